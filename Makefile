@@ -1,0 +1,57 @@
+# The system's Python, because a service cannot run one that lives in a home folder.
+PYTHON ?= /usr/bin/python3
+PREFIX ?= /opt/backlightd
+BIN := .venv/bin
+NEED := tools/need-packages
+BUILD_PACKAGES := python3 python3-venv python3-dev gcc libc6-dev
+SYSTEMD_PACKAGES := libsystemd-dev pkg-config
+
+.PHONY: demo test lint test-kernel bench install uninstall vm clean
+
+demo: .venv/.ready
+	@$(NEED) dbus-daemon
+	@$(BIN)/backlightd demo
+
+test: .venv/.test
+	@$(NEED) dbus-daemon dbus-bin systemd libglib2.0-bin git sigrok-cli groff-base
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test-kernel: vm
+	tests/vm/test $(ARGS)
+
+bench: vm
+	$(PYTHON) bench/run.py $(ARGS)
+
+install:
+	@[ "$$(id -u)" = 0 ] || { echo "Run this as: sudo make install" >&2; exit 1; }
+	@$(NEED) $(BUILD_PACKAGES) $(SYSTEMD_PACKAGES)
+	tools/build-environment "$(PYTHON)" "$(PREFIX)" systemd
+	"$(PREFIX)/bin/backlightd" install
+
+uninstall:
+	"$(PREFIX)/bin/backlightd" uninstall
+	@echo "The environment in $(PREFIX) can now be deleted."
+
+# The test kernel, and backlightd installed as a user would have it.
+vm:
+	@$(NEED) $(BUILD_PACKAGES) $(SYSTEMD_PACKAGES) $$(grep -v '^#' tests/vm/packages)
+	@tests/vm/build-kernel > /dev/null
+	@tools/build-environment "$(PYTHON)" "$(CURDIR)/build/vm" systemd,test
+
+.venv/.ready: pyproject.toml setup.py backlightd/_edges.c
+	@$(NEED) $(BUILD_PACKAGES)
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/.test .venv/.lint: .venv/.%: .venv/.ready
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	@touch $@
+
+clean:
+	rm -rf .venv build dist *.egg-info backlightd/*.so

@@ -1,0 +1,61 @@
+"""Sleeping until there is something to do."""
+
+import asyncio
+from collections.abc import Coroutine
+from typing import Any
+
+
+class Alarm:
+    """An event for one sleeper, with an optional timeout. A ring is never lost."""
+
+    def __init__(self) -> None:
+        self._event = asyncio.Event()
+        self.ring = self._event.set
+
+    async def sleep(self, timeout_s: float | None = None) -> None:
+        loop = asyncio.get_running_loop()
+        timer = None if timeout_s is None else loop.call_later(timeout_s, self.ring)
+        try:
+            await self._event.wait()
+        finally:
+            self._event.clear()
+            if timer:
+                timer.cancel()
+
+
+class Backoff:
+    """Delays between tries: quick at first, as udev grants access just after a device appears."""
+
+    def __init__(self, longest_s: float = 5.0) -> None:
+        self._longest_s = longest_s
+        self.reset()
+
+    def reset(self) -> None:
+        self._delay_s = 0.025
+
+    def next(self) -> float:
+        self._delay_s = min(2 * self._delay_s, self._longest_s)
+        return self._delay_s
+
+
+def now() -> float:
+    return asyncio.get_running_loop().time()
+
+
+def spawn(work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+    """Start a task whose unexpected end reaches the loop's exception handler at once."""
+
+    def ended(task: asyncio.Task[None]) -> None:
+        if not task.cancelled() and task.exception():
+            context = {"message": "a task failed", "exception": task.exception()}
+            task.get_loop().call_exception_handler(context)
+
+    task = asyncio.create_task(work)
+    task.add_done_callback(ended)
+    return task
+
+
+async def cancel(*tasks: asyncio.Task[None]) -> None:
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)

@@ -1,0 +1,211 @@
+"""A dbus-next connection that survives a burst.
+
+The library drops its connection when the socket is full, and reads without bound. This one
+waits until the socket is writable, and stops reading while it is behind with its answers.
+"""
+
+import asyncio
+import os
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from dbus_next.aio.message_bus import MessageBus
+from dbus_next.constants import MessageFlag, MessageType
+from dbus_next.errors import AuthError, DBusError, InvalidAddressError
+from dbus_next.message import Message
+
+from ..errors import BacklightError, reason
+from . import codec
+from .codec import Received
+
+CHUNK = 16384
+MOST_OWED = 512
+MOST_UNSENT = 1 << 18
+TIMEOUT_S = 25
+
+
+class NoBus(BacklightError):
+    pass
+
+
+def address(session: bool) -> str | None:
+    if not session:
+        return os.environ.get("DBUS_SYSTEM_BUS_ADDRESS") or "unix:path=/run/dbus/system_bus_socket"
+    default = f"{os.environ.get('XDG_RUNTIME_DIR', '/nonexistent')}/bus"
+    fallback = f"unix:path={default}" if os.path.exists(default) else None
+    return os.environ.get("DBUS_SESSION_BUS_ADDRESS") or fallback
+
+
+async def connect(session: bool) -> "Connection":
+    problem, bus = "DBUS_SESSION_BUS_ADDRESS is not set", None
+    try:
+        if where := address(session):
+            bus = Connection(where)
+            async with asyncio.timeout(TIMEOUT_S):
+                await bus.connect()
+            return bus
+    except (OSError, EOFError, AuthError, InvalidAddressError, ValueError) as error:
+        problem = reason(error) if isinstance(error, OSError) else str(error)
+        if bus:
+            bus.close()
+    which = "session" if session else "system"
+    raise NoBus(f"cannot reach the {which} bus: {problem or 'no answer'}; is D-Bus running?")
+
+
+class Connection(MessageBus):
+    def __init__(self, where: str) -> None:
+        try:
+            super().__init__(where, negotiate_unix_fd=where.startswith("unix:"))
+        except OSError:
+            self._close_socket()
+            raise
+        self.on_call: Callable[[Received], None] = self.reply
+        self.on_signal: Callable[[Received], None] = lambda signal: None
+        self.closed = asyncio.Event()
+        self._inbox, self._outbox = bytearray(), bytearray()
+        self._fds: list[int] = []
+        self._owed = 0
+        self._reading = True
+
+    async def ask(
+        self,
+        destination: str,
+        path: str,
+        member: str,
+        signature: str = "",
+        *body: object,
+        autostart: bool = True,
+    ) -> list[Any]:
+        """`member` includes its interface. Raises DBusError or NoBus."""
+        interface, _, member = member.rpartition(".")
+        flags = MessageFlag.NONE if autostart else MessageFlag.NO_AUTOSTART
+        call = Message(
+            destination, path, interface, member, flags=flags, signature=signature, body=list(body)
+        )
+        reply = None
+        with suppress(OSError, EOFError):
+            async with asyncio.timeout(TIMEOUT_S):
+                reply = None if self.closed.is_set() else await self.call(call)
+        if reply is None:
+            raise NoBus(f"{destination} did not answer; see its log")
+        if reply.message_type is MessageType.ERROR:
+            raise DBusError(reply.error_name, reply.body[0] if reply.body else "")
+        return reply.unix_fds if reply.signature == "h" else reply.body
+
+    async def ask_bus(self, member: str, signature: str, *body: object) -> list[Any]:
+        name = "org.freedesktop.DBus"
+        return await self.ask(name, "/org/freedesktop/DBus", f"{name}.{member}", signature, *body)
+
+    def reply(self, call: Received, signature: str = "", *body: object, error: str = "") -> None:
+        """Every call given to `on_call` must come here once."""
+        self._owed -= 1
+        if call.wants_reply and (signature or error):
+            kind = MessageType.ERROR if error else MessageType.METHOD_RETURN
+            fields: dict[str, Any] = {"error_name": error or None, "reply_serial": call.serial}
+            self.send(
+                Message(call.sender, message_type=kind, signature=signature, body=[*body], **fields)
+            )
+        elif call.wants_reply:
+            self._write(call.empty_return(self.next_serial()))
+        self._regulate()
+
+    def emit(self, path: str, interface: str, member: str, signature: str, *body: object) -> None:
+        self.send(Message.new_signal(path, interface, member, signature, list(body)))
+
+    def send(self, msg: Message) -> None:
+        msg.serial = msg.serial or self.next_serial()
+        self._write(msg._marshall())
+
+    def next_serial(self) -> int:
+        self._serial: int = self._serial % 0xFFFFFFFF + 1
+        return self._serial
+
+    def close(self, error: Exception | None = None) -> None:
+        if not self.closed.is_set():
+            self.closed.set()
+            self._user_disconnect = True  # or the library logs an error that nothing awaited
+            self._finalize(error or EOFError())  # type: ignore[no-untyped-call]
+            self._close_socket()
+
+    def _close_socket(self) -> None:
+        with suppress(OSError):
+            self._stream.close()
+        self._sock.close()
+
+    async def _auth_readline(self) -> str:
+        line = b""
+        while not line.endswith(b"\r\n"):
+            if not (data := await self._loop.sock_recv(self._sock, 256)):
+                raise EOFError("the bus hung up")  # where the library would spin for ever
+            line += data
+        return line[:-2].decode()
+
+    def _write(self, data: bytes) -> None:
+        if not self.closed.is_set():
+            waiting = bool(self._outbox)
+            self._outbox += data
+            if not waiting and not self._flush():
+                self._loop.add_writer(self._fd, self._writable)
+
+    def _writable(self) -> None:
+        if self._flush() and not self.closed.is_set():
+            self._loop.remove_writer(self._fd)
+        self._regulate()
+
+    def _flush(self) -> bool:
+        """True when there is nothing left to wait for."""
+        try:
+            del self._outbox[: self._sock.send(self._outbox)]
+        except BlockingIOError:
+            return False
+        except OSError as error:
+            self._outbox.clear()
+            self._loop.call_soon(self.close, error)
+        return not self._outbox
+
+    def _regulate(self) -> None:
+        read = self._owed < MOST_OWED and len(self._outbox) < MOST_UNSENT
+        if read != self._reading and not self.closed.is_set():
+            self._reading = read
+            if read:
+                self._loop.add_reader(self._fd, self._message_reader)
+            else:
+                self._loop.remove_reader(self._fd)
+
+    def _message_reader(self) -> None:
+        try:
+            data, fds, _, _ = socket.recv_fds(self._sock, CHUNK, 253)
+        except BlockingIOError:
+            return
+        except OSError:
+            data, fds = b"", []
+        if not data:
+            self.close()
+            return
+        self._fds += fds
+        inbox = self._inbox
+        inbox += data
+        while len(inbox) >= 16 and len(inbox) >= (size := codec.size(inbox)):
+            received = Received(bytes(inbox[:size]))
+            del inbox[:size]
+            self._dispatch(received)
+        self._regulate()
+
+    def _dispatch(self, received: Received) -> None:
+        fds, self._fds = self._fds[: received.fd_count], self._fds[received.fd_count :]
+        if received.is_call:
+            self._owed += 1
+            self.on_call(received)
+        elif received.is_signal:
+            # Anyone can address a signal to us. Only a match rule vouches for the sender.
+            if not received.destination:
+                self.on_signal(received)
+        else:
+            reply = received.message()
+            if handler := self._method_return_handlers.pop(reply.reply_serial, None):
+                reply.unix_fds, fds = fds, []
+                handler(reply, None)
+        for fd in fds:
+            os.close(fd)

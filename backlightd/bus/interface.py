@@ -1,0 +1,109 @@
+"""The members of io.backlightd1.Backlight, and the introspection data made from them."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from ..backlight import Backlight
+from ..driver import Driver
+from . import INTERFACE, OBJECT_MANAGER, PROPERTIES
+
+INTROSPECTABLE = "org.freedesktop.DBus.Introspectable"
+PEER = "org.freedesktop.DBus.Peer"
+
+
+class Property(NamedTuple):
+    signature: str
+    get: Callable[[Backlight], object]
+    set: Callable[[Backlight, Any], None] | None = None
+
+
+class Member(NamedTuple):
+    """Arguments are written "TYPE NAME, TYPE NAME"."""
+
+    takes: str = ""
+    gives: str = ""
+    run: Callable[..., object] | None = None
+    changes: bool = False
+
+
+def arguments(text: str) -> list[list[str]]:
+    return [argument.split() for argument in text.split(", ") if argument]
+
+
+def _statistics(driver: Driver) -> dict[str, int]:
+    frames = ("frames_sent", "frames_abandoned", "frames_resent", "frames_acknowledged")
+    return {"writes": driver.writes, **dict.fromkeys(frames, 0), **driver.light.chip.statistics()}
+
+
+BACKLIGHT_PROPERTIES = {
+    "Name": Property("s", lambda light: light.name),
+    "Chip": Property("s", lambda light: light.chip.name),
+    "Dimming": Property("s", lambda light: light.chip.dimming),
+    "Brightness": Property("d", lambda light: light.brightness, Backlight.set_brightness),
+    "Power": Property("b", lambda light: light.power, Backlight.set_power),
+    "Zones": Property("ad", lambda light: list(light.zones), Backlight.set_zones),
+    "AutoBrightness": Property("b", lambda light: light.auto, Backlight.set_auto),
+    "Level": Property("u", lambda light: light.level),
+    "MinLevel": Property("u", lambda light: light.curve.scale.lowest),
+    "MaxLevel": Property("u", lambda light: light.curve.scale.highest),
+    "Limit": Property("d", lambda light: light.limit),
+    "CurrentMilliamps": Property("d", lambda light: light.current_ma),
+    "State": Property("s", lambda light: light.state),
+    "Faults": Property("as", lambda light: list(light.protection.active)),
+    "Notices": Property("as", lambda light: light.notices),
+}
+
+METHODS = {
+    INTERFACE: {
+        "SetBrightness": Member(
+            "d percent, u fade_ms", "", lambda d, *args: d.light.set_brightness(*args), True
+        ),
+        "SetLevel": Member(
+            "u level, u fade_ms", "", lambda d, *args: d.light.set_level(*args), True
+        ),
+        "StepBrightness": Member(
+            "d delta, u fade_ms", "d brightness", lambda d, *args: d.light.step(*args), True
+        ),
+        "ClearFaults": Member("", "", Driver.clear_faults, True),
+        "GetStatistics": Member("", "a{st} counts", _statistics),
+        "GetFaultHistory": Member(
+            "", "a(tsb) events", lambda d: [list(event) for event in d.light.protection.history]
+        ),
+    },
+    PROPERTIES: {
+        "Get": Member("s interface, s name", "v value"),
+        "GetAll": Member("s interface", "a{sv} properties"),
+        "Set": Member("s interface, s name, v value"),
+    },
+    OBJECT_MANAGER: {"GetManagedObjects": Member("", "a{oa{sa{sv}}} objects")},
+    INTROSPECTABLE: {"Introspect": Member("", "s xml")},
+    PEER: {"Ping": Member(), "GetMachineId": Member("", "s machine_uuid")},
+}
+
+SIGNALS = {
+    INTERFACE: {"Fault": "s kind, b active"},
+    PROPERTIES: {"PropertiesChanged": "s interface, a{sv} changed, as invalidated"},
+    OBJECT_MANAGER: {
+        "InterfacesAdded": "o object, a{sa{sv}} interfaces",
+        "InterfacesRemoved": "o object, as interfaces",
+    },
+}
+
+
+def introspect(interfaces: tuple[str, ...], children: list[str]) -> str:
+    def args(text: str, extra: str = "") -> list[str]:
+        return [f'   <arg name="{name}" type="{kind}"{extra}/>' for kind, name in arguments(text)]
+
+    lines = ["<node>"]
+    for interface in interfaces:
+        lines.append(f' <interface name="{interface}">')
+        for name, method in METHODS[interface].items():
+            lines += [f'  <method name="{name}">', *args(method.takes, ' direction="in"')]
+            lines += [*args(method.gives, ' direction="out"'), "  </method>"]
+        for name, text in SIGNALS.get(interface, {}).items():
+            lines += [f'  <signal name="{name}">', *args(text), "  </signal>"]
+        for name, each in BACKLIGHT_PROPERTIES.items() if interface == INTERFACE else ():
+            access = "readwrite" if each.set else "read"
+            lines.append(f'  <property name="{name}" type="{each.signature}" access="{access}"/>')
+        lines.append(" </interface>")
+    return "\n".join([*lines, *(f' <node name="{child}"/>' for child in children), "</node>\n"])

@@ -1,0 +1,55 @@
+"""Shuts the chips down before the system sleeps, holding sleep off until that is done."""
+
+import asyncio
+import os
+from collections.abc import Awaitable, Callable
+from contextlib import ExitStack, suppress
+
+from dbus_next.errors import DBusError
+
+from ..logs import log
+from .codec import Received
+from .connection import Connection, NoBus
+
+LOGIND, PATH = "org.freedesktop.login1", "/org/freedesktop/login1"
+RULES = (
+    f"type=signal,sender={LOGIND},path={PATH},interface={LOGIND}.Manager,member=PrepareForSleep",
+    f"type=signal,sender=org.freedesktop.DBus,member=NameOwnerChanged,arg0={LOGIND}",
+)
+
+Suspend = Callable[[bool], Awaitable[None]]
+
+
+async def follow_sleep(bus: Connection, suspend: Suspend) -> None:
+    news: asyncio.Queue[bool] = asyncio.Queue()
+
+    def heard(signal: Received) -> None:
+        if signal.member == "PrepareForSleep":
+            news.put_nowait(bool(signal.body()[0]))
+        elif signal.body()[2]:  # a new logind: it needs a new inhibitor, and we are awake
+            news.put_nowait(False)
+
+    bus.on_signal = heard
+    with suppress(NoBus, DBusError), ExitStack() as inhibitor:
+        for rule in RULES:
+            await bus.ask_bus("AddMatch", "s", rule)
+        sleeping = False
+        while True:
+            inhibitor.close()
+            if not sleeping:
+                await _inhibit(bus, inhibitor)
+            await suspend(sleeping := await news.get())
+
+
+async def _inhibit(bus: Connection, inhibitor: ExitStack) -> None:
+    request = ("sleep", "backlightd", "Shutting the backlights down", "delay")
+    try:
+        for fd in await bus.ask(
+            LOGIND, PATH, f"{LOGIND}.Manager.Inhibit", "ssss", *request, autostart=False
+        ):
+            inhibitor.callback(os.close, fd)
+    except NoBus:
+        pass
+    except DBusError as error:  # no logind is no error
+        if error.type.endswith(("AccessDenied", "InteractiveAuthorizationRequired")):
+            log.warning("logind will not delay sleep for the backlights; install polkitd")

@@ -1,0 +1,179 @@
+"""Answers calls and sends signals for the backlights."""
+
+import asyncio
+from collections.abc import Iterable
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+from dbus_next.errors import DBusError
+from dbus_next.signature import Variant
+
+from ..alarm import now
+from ..driver import Driver
+from ..errors import BacklightError, InvalidValue
+from ..logs import log
+from . import INTERFACE, NAME, OBJECT_MANAGER, PROPERTIES, ROOT, STANDARD_ERROR, object_path
+from .codec import Received
+from .connection import Connection
+from .interface import BACKLIGHT_PROPERTIES, INTROSPECTABLE, METHODS, PEER, arguments, introspect
+
+SIGNAL_GAP_S = 0.05
+_EVERYWHERE = (PROPERTIES, INTROSPECTABLE, PEER)
+_ANCESTORS = {"/": ["io"], "/io": ["backlightd1"]}
+
+
+@cache
+def _signature(text: str) -> str:
+    return "".join(kind for kind, _ in arguments(text))
+
+
+def _standard(name: str, text: str) -> DBusError:
+    return DBusError(STANDARD_ERROR + name, text)
+
+
+def _values(driver: Driver) -> dict[str, object]:
+    return {name: each.get(driver.light) for name, each in BACKLIGHT_PROPERTIES.items()}
+
+
+def _variants(values: dict[str, object]) -> dict[str, Variant]:
+    return {name: Variant(BACKLIGHT_PROPERTIES[name].signature, v) for name, v in values.items()}
+
+
+class Service:
+    """Outlives any one connection."""
+
+    def __init__(self, drivers: Iterable[Driver]) -> None:
+        self.bus: Connection | None = None
+        self._drivers: dict[str, Driver] = {}
+        self._announced: dict[str, dict[str, object]] = {}
+        self._dirty: set[str] = set()
+        self._quiet_until = 0.0
+        for driver in drivers:
+            self.add(driver)
+
+    def add(self, driver: Driver) -> None:
+        path = object_path(driver.light.name)
+        self._drivers[path] = driver
+        values = self._announced[path] = _values(driver)
+        driver.light.listeners.append(partial(self._changed, path))
+        driver.light.fault_listeners.append(partial(self._emit, path, INTERFACE, "Fault", "sb"))
+        added = {INTERFACE: _variants(values)}
+        self._emit(ROOT, OBJECT_MANAGER, "InterfacesAdded", "oa{sa{sv}}", path, added)
+
+    def remove(self, driver: Driver) -> None:
+        path = object_path(driver.light.name)
+        if self._drivers.pop(path, None):
+            del self._announced[path]
+            self._emit(ROOT, OBJECT_MANAGER, "InterfacesRemoved", "oas", path, [INTERFACE])
+
+    def _emit(self, path: str, interface: str, member: str, signature: str, *body: object) -> None:
+        if self.bus:
+            self.bus.emit(path, interface, member, signature, *body)
+
+    def _changed(self, path: str) -> None:
+        if not self._dirty:
+            asyncio.get_running_loop().call_at(self._quiet_until, self._announce)
+        self._dirty.add(path)
+
+    def _announce(self) -> None:
+        paths, self._dirty = self._dirty & self._drivers.keys(), set()
+        for path in paths:
+            old, new = self._announced[path], _values(self._drivers[path])
+            if news := {name: value for name, value in new.items() if value != old[name]}:
+                self._announced[path] = new
+                self._quiet_until = now() + SIGNAL_GAP_S
+                body = (INTERFACE, _variants(news), list[str]())
+                self._emit(path, PROPERTIES, "PropertiesChanged", "sa{sv}as", *body)
+
+    def handle(self, bus: Connection, call: Received) -> None:
+        try:
+            self._handle(bus, call)
+        except (BacklightError, DBusError) as error:
+            _refuse(bus, call, error)
+        except Exception:
+            log.exception("%s failed", call.member)
+            _refuse(bus, call, BacklightError("backlightd failed unexpectedly; see its log."))
+
+    def _interfaces(self, path: str) -> tuple[str, ...]:
+        if path in self._drivers:
+            return (INTERFACE, *_EVERYWHERE)
+        return (OBJECT_MANAGER, *_EVERYWHERE) if path == ROOT else _EVERYWHERE
+
+    def _handle(self, bus: Connection, call: Received) -> None:
+        driver = self._drivers.get(call.path)
+        if not (driver or call.path == ROOT or call.path in _ANCESTORS or call.interface == PEER):
+            paths = ", ".join(self._drivers) or "none"
+            raise _standard("UnknownObject", f"There is no backlight there; there are: {paths}.")
+        for interface in self._interfaces(call.path):
+            if call.interface in (interface, "") and call.member in METHODS[interface]:
+                method = METHODS[interface][call.member]
+                break
+        else:
+            raise _standard("UnknownMethod", f"There is no method {call.member} on that interface.")
+        if call.signature != _signature(method.takes):
+            raise InvalidValue(f"{call.member} takes ({method.takes}), not ({call.signature}).")
+        if call.too_large:
+            raise InvalidValue(f"The arguments to {call.member} are far too large.")
+
+        args: list[Any] = call.body()
+        if method.run:
+            result, waits = method.run(driver, *args), method.changes
+        else:
+            result, waits = self._standard_call(call, driver, args), call.member == "Set"
+        answer = (_signature(method.gives), result) if method.gives else ("",)
+
+        def finish(error: BacklightError | None = None) -> None:
+            if error:
+                _refuse(bus, call, error)
+            else:
+                bus.reply(call, *answer)
+
+        if not (driver and waits):
+            finish()
+        elif method.takes.endswith("fade_ms") and args[-1]:
+            finish(driver.obstacle())
+        else:
+            driver.when_applied(finish)
+
+    def _standard_call(self, call: Received, driver: Driver | None, args: list[Any]) -> object:
+        match call.member:
+            case "Introspect":
+                below = [path.rpartition("/")[2] for path in self._drivers if call.path == ROOT]
+                return introspect(self._interfaces(call.path), _ANCESTORS.get(call.path, below))
+            case "GetManagedObjects":
+                return {
+                    path: {INTERFACE: _variants(_values(each))}
+                    for path, each in self._drivers.items()
+                }
+            case "GetMachineId":
+                return Path("/etc/machine-id").read_text().strip()
+            case "Ping":
+                return None
+        if args[0] not in ("", *self._interfaces(call.path)):
+            raise _standard("UnknownInterface", f"That object has no interface {args[0]!r}.")
+        owner = driver if args[0] in ("", INTERFACE) else None
+        if call.member == "GetAll":
+            return _variants(_values(owner)) if owner else {}
+        if not (owner and (found := BACKLIGHT_PROPERTIES.get(args[1]))):
+            raise _standard("UnknownProperty", f"There is no property {args[1]!r}.")
+        if call.member == "Get":
+            return Variant(found.signature, found.get(owner.light))
+        if not found.set:
+            raise _standard("PropertyReadOnly", f"{args[1]} can only be read.")
+        if args[2].signature != found.signature:
+            raise InvalidValue(
+                f"{args[1]} has the type {found.signature}, not {args[2].signature}."
+            )
+        found.set(owner.light, args[2].value)
+        return None
+
+
+def _refuse(bus: Connection, call: Received, error: BacklightError | DBusError) -> None:
+    if isinstance(error, DBusError):
+        name = error.type
+    else:
+        name = (
+            STANDARD_ERROR if isinstance(error, InvalidValue) else f"{NAME}.Error."
+        ) + error.kind
+    bus.reply(call, "s", str(error), error=name)

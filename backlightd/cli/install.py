@@ -1,0 +1,148 @@
+"""`backlightd install` and `uninstall`: the files that make it a system service."""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+from importlib.util import find_spec
+from pathlib import Path
+
+from ..errors import BacklightError
+from . import say
+
+DATA = Path(__file__).parent.parent / "data"
+UNITS = "usr/local/lib/systemd/system"
+UNIT = f"{UNITS}/backlightd.service"
+WANTED = "etc/systemd/system/multi-user.target.wants/backlightd.service"
+CONFIG = "etc/backlightd/backlightd.toml"
+SHARE = "usr/local/share"
+FILES = {
+    "systemd/backlightd.service": UNIT,
+    "systemd/mirrored.conf": f"{UNITS}/systemd-backlight@.service.d/backlightd.conf",
+    "systemd/sysusers.conf": "etc/sysusers.d/backlightd.conf",
+    "udev/60-backlightd.rules": "etc/udev/rules.d/60-backlightd.rules",
+    "etc/dbus/io.backlightd1.conf": "etc/dbus-1/system.d/io.backlightd1.conf",
+    "etc/dbus/io.backlightd1.service": f"{SHARE}/dbus-1/system-services/io.backlightd1.service",
+    "etc/man/backlightctl.1": f"{SHARE}/man/man1/backlightctl.1",
+    "etc/man/backlightd.toml.5": f"{SHARE}/man/man5/backlightd.toml.5",
+    "etc/man/backlightd.8": f"{SHARE}/man/man8/backlightd.8",
+    "etc/completion/backlightctl": f"{SHARE}/bash-completion/completions/backlightctl",
+    "etc/completion/backlightd": f"{SHARE}/bash-completion/completions/backlightd",
+    **{
+        f"etc/examples/{file.name}": f"{SHARE}/doc/backlightd/{file.name}"
+        for file in sorted(DATA.glob("etc/examples/*.toml"))
+    },
+}
+COMMANDS = ("backlightd", "backlightctl")
+HIDDEN = ("/home", "/root", "/run/user", "/tmp", "/var/tmp")  # by ProtectHome and PrivateTmp
+
+
+def run(*command: str | Path) -> None:
+    words = [str(word) for word in command]
+    path = f"{os.environ.get('PATH', os.defpath)}:/usr/sbin:/sbin"
+    if not (program := shutil.which(words[0], path=path)):
+        raise BacklightError(f"{words[0]} is missing; install it and run this again")
+    done = subprocess.run([program, *words[1:]], capture_output=True, text=True, errors="replace")
+    if done.returncode:
+        raise BacklightError(f"{' '.join(words)} failed: {(done.stderr or done.stdout).strip()}")
+
+
+def put(path: Path, text: str) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    fresh = path.with_name(f".{path.name}.new")
+    fresh.write_text(text, "utf-8")
+    fresh.replace(path)
+
+
+def _link(path: Path, target: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.unlink(missing_ok=True)
+    path.symlink_to(target)
+
+
+def _prepare(root: Path | None) -> tuple[Path, bool]:
+    """Where to work, and whether systemd is running there."""
+    base = (root or Path("/")).resolve()
+    if base == Path("/") and os.geteuid():
+        raise BacklightError("this changes the system; run it with sudo")
+    os.umask(0o022)
+    return base, base == Path("/") and Path("/run/systemd/system").is_dir()
+
+
+def _scripts(root: Path) -> Path:
+    """The folder of the commands, as the service will see it."""
+    folder = Path(sysconfig.get_path("scripts"))
+    if not str(folder).isprintable() or set(str(folder)) & set("\"'\\$"):
+        raise BacklightError(f"systemd cannot run a program in {folder}; install it elsewhere")
+    if root != Path("/"):
+        return "/" / folder.relative_to(root) if folder.is_relative_to(root) else folder
+    for path in (DATA.parent, folder / "backlightd", Path(sys.executable)):
+        real = path.resolve()
+        closed = not all(
+            part.exists() and part.stat().st_mode & 1 for part in (real, *real.parents)
+        )
+        if closed or any(real.is_relative_to(hidden) for hidden in HIDDEN):
+            raise BacklightError(
+                f"the service's user could not run {real}; install backlightd with the system's "
+                "Python into a readable folder such as /opt/backlightd, as sudo make install does"
+            )
+    return folder
+
+
+def _reload() -> None:
+    run("systemctl", "daemon-reload")
+    run("systemctl", "try-reload-or-restart", "dbus.service")
+    if Path("/run/udev/control").exists():
+        run("udevadm", "control", "--reload")
+        subsystems = [f"--subsystem-match={name}" for name in ("gpio", "pwm", "backlight")]
+        run("udevadm", "trigger", "--settle", *subsystems)
+
+
+def install(where: Path | None, desktop: bool) -> None:
+    from . import placeholder
+
+    root, live = _prepare(where)
+    scripts, first = _scripts(root), not (root / UNIT).exists()
+    if desktop and root == Path("/"):
+        placeholder.check_packages()
+    program = '"' + str(scripts / "backlightd").replace("%", "%%") + '"'
+    for source, target in FILES.items():
+        put(root / target, (DATA / source).read_text("utf-8").replace("@BACKLIGHTD@", program))
+    if not os.path.lexists(root / CONFIG):
+        put(root / CONFIG, (DATA / "etc/backlightd.toml").read_text("utf-8"))
+    for name in COMMANDS:
+        link = root / "usr/local/bin" / name
+        if scripts != Path("/usr/local/bin") and (link.is_symlink() or not link.exists()):
+            _link(link, scripts / name)
+    if first:  # so that a service someone has disabled stays disabled
+        _link(root / WANTED, Path("/", UNIT))
+    if root == Path("/"):  # an image makes the user when it first boots
+        run("systemd-sysusers", root / FILES["systemd/sysusers.conf"])
+    if live:
+        _reload()
+    if desktop:
+        placeholder.install(root)
+    if live:
+        run("systemctl", "try-restart", "backlightd.service")
+    if not (find_spec("systemd") and find_spec("systemd.journal")):
+        say("The journal's fields need systemd-python: install backlightd's [systemd] extra.")
+    say(f"Installed. Describe your wiring in /{CONFIG}, then run:")
+    say("  backlightd doctor && sudo systemctl restart backlightd")
+
+
+def uninstall(where: Path | None) -> None:
+    from . import placeholder
+
+    root, live = _prepare(where)
+    if live and (root / UNIT).exists():
+        run("systemctl", "stop", "backlightd.service")
+    placeholder.uninstall(root)
+    for target in (*FILES.values(), WANTED):
+        (root / target).unlink(missing_ok=True)
+    for name in COMMANDS:
+        if (link := root / "usr/local/bin" / name).is_symlink():
+            link.unlink()
+    if live:
+        _reload()
+    say("Uninstalled. /etc/backlightd and /var/lib/backlightd are kept.")

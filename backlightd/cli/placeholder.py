@@ -1,0 +1,80 @@
+"""`backlightd install --desktop`: the kernel module that gives desktop tools a device to use."""
+
+import os
+import re
+import shutil
+from pathlib import Path
+
+from .. import __version__, config
+from ..errors import BacklightError
+from . import say
+from .install import CONFIG, DATA, put, run
+
+NAME = "backlightd-placeholder"
+LOAD = f"etc/modules-load.d/{NAME}.conf"
+OPTIONS = f"etc/modprobe.d/{NAME}.conf"
+LOADED = Path("/sys/module/backlightd_placeholder")
+MOST_NAMES = 8  # as in the module
+
+
+def check_packages() -> None:
+    release, missing = os.uname().release, []
+    if not shutil.which("dkms", path="/usr/sbin:/usr/bin:/sbin:/usr/local/sbin"):
+        missing.append("dkms")
+    if not Path("/lib/modules", release, "build").exists():
+        missing.append(f"linux-headers-{release}")
+    if missing:
+        raise BacklightError(f"--desktop builds a module; first: apt install {' '.join(missing)}")
+
+
+def _names(root: Path) -> list[str]:
+    """The mirrored devices that no other driver provides."""
+    names = [each.mirror for each in config.load(str(root / CONFIG)).backlights if each.mirror]
+    if not names:
+        say('Add mirror = "backlightd" to your backlight, so that desktop tools reach it.')
+    wanted = []
+    for name in names or ["backlightd"]:
+        device = root / "sys/class/backlight" / name
+        if not device.exists() or NAME in device.resolve().parts:
+            wanted.append(name)
+    if len(wanted) > MOST_NAMES or not all(re.fullmatch(r"[\w.-]+", n, re.ASCII) for n in wanted):
+        raise BacklightError(
+            f"the module takes up to {MOST_NAMES} names of letters, digits, _, . and -; "
+            "change the mirror keys"
+        )
+    return wanted
+
+
+def install(root: Path) -> None:
+    if not (names := _names(root)):
+        say("Every mirrored device exists already, so the module is not needed.")
+        return
+    _remove_sources(root, but=__version__)
+    for file in (DATA / "module").iterdir():
+        text = file.read_text("utf-8").replace("@VERSION@", __version__)
+        put(root / f"usr/src/{NAME}-{__version__}" / file.name, text)
+    put(root / OPTIONS, f"options {NAME} names={','.join(names)}\n")
+    put(root / LOAD, f"{NAME}\n")
+    if root != Path("/"):
+        say(f"Inside the image, run: dkms install {NAME}/{__version__} -k KERNEL")
+        return
+    run("dkms", "install", f"{NAME}/{__version__}")
+    if LOADED.exists():
+        run("modprobe", "--remove", NAME)
+    run("modprobe", NAME)
+
+
+def uninstall(root: Path) -> None:
+    if root == Path("/") and LOADED.exists():
+        run("rmmod", LOADED.name)
+    _remove_sources(root)
+    for target in (LOAD, OPTIONS):
+        (root / target).unlink(missing_ok=True)
+
+
+def _remove_sources(root: Path, but: str = "") -> None:
+    for source in root.glob(f"usr/src/{NAME}-*"):
+        if (version := source.name.removeprefix(f"{NAME}-")) != but:
+            if root == Path("/") and Path("/var/lib/dkms", NAME, version).exists():
+                run("dkms", "remove", f"{NAME}/{version}", "--all")
+            shutil.rmtree(source)

@@ -1,0 +1,1 @@
+"""TI's one-wire dimming protocol. docs/easyscale.md explains the checks."""

@@ -1,0 +1,52 @@
+"""Every kind of fault, in plain words."""
+
+from typing import NamedTuple
+
+FET_SHORT = "fet-short-or-overheat"
+NO_ACK = "no-ack"
+POWER_CYCLE = "No enable pin is wired, so only a power cycle of the chip clears this fault."
+
+
+class Kind(NamedTuple):
+    dark: bool
+    meaning: str
+    check: str
+
+
+KINDS = {
+    "led-open": Kind(
+        False,
+        "An LED string is open; the other strings stay lit.",
+        "Check the panel's connector and cable, and that the LED supply is high enough.",
+    ),
+    "led-short": Kind(
+        False,
+        "LEDs in one string are shorted; the other strings stay lit.",
+        "Compare the strings' voltages, and check the short threshold on HVM4.",
+    ),
+    "fet-open": Kind(
+        False,
+        "A string's FET does not conduct; the other strings stay lit.",
+        "Check the FETs, their gate connections and the sense resistors.",
+    ),
+    FET_SHORT: Kind(
+        True,
+        "A FET is shorted or the chip overheated; it stays dark until the fault is cleared.",
+        "Remove the LED supply, then check the FETs, the cooling and the pull-up on XFLT.",
+    ),
+    "protection": Kind(
+        True,
+        "The chip shut down on overvoltage, overcurrent or overtemperature.",
+        "Check for an unplugged panel, a shorted output and poor cooling.",
+    ),
+    "isolated": Kind(
+        True,
+        "The chip opened its isolation FET while it should be running.",
+        "Check for a short from the boost output to ground, and the level shifter on FAULT.",
+    ),
+    NO_ACK: Kind(
+        True,
+        "The chip does not acknowledge EasyScale frames.",
+        "Check its supply, the pull-up on the line, and for an open LED string.",
+    ),
+}

@@ -1,0 +1,1 @@
+"""The pins, sensors and services of a real Linux board."""

@@ -1,0 +1,60 @@
+"""The real pins, as a pins.Board."""
+
+from asyncio import to_thread
+from collections.abc import Callable
+from typing import TypeVar
+
+from ..easyscale.gpio import GpioWire
+from ..errors import HardwareError
+from ..pins import Address, Input, Output, Pwm, Wire
+from . import devices
+from .gpio import GpioInput, GpioOutput
+from .hotplug import hotplug
+from .pin import explain
+from .pwm import SysfsPwm
+
+T = TypeVar("T")
+
+
+async def _open(make: Callable[..., T], address: Address, *args: object) -> T:
+    try:
+        return await to_thread(make, address, *args)
+    except OSError as error:
+        raise HardwareError(explain(address.name, error)) from None
+
+
+class LinuxBoard:
+    hotplug = staticmethod(hotplug)
+
+    async def output(self, address: Address, holder: str, adopt: bool) -> Output:
+        pin = await _open(GpioOutput, address, holder, adopt)
+        pin.watch_for_removal()
+        return pin
+
+    async def input(self, address: Address, holder: str) -> Input:
+        return await _open(GpioInput, address, holder)
+
+    async def pwm(self, address: Address, holder: str, period_ns: int) -> Pwm:
+        return await _open(SysfsPwm, address, holder, period_ns)
+
+    async def wire(self, address: Address, holder: str, ack: bool, pulse_ns: int) -> Wire:
+        if address.is_uart:
+            from ..easyscale.uart import UartWire  # pyserial is loaded only when used
+
+            port = await _open(UartWire, address)
+            port.watch_for_removal()
+            return port
+        line = await _open(GpioWire, address, holder, ack, pulse_ns)
+        try:
+            await line.calibrate()
+        except HardwareError:
+            await line.close()
+            raise
+        line.watch_for_removal()
+        return line
+
+    async def celsius(self, sensor: str) -> float:
+        return await to_thread(devices.celsius, sensor)
+
+    async def lux(self, sensor: str) -> float:
+        return await to_thread(devices.lux, sensor)

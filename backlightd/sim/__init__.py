@@ -1,0 +1,1 @@
+"""Simulated pins, and models of the chips that see only their wires."""

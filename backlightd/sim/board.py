@@ -1,0 +1,190 @@
+"""Simulated pins, as a pins.Board. Wires carry what the chip sees, past any inverter."""
+
+import asyncio
+import random
+from collections import deque
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
+
+from ..config import Settings
+from ..easyscale.frames import UART_BAUD, UART_DETECTION, uart_bytes
+from ..errors import HardwareError
+from ..pins import Address, Input, Outcome, Output, Pin, Pwm, Reading, Wire
+from .models import MODELS, Model
+from .wires import HIGH, LOW, US, Trace, Wave, now_ns
+
+
+class SimPin(Pin):
+    def __init__(self, board: "SimBoard", address: Address) -> None:
+        self._board = board
+        self._name = address.name
+        self._label = board.labels[address.name]
+        self.trace  # noqa: B018 (raises if it is unplugged)
+
+    @property
+    def trace(self) -> Trace:
+        if self._name in self._board.unplugged:
+            self.broken = True
+            raise HardwareError(f"{self._name} has vanished; check its device and driver.")
+        return self._board.wires[self._label]
+
+    async def close(self) -> None:
+        """The wire keeps its level, as on a Raspberry Pi."""
+
+
+class SimOutput(SimPin, Output):
+    async def set(self, active: bool) -> None:
+        self.trace.set(HIGH if active else LOW)
+        self.active = active
+
+
+class SimPwm(SimPin, Pwm):
+    period_ns: int
+
+    async def set(self, duty_ns: int) -> None:
+        self.trace.set(Wave(self.period_ns, duty_ns))
+        self.duty_ns = duty_ns
+
+
+class SimInput(SimPin, Input):
+    def _share_active(self) -> float:
+        duty = self.trace.wave.duty
+        return duty if self._board.model.outputs.get(self._label) == HIGH else 1 - duty
+
+    async def _until(self, reached: Callable[[float], bool]) -> None:
+        changed, listeners = asyncio.Event(), self.trace.listeners
+        listeners.append(listener := lambda time: changed.set())
+        try:
+            while not reached(self._share_active()):
+                await changed.wait()
+                changed.clear()
+        finally:
+            listeners.remove(listener)
+
+    async def wait(self, active: bool) -> None:
+        await self._until(lambda share: share != (not active))
+
+    async def sample(self) -> Reading:
+        await asyncio.sleep(0.002)
+        share, count = self._share_active(), 400
+        active = sum(self._board.random.random() < share for _ in range(count))
+        return Reading(active / count, 2 * share * (1 - share))
+
+    async def stuck(self, within_s: float) -> bool:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(within_s):
+                await self._until(lambda share: share == 1)
+        await asyncio.sleep(0.005)
+        return self._share_active() == 1
+
+
+class SimWire(SimPin, Wire):
+    """Lays a whole burst on the wire at once, with ideal timing."""
+
+    uart: bool
+    ack: bool
+    pulse_ns: int
+
+    async def hold_low(self) -> None:
+        self.trace.set(LOW)
+
+    async def send(self, frame: str, wake: bool) -> tuple[Outcome, bool]:
+        trace, board = self.trace, self._board
+        if self.ack and not board.pull_up:
+            return Outcome.NO_PULL_UP, True
+        late = board.late_frames.popleft() if board.late_frames else None
+        phases = self._uart(frame, wake) if self.uart else self._gpio(frame, wake)
+        if late:
+            phases = [*phases[:5], (LOW, 3000 * US) if wake or late == "low" else (HIGH, 400 * US)]
+        time = max(now_ns(), trace.since + self.pulse_ns)
+        for wave, length_ns in phases:
+            trace.set(wave, time)
+            time += length_ns
+        acknowledged = board.model.pulls_low_until > time
+        time = max(time, board.model.pulls_low_until)
+        if not late:
+            trace.set(HIGH, time)
+        await asyncio.sleep((time - now_ns()) / 1e9)
+        if late:
+            return Outcome.ABANDONED, trace.wave == LOW
+        if self.ack:
+            return Outcome.ACKNOWLEDGED if acknowledged else Outcome.NO_ACK, False
+        return Outcome.SENT, False
+
+    def _gpio(self, frame: str, wake: bool) -> list[tuple[Wave, int]]:
+        short, long = self.pulse_ns, 3 * self.pulse_ns
+        phases = [(HIGH, 120 * US), (LOW, 290 * US), (HIGH, long)] if wake else []
+        for symbol in frame:
+            low, high = (long, short) if symbol == "0" else (short, long)
+            phases += [(LOW, low), (HIGH, high)]
+        return phases[:-1]
+
+    def _uart(self, frame: str, wake: bool) -> list[tuple[Wave, int]]:
+        data = UART_DETECTION * wake + uart_bytes(frame)
+        slots = [byte << 1 & 1 << slot or slot == 9 for byte in data for slot in range(10)]
+        phases = [(HIGH if slot else LOW, 10**9 // UART_BAUD) for slot in slots]
+        return [(HIGH, 120 * US), *phases] if wake else phases
+
+
+class SimBoard:
+    """One backlight's pins, with its chip on the other end."""
+
+    def __init__(self, settings: Settings, memory: int = 64) -> None:
+        terminals = settings.chip.terminals
+        self.labels = {each.address.name: each.label for each in terminals if each.address}
+        self.wires = {label: Trace(LOW, memory) for label in self.labels.values()}
+        self.model = MODELS.get(settings.chip.name, Model)(self.wires, dict(settings.chip.straps))
+        self.random = random.Random(0)
+        # Mishaps. A sensor at None cannot be read; a late frame stalls "high" or "low".
+        self.temperature_c: float | None = 25.0
+        self.light_lux: float | None = 100.0
+        self.unplugged: set[str] = set()
+        self.late_frames: deque[str] = deque()
+        self.pull_up = True
+
+    async def output(self, address: Address, holder: str, adopt: bool) -> Output:
+        pin = SimOutput(self, address)
+        await pin.set(adopt and pin.trace.wave == HIGH)
+        return pin
+
+    async def input(self, address: Address, holder: str) -> Input:
+        return SimInput(self, address)
+
+    async def pwm(self, address: Address, holder: str, period_ns: int) -> Pwm:
+        pin = SimPwm(self, address)
+        pin.period_ns = period_ns
+        await pin.set(round(pin.trace.wave.duty * period_ns))
+        return pin
+
+    async def wire(self, address: Address, holder: str, ack: bool, pulse_ns: int) -> Wire:
+        pin = SimWire(self, address)
+        pin.uart, pin.ack, pin.pulse_ns = address.is_uart, ack, pulse_ns
+        await pin.hold_low()
+        return pin
+
+    async def celsius(self, sensor: str) -> float:
+        return _read(sensor, self.temperature_c)
+
+    async def lux(self, sensor: str) -> float:
+        return _read(sensor, self.light_lux)
+
+    def hotplug(self, callback: Callable[[], None]) -> AbstractContextManager[None]:
+        return nullcontext()
+
+
+def _read(sensor: str, value: float | None) -> float:
+    if value is None:
+        raise HardwareError(f"The sensor {sensor} cannot be read.")
+    return value
+
+
+class Simulator:
+    """Hands the daemon a board for each backlight."""
+
+    def __init__(self, memory: int = 64) -> None:
+        self.boards: dict[str, SimBoard] = {}
+        self._memory = memory
+
+    def __call__(self, settings: Settings) -> SimBoard:
+        self.boards[settings.name] = SimBoard(settings, self._memory)
+        return self.boards[settings.name]

@@ -1,0 +1,155 @@
+"""What survives a restart: one versioned JSON file, replaced atomically and not too often."""
+
+import asyncio
+import json
+import math
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from .alarm import Alarm, now, spawn
+from .backlight import Backlight
+from .errors import reason
+from .faults import FET_SHORT
+from .logs import log
+
+VERSION = 1
+INTERVAL_S = 5.0
+MAX_BYTES = 1 << 20
+
+Entry = dict[str, Any]
+
+
+def _is_number(value: object, low: float) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and low <= value <= 100
+
+
+_VALID: dict[str, Callable[[Any], bool]] = {
+    "brightness": lambda value: _is_number(value, 0) and value > 0,
+    "zones": lambda value: all(_is_number(zone, 0) for zone in value) and any(value),
+    "fet_short": lambda value: isinstance(value, bool),
+    "auto": lambda value: isinstance(value, bool),
+    "shift": lambda value: _is_number(value, -100),
+}
+
+
+def _snapshot(light: Backlight) -> Entry:
+    """Darkness is left out, so that a board always comes back lit."""
+    entry: Entry = {"fet_short": light.protection.latched, "auto": light.auto, "shift": light.shift}
+    if light.brightness > 0:
+        entry["brightness"] = light.brightness
+    if any(light.zones):
+        entry["zones"] = list(light.zones)
+    return entry
+
+
+class Store:
+    def __init__(self, directory: Path | None) -> None:
+        """With no directory, state lasts only across reloads."""
+        self._path = directory / "state.json" if directory else None
+        self._entries: dict[str, Entry] = {}
+        self._alarm = Alarm()
+        self._dirty = self._closing = self._failing = False
+        self._next_save = -math.inf
+        if self._path:
+            self._load(self._path)
+        self._task = spawn(self._run())
+
+    def attach(self, light: Backlight) -> None:
+        """Restore the backlight, and from then on remember what changes."""
+        saved = self._entries.get(light.name, {})
+        if "brightness" in saved:
+            light.set_brightness(float(saved["brightness"]))
+        if len(saved.get("zones", ())) == len(light.zones):
+            light.set_zones([float(zone) for zone in saved["zones"]])
+        light.auto = light.auto and saved.get("auto", True)
+        light.shift = saved.get("shift", 0.0)
+        if saved.get("fet_short"):
+            light.protection.report(FET_SHORT, True)
+        last = _snapshot(light)
+
+        def changed() -> None:
+            if news := {key: new for key, new in _snapshot(light).items() if new != last.get(key)}:
+                last.update(news)
+                self._entries[light.name] = self._entries.get(light.name, {}) | news
+                if news.get("fet_short"):  # a crash must not lose this one
+                    self._next_save = -math.inf
+                elif self._dirty and not self._failing:
+                    return
+                self._dirty = True
+                self._alarm.ring()
+
+        light.listeners.append(changed)
+
+    async def close(self) -> None:
+        self._closing = True
+        self._alarm.ring()
+        await self._task
+
+    async def _run(self) -> None:
+        while not self._closing:
+            await self._alarm.sleep()
+            while not self._closing and now() < self._next_save:
+                await self._alarm.sleep(self._next_save - now())
+            await self._save()
+        await self._save()
+
+    async def _save(self) -> None:
+        if not (self._dirty and self._path):
+            return
+        self._dirty, self._next_save = False, now() + INTERVAL_S
+        text = json.dumps({"version": VERSION, "backlights": self._entries}) + "\n"
+        try:
+            await asyncio.to_thread(_replace, self._path, text)
+        except OSError as error:
+            if not self._failing:
+                log.warning(
+                    "cannot save %s: %s; the light is not affected", self._path, reason(error)
+                )
+            self._dirty = self._failing = True  # try again at the next change, and on exit
+        else:
+            self._failing = False
+
+    def _load(self, path: Path) -> None:
+        try:
+            with path.open("rb") as file:
+                data = json.loads(file.read(MAX_BYTES))
+            if data["version"] > VERSION:
+                log.warning("%s is from a newer backlightd; it is neither used nor changed", path)
+                self._path = None
+                return
+            entries = data["backlights"]
+            if data["version"] != VERSION or not all(
+                valid(entry[key])
+                for entry in entries.values()
+                for key, valid in _VALID.items()
+                if key in entry.keys()  # noqa: SIM118 (this refuses a list)
+            ):
+                raise ValueError
+            self._entries = entries
+        except (FileNotFoundError, NotADirectoryError):
+            pass
+        except OSError as error:
+            log.warning("cannot read %s: %s; it is neither used nor changed", path, reason(error))
+            self._path = None
+        except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+            try:
+                aside = path.replace(path.with_name("state.json.damaged"))
+                log.warning("%s is damaged; it was set aside as %s", path, aside.name)
+            except OSError as error:
+                log.warning("%s is damaged and cannot be set aside: %s", path, reason(error))
+
+
+def _replace(path: Path, text: str) -> None:
+    fresh = path.with_name("state.json.new")
+    with fresh.open("w") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    fresh.replace(path)
+    folder = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)
