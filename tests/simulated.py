@@ -1,0 +1,91 @@
+"""Backlights on simulated chips, in an event loop whose clock jumps instead of waiting."""
+
+import asyncio
+import selectors
+import tomllib
+
+from harness import toml
+
+from backlightd import config
+from backlightd.backlight import Backlight
+from backlightd.driver import Driver
+from backlightd.sim.board import SimBoard
+
+
+class JumpingLoop(asyncio.SelectorEventLoop):
+    def __init__(self):
+        loop, self.clock, self.turns = self, 1000.0, 0
+
+        class Selector(selectors.DefaultSelector):
+            def select(self, timeout=None):
+                assert timeout is not None, "every task is waiting for ever"
+                loop.clock += timeout and timeout + 1e-9
+                loop.turns += 1
+                return []
+
+        super().__init__(Selector())
+
+    def time(self):
+        return self.clock
+
+    def run_in_executor(self, executor, function, *args):
+        future = self.create_future()
+        try:
+            future.set_result(function(*args))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+def run(test):
+    crashes = []
+    with asyncio.Runner(loop_factory=JumpingLoop) as runner:
+        runner.get_loop().set_exception_handler(lambda loop, context: crashes.append(context))
+        runner.run(test)
+    assert crashes == []
+
+
+def settings(keys):
+    return config.parse(tomllib.loads(toml(a=keys)), "test.toml").backlights[0]
+
+
+class Bench:
+    """`await Bench(keys)` gives a lit backlight."""
+
+    def __init__(self, keys):
+        self.light = Backlight(settings(keys))
+        self.board = SimBoard(self.light.settings, memory=100_000)
+        self.model = self.board.model
+        self.events = []
+        self.light.fault_listeners.append(lambda *event: self.events.append(event))
+
+    def __await__(self):
+        self.driver = Driver(self.light, self.board)
+        yield from self.applied().__await__()
+        return self
+
+    async def applied(self):
+        """The error that a caller would get, if any."""
+        done = asyncio.get_running_loop().create_future()
+        self.driver.when_applied(done.set_result)
+        return await done
+
+    async def level(self, level):
+        self.light.set_level(level)
+        return await self.applied()
+
+    async def power(self, on):
+        self.light.set_power(on)
+        return await self.applied()
+
+    async def clear(self):
+        self.driver.clear_faults()
+        return await self.applied()
+
+    @property
+    def current(self):
+        return max(self.model.currents())
+
+    def changes(self, label):
+        """Seconds and duty."""
+        return [(ns / 1e9, wave.duty) for ns, wave in self.board.wires[label].history]

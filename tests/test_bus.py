@@ -1,0 +1,225 @@
+"""The real daemon on a real dbus-daemon."""
+
+import asyncio
+import math
+import os
+import re
+import signal
+import socket
+import xml.etree.ElementTree as ET
+
+import pytest
+from harness import (
+    ALL_FOUR,
+    BIN,
+    INTERFACE,
+    KEYPAD,
+    NAME,
+    PANEL,
+    PROPERTIES,
+    REPO,
+    TV,
+    Signals,
+    memory_kib,
+    refusal,
+    run,
+    toml,
+    until,
+)  # fmt: skip
+from jeepney import Endianness, HeaderFields, MessageType
+from jeepney.io.blocking import open_dbus_connection
+
+from backlightd.bus.connection import Connection
+
+ROOT = "/io/backlightd1"
+STANDARD = "org.freedesktop.DBus.Error."
+
+
+@pytest.fixture
+def daemon(start):
+    return start(ALL_FOUR, "--simulate")
+
+
+def test_properties_and_methods(daemon):
+    light = daemon["panel"]
+    assert (light.Name, light.Chip, light.Dimming) == ("panel", "tps61163", "easyscale")
+    assert (light.MinLevel, light.MaxLevel, light.State, light.Faults) == (1, 511, "on", [])
+    light.set("Brightness", 33.333)
+    assert light.Brightness == 33.333
+    light.set("Power", False)
+    light.call("SetBrightness", "du", 100.0, 0)
+    assert (light.Power, light.Level, light.State) == (False, 511, "off")
+    assert light.call("StepBrightness", "du", -10.0, 100) == 90
+    assert light.call("GetStatistics")["frames_sent"] == 2
+    daemon["keypad"].level(1)
+    assert daemon["keypad"].Level == 100
+    daemon["tv"].set("Zones", [10.0, 20.0])
+    assert daemon["tv"].Zones == [10, 20]
+
+
+def test_busctl_gdbus_and_dbus_send(daemon):
+    def tool(*words):
+        return run(*words, env=daemon.bus.env).stdout
+
+    path = f"{ROOT}/tv"
+    tool("busctl", "--user", "call", NAME, path, INTERFACE, "SetBrightness", "du", 25, 0)
+    step = f"{INTERFACE}.StepBrightness"
+    assert tool("gdbus", "call", "-e", "-d", NAME, "-o", path, "-m", step, 5, 0) == "(30.0,)\n"
+    send = ("dbus-send", "--print-reply", f"--dest={NAME}", path, step, "double:5", "uint32:0")
+    assert "double 35" in tool(*send)
+    assert f"{ROOT}/keypad" in tool("busctl", "--user", "tree", NAME)
+    assert "in  u fade_ms" in tool("gdbus", "introspect", "-e", "-d", NAME, "-o", path)
+    manager = ("org.freedesktop.DBus.ObjectManager", "GetManagedObjects")
+    assert tool("busctl", "--user", "call", NAME, ROOT, *manager).count('"Chip"') == 4
+
+
+def test_the_manual_matches_introspection(daemon):
+    xml = daemon["tv"].call("Introspect", interface="org.freedesktop.DBus.Introspectable")
+    live = set()
+    for member in ET.fromstring(xml).find(f"interface[@name='{INTERFACE}']"):
+        name = member.get("name")
+        if member.tag == "property":
+            access = "writable" if member.get("access") == "readwrite" else ""
+            live.add((name, member.get("type"), access))
+            continue
+        ins, outs = (
+            ", ".join(
+                f"{arg.get('type')} {arg.get('name')}"
+                for arg in member
+                if arg.get("direction", "in") == direction
+            )
+            for direction in ("in", "out")
+        )
+        live.add((f"{name}({ins})" + f" → {outs}" * bool(outs), "", ""))
+    manual = (REPO / "docs/dbus.md").read_text().split("## Errors")[0]
+    assert set(re.findall(r"(?m)^\| `([^`]+)` \|(?: `(\w+)`(?:, (writable))? \|)?", manual)) == live
+
+
+def test_mistakes_get_standard_errors_and_change_nothing(daemon):
+    light = daemon["tv"]
+
+    def set_property(name, value):
+        light.call("Set", "ssv", INTERFACE, name, value, interface=PROPERTIES)
+
+    for expected, *call in (
+        ("InvalidArgs", light.set, "Brightness", math.nan),
+        ("InvalidArgs", light.call, "SetBrightness", "du", 100.5, 0),
+        ("InvalidArgs", light.call, "SetBrightness", "s", "40"),
+        ("InvalidArgs", light.level, 10_001),
+        ("InvalidArgs", light.set, "Zones", [1.0] * 100_000),
+        ("InvalidArgs", set_property, "Brightness", ("i", 40)),
+        ("PropertyReadOnly", set_property, "Level", ("u", 40)),
+        ("UnknownProperty", set_property, "Colour", ("u", 40)),
+        ("UnknownMethod", light.call, "Explode"),
+        ("UnknownObject", daemon["nothing"].level, 1),
+    ):
+        name, text = refusal(*call)
+        assert name == STANDARD + expected
+        assert text.endswith(".") and "\n" not in text
+    assert (light.Brightness, light.Zones) == (50, [100, 100])
+
+
+def test_big_endian_calls_and_stray_descriptors(daemon):
+    message = daemon["tv"].message("SetLevel", "uu", 1234, 0)
+    message.header.endianness = Endianness.big
+    daemon.connection.send_and_get_reply(message)
+    assert daemon["tv"].Level == 1234
+    before = len(os.listdir(f"/proc/{daemon.process.pid}/fd"))
+    with open_dbus_connection(daemon.bus.address, enable_fds=True) as other:
+        for _ in range(50):
+            other.send_and_get_reply(daemon["tv"].message("SetLevel", "h", 2))
+    assert len(os.listdir(f"/proc/{daemon.process.pid}/fd")) < before + 5
+
+
+def test_changes_are_signalled(daemon):
+    changes = Signals(daemon.bus.address, "PropertiesChanged")
+    daemon["keypad"].level(0)
+    expected = {"Brightness": ("d", 0), "Level": ("u", 0), "State": ("s", "off")}
+    assert changes.drain() == [(INTERFACE, expected, [])]
+
+
+@pytest.mark.parametrize("member", ["SetLevel", "GetAll"])
+def test_20000_pipelined_calls_are_all_answered(daemon, member):
+    light, count = daemon["panel"], 20_000
+    changes = Signals(daemon.bus.address, "PropertiesChanged")
+    before = memory_kib(daemon.process.pid, "VmHWM")
+    for number in range(count):
+        daemon.connection.send(
+            light.message(member, "uu", 1 + number % 500, 0)
+            if member == "SetLevel"
+            else light.message(member, "s", INTERFACE, interface=PROPERTIES)
+        )
+    answered = set()
+    while len(answered) < count:
+        header = daemon.connection.receive(timeout=60).header
+        assert header.message_type is MessageType.method_return
+        answered.add(header.fields[HeaderFields.reply_serial])
+    assert memory_kib(daemon.process.pid, "VmHWM") - before < 4096
+    if member == "SetLevel":
+        assert light.Level == 500
+        assert light.call("GetStatistics")["frames_sent"] < count / 10
+        assert 0 < len(changes.drain()) < count / 10
+
+
+def test_a_full_socket_is_waited_for(tmp_path):
+    """The fault in dbus-next, with a bus that reads nothing until the socket is full."""
+
+    async def flood():
+        with socket.create_server(str(tmp_path / "s"), family=socket.AF_UNIX) as server:
+            connection = Connection(f"unix:path={tmp_path}/s")
+            with server.accept()[0] as bus:
+                for _ in range(5000):
+                    connection.emit("/a", "a.b", "Marker", "s", "x" * 500)
+                received = bytearray()
+
+                def read():
+                    while received.count(b"Marker") < 5000 and (data := bus.recv(1 << 20)):
+                        received.extend(data)
+
+                await asyncio.wait_for(asyncio.to_thread(read), 60)
+            assert not connection.closed.is_set()
+            connection.close()
+            return received.count(b"Marker")
+
+    assert asyncio.run(flood()) == 5000
+
+
+def test_it_returns_to_a_restarted_bus(daemon):
+    daemon["panel"].level(77)
+    daemon.bus.stop()
+    daemon.bus.start()
+    daemon.reconnect()
+    assert daemon["panel"].Level == 77
+    assert daemon["panel"].call("GetStatistics")["frames_sent"] == 2
+
+
+def test_a_second_instance_fails(daemon):
+    done = run(*daemon.command, env=daemon.bus.env, check=False)
+    assert (done.returncode, "already running" in done.stderr) == (69, True)
+    elsewhere = (BIN / "backlightd", "--session", "--simulate", "--config", daemon.config)
+    done = run(*elsewhere, env=daemon.bus.env, check=False)
+    assert (done.returncode, "another backlightd" in done.stderr) == (69, True)
+
+
+def test_reload_touches_only_what_changed(daemon):
+    added, removed = (Signals(daemon.bus.address, f"Interfaces{x}") for x in ("Added", "Removed"))
+    daemon["keypad"].set("Brightness", 100.0)
+    daemon["keypad"].set("Power", False)
+    daemon.reload("[backlight.panel]\nchip = 3")
+    until(lambda: "stays in force" in daemon.log)
+    assert daemon["hmi"].State == "on"
+    daemon.reload(toml(panel=PANEL, keypad=KEYPAD | {"max_level": 5000}, **{"new-tv": TV}))
+    until(lambda: "reloaded" in daemon.log)
+    assert {body[0] for body in added.drain()} == {f"{ROOT}/keypad", f"{ROOT}/new_tv"}
+    assert len(removed.drain()) == 3
+    assert (daemon["keypad"].Level, daemon["keypad"].Power) == (5000, False)
+    assert daemon["panel"].call("GetStatistics")["frames_sent"] == 1
+
+
+def test_state_survives_a_restart(daemon):
+    daemon["tv"].set("Brightness", 12.0)
+    daemon["tv"].set("Zones", [5.0, 6.0])
+    daemon.process.send_signal(signal.SIGINT)
+    assert daemon.process.wait() == 0
+    daemon.start()
+    assert (daemon["tv"].Brightness, daemon["tv"].Zones) == (12, [5, 6])
