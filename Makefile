@@ -22,6 +22,7 @@ lint: .venv/.lint
 	$(BIN)/mypy
 
 test-kernel: vm
+	tests/vm/compile-module
 	tests/vm/test $(ARGS)
 
 bench: vm

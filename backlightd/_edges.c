@@ -53,6 +53,7 @@ struct line {
 	bool high, asleep;
 	struct edge fall, rise;
 	ns pulse, write; /* the short phase, and what one write costs */
+	ns overhead; /* the part of every write in which the pin cannot change */
 };
 
 static ns now(void)
@@ -97,7 +98,26 @@ static void set(struct line *l, bool high, ns before)
 	if (ioctl(l->fd, GPIO_V2_LINE_SET_VALUES_IOCTL, &values))
 		l->error = errno;
 	l->high = high;
-	*(high ? &l->rise : &l->fall) = (struct edge){ before, now() };
+	*(high ? &l->rise : &l->fall) = (struct edge){ before, now() - l->overhead };
+}
+
+/*
+ * A write of no lines is refused before it reaches the pin, so its time is the way into the
+ * kernel and back. Every edge is shifted alike by that, and it need not count as uncertainty.
+ */
+static void discount_overhead(struct line *l)
+{
+	struct gpio_v2_line_values nothing = { 0 };
+
+	l->overhead = l->write / 2;
+	for (int i = 0; i < 3; i++) {
+		ns began = now(), took;
+
+		ioctl(l->fd, GPIO_V2_LINE_SET_VALUES_IOCTL, &nothing);
+		if ((took = now() - began) < l->overhead)
+			l->overhead = took;
+	}
+	l->write -= l->overhead;
 }
 
 /* Ends a low phase, unless the chip may have shut down: it would wake at full brightness. */
@@ -202,6 +222,7 @@ static enum outcome burst(struct line *l, const char *symbols, bool wake, bool a
 {
 	enum outcome outcome = ABANDONED;
 
+	discount_overhead(l);
 	set(l, !wake, now()); /* no edge: this only warms the caches */
 	if (!wake)
 		set(l, false, spin_until(l->rise.after + SHORTEST));

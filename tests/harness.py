@@ -18,7 +18,7 @@ NAME = "io.backlightd1"
 INTERFACE = f"{NAME}.Backlight"
 PROPERTIES = "org.freedesktop.DBus.Properties"
 TYPES = {"Brightness": "d", "Power": "b", "Zones": "ad", "AutoBrightness": "b"}
-PATIENCE_S = 60
+PATIENCE_S = 30
 
 
 def until(condition, patience_s=PATIENCE_S, every_s=0.02):

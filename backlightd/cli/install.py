@@ -106,6 +106,8 @@ def install(where: Path | None, desktop: bool) -> None:
     scripts, first = _scripts(root), not (root / UNIT).exists()
     if desktop and root == Path("/"):
         placeholder.check_packages()
+    if root == Path("/"):  # an image makes the user when it first boots
+        run("systemd-sysusers", (DATA / "systemd/sysusers.conf").resolve())
     program = '"' + str(scripts / "backlightd").replace("%", "%%") + '"'
     for source, target in FILES.items():
         put(root / target, (DATA / source).read_text("utf-8").replace("@BACKLIGHTD@", program))
@@ -117,8 +119,6 @@ def install(where: Path | None, desktop: bool) -> None:
             _link(link, scripts / name)
     if first:  # so that a service someone has disabled stays disabled
         _link(root / WANTED, Path("/", UNIT))
-    if root == Path("/"):  # an image makes the user when it first boots
-        run("systemd-sysusers", root / FILES["systemd/sysusers.conf"])
     if live:
         _reload()
     if desktop:

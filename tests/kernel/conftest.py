@@ -1,0 +1,53 @@
+from pathlib import Path
+
+import installed
+import pytest
+import rig
+from harness import run
+
+
+@pytest.fixture(autouse=True)
+def fresh_board():
+    rig.reset()
+    yield
+    rig.ctl("stall 0 1")
+
+
+@pytest.fixture
+def gpio_sim(tmp_path):
+    """Makes a chip, labelled "extra", with the named lines."""
+    chip = Path("/sys/kernel/config/gpio-sim", tmp_path.name)
+
+    def make(*names):
+        for offset, name in enumerate(names):
+            (chip / f"bank0/line{offset}").mkdir(parents=True)
+            (chip / f"bank0/line{offset}/name").write_text(name)
+        (chip / "bank0/label").write_text("extra")
+        (chip / "bank0/num_lines").write_text(str(len(names)))
+        (chip / "live").write_text("1")
+        return chip
+
+    yield make
+    (chip / "live").write_text("0")
+
+
+@pytest.fixture(scope="session")
+def installation():
+    installed.install()
+
+
+@pytest.fixture
+def service(installation):
+    """Stopped, with no state."""
+    installed.systemctl("stop")
+    installed.STATE.unlink(missing_ok=True)
+    rig.reset()
+    run("udevadm", "settle")
+    service = installed.Service()
+    yield service
+    installed.systemctl("stop", check=False)
+    print(log := service.log)
+    if installed.DROP_IN.exists():
+        installed.DROP_IN.unlink()
+        run("systemctl", "daemon-reload")
+    assert "Traceback" not in log

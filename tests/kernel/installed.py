@@ -1,0 +1,77 @@
+"""backlightd as `make install` leaves it, under the test kernel's systemd."""
+
+import json
+import shutil
+from pathlib import Path
+
+from harness import BIN, Light, is_serving, run, until
+from jeepney.io.blocking import open_dbus_connection
+
+PREFIX = Path("/opt/backlightd")
+CONFIG = Path("/etc/backlightd/backlightd.toml")
+STATE = Path("/var/lib/backlightd/state.json")
+DROP_IN = Path("/etc/systemd/system/backlightd.service.d/test.conf")
+
+
+def install():
+    """The checkout may be in a home folder, so its environment is shown at /opt instead."""
+    for folder in (PREFIX, CONFIG.parent, STATE.parent):  # the host's, under the overlay
+        shutil.rmtree(folder, ignore_errors=True)
+    shutil.copytree(BIN, PREFIX / "bin", symlinks=True)
+    shutil.copy(BIN.parent / "pyvenv.cfg", PREFIX)
+    (PREFIX / "lib").mkdir()
+    run("mount", "--bind", BIN.parent / "lib", PREFIX / "lib")
+    for name in ("backlightd", "backlightctl"):
+        script = PREFIX / "bin" / name
+        script.write_text(script.read_text().replace(str(BIN), f"{PREFIX}/bin"))
+    run(PREFIX / "bin/backlightd", "install")
+    systemctl("start")  # with nothing but the sample configuration
+
+
+def systemctl(*words, check=True):
+    return run("systemctl", *words, "backlightd", check=check)
+
+
+def show(name):
+    return systemctl("show", "--value", "-p", name).stdout.strip()
+
+
+def drop_in(text):
+    DROP_IN.parent.mkdir(exist_ok=True)
+    DROP_IN.write_text(f"[Service]\n{text}\n")
+    run("systemctl", "daemon-reload")
+
+
+def as_user(*command, groups=""):
+    extra = f"--groups={groups}" if groups else "--clear-groups"
+    return run("setpriv", "--reuid=nobody", "--regid=nogroup", extra, *command, check=False)
+
+
+class Service:
+    def __init__(self):
+        self.connection = open_dbus_connection("SYSTEM")
+        self.cursor = run("journalctl", "-n1", "-q", "--show-cursor").stdout.split()[-1]
+
+    def start(self, config):
+        CONFIG.write_text(config)
+        systemctl("start")
+        self.wait()
+        return self
+
+    def wait(self):
+        until(lambda: is_serving(self.connection), every_s=0.1)
+
+    def reconnect(self):
+        self.connection = open_dbus_connection("SYSTEM")
+        self.wait()
+
+    def __getitem__(self, name):
+        return Light(self.connection, name)
+
+    def journal(self):
+        words = ("-u", "backlightd", "-ojson", "-q", f"--after-cursor={self.cursor}")
+        return [json.loads(line) for line in run("journalctl", *words).stdout.splitlines()]
+
+    @property
+    def log(self):
+        return "\n".join(str(record["MESSAGE"]) for record in self.journal())

@@ -1,0 +1,108 @@
+"""The test kernel's pins: controls, and the log of every edge."""
+
+import subprocess
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import referee
+
+DEBUG = Path("/sys/kernel/debug/rig")
+XFLT_LOW = {"led-open": 0.25, "led-short": 0.5, "fet-open": 0.75}  # TLC5960 Table 2
+SHORT = "fet-short-or-overheat"
+US, MS = 1000, 1_000_000
+
+
+class Pwm(NamedTuple):
+    ns: int
+    enabled: int
+    period: int
+    duty: int
+    polarity: str
+
+
+def ctl(*commands):
+    for command in commands:
+        (DEBUG / "ctl").write_text(command)
+
+
+def reset():
+    ctl("stall 0 1", "expander 0", "pwm-error 0", "pwm-inverts 1", "uart 1", "backlight 0")
+    ctl("pwm-chip 0", "pwm-chip 1", "temp 25000", "lux 100")
+    for line in (4, 5, 17, 22, 23, 25):
+        ctl(f"ack {line} 0", f"trip {line} 0 0 0", f"level {line} 0")
+    ctl("level 6 1", "level 7 0", "level 24 1", "clear")  # XFLT and FPO have pull-ups
+
+
+def rows(wire):
+    lines = (DEBUG / "log").read_text().splitlines()
+    return [line.split() for line in lines if f" {wire} " in line]
+
+
+def edges(wire):
+    return [(int(row[0]), int(row[2])) for row in rows(wire)]
+
+
+def levels(wire):
+    return [level for _, level in edges(wire)]
+
+
+def pwm(channel):
+    return [Pwm(int(r[0]), *map(int, r[2:5]), r[5]) for r in rows(f"pwm{channel}")]
+
+
+def duty(channel):
+    """The share of time that the pin is high now."""
+    last = pwm(channel)[-1]
+    assert last.enabled
+    return last.duty / last.period if last.polarity == "normal" else 1 - last.duty / last.period
+
+
+def judge(chip, wire="gpio4"):
+    return referee.judge(chip, edges(wire))
+
+
+def xflt(kind, hz=80_000):
+    period = round(1e9 / hz)
+    if kind in XFLT_LOW:
+        ctl(f"wave 6 {period} {round(period * XFLT_LOW[kind])}")
+    else:
+        ctl(f"level 6 {int(kind is None)}")
+
+
+@contextmanager
+def stalls(setting):
+    """With a process that wants the whole CPU."""
+    hog = subprocess.Popen(["sh", "-c", "while :; do :; done"])
+    ctl(f"stall {setting}")
+    try:
+        yield
+    finally:
+        ctl("stall 0 1")
+        hog.kill()
+        hog.wait()
+
+
+def set_levels(light, codes):
+    """Returns the level of each call with the times of the call and of its reply."""
+    calls = []
+    for code in codes:
+        began = time.monotonic_ns()
+        light.level(code)
+        calls.append((code, began, time.monotonic_ns()))
+    return calls
+
+
+def untrue(calls, verdict):
+    """The calls at whose reply the last thing the chip had heard was not their level."""
+    events = [(end, code) for _, end, code in verdict.frames]
+    events += [(ns, None) for ns in (*verdict.shutdowns, *verdict.spoiled_at)]
+    events.sort(key=lambda event: -event[0])
+    wrong, heard = [], None
+    for call in calls:
+        while events and events[-1][0] <= call[2]:
+            heard = events.pop()[1]
+        if heard != call[0]:
+            wrong.append(call)
+    return wrong

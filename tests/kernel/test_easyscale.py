@@ -1,0 +1,239 @@
+"""A successful reply means that a frame within the datasheet's timing carried the level."""
+
+import os
+import random
+import time
+from pathlib import Path
+
+import pytest
+import rig
+from harness import memory_kib, refusal, run, toml, until
+from rig import MS, US
+
+CODES = {"tps61163": range(1, 512), "tps61165": range(3, 32)}
+EDGES = {"tps61163": 50, "tps61165": 36}
+ACK_BITS = {"tps61163": 24, "tps61165": 16}
+WIRES = {"GPIO4": "gpio4", "/dev/ttyRIG0": "uart0"}
+
+both_chips = pytest.mark.parametrize("chip", CODES)
+both_writers = pytest.mark.parametrize("line", WIRES)
+
+
+def config(chip, line="GPIO4", **more):
+    return toml(a={"chip": chip, "easyscale": line, **more})
+
+
+def random_codes(chip, count):
+    return random.Random(1).choices(CODES[chip], k=count)
+
+
+def assert_sound(chip, calls, wire="gpio4"):
+    verdict = rig.judge(chip, wire)
+    assert rig.untrue(calls, verdict) == [], verdict
+    assert set(verdict.codes) <= set(CODES[chip])
+    return verdict
+
+
+@pytest.mark.slow_board
+@both_chips
+@both_writers
+def test_levels_arrive_and_waking_goes_straight_to_the_level(start, chip, line):
+    light, wire = start(config(chip, line))["a"], WIRES[line]
+    codes = [*CODES[chip][:: len(CODES[chip]) // 29], CODES[chip][-1]]
+    verdict = assert_sound(chip, rig.set_levels(light, codes), wire)
+    first_frame = verdict.frames[0][0]
+    assert [ns for ns in verdict.shutdowns if ns > first_frame] == []  # no change blinked
+
+    light.set("Power", False)
+    light.level(9)
+    assert rig.levels(wire)[-1] == 0
+    light.set("Power", True)
+    verdict = rig.judge(chip, wire)
+    (woke, mode), (began, _, code) = verdict.starts[-1], verdict.frames[-1]
+    assert (mode, code) == ("easyscale", 9)
+    assert 0 < began - woke < 1 * MS
+    assert woke - verdict.shutdowns[-1] > (100 * MS if chip == "tps61163" else 2.5 * MS)
+
+
+@both_chips
+@pytest.mark.parametrize("stall", ["100 2000", "300 5000", "4000 20000"])
+def test_every_reply_is_true_under_stalls(start, chip, stall):
+    light = start(config(chip))["a"]
+    with rig.stalls(stall):
+        calls = rig.set_levels(light, random_codes(chip, 200))
+    verdict = assert_sound(chip, calls)
+    counts = light.call("GetStatistics")
+    assert verdict.spoiled <= counts["frames_spoiled"]
+    assert counts["frames_resent"] == counts["frames_abandoned"] + counts["frames_spoiled"]
+
+
+@both_chips
+@pytest.mark.parametrize("ack", [False, True])
+def test_a_stall_on_either_side_of_every_edge(start, chip, ack):
+    rig.ctl(f"level 4 {int(ack)}", f"ack 4 {ACK_BITS[chip] * ack}", "clear")
+    light, calls = start(config(chip, ack=ack))["a"], []
+    for edge in range(1, EDGES[chip] + 1):
+        for stall in ("0 60", "500 0", "0 500", "0 1400"):
+            rig.ctl(f"trip 4 {edge} {stall}")
+            calls += rig.set_levels(light, [(21, 3, 10)[len(calls) % 3]])
+    verdict = assert_sound(chip, calls)
+    counts = light.call("GetStatistics")
+    assert 0 < verdict.spoiled <= counts["frames_spoiled"]  # the closing edge was hit too
+    assert counts["frames_abandoned"] > EDGES[chip]
+    assert counts["restarts"] == 0
+    assert len(verdict.starts) == 1
+
+
+@both_chips
+def test_a_stall_that_shuts_the_chip_down_leaves_the_line_low_and_redoes_detection(start, chip):
+    light, calls = start(config(chip))["a"], []
+    falls = range(1, EDGES[chip], 2)
+    for edge in falls:
+        rig.ctl(f"trip 4 {edge} 0 3000")
+        calls += rig.set_levels(light, [10 + len(calls) % 2])
+    verdict = assert_sound(chip, calls)
+    assert [mode for _, mode in verdict.starts] == ["easyscale"] * (1 + len(falls))
+
+    rig.ctl("trip 4 2 3000 0")  # too late to hold the edge back, so it is taken back at once
+    verdict = assert_sound(chip, rig.set_levels(light, [20]))
+    woke = verdict.starts[-2][0]
+    assert next(ns for ns, _ in rig.edges("gpio4") if ns > woke) - woke < 50 * US
+
+
+@both_chips
+def test_a_late_detection_sequence_or_first_frame_starts_again(start, chip):
+    light = start(config(chip))["a"]
+    light.level(3)
+    for edge in (1, 2, 3, 4, 9, EDGES[chip] + 1, EDGES[chip] + 2):
+        for stall in ("0 900", "900 0"):
+            light.set("Power", False)
+            rig.ctl("clear", f"trip 4 {edge} {stall}")
+            light.set("Power", True)
+            verdict = rig.judge(chip)
+            assert (len(verdict.starts), verdict.starts[-1][1]) == (2, "easyscale"), (edge, stall)
+            assert verdict.codes == [3]
+            assert verdict.frames[0][0] - verdict.starts[-1][0] < 1 * MS
+
+
+def test_it_slows_down_after_a_late_frame_and_speeds_up_again(start):
+    light = start(config("tps61163"))["a"]
+    rig.ctl("clear", "trip 4 3 0 500")
+    rig.set_levels(light, [340, 341] * 6)
+    lengths = [end - began for began, end, _ in rig.judge("tps61163").frames]
+    assert lengths[0] > 1.3 * lengths[-1]
+
+
+def test_retries_are_bounded_and_the_level_arrives_once_the_line_recovers(start):
+    rig.ctl("expander 1")
+    light = start(config("tps61165", "EXP0"))["a"]
+    rig.ctl("expander 400")
+    name, text = refusal(light.level, 20)
+    assert name == "io.backlightd1.Error.Timing"
+    assert "16 tries" in text
+    rig.ctl("expander 1")
+    light.becomes("on")
+    assert rig.judge("tps61165", "gpio28").codes[-1] == 20
+
+
+def test_an_expander_is_refused_with_advice(start):
+    rig.ctl("expander 70")
+    light = start(config("tps61163", "EXP0"))["a"]
+    name, text = refusal(light.level, 20)
+    assert name == "io.backlightd1.Error.Unavailable"
+    assert "too slow" in text and "UART" in text
+    assert rig.edges("gpio28") == []
+
+
+def test_two_chips_fading_together_do_not_spoil_each_other(start):
+    daemon = start(config("tps61163") + toml(b={"chip": "tps61165", "easyscale": "GPIO22"}))
+    for name, level in (("a", 511), ("b", 31)):
+        daemon[name].level(level, 1000)
+    time.sleep(1)
+    until(lambda: rig.judge("tps61165", "gpio22").codes[-1] == 31)
+    until(lambda: rig.judge("tps61163").codes[-1] == 511)
+    a, b = rig.judge("tps61163"), rig.judge("tps61165", "gpio22")
+    assert a.spoiled == b.spoiled == 0
+    assert not any(x[0] < y[1] and y[0] < x[1] for x in a.frames for y in b.frames)
+
+
+def realtime_threads(pid):
+    tasks = [int(task.name) for task in Path(f"/proc/{pid}/task").iterdir()]
+    return [task for task in tasks if os.sched_getscheduler(task) == os.SCHED_FIFO]
+
+
+def test_one_thread_is_real_time_with_its_memory_locked(start):
+    daemon = start(config("tps61163"))
+    assert len(realtime_threads(daemon.process.pid)) == 1
+    assert 0 < memory_kib(daemon.process.pid, "VmLck") <= 64
+    assert "real-time" not in daemon.log
+
+
+@both_writers
+def test_without_real_time_permission(start, line):
+    powerless = ["setpriv", "--bounding-set=-sys_nice,-ipc_lock", "prlimit", "--memlock=0", "--"]
+    other = toml(b={"chip": "tps61165", "easyscale": "GPIO22"}) * (line == "GPIO4")
+    daemon = start(config("tps61163", line) + other, prefix=powerless)
+    with rig.stalls("100 2000"):
+        calls = rig.set_levels(daemon["a"], random_codes("tps61163", 40))
+    assert_sound("tps61163", calls, WIRES[line])
+    assert realtime_threads(daemon.process.pid) == []
+    assert daemon.log.count("real-time priority is not allowed") == (line == "GPIO4")
+
+
+@pytest.mark.slow_board
+@both_chips
+def test_acknowledges_and_a_missing_chip(start, chip):
+    rig.ctl("level 4 1", f"ack 4 {ACK_BITS[chip]}")
+    light = start(config(chip, ack=True))["a"]
+    assert_sound(chip, rig.set_levels(light, [5, 6, 7]))
+    assert light.call("GetStatistics")["frames_acknowledged"] == 4
+
+    rig.ctl("ack 4 0", "clear")
+    name, text = refusal(light.level, 8)
+    assert (name, light.Faults) == ("io.backlightd1.Error.NoAck", ["no-ack"])
+    assert "No chip acknowledges" in text
+    verdict = rig.judge(chip)
+    assert verdict.frames[1][0] < verdict.shutdowns[0] < verdict.frames[-1][0]
+    rig.ctl(f"ack 4 {ACK_BITS[chip]}")
+    light.level(9)
+    assert (light.State, light.Faults) == ("on", [])
+
+
+def test_a_missing_pull_up_is_not_taken_for_an_acknowledge(start):
+    light = start(config("tps61165", ack=True))["a"]
+    assert "pull-up" in refusal(light.level, 8)[1]
+    assert light.call("GetStatistics")["frames_acknowledged"] == 0
+    assert rig.edges("gpio4") == []  # open drain never drives high
+
+
+def test_a_push_pull_line_never_asks_for_an_acknowledge(start):
+    start(config("tps61163"))["a"].level(511)
+    times = [ns for ns, _ in rig.edges("gpio4")[-50:]]
+    fall, rise, next_fall = times[20:23]  # bit 10
+    assert rise - fall > next_fall - rise
+
+
+def test_the_uart_is_exclusive_and_survives_removal(start):
+    daemon = start(config("tps61165", "/dev/ttyRIG0"))
+    other = run("setpriv", "--bounding-set=-sys_admin", "stty", "-F", "/dev/ttyRIG0", check=False)
+    assert "busy" in other.stderr
+    light = daemon["a"]
+    rig.ctl("uart 0")
+    light.becomes("unavailable")
+    assert refusal(light.level, 25)[0] == "io.backlightd1.Error.Unavailable"
+    rig.ctl("uart 1")
+    light.becomes("on")
+    verdict = rig.judge("tps61165", "uart0")
+    assert (verdict.starts[-1][1], verdict.codes[-1]) == ("easyscale", 25)
+
+
+def test_the_uart_checks_its_detection_sequence(start):
+    light = start(config("tps61165", "/dev/ttyRIG0"))["a"]
+    with rig.stalls("1500 1500"):
+        for code in [10, 11] * 25:
+            light.level(0)
+            light.level(code)
+            verdict = rig.judge("tps61165", "uart0")
+            assert (verdict.starts[-1][1], verdict.codes[-1]) == ("easyscale", code)
+            rig.ctl("clear")
+    assert light.call("GetStatistics")["frames_abandoned"] > 0

@@ -1,0 +1,150 @@
+#!/usr/bin/env python3
+"""Run a command on a real Linux kernel that has GPIO, PWM and UART pins. See docs/testing.md."""
+
+import argparse
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+NINE_P = "-t 9p -o trans=virtio,version=9p2000.L,msize=262144"
+
+# The guest sees the host's files read-only under a throw-away overlay, and none of its units.
+INIT = f"""#!/busybox sh
+b=/busybox
+$b mkdir -p /host /scratch /new
+$b mount {NINE_P},ro,cache=loose host /host
+$b mount -t tmpfs scratch /scratch && $b mkdir /scratch/up /scratch/work
+$b mount -t overlay -o lowerdir=/host,upperdir=/scratch/up,workdir=/scratch/work root /new
+for d in /run /etc/systemd/system; do $b mount -t tmpfs -o mode=755 tmpfs /new$d; done
+$b mkdir /new/rig && $b mount {NINE_P} job /new/rig
+$b mount -t devtmpfs dev /new/dev
+$b mount -t proc proc /new/proc
+$b mount -t sysfs sys /new/sys
+$b mount -t debugfs debug /new/sys/kernel/debug
+$b mount -t configfs config /new/sys/kernel/config
+$b mkdir /new/dev/pts /new/dev/shm
+$b mount -t devpts pts /new/dev/pts
+$b mount -t tmpfs shm /new/dev/shm
+$b cp /busybox /new/run/busybox
+exec $b switch_root /new /bin/sh /rig/boot
+"""
+
+BOOT_PLAIN = "ln -s /proc/self/fd /dev/fd; exec /bin/sh /rig/job\n"
+
+BOOT_SYSTEMD = """rm -f /.dockerenv /usr/sbin/policy-rc.d
+echo 0123456789abcdef0123456789abcdef > /etc/machine-id
+cd /etc/systemd/system
+for unit in tmpfiles-setup tmpfiles-clean journal-catalog-update firstboot update-done; do
+    ln -s /dev/null systemd-$unit.service
+done
+ln -s /dev/null ldconfig.service
+cat > rig.service <<UNIT
+[Unit]
+Wants=dbus.service systemd-logind.service
+After=dbus.service systemd-logind.service systemd-udev-trigger.service
+[Service]
+ExecStart=/bin/sh /rig/job
+UNIT
+exec /lib/systemd/systemd --unit=rig.service --show-status=no
+"""
+
+
+def write_job(job: Path, args: argparse.Namespace) -> None:
+    kept = {k: os.environ[k] for k in ("HOME", "PYTHONPATH") if k in os.environ}
+    kept |= {"KERNEL_TREE": f"{args.kernel}/build"}
+    kept |= {"LANG": "C.UTF-8", "PATH": "/usr/local/bin:/usr/sbin:/usr/bin"}
+    env = [f"{k}={v}" for k, v in kept.items()]
+    (job / "job").write_text(
+        f"cd {shlex.quote(os.getcwd())}\n"
+        f"{shlex.join(['env', *env, *args.command])} > /rig/output 2>&1 < /dev/null\n"
+        "echo $? > /rig/status; /run/busybox poweroff -f\n"
+    )
+    (job / "boot").write_text(BOOT_SYSTEMD if args.systemd else BOOT_PLAIN)
+    (job / "output").touch()
+    (job / "init").write_text(INIT)
+    (job / "init").chmod(0o755)
+    shutil.copy("/bin/busybox", job)
+    subprocess.run(
+        "printf 'init\\nbusybox\\n' | cpio --quiet -oH newc > initrd",
+        shell=True,
+        cwd=job,
+        check=True,
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    args.kernel = subprocess.check_output([HERE / "build-kernel"], text=True).strip()
+    with tempfile.TemporaryDirectory() as name:
+        job = Path(name)
+        write_job(job, args)
+        qemu = subprocess.Popen(
+            [
+                "qemu-system-x86_64",
+                "-nodefaults",
+                "-display",
+                "none",
+                "-no-reboot",
+                "-m",
+                "2048",
+                "-accel",
+                "tcg",
+                "-cpu",
+                "Westmere",
+                "-icount",
+                f"shift={args.shift}",
+                "-kernel",
+                f"{args.kernel}/bzImage",
+                "-initrd",
+                job / "initrd",
+                "-serial",
+                f"file:{job}/console",
+                "-append",
+                "console=ttyS0 quiet panic=-1 tsc=reliable tsc_early_khz=1000000",
+                "-virtfs",
+                "local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap",
+                "-virtfs",
+                f"local,path={job},mount_tag=job,security_model=none",
+            ],
+            stdin=subprocess.DEVNULL,
+        )
+        deadline = time.monotonic() + args.timeout
+        try:
+            with open(job / "output", "rb") as output:
+                while True:
+                    done = qemu.poll() is not None or time.monotonic() > deadline
+                    sys.stdout.buffer.write(output.read())
+                    sys.stdout.flush()
+                    if done:
+                        break
+                    time.sleep(0.2)
+        finally:
+            qemu.kill()
+            qemu.wait()
+        if (job / "status").exists():
+            return int((job / "status").read_text())
+        print((job / "console").read_text(errors="replace")[-3000:], file=sys.stderr)
+        print("The guest crashed or ran out of time; its console is above", file=sys.stderr)
+        return 124
+
+
+def main() -> int:
+    p = argparse.ArgumentParser(description=__doc__)
+    p.add_argument(
+        "--systemd", action="store_true", help="boot systemd, udev, logind and the system bus first"
+    )
+    p.add_argument(
+        "--shift", type=int, default=0, help="an instruction takes 2**SHIFT ns (default 0)"
+    )
+    p.add_argument("--timeout", type=float, default=2400, help="host seconds")
+    p.add_argument("command", nargs="+")
+    return run(p.parse_args())
+
+
+if __name__ == "__main__":
+    sys.exit(main())
