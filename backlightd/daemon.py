@@ -3,6 +3,7 @@
 import asyncio
 import signal
 from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -56,6 +57,8 @@ class Daemon:
     async def run(self, settings: config.Config) -> None:
         loop = asyncio.get_running_loop()
         loop.set_exception_handler(self._crashed)
+        # Threads start on demand. A stuck sensor or disk must never keep a pin waiting for one.
+        loop.set_default_executor(ThreadPoolExecutor(5 * config.MAX_BACKLIGHTS))
         loop.add_signal_handler(signal.SIGTERM, self.stop)
         loop.add_signal_handler(signal.SIGINT, self.stop)
         loop.add_signal_handler(signal.SIGHUP, self.reload)
@@ -178,12 +181,12 @@ class Daemon:
         return driver
 
     async def _remove(self, names: list[str], exiting: bool = False) -> None:
-        drivers = [self.drivers.pop(name) for name in names]
+        drivers = [self.drivers[name] for name in names]  # the watchdog still sees them
         await cancel(*(task for name in names for task in self._helpers.pop(name)))
         stops = (each.stop(exiting and each.light.settings.keep_on_exit) for each in drivers)
         await asyncio.gather(*stops, return_exceptions=True)  # a crash is already reported
         for driver in drivers:
-            del self._states[driver.light.name]
+            del self.drivers[driver.light.name], self._states[driver.light.name]
             if self._service:
                 self._service.remove(driver)
 

@@ -11,6 +11,7 @@ from .pins import Board
 
 FADE_STEP_S = 1 / 60
 UNKNOWN: Light = (-1, ())
+STOPPING = HardwareError("The backlight is being shut down or reconfigured.")
 
 Waiter = Callable[[BacklightError | None], None]
 
@@ -27,7 +28,7 @@ class Driver:
         self._waiters: list[Waiter] = []
         self._shown: Light | None = UNKNOWN
         self._written_at = -FADE_STEP_S
-        self._open = self._restart = self._stopping = False
+        self._open = self._restart = self._stopping = self._ending_dark = False
         self._lost: HardwareError | None = None
         light.on_target = light.protection.on_verdict = self._alarm.ring
         self._chip.report = light.protection.report
@@ -37,7 +38,7 @@ class Driver:
     def when_applied(self, waiter: Waiter) -> None:
         """Call back once the present target or a newer one is on the wire, or cannot be."""
         if self._stopping:
-            waiter(HardwareError(f"{self.light.name} is being shut down or reconfigured."))
+            waiter(STOPPING)
             return
         self._waiters.append(waiter)
         self._alarm.ring()
@@ -59,9 +60,7 @@ class Driver:
 
     async def stop(self, keep_lit: bool) -> None:
         self.light.finish_fade()
-        if not keep_lit:
-            self.light.suspended = True
-        self._stopping = True
+        self._stopping, self._ending_dark = True, not keep_lit
         self._alarm.ring()
         await self._task
 
@@ -82,7 +81,7 @@ class Driver:
                 error, delay_s = await self._attempt(urgent=bool(waiters) or last)
                 self.busy_since = None
                 for waiter in waiters:
-                    waiter(error)
+                    waiter(STOPPING if self._ending_dark else error)
                 if last:
                     return
                 with nullcontext() if self._open else self._board.hotplug(self._device_appeared):
@@ -141,7 +140,8 @@ class Driver:
         return max(0.0, time + FADE_STEP_S - now()) if fading else None
 
     def _wanted(self, time: float) -> Light | None:
-        return None if self.light.protection.keeps_dark else self.light.wanted(time)
+        dark = self._ending_dark or self.light.protection.keeps_dark
+        return None if dark else self.light.wanted(time)
 
     async def _show(self, wanted: Light | None) -> None:
         self._shown = UNKNOWN  # if the write fails

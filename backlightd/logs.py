@@ -4,7 +4,7 @@ import logging
 import os
 from collections.abc import MutableMapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, TextIO
 
 from .errors import printable
 
@@ -28,14 +28,26 @@ def backlight_log(name: str, chip: str) -> Adapter:
     return _Fields(log, {"BACKLIGHT": name, "CHIP": chip})
 
 
+class _Journal(logging.StreamHandler[TextIO]):
+    """Loads systemd-python at the first record, which usually comes after the light is on."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            from systemd import journal
+        except ImportError:
+            super().emit(record)
+            return
+        fields = {key: str(value) for key, value in vars(record).items() if key.isupper()}
+        priority = journal.JournalHandler.map_priority(record.levelno)
+        text = _Printable().format(record)
+        journal.send(text, PRIORITY=priority, SYSLOG_IDENTIFIER="backlightd", **fields)
+
+
 def set_up() -> None:
-    handler: logging.Handler = logging.StreamHandler()
-    handler.setFormatter(_Printable("%(levelname)s: %(message)s"))
-    with suppress(ImportError, OSError):
+    handler = logging.StreamHandler()
+    with suppress(OSError):
         stderr = os.fstat(2)
         if os.environ.get("JOURNAL_STREAM") == f"{stderr.st_dev}:{stderr.st_ino}":
-            from systemd.journal import JournalHandler
-
-            handler = JournalHandler(SYSLOG_IDENTIFIER="backlightd")
-            handler.setFormatter(_Printable())
+            handler = _Journal()
+    handler.setFormatter(_Printable("%(levelname)s: %(message)s"))
     logging.basicConfig(level=logging.INFO, handlers=[handler])

@@ -143,7 +143,8 @@ class Store:
 
 def _replace(path: Path, text: str) -> None:
     fresh = path.with_name("state.json.new")
-    with fresh.open("w") as file:
+    fresh.unlink(missing_ok=True)  # left by a crash, perhaps of another user's run
+    with fresh.open("x") as file:
         file.write(text)
         file.flush()
         os.fsync(file.fileno())

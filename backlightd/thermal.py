@@ -9,7 +9,7 @@ from .pins import Board
 
 
 async def derate(light: Backlight, settings: ThermalSettings, board: Board) -> None:
-    felt_c, fade_s = -273.0, 0.0  # a board that starts hot is not lit brightly first
+    felt_c, fade_s = -273.0, 0.0  # the first limit applies at once
     while True:
         try:
             celsius = await board.celsius(settings.sensor)

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable
 
 _PREFIXES = {"p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "k": 3, "meg": 6, "": 0}
-_SPELLINGS = {"Ω": "ohms?|ω|r", "°C": "°? ?c", "s": "secs?|s"}
+_SPELLINGS = {"Ω": ("ohms", "ohm", "ω", "r"), "°C": ("°c", "° c", "c"), "s": ("secs", "sec", "s")}
 _NEEDS_UNIT = ("s", "A")  # a bare 20 could as well be milliseconds or milliamps
 
 
@@ -29,7 +29,7 @@ def quote(value: object) -> str:
 
 def _fold(text: str) -> str:
     folded = unicodedata.normalize("NFKC", text).casefold().replace("\N{MINUS SIGN}", "-")
-    if re.search(r"\d,\d", folded):
+    if "," in folded:
         raise ValueError(
             f"the comma in {quote(text)} could mark decimals or thousands; "
             "write decimals with a point and thousands with nothing"
@@ -39,17 +39,19 @@ def _fold(text: str) -> str:
 
 def _readings(text: str, unit: str) -> list[float]:
     """What the text could mean. Letter case is not trusted, so an "m" gives two readings."""
-    symbol = _SPELLINGS.get(unit, unit.lower())
-    prefixes = "meg|[pnuμkm]"
     text = _fold(text)
-    plain = rf"([-+]?(?:\d+\.?\d*|\.\d+))(?:e([-+]?\d{{1,3}}))? ?({prefixes})? ?({symbol})?"
-    if match := re.fullmatch(plain, text):
-        digits, power, prefix = match[1], int(match[2] or 0), match[3] or ""
-        if unit in _NEEDS_UNIT and not (prefix or match[4] or float(digits) == 0):
-            return []
-    elif match := re.fullmatch(rf"(\d*)(?:({prefixes})|{symbol})(\d+) ?(?:{symbol})?", text):
-        digits, power, prefix = f"{match[1] or 0}.{match[3]}", 0, match[2] or ""  # as in 4k7
+    symbols = _SPELLINGS.get(unit, (unit.lower(),))
+    symbol = next((each for each in symbols if text.endswith(each)), "")
+    text = text.removesuffix(symbol).strip()
+    if match := re.fullmatch(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:e([-+]?\d{1,3}))? ?(\D*)", text):
+        digits, power, prefix = match[1], int(match[2] or 0), match[3]
+    elif match := re.fullmatch(r"(\d*)(\D+)(\d+)", text):  # as in 4k7 and 3V3
+        digits, power, prefix = f"{match[1] or 0}.{match[3]}", 0, match[2]
+        if prefix in symbols:
+            symbol, prefix = prefix, ""
     else:
+        return []
+    if prefix not in _PREFIXES or (unit in _NEEDS_UNIT and float(digits) and not symbol + prefix):
         return []
     exponents = [6, -3] if prefix == "m" and unit in ("Ω", "Hz") else [_PREFIXES[prefix]]
     return [float(f"{digits}e{power + exponent}") for exponent in exponents]

@@ -223,3 +223,8 @@ def test_state_survives_a_restart(daemon):
     assert daemon.process.wait() == 0
     daemon.start()
     assert (daemon["tv"].Brightness, daemon["tv"].Zones) == (12, [5, 6])
+
+
+def test_dbus_next_loads_on_a_python_without_its_decorator():
+    remove = "import typing; vars(typing).pop('no_type_check_decorator', None)"
+    run(BIN / "python", "-c", f"{remove}; import backlightd.bus.client")

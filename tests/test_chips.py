@@ -8,7 +8,7 @@ from harness import HMI, KEYPAD, PANEL, TV, without
 from simulated import Bench
 
 from backlightd.easyscale.frames import tps61163_frame, tps61165_frame, uart_bytes
-from backlightd.errors import NoAck, TimingError
+from backlightd.errors import HardwareError, NoAck, TimingError
 
 FOUR = [f"pwmchip0:{n}" for n in range(4)]
 TPS61165 = {"chip": "tps61165", "easyscale": "GPIO4"}
@@ -183,3 +183,12 @@ def test_random_frames_survive_a_uart_and_fit_its_fifo():
             )
         assert heard == frame
         assert len(data) < 16
+
+
+async def test_a_call_overtaken_by_exit_is_not_told_that_it_succeeded():
+    bench, answers = await Bench(PANEL), []
+    bench.light.set_level(300)
+    bench.driver.when_applied(answers.append)
+    await bench.driver.stop(keep_lit=False)
+    assert isinstance(answers[0], HardwareError)
+    assert bench.model.mode() == "shutdown"

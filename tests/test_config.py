@@ -35,7 +35,10 @@ def test_the_examples_are_valid(path):
     "raw",
     [
         codecs.BOM_UTF8 + TEXT.encode(),
-        *(TEXT.encode(name) for name in ("utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")),
+        *(
+            TEXT.encode(name)
+            for name in ("utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp437")
+        ),
         *(TEXT.replace("\n", end).encode() for end in ("\r\n", "\r", " \n")),
         TEXT.replace(" = ", "\N{NO-BREAK SPACE}= ").encode(),
         TEXT.replace('"tps61183"', '"TPS61183RTJR"').replace("kHz", "KHZ").encode(),
@@ -44,7 +47,7 @@ def test_the_examples_are_valid(path):
         .replace("direct", "Direct")
         .encode(),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_however_it_was_saved_the_result_is_the_same(tmp_path, capsys, raw):
     path, outputs = tmp_path / "my.toml", []

@@ -39,13 +39,15 @@ class Received:
                 self.fd_count += uint(raw, at + 4)[0] if code == _UNIX_FDS else 0
                 at += 8
                 continue
-            else:
+            elif kind in b"os":
                 start, end = at + 8, at + 8 + uint(raw, at + 4)[0]
+            else:  # no field in the specification has another type
+                break
             texts[code] = raw[start:end].decode()
             at = end + 8 & ~7
         self.is_call = raw[1] == 1
         self.is_signal = raw[1] == 4
-        self.wants_reply = self.is_call and not raw[2] & 1
+        self.wants_reply = self.is_call and not raw[2] & 1 and _SENDER in texts
         self.path = texts.get(_PATH, "")
         self.interface = texts.get(_INTERFACE, "")
         self.member = texts.get(_MEMBER, "")

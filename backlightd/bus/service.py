@@ -137,6 +137,8 @@ class Service:
             driver.when_applied(finish)
 
     def _standard_call(self, call: Received, driver: Driver | None, args: list[Any]) -> object:
+        if call.member in ("GetAll", "GetManagedObjects"):
+            self._announce()  # or the caller could cache a value that is undone without a signal
         match call.member:
             case "Introspect":
                 below = [path.rpartition("/")[2] for path in self._drivers if call.path == ROOT]

@@ -56,7 +56,7 @@ class Chip(ABC):
 
     @abstractmethod
     def analyse(self, circuit: Circuit) -> None:
-        """Apply the datasheet's design equations."""
+        """Apply the datasheet's design equations. What they show may narrow `scale`."""
 
     @property
     def terminals(self) -> list[Terminal[Any]]:

@@ -104,8 +104,8 @@ def _pin(terminal: Terminal[Any], owner: str, claims: dict[object, str]) -> Iter
     name = terminal.address.name if terminal.address else ""
     identity: object
     if isinstance(terminal, Dimmer):
-        controller, _ = identity = pwm.find(name)
-        if controller.consumers:
+        controller, number = identity = pwm.find(name)
+        if controller.consumers and not (controller.path / f"pwm{number}").exists():
             yield f"{name} shares a controller with {listing(controller.consumers)}; use another"
         yield from _access(controller.path / "export", "gpio")
     elif name.startswith("/"):

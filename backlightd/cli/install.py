@@ -92,7 +92,9 @@ def _scripts(root: Path) -> Path:
 
 def _reload() -> None:
     run("systemctl", "daemon-reload")
-    run("systemctl", "try-reload-or-restart", "dbus.service")
+    if Path("/run/dbus/system_bus_socket").exists():
+        bus = "org.freedesktop.DBus"
+        run("busctl", "call", bus, "/org/freedesktop/DBus", bus, "ReloadConfig")
     if Path("/run/udev/control").exists():
         run("udevadm", "control", "--reload")
         subsystems = [f"--subsystem-match={name}" for name in ("gpio", "pwm", "backlight")]
@@ -128,7 +130,7 @@ def install(where: Path | None, desktop: bool) -> None:
     if not (find_spec("systemd") and find_spec("systemd.journal")):
         say("The journal's fields need systemd-python: install backlightd's [systemd] extra.")
     say(f"Installed. Describe your wiring in /{CONFIG}, then run:")
-    say("  backlightd doctor && sudo systemctl restart backlightd")
+    say("  sudo backlightd doctor && sudo systemctl restart backlightd")
 
 
 def uninstall(where: Path | None) -> None:

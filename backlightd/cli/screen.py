@@ -66,7 +66,7 @@ def _panel(light: Backlight, board: SimBoard, selected: bool) -> list[str]:
     return [
         f"{'▶' if selected else ' '} \x1b[1;{colour}m{summary(light, board.model)}\x1b[0m",
         f"       {glow}\x1b[0m  {'━' * filled}{'·' * (24 - filled)}{broken}",
-        f"  {label:<5}\x1b[36m{waveform(board.wires[label])}\x1b[0m",
+        f" {label:>5} \x1b[36m{waveform(board.wires[label])}\x1b[0m",
     ]
 
 

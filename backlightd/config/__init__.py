@@ -14,7 +14,7 @@ from ..table import Findings, Table, suggestion
 from .file import ConfigError, read_toml
 from .sensors import AmbientSettings, ThermalSettings, read_ambient, read_thermal
 
-__all__ = ["DEFAULT_PATH", "Config", "ConfigError", "Settings", "load", "parse"]
+__all__ = ["DEFAULT_PATH", "MAX_BACKLIGHTS", "Config", "ConfigError", "Settings", "load", "parse"]
 
 DEFAULT_PATH = "/etc/backlightd/backlightd.toml"
 MAX_BACKLIGHTS = 128

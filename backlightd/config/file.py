@@ -34,9 +34,10 @@ def _decode(raw: bytes) -> str:
     try:
         text = raw.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        # Outside comments only µ and ° can matter, and the Windows and ISO code pages agree
-        # on those. Anything else decodes to a value that is then refused.
-        text = raw.removeprefix(codecs.BOM_UTF8).decode(encoding or "cp1252", "replace")
+        # Outside comments only µ and ° can matter. The Windows and ISO code pages agree on
+        # those, as do the DOS ones. Anything else decodes to a value that is then refused.
+        legacy = "cp850" if re.search(rb"\d ?(\xe6[HhFfAaSs]|\xf8[Cc])", raw) else "cp1252"
+        text = raw.removeprefix(codecs.BOM_UTF8).decode(encoding or legacy, "replace")
     text = text.lstrip("\N{BYTE ORDER MARK}").rstrip("\x1a").replace("\N{NO-BREAK SPACE}", " ")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 

@@ -41,6 +41,14 @@ class Found(NamedTuple):
         return f"{self.label}:{self.offset}"
 
 
+def _name_and_holder(chip: gpiod.Chip, offset: int) -> tuple[str, str | None]:
+    try:
+        info = chip.get_line_info(offset)
+    except UnicodeDecodeError:  # the kernel cuts a holder's name short, even inside a character
+        return "", "another program"
+    return info.name or "", (info.consumer or "a kernel driver") if info.used else None
+
+
 def scan() -> tuple[list[Found], list[str]]:
     """Every line on the board, and what kept any chip from being read."""
     lines, problems = [], []
@@ -49,9 +57,7 @@ def scan() -> tuple[list[Found], list[str]]:
             with gpiod.Chip(path) as chip:
                 about = chip.get_info()
                 for offset in range(about.num_lines):
-                    info = chip.get_line_info(offset)
-                    holder = (info.consumer or "a kernel driver") if info.used else None
-                    lines.append(Found(path, about.label, offset, info.name or "", holder))
+                    lines.append(Found(path, about.label, offset, *_name_and_holder(chip, offset)))
         except OSError as error:
             problems.append(explain(path, error))
     return lines, problems

@@ -29,7 +29,7 @@ def claim(real_pins: bool, state_dir: Path | None) -> ExitStack:
         if real_pins:
             with suppress(OSError):
                 RUN.mkdir(exist_ok=True)
-                fd = _lock(RUN / "lock", os.O_RDWR | os.O_CREAT, stack)
+                fd = _lock(RUN / "lock", os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, stack)
                 os.fchmod(fd, 0o660)  # for the group that may drive pins, and no one else
         if state_dir:
             with suppress(OSError):

@@ -64,33 +64,33 @@ class SysfsPwm(LinuxPin, Pwm):
             raise HardwareError(_busy(self.name, f'"{first}"'))
         self.fd = -1
         try:
-            self._export(controller, number)
+            if not self._path.exists():
+                self._export(controller, number)
+            self.fd = os.open(self._path / "duty_cycle", os.O_WRONLY)
             self._set_up(address.active_low)
         except BaseException:
             self.let_go()
             raise
 
     def _export(self, controller: Controller, number: int) -> None:
-        if not self._path.exists():
-            try:
-                (controller.path / "export").write_text(str(number))
-            except OSError as error:
-                if error.errno != errno.EBUSY:
-                    raise
-                holder = f"the kernel's {' or '.join(controller.consumers) or 'own'} driver"
-                raise HardwareError(_busy(self.name, holder)) from None
+        try:
+            (controller.path / "export").write_text(str(number))
+        except OSError as error:
+            if error.errno != errno.EBUSY:
+                raise
+            holder = " or ".join(controller.consumers) or "a kernel driver"
+            raise HardwareError(_busy(self.name, holder)) from None
         deadline = time.monotonic() + UDEV_S
         files = [self._path / name for name in ("period", "polarity", "duty_cycle", "enable")]
         while time.monotonic() < deadline and not all(os.access(f, os.W_OK) for f in files):
             time.sleep(0.01)
-        self.fd = os.open(self._path / "duty_cycle", os.O_WRONLY)
 
     def _set_up(self, active_low: bool) -> None:
         """Each write applies the whole state, so each must leave a valid one."""
         enabled, old_period_ns = self._read("enable") == "1", int(self._read("period"))
         old_duty_ns = int(self._read("duty_cycle"))
         if old_period_ns != self._period_ns:
-            if old_duty_ns > self._period_ns:
+            if old_period_ns > self._period_ns:
                 self._write("duty_cycle", old_duty_ns * self._period_ns // old_period_ns)
             try:
                 self._write("period", self._period_ns)

@@ -4,6 +4,7 @@ import time
 from itertools import pairwise
 from pathlib import Path
 
+import gpiod
 import pytest
 import rig
 from harness import ALL_FOUR, HMI, INTERFACE, KEYPAD, NAME, PANEL, TV, run, toml, until, without
@@ -161,3 +162,8 @@ def test_after_a_crash_that_dropped_en_the_power_on_order_holds(start):
     stopped, restarted = rig.pwm(2)
     assert stopped.duty == 0
     assert stopped.ns < rig.edges("gpio5")[0][0] <= restarted.ns - 50 * US
+
+
+def test_another_holder_whose_name_is_not_utf_8(start):
+    with gpiod.request_lines("/dev/gpiochip0", {22: None}, consumer="é" * 16):  # cut to 31 bytes
+        assert start(toml(a=PANEL))["a"].State == "on"

@@ -5,7 +5,7 @@ import time
 
 import pytest
 import rig
-from harness import HMI, KEYPAD, TV, Signals, cpu_s, refusal, toml, until, wake_ups, without
+from harness import HMI, KEYPAD, TV, Signals, refusal, toml, until, wake_ups, without
 from rig import SHORT, XFLT_LOW
 
 QUICK = {"retries": ["200 ms", "400 ms"], "blanking": "50 ms"}
@@ -113,11 +113,11 @@ def test_chattering_lines_flood_nothing(start):
     daemon = start(toml(hmi=HMI, tv=TV))
     rig.ctl("wave 24 200000 100000", "wave 6 1000000 400000")
     time.sleep(1)
-    log, cpu, began = daemon.log, cpu_s(daemon.process.pid), time.monotonic()
+    log, before, began = daemon.log, wake_ups(daemon.process.pid), time.monotonic()
     time.sleep(4)
     assert daemon.log == log
-    # A flood would take all of the CPU; the benchmark has the real figure.
-    assert cpu_s(daemon.process.pid) - cpu < 0.25 * (time.monotonic() - began)
+    edges = (5000 + 1000) * (time.monotonic() - began)
+    assert wake_ups(daemon.process.pid) - before < edges / 4
     rig.ctl("level 24 0", "level 6 0")
     daemon["hmi"].becomes("fault")
     daemon["tv"].becomes("fault")

@@ -1,0 +1,130 @@
+"""Memory, CPU and start-up time."""
+
+import os
+import subprocess
+import sys
+import time
+from statistics import median
+
+import installed
+import rig
+from common import finish, report, running
+from harness import (
+    HMI,
+    KEYPAD,
+    NAME,
+    PANEL,
+    REPO,
+    TV,
+    cpu_s,
+    memory_kib,
+    run,
+    toml,
+    until,
+    wake_ups,
+)  # fmt: skip
+
+MINIMAL = REPO / "build/minimal"
+IMPORTS = "import asyncio, gpiod, dbus_next.aio, time; print(time.monotonic_ns())"
+
+
+def round_trip_us(env, name, count):
+    return int(run(MINIMAL, "call", name, count, env=env).stdout) / 1000
+
+
+def as_a_service():
+    installed.install()
+    installed.systemctl("stop")
+    rig.reset()
+    service = installed.Service().start(toml(panel=PANEL, b0=TV))
+    pid = int(installed.show("MainPID"))
+    time.sleep(3)
+    before = wake_ups(pid)
+    time.sleep(30)
+    report("wake-ups in 30 idle s (the watchdog is fed 3 times)", wake_ups(pid) - before, most=3)
+
+    cpu, began = cpu_s(pid), time.monotonic()
+    service["panel"].level(150)
+    frames = service["panel"].call("GetStatistics")["frames_sent"]
+    for level in (511, 150) * 3:
+        service["panel"].level(level, 2000)
+        time.sleep(2)
+    seconds = time.monotonic() - began
+    report("CPU in a continuous EasyScale fade", 100 * (cpu_s(pid) - cpu) / seconds, "%", most=8)
+    frames = service["panel"].call("GetStatistics")["frames_sent"] - frames
+    report("  frames a second", frames / seconds)
+
+    env = os.environ | {"DBUS_SESSION_BUS_ADDRESS": "unix:path=/run/dbus/system_bus_socket"}
+    round_trip_us(env, NAME, 5000)
+    before = memory_kib(pid)
+    round_trip_us(env, NAME, 100_000)
+    report("resident memory, two backlights", memory_kib(pid) / 1024, "MiB", most=28)
+    report("  growth over 100,000 calls", (memory_kib(pid) - before) / 1024, "MiB", most=0.25)
+    installed.systemctl("stop")
+
+
+def round_trip():
+    with running(toml(b0=KEYPAD), "--simulate") as daemon:
+        env = daemon.bus.env
+        with subprocess.Popen([MINIMAL, "serve"], env=env, stdout=subprocess.PIPE) as minimal:
+            minimal.stdout.readline()
+            theirs = round_trip_us(env, "io.minimal", 3000)
+            minimal.terminate()
+        ours = round_trip_us(env, NAME, 3000)
+    report("SetLevel round trip, sd-bus in C", theirs, "µs")
+    report("SetLevel round trip, backlightd", ours, "µs")
+    report("  ratio", ours / theirs, most=3)
+
+
+def start_to_light():
+    def imports_ms():
+        began = time.monotonic_ns()
+        return (int(run(sys.executable, "-c", IMPORTS, cwd="/").stdout) - began) / 1e6
+
+    def light_ms(daemon, lit_at):
+        daemon.stop()
+        rig.ctl("clear")
+        began = time.monotonic_ns()
+        daemon.process = subprocess.Popen(
+            daemon.command, env=daemon.bus.env, stderr=subprocess.DEVNULL
+        )
+        time.sleep(1.5)  # asking sooner would take the one CPU from it
+        return (until(lit_at)[0] - began) / 1e6
+
+    baseline = median(imports_ms() for _ in range(5))
+    report("Python importing asyncio, gpiod and dbus-next", baseline, "ms")
+    for keys, lit_at in (
+        (HMI, lambda: [each.ns for each in rig.pwm(1) if each.duty]),
+        (TV, lambda: [each.ns for each in rig.pwm(3) if each.duty]),
+        ({"chip": "tps61165", "easyscale": "GPIO4"}, lambda: frame_ends("tps61165")),
+        (PANEL, lambda: frame_ends("tps61163")),
+    ):
+        with running(toml(a=keys)) as daemon:
+            ours = median(light_ms(daemon, lit_at) for _ in range(5))
+        report(f"start to light, {keys['chip']}", ours, "ms")
+        report("  ratio", ours / baseline, most=1.5)
+
+
+def frame_ends(chip):
+    return [end for _, end, _ in rig.judge(chip).frames]
+
+
+def scaling():
+    def cost(count):
+        backlights = {f"b{n}": KEYPAD | {"pwm": f"pwmchip0:{n}"} for n in range(count)}
+        with running(toml(**backlights), "--simulate") as daemon:
+            pid = daemon.process.pid
+            started = cpu_s(pid)
+            for name in backlights:
+                daemon[name].level(10_000, 2000)
+            time.sleep(2.5)
+            return started, cpu_s(pid) - started, memory_kib(pid)
+
+    labels = ("CPU to start", "CPU to fade them all", "memory")
+    for label, few, many in zip(labels, cost(4), cost(40), strict=True):
+        report(f"40 backlights against 4: {label}", many / few, "x", most=10)
+
+
+for section in (round_trip, start_to_light, scaling, as_a_service):
+    section()
+finish()
