@@ -1,5 +1,5 @@
 /*
- * The loops that need microseconds: EasyScale bursts, and sampling a fault line.
+ * The loops that need microseconds: EasyScale bursts, and watching a fault line.
  * They work on the descriptor of a one-line gpiod request, and hold no GIL.
  *
  * Limits, the same for the TPS61163 (section 7.6) and the TPS61165:
@@ -304,6 +304,40 @@ static PyObject *py_wake_uart(PyObject *self, PyObject *args)
 	return error ? fail(error) : PyBool_FromLong(in_time);
 }
 
+static void configure(struct line *l, unsigned long long flags)
+{
+	struct gpio_v2_line_config config = { .flags = GPIO_V2_LINE_FLAG_INPUT | flags };
+
+	if (ioctl(l->fd, GPIO_V2_LINE_SET_CONFIG_IOCTL, &config))
+		l->error = errno;
+}
+
+/*
+ * Interrupts are on for one edge only. XFLT raises 80,000 a second, which leaves a slow board
+ * so little time that Python would need most of a second to turn them off.
+ */
+static PyObject *py_wait(PyObject *self, PyObject *args)
+{
+	struct pollfd fds[2] = { { .events = POLLIN }, { .events = POLLIN } };
+	struct gpio_v2_line_event stale[16];
+	struct line l = { 0 };
+	unsigned long long flags;
+	int active;
+
+	if (!PyArg_ParseTuple(args, "iiKp", &l.fd, &fds[1].fd, &flags, &active))
+		return NULL;
+	fds[0].fd = l.fd;
+	Py_BEGIN_ALLOW_THREADS
+	while (poll(fds, 1, 0) > 0 && read(l.fd, stale, sizeof(stale)) > 0)
+		;
+	configure(&l, flags | (active ? GPIO_V2_LINE_FLAG_EDGE_RISING : GPIO_V2_LINE_FLAG_EDGE_FALLING));
+	while (get(&l) != active && !l.error && poll(fds, 2, -1) < 0 && errno == EINTR)
+		;
+	configure(&l, flags);
+	Py_END_ALLOW_THREADS
+	return l.error ? fail(l.error) : Py_NewRef(Py_None);
+}
+
 /* A random wait before each reading keeps any frequency on the line from aliasing. */
 static bool get_jittered(struct line *l, unsigned int *seed)
 {
@@ -393,6 +427,7 @@ static PyMethodDef methods[] = {
 	{ "send", py_send, METH_VARARGS, NULL },
 	{ "time_write", py_time_write, METH_VARARGS, NULL },
 	{ "wake_uart", py_wake_uart, METH_VARARGS, NULL },
+	{ "wait", py_wait, METH_VARARGS, NULL },
 	{ "sample", py_sample, METH_VARARGS, NULL },
 	{ "stuck", py_stuck, METH_VARARGS, NULL },
 	{ "lock_memory", py_lock_memory, METH_NOARGS, NULL },

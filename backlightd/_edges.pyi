@@ -9,6 +9,9 @@ def time_write(fd: int, /) -> int:
 def wake_uart(fd: int, data: bytes, /) -> bool:
     """True if the first byte went out inside the detection window."""
 
+def wait(fd: int, cancel_fd: int, flags: int, active: bool, /) -> None:
+    """Sleep until an input is in that state. `flags` are its polarity and bias, for the kernel."""
+
 def sample(fd: int, count: int, /) -> tuple[int, int]:
     """How many readings were active, and how many differed from the one before."""
 

@@ -4,7 +4,6 @@ import asyncio
 import signal
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from . import config
@@ -28,7 +27,7 @@ class Daemon:
         self,
         load: Callable[[], config.Config],
         board_for: Callable[[config.Settings], Board],
-        state_dir: Path | None,
+        state_dir: str | None,
         session: bool,
         real_pins: bool,
     ) -> None:

@@ -5,7 +5,7 @@ import json
 import math
 import os
 from collections.abc import Callable
-from pathlib import Path
+from contextlib import suppress
 from typing import Any
 
 from .alarm import Alarm, now, spawn
@@ -45,9 +45,9 @@ def _snapshot(light: Backlight) -> Entry:
 
 
 class Store:
-    def __init__(self, directory: Path | None) -> None:
+    def __init__(self, directory: str | None) -> None:
         """With no directory, state lasts only across reloads."""
-        self._path = directory / "state.json" if directory else None
+        self._path = f"{directory}/state.json" if directory else None
         self._entries: dict[str, Entry] = {}
         self._alarm = Alarm()
         self._dirty = self._closing = self._failing = False
@@ -111,9 +111,9 @@ class Store:
         else:
             self._failing = False
 
-    def _load(self, path: Path) -> None:
+    def _load(self, path: str) -> None:
         try:
-            with path.open("rb") as file:
+            with open(path, "rb") as file:
                 data = json.loads(file.read(MAX_BYTES))
             if data["version"] > VERSION:
                 log.warning("%s is from a newer backlightd; it is neither used nor changed", path)
@@ -135,21 +135,22 @@ class Store:
             self._path = None
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
             try:
-                aside = path.replace(path.with_name("state.json.damaged"))
-                log.warning("%s is damaged; it was set aside as %s", path, aside.name)
+                os.replace(path, f"{path}.damaged")
+                log.warning("%s is damaged; it was set aside as state.json.damaged", path)
             except OSError as error:
                 log.warning("%s is damaged and cannot be set aside: %s", path, reason(error))
 
 
-def _replace(path: Path, text: str) -> None:
-    fresh = path.with_name("state.json.new")
-    fresh.unlink(missing_ok=True)  # left by a crash, perhaps of another user's run
-    with fresh.open("x") as file:
+def _replace(path: str, text: str) -> None:
+    fresh = f"{path}.new"
+    with suppress(FileNotFoundError):
+        os.unlink(fresh)  # left by a crash, perhaps of another user's run
+    with open(fresh, "x") as file:
         file.write(text)
         file.flush()
         os.fsync(file.fileno())
-    fresh.replace(path)
-    folder = os.open(path.parent, os.O_RDONLY)
+    os.replace(fresh, path)
+    folder = os.open(os.path.dirname(path), os.O_RDONLY)
     try:
         os.fsync(folder)
     finally:

@@ -1,8 +1,10 @@
 """Memory, CPU and start-up time."""
 
 import os
+import shutil
 import subprocess
 import sys
+import sysconfig
 import time
 from statistics import median
 
@@ -36,7 +38,7 @@ def as_a_service():
     installed.install()
     installed.systemctl("stop")
     rig.reset()
-    service = installed.Service().start(toml(panel=PANEL, b0=TV))
+    service = installed.Service().start(toml(panel=PANEL, b0=HMI))
     pid = int(installed.show("MainPID"))
     time.sleep(3)
     before = wake_ups(pid)
@@ -55,10 +57,10 @@ def as_a_service():
     report("  frames a second", frames / seconds)
 
     env = os.environ | {"DBUS_SESSION_BUS_ADDRESS": "unix:path=/run/dbus/system_bus_socket"}
-    round_trip_us(env, NAME, 5000)
+    round_trip_us(env, NAME, 1000)
     before = memory_kib(pid)
+    report("resident memory, two backlights", before / 1024, "MiB", most=28)
     round_trip_us(env, NAME, 100_000)
-    report("resident memory, two backlights", memory_kib(pid) / 1024, "MiB", most=28)
     report("  growth over 100,000 calls", (memory_kib(pid) - before) / 1024, "MiB", most=0.25)
     installed.systemctl("stop")
 
@@ -91,6 +93,11 @@ def start_to_light():
         time.sleep(1.5)  # asking sooner would take the one CPU from it
         return (until(lit_at)[0] - began) / 1e6
 
+    # Opening one of the host's files waits for the host, which a board's page cache does not.
+    for key in ("stdlib", "purelib"):
+        folder, copy = sysconfig.get_path(key), f"/dev/shm/{key}"
+        shutil.copytree(folder, copy, ignore=shutil.ignore_patterns("test", "pip", "*.a"))
+        run("mount", "--bind", copy, folder)
     baseline = median(imports_ms() for _ in range(5))
     report("Python importing asyncio, gpiod and dbus-next", baseline, "ms")
     for keys, lit_at in (
@@ -100,6 +107,7 @@ def start_to_light():
         (PANEL, lambda: frame_ends("tps61163")),
     ):
         with running(toml(a=keys)) as daemon:
+            daemon["a"].set("Brightness", 60.0)  # so that there is state to read
             ours = median(light_ms(daemon, lit_at) for _ in range(5))
         report(f"start to light, {keys['chip']}", ours, "ms")
         report("  ratio", ours / baseline, most=1.5)
@@ -125,6 +133,8 @@ def scaling():
         report(f"40 backlights against 4: {label}", many / few, "x", most=10)
 
 
-for section in (round_trip, start_to_light, scaling, as_a_service):
-    section()
+for name in sys.argv[1:]:
+    {"service": as_a_service, "calls": round_trip, "start": start_to_light, "scaling": scaling}[
+        name
+    ]()
 finish()

@@ -8,7 +8,8 @@ from pathlib import Path
 
 REPO = Path(__file__).resolve().parent.parent
 BOOTS = {
-    "footprint": (["--systemd"], ["footprint.py"]),
+    "service": (["--systemd"], ["footprint.py", "service"]),
+    "speed": ([], ["footprint.py", "calls", "start", "scaling"]),
     "easyscale": ([], ["easyscale.py"]),
     "slow-board": (["--shift", "3"], ["easyscale.py", "slow"]),
     "faults": ([], ["faults.py"]),

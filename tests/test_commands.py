@@ -166,6 +166,10 @@ def test_doctor_knows_the_raspberry_pi_overlays(tmp_path, monkeypatch, capsys, m
     assert "dtoverlay=pwm-2chan" in output and f"dtoverlay={uart} " in output
 
 
+def test_an_empty_option_is_not_taken_for_the_default():
+    assert run(BIN / "backlightd", "check", "--config", "", check=False).returncode == 2
+
+
 def test_install_into_an_image_is_repeatable_and_keeps_the_configuration(tmp_path):
     def files():
         return {str(p.relative_to(tmp_path)) for p in tmp_path.rglob("*") if not p.is_dir()}

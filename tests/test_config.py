@@ -9,6 +9,7 @@ from harness import BIN, HMI, KEYPAD, PANEL, REPO, TV, run, toml, without
 from simulated import settings
 
 from backlightd import config, values
+from backlightd.chips import all_keys
 from backlightd.cli.check import check
 
 EXAMPLES = sorted(REPO.glob("etc/examples/*.toml"))
@@ -93,7 +94,7 @@ def test_random_nonsense_is_explained_or_harmless():
     junk = ["", "-1", "1e999", "4k7", "x:1", "/a", "٣", "\x1b[2J", 0, -5, 10**30, 1.5, True, [], {}]
     junk += [float("nan"), [1, 2], [[1, 2], [3, 4]], {"line": 1}, ["pwmchip0:7"] * 3, "9" * 5000]
     files = [tomllib.loads(path.read_text())["backlight"] for path in EXAMPLES]
-    keys = [*config.CHIP_KEYS, "chip", "curve", "retries", "mirror", "thermal", "ambient"]
+    keys = [*all_keys(), "chip", "curve", "retries", "mirror", "thermal", "ambient"]
     keys = sorted([*keys, "circuit", "min_level", "max_level", "max_current", "default_brightness"])
     refused = 0
     for _ in range(3000):

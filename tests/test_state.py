@@ -18,7 +18,7 @@ VERSION_1 = """{"version": 1, "backlights": {"gone": {"brightness": 1.5}, "a":
 
 
 def attach(folder, keys=TV):
-    store, light = Store(folder), Backlight(settings(keys))
+    store, light = Store(str(folder)), Backlight(settings(keys))
     store.attach(light)
     return store, light
 

@@ -1,9 +1,17 @@
 """One file for each chip: its datasheet as constants, levels, sequences and faults."""
 
-from .base import Chip
-from .tlc5960 import Tlc5960
-from .tps61163 import Tps61163
-from .tps61165 import Tps61165
-from .tps61183 import Tps61183
+from importlib import import_module
 
-CHIPS: dict[str, type[Chip]] = {chip.name: chip for chip in (Tps61163, Tps61165, Tps61183, Tlc5960)}
+from .base import Chip
+
+CHIPS = ("tps61163", "tps61165", "tps61183", "tlc5960")
+
+
+def chip_class(name: str) -> type[Chip]:
+    """The class `Name` in `name.py`, loaded only when it is used."""
+    found: type[Chip] = getattr(import_module(f".{name}", __name__), name.capitalize())
+    return found
+
+
+def all_keys() -> list[str]:
+    return sorted({key for name in CHIPS for key in chip_class(name).keys})

@@ -69,7 +69,8 @@ class Chip(ABC):
         def running() -> bool:
             return any(dimmer.running for dimmer in dimmers)
 
-        ordered = sorted(self.terminals, key=lambda terminal: terminal not in dimmers)
+        ordered = self.terminals[::-1]  # taking a pin turns it off, so go in power-off order
+        ordered.sort(key=lambda terminal: terminal not in dimmers)  # but first see what runs
         await _try_all(each.open(board, holder, running(), self.on_lost) for each in ordered)
         self.lit = running() and all(each.on for each in self.sequence if isinstance(each, Switch))
         if not self.lit:
@@ -95,7 +96,7 @@ class Chip(ABC):
         try:
             await _try_all(control.release() for control in self._power_off_order())
         finally:
-            self.lit, self._dark_since = False, now()
+            self.lit, self._dark_since = False, self.sequence[-1].low_since or now()
 
     async def reset(self) -> None:
         """Shut down, and forget what the fault lines have shown."""

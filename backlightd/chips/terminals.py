@@ -52,6 +52,8 @@ class Terminal(ABC, Generic[P]):
 
 
 class Control(Terminal[P]):
+    low_since: float | None = None  # kept by a pin that shuts the chip down on its own
+
     @abstractmethod
     async def drive(self, level: int) -> None: ...
 

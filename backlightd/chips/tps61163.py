@@ -15,7 +15,7 @@ DIMMEST_PWM = PWM_STEPS // 100  # 1: 100:1
 CODES = range(512)  # 8.4.1, equation 2
 EN_REST_S = 0.004  # 7.5: t_EN_SD is 2.5 ms
 PWM_REST_S = 0.022  # 7.5: t_PWM_SD is 20 ms
-EASYSCALE_REST_S = 0.102  # the TPS61163A needs over 100 ms (SLVSC26B, 6.3.3)
+EASYSCALE_REST_S = 0.101  # the TPS61163A needs over 100 ms (SLVSC26B, 6.3.3)
 
 ISET_V, ISET_GAIN, SINK_LIMIT_A = 1.229, 1030, 0.030  # 8.3.5
 BOOST = Boost(

@@ -61,9 +61,9 @@ def _link(path: Path, target: Path) -> None:
     path.symlink_to(target)
 
 
-def _prepare(root: Path | None) -> tuple[Path, bool]:
+def _prepare(root: str | None) -> tuple[Path, bool]:
     """Where to work, and whether systemd is running there."""
-    base = (root or Path("/")).resolve()
+    base = Path(root or "/").resolve()
     if base == Path("/") and os.geteuid():
         raise BacklightError("this changes the system; run it with sudo")
     os.umask(0o022)
@@ -101,7 +101,7 @@ def _reload() -> None:
         run("udevadm", "trigger", "--settle", *subsystems)
 
 
-def install(where: Path | None, desktop: bool) -> None:
+def install(where: str | None, desktop: bool) -> None:
     from . import placeholder
 
     root, live = _prepare(where)
@@ -133,7 +133,7 @@ def install(where: Path | None, desktop: bool) -> None:
     say("  sudo backlightd doctor && sudo systemctl restart backlightd")
 
 
-def uninstall(where: Path | None) -> None:
+def uninstall(where: str | None) -> None:
     from . import placeholder
 
     root, live = _prepare(where)

@@ -5,7 +5,6 @@ import asyncio
 import os
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 from .. import config, logs
 from ..daemon import Daemon
@@ -37,12 +36,12 @@ def parser() -> Parser:
     p = Parser("backlightd", DESCRIPTION)
     p.add_argument("command", nargs="?", choices=[*filter(None, OPTIONS)], metavar="COMMAND")
     p.add_argument("--config", metavar="FILE", help=f"default: {config.DEFAULT_PATH}")
-    p.add_argument("--state-dir", metavar="DIR", type=Path, help="default: /var/lib/backlightd")
+    p.add_argument("--state-dir", metavar="DIR", help="default: /var/lib/backlightd")
     p.add_argument("--session", action="store_true", help="use the session bus")
     p.add_argument("--simulate", action="store_true", help="use simulated pins and chips")
     p.add_argument("--vcd", metavar="FILE", help="with --simulate or demo: save the waveforms")
     p.add_argument("--quiet", action="store_true", help="with check: print only mistakes")
-    p.add_argument("--root", metavar="DIR", type=Path, help="with (un)install: work on an image")
+    p.add_argument("--root", metavar="DIR", help="with (un)install: work on an image")
     p.add_argument("--desktop", action="store_true", help="with install: add the kernel module")
     return p
 
@@ -52,6 +51,8 @@ def main() -> int:
     p = parser()
     args = p.parse_args()
     for option, value in vars(args).items():
+        if value == "":  # an unset shell variable must not turn --root into /
+            p.error(f"--{option.replace('_', '-')} is empty")
         if value and option not in ("command", *OPTIONS[args.command]):
             p.error(f"--{option.replace('_', '-')} does not go with {args.command or 'the daemon'}")
     if args.vcd and not (args.simulate or args.command):
@@ -94,13 +95,13 @@ def _dispatch(args: argparse.Namespace, path: str) -> int:
     return 0
 
 
-def _state_dir(args: argparse.Namespace) -> Path | None:
+def _state_dir(args: argparse.Namespace) -> str | None:
     if args.state_dir or args.simulate:  # a simulation keeps away from the real state
-        return Path(args.state_dir) if args.state_dir else None
+        return str(args.state_dir) if args.state_dir else None
     if args.session:
         home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
-        return Path(home, "backlightd")
-    return Path("/var/lib/backlightd")
+        return f"{home}/backlightd"
+    return "/var/lib/backlightd"
 
 
 def _daemon(args: argparse.Namespace, path: str) -> None:

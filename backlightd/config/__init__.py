@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from .. import values
-from ..chips import CHIPS
+from ..chips import CHIPS, all_keys, chip_class
 from ..chips.base import Chip
 from ..circuit import Circuit
 from ..curve import Scale
@@ -18,7 +18,6 @@ __all__ = ["DEFAULT_PATH", "MAX_BACKLIGHTS", "Config", "ConfigError", "Settings"
 
 DEFAULT_PATH = "/etc/backlightd/backlightd.toml"
 MAX_BACKLIGHTS = 128
-CHIP_KEYS = {key for chip in CHIPS.values() for key in chip.keys}
 
 
 class Settings(NamedTuple):
@@ -73,8 +72,9 @@ def parse(data: Mapping[str, object], file: str) -> Config:
 
 def _chip(value: object) -> type[Chip]:
     text = values.name(value).lower()
-    for name, chip in CHIPS.items():
-        if re.fullmatch(rf"{name}(?:{chip.packages})?", text):
+    for name in filter(text.startswith, CHIPS):
+        chip = chip_class(name)
+        if text == name or re.fullmatch(chip.packages, text.removeprefix(name)):
             return chip
     close = suggestion(text, CHIPS)
     fix = f'did you mean "{close}"?' if close else f"use one of {', '.join(CHIPS)}"
@@ -105,7 +105,7 @@ def _backlight(name: str, table: Table) -> Settings | None:
     thermal = read_thermal(table.table("thermal")) if "thermal" in table else None
     ambient = read_ambient(table.table("ambient")) if "ambient" in table else None
     if kind is None:
-        table.accept([*sorted(CHIP_KEYS), "circuit", "min_level", "max_level", "max_current"])
+        table.accept([*all_keys(), "circuit", "min_level", "max_level", "max_current"])
         return None
 
     chip = kind(table)
@@ -113,7 +113,7 @@ def _backlight(name: str, table: Table) -> Settings | None:
     chip.analyse(circuit)
     scale = _scale(table, chip, circuit)
     for key in table.unread():
-        if key in CHIP_KEYS:
+        if key in all_keys():
             known = ", ".join(kind.keys)
             table.refuse(key, f"the {kind.name.upper()} has no such pin or setting (only {known})")
     if "retries" not in table:

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable
 
 from .. import values
+from ..alarm import now
 from ..chips.terminals import Control
 from ..errors import NoAck, TimingError
 from ..pins import Address, Board, Outcome, Wire
@@ -60,11 +61,15 @@ class Link(Control[Wire]):
         return self._counts
 
     async def _request(self, board: Board, address: Address, holder: str, adopt: bool) -> Wire:
-        return await board.wire(address, holder, self._ack, self._pulse_ns)
+        wire = await board.wire(address, holder, self._ack, self._pulse_ns)
+        self.low_since = now()
+        return wire
 
     async def release(self) -> None:
-        self._awake = False
+        was_awake, self._awake = self._awake, False
         await self.pin.hold_low()
+        if was_awake:
+            self.low_since = now()
 
     async def drive(self, level: int) -> None:
         frame, counts, misses = self._encode(level, self._ack), self._counts, 0

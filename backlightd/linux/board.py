@@ -1,4 +1,4 @@
-"""The real pins, as a pins.Board."""
+"""The real pins, as a pins.Board. Each kind is loaded when used: imports delay the light."""
 
 from asyncio import to_thread
 from collections.abc import Callable
@@ -7,11 +7,9 @@ from typing import TypeVar
 from ..easyscale.gpio import GpioWire
 from ..errors import HardwareError
 from ..pins import Address, Input, Output, Pwm, Wire
-from . import devices
 from .gpio import GpioInput, GpioOutput
 from .hotplug import hotplug
 from .pin import explain
-from .pwm import SysfsPwm
 
 T = TypeVar("T")
 
@@ -35,11 +33,13 @@ class LinuxBoard:
         return await _open(GpioInput, address, holder)
 
     async def pwm(self, address: Address, holder: str, period_ns: int) -> Pwm:
+        from .pwm import SysfsPwm
+
         return await _open(SysfsPwm, address, holder, period_ns)
 
     async def wire(self, address: Address, holder: str, ack: bool, pulse_ns: int) -> Wire:
         if address.is_uart:
-            from ..easyscale.uart import UartWire  # pyserial is loaded only when used
+            from ..easyscale.uart import UartWire
 
             port = await _open(UartWire, address)
             port.watch_for_removal()
@@ -54,7 +54,11 @@ class LinuxBoard:
         return line
 
     async def celsius(self, sensor: str) -> float:
-        return await to_thread(devices.celsius, sensor)
+        from .devices import celsius
+
+        return await to_thread(celsius, sensor)
 
     async def lux(self, sensor: str) -> float:
-        return await to_thread(devices.lux, sensor)
+        from .devices import lux
+
+        return await to_thread(lux, sensor)

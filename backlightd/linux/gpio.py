@@ -3,15 +3,13 @@
 import asyncio
 import os
 import re
-import select
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from glob import glob
 from itertools import groupby
 from typing import Any, NamedTuple, TypeVar
 
 import gpiod
-from gpiod.line import Bias, Direction, Edge, Value
+from gpiod.line import Bias, Direction, Value
 
 from .. import _edges
 from ..errors import HardwareError
@@ -27,6 +25,9 @@ BIASES = {
     "pull-up": Bias.PULL_UP,
     "pull-down": Bias.PULL_DOWN,
 }
+# GPIO_V2_LINE_FLAG_* in linux/gpio.h
+ACTIVE_LOW_FLAG = 1 << 1
+BIAS_FLAGS = {None: 0, "pull-up": 1 << 8, "pull-down": 1 << 9, "none": 1 << 10}
 
 
 class Found(NamedTuple):
@@ -52,7 +53,8 @@ def _name_and_holder(chip: gpiod.Chip, offset: int) -> tuple[str, str | None]:
 def scan() -> tuple[list[Found], list[str]]:
     """Every line on the board, and what kept any chip from being read."""
     lines, problems = [], []
-    for path in sorted({os.path.realpath(path) for path in glob("/dev/gpiochip*")}):
+    names = [name for name in os.listdir("/dev") if name.startswith("gpiochip")]
+    for path in sorted({os.path.realpath(f"/dev/{name}") for name in names}):  # some are links
         try:
             with gpiod.Chip(path) as chip:
                 about = chip.get_info()
@@ -127,12 +129,6 @@ class Line(LinuxPin):
             direction=direction, active_low=self._address.active_low, bias=bias, **settings
         )
 
-    def _configure(self, direction: Direction, **settings: Any) -> None:
-        self._request.reconfigure_lines({self._offset: self._settings(direction, **settings)})
-
-    def _read(self) -> bool:
-        return self._request.get_value(self._offset) is Value.ACTIVE
-
     async def write(self, active: bool) -> None:
         await self.call(self._request.set_value, self._offset, Value(active))
 
@@ -143,9 +139,10 @@ class Line(LinuxPin):
 class GpioOutput(Line, Output):
     def __init__(self, address: Address, holder: str, adopt: bool) -> None:
         super().__init__(address, holder, direction=Direction.AS_IS if adopt else Direction.OUTPUT)
-        self.active = adopt and self._read()
+        self.active = adopt and self._request.get_value(self._offset) is Value.ACTIVE
         if adopt:
-            self._configure(Direction.OUTPUT, output_value=Value(self.active))
+            settings = self._settings(Direction.OUTPUT, output_value=Value(self.active))
+            self._request.reconfigure_lines({self._offset: settings})
 
     async def set(self, active: bool) -> None:
         await self.write(active)
@@ -157,11 +154,12 @@ class GpioInput(Line, Input):
 
     def __init__(self, address: Address, holder: str) -> None:
         super().__init__(address, holder, direction=Direction.INPUT)
+        self._flags = ACTIVE_LOW_FLAG * address.active_low | BIAS_FLAGS[address.bias]
         self._cancel = os.eventfd(0)
         self.thread = ThreadPoolExecutor(1, "fault-line")
 
     async def wait(self, active: bool) -> None:
-        await self._cancellable(self._wait, active)
+        await self._cancellable(_edges.wait, self.fd, self._cancel, self._flags, active)
 
     async def sample(self) -> Reading:
         active, flips = await self.call(_edges.sample, self.fd, SAMPLES)
@@ -178,20 +176,6 @@ class GpioInput(Line, Input):
             if self.thread:
                 self.thread.submit(os.eventfd_read, self._cancel)
             raise
-
-    def _wait(self, active: bool) -> None:
-        if self._read() == active:
-            return
-        waiting = select.poll()
-        waiting.register(self.fd, select.POLLIN)
-        waiting.register(self._cancel, select.POLLIN)
-        # Interrupts are on for this one edge only: XFLT would raise 80,000 a second.
-        self._configure(Direction.INPUT, edge_detection=Edge.RISING if active else Edge.FALLING)
-        if self._read() != active:
-            waiting.poll()
-        self._configure(Direction.INPUT)
-        if self._request.wait_edge_events(0):
-            os.read(self.fd, 4096)  # the whole queue
 
     def let_go(self) -> None:
         os.close(self._cancel)

@@ -3,14 +3,13 @@
 import fcntl
 import os
 from contextlib import ExitStack, suppress
-from pathlib import Path
 
 from ..errors import AlreadyRunning
 
-RUN = Path("/run/backlightd")
+RUN = "/run/backlightd"
 
 
-def _lock(path: Path, flags: int, stack: ExitStack) -> int:
+def _lock(path: str, flags: int, stack: ExitStack) -> int:
     fd = os.open(path, flags, 0o600)
     stack.callback(os.close, fd)
     try:
@@ -23,16 +22,16 @@ def _lock(path: Path, flags: int, stack: ExitStack) -> int:
     return fd
 
 
-def claim(real_pins: bool, state_dir: Path | None) -> ExitStack:
+def claim(real_pins: bool, state_dir: str | None) -> ExitStack:
     """A lock that cannot be made is skipped: a read-only disk must not cost the light."""
     with ExitStack() as stack:
         if real_pins:
             with suppress(OSError):
-                RUN.mkdir(exist_ok=True)
-                fd = _lock(RUN / "lock", os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, stack)
+                os.makedirs(RUN, exist_ok=True)
+                fd = _lock(f"{RUN}/lock", os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, stack)
                 os.fchmod(fd, 0o660)  # for the group that may drive pins, and no one else
         if state_dir:
             with suppress(OSError):
-                state_dir.mkdir(0o700, parents=True, exist_ok=True)
+                os.makedirs(state_dir, 0o700, exist_ok=True)
                 _lock(state_dir, os.O_RDONLY | os.O_DIRECTORY, stack)
         return stack.pop_all()

@@ -70,7 +70,7 @@ async def follow(light: Backlight, name: str) -> None:
 
     with ExitStack() as outer:
         with suppress(OSError):  # a drop-in keeps systemd-backlight off a device marked here
-            marker = RUN / f"backlight:{name}"
+            marker = Path(RUN, f"backlight:{name}")
             marker.touch()
             outer.callback(marker.unlink, missing_ok=True)
         while True:

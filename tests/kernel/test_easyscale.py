@@ -115,6 +115,14 @@ def test_a_late_detection_sequence_or_first_frame_starts_again(start, chip):
             assert verdict.frames[0][0] - verdict.starts[-1][0] < 1 * MS
 
 
+def test_a_chip_found_lit_is_shut_down_for_100_ms_at_start(start):
+    rig.ctl("level 4 1")
+    start(config("tps61163", enable="GPIO17"))
+    verdict = rig.judge("tps61163")
+    assert verdict.starts[-1][0] - verdict.shutdowns[-1] > 100 * MS
+    assert verdict.shutdowns[-1] < rig.edges("gpio17")[0][0] < verdict.starts[-1][0]
+
+
 def test_it_slows_down_after_a_late_frame_and_speeds_up_again(start):
     light = start(config("tps61163"))["a"]
     rig.ctl("clear", "trip 4 3 0 500")

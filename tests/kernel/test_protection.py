@@ -158,6 +158,7 @@ def test_a_vanishing_gpio_chip_and_a_failing_pwm(start):
 def test_a_fault_line_whose_chip_vanishes(start, gpio_sim):
     chip = gpio_sim("XFLT")
     light = start(toml(tv=without(TV, "fault") | {"fault": "XFLT"}))["tv"]
+    time.sleep(0.5)  # the simulated line floats low if waiting for an edge drops the pull-up
     assert light.State == "on"
     (chip / "live").write_text("0")
     light.becomes("unavailable")

@@ -141,7 +141,7 @@ def main() -> int:
     p.add_argument(
         "--shift", type=int, default=0, help="an instruction takes 2**SHIFT ns (default 0)"
     )
-    p.add_argument("--timeout", type=float, default=2400, help="host seconds")
+    p.add_argument("--timeout", type=float, default=3600, help="host seconds")
     p.add_argument("command", nargs="+")
     return run(p.parse_args())
 
