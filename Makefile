@@ -44,7 +44,7 @@ vm:
 	@tests/vm/build-kernel > /dev/null
 	@tools/build-environment "$(PYTHON)" "$(CURDIR)/build/vm" systemd,test
 
-.venv/.ready: pyproject.toml setup.py backlightd/_edges.c
+.venv/.ready: pyproject.toml setup.py $(wildcard backlightd/*.h backlightd/*/*.c)
 	@$(NEED) $(BUILD_PACKAGES)
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable .
@@ -55,4 +55,4 @@ vm:
 	@touch $@
 
 clean:
-	rm -rf .venv build dist *.egg-info backlightd/*.so
+	rm -rf .venv build dist *.egg-info backlightd/*/*.so

@@ -1,10 +1,16 @@
 from setuptools import Extension, setup
 
-edges = Extension(
-    "backlightd._edges",
-    ["backlightd/_edges.c"],
-    define_macros=[("Py_LIMITED_API", "0x030B0000")],
-    py_limited_api=True,
-    extra_link_args=["-Wl,-z,now"],  # no symbol is looked up in the middle of a frame
+setup(
+    ext_modules=[
+        Extension(
+            name,
+            [name.replace(".", "/") + ".c"],
+            depends=["backlightd/line.h"],
+            define_macros=[("Py_LIMITED_API", "0x030B0000")],
+            py_limited_api=True,
+            extra_link_args=["-Wl,-z,now"],  # no symbol is looked up in the middle of a frame
+        )
+        for name in ("backlightd.easyscale._edges", "backlightd.linux._watch")
+    ],
+    options={"bdist_wheel": {"py_limited_api": "cp311"}},
 )
-setup(ext_modules=[edges], options={"bdist_wheel": {"py_limited_api": "cp311"}})

@@ -5,15 +5,23 @@ import asyncio
 import json
 import re
 import sys
-import time
 from contextlib import closing, suppress
-from typing import Any
 
 from .. import values
 from ..bus.client import Client, Denied, NotRunning, Properties
 from ..errors import BacklightError, InvalidValue
-from ..faults import KINDS
-from . import DENIED, FAILED, NO_SUCH_BACKLIGHT, NOT_RUNNING, USAGE, Parser, command, complain, say
+from . import (
+    DENIED,
+    FAILED,
+    NO_SUCH_BACKLIGHT,
+    NOT_RUNNING,
+    USAGE,
+    Parser,
+    command,
+    complain,
+    say,
+    views,
+)
 
 DESCRIPTION = """Reads and sets the backlights that backlightd drives.
 
@@ -100,27 +108,13 @@ def _choose(backlights: dict[str, Properties], args: argparse.Namespace) -> list
     return list(backlights.values())
 
 
-def _record(light: Properties) -> dict[str, Any]:
-    return {re.sub(r"(?<=.)(?=[A-Z])", "_", key).lower(): value for key, value in light.items()}
-
-
-def _percent(value: float) -> str:
-    return f"{round(value, 2) or value:g}"  # a lit panel never reads 0
-
-
-def _line(light: Properties) -> str:
-    brightness = _percent(light["Brightness"]) + "%"
-    line = f"{light['Name']:<12} {light['Chip']:<9} {light['Dimming']:<9} {brightness:>7}"
-    return " ".join([line, "", light["State"], *light["Faults"]])
-
-
 async def _once(args: argparse.Namespace) -> None:
     with closing(await Client.connect(args.session)) as client:
         chosen = _choose(await client.backlights(), args)
         if args.command in FOR_ONE:
             await _act(client, chosen[0], args)
             if args.json:
-                say(json.dumps(_record(_choose(await client.backlights(), args)[0])))
+                say(json.dumps(views.record(_choose(await client.backlights(), args)[0])))
             return
         for light in chosen:
             if args.command == "status":
@@ -131,11 +125,15 @@ async def _once(args: argparse.Namespace) -> None:
                     for time_us, kind, active in await client.call(light["Name"], "GetFaultHistory")
                 ]
             if not args.json:
-                show = {"list": lambda each: [_line(each)], "status": _status, "faults": _faults}
+                show = {
+                    "list": lambda each: [views.summary(each)],
+                    "status": views.status,
+                    "faults": views.faults,
+                }
                 for line in show[args.command](light):
                     say(line)
         if args.json:
-            say(json.dumps([_record(light) for light in chosen]))
+            say(json.dumps([views.record(light) for light in chosen]))
 
 
 async def _act(client: Client, light: Properties, args: argparse.Namespace) -> None:
@@ -152,53 +150,7 @@ async def _act(client: Client, light: Properties, args: argparse.Namespace) -> N
         await client.set(name, "AutoBrightness", "b", args.value)
     elif not args.json:
         auto = "on" if light["AutoBrightness"] else "off"
-        say(auto if args.command == "auto" else _percent(light["Brightness"]))
-
-
-def _status(light: Properties) -> list[str]:
-    counts = (f"{n} {key.replace('_', ' ')}" for key, n in light["Statistics"].items() if n)
-    rows = [
-        ("state", light["State"]),
-        ("power", "on" if light["Power"] else "off"),
-        (
-            "brightness",
-            _percent(light["Brightness"]) + "%" + ", automatic" * light["AutoBrightness"],
-        ),
-        ("level", f"{light['Level']} (lit from {light['MinLevel']} to {light['MaxLevel']})"),
-        ("zones", light["Zones"] != [100] and " ".join(f"{zone:g}%" for zone in light["Zones"])),
-        ("limit", light["Limit"] < 100 and f"{light['Limit']:g}%, because of heat"),
-        ("current", light["CurrentMilliamps"] and f"{light['CurrentMilliamps']:.4g} mA"),
-        ("faults", ", ".join(light["Faults"])),
-        *(("note", notice) for notice in light["Notices"]),
-        ("counts", ", ".join(counts)),
-    ]
-    title = f"{light['Name']}: {light['Chip']} by {light['Dimming']}"
-    return [title, *(f"  {label:<11}{text}" for label, text in rows if text)]
-
-
-def _faults(light: Properties) -> list[str]:
-    lines = [f"{light['Name']}: {light['State']}" + ", no faults" * (not light["Faults"])]
-    for kind in light["Faults"]:
-        known = KINDS.get(kind)
-        lines += [f"  {kind}: {known.meaning}", f"    {known.check}"] if known else [f"  {kind}"]
-    lines += [f"  {notice}" for notice in light["Notices"]]
-    for event in light["History"]:
-        when = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(event["time"]))
-        lines.append(f"  {when}  {event['kind']} {'began' if event['active'] else 'ended'}")
-    return lines
-
-
-def _for_status_bar(light: Properties) -> dict[str, Any]:
-    """With the four keys that Waybar reads."""
-    percent, state = round(light.get("Brightness", 0)), light["State"]
-    return _record(light) | {
-        "text": f"{percent}%" if state in ("on", "degraded") else state,
-        "percentage": percent,
-        "class": state,
-        "tooltip": " ".join(
-            [f"{light['Name'] or 'backlightd'}: {state}", *light.get("Faults", [])]
-        ),
-    }
+        say(auto if args.command == "auto" else views.percent(light["Brightness"]))
 
 
 async def _watch(args: argparse.Namespace) -> None:
@@ -214,8 +166,8 @@ async def _watch(args: argparse.Namespace) -> None:
         names = [*shown] if shown or here else [args.device or ""]
         gone = {name: {"Name": name, "State": "stopped"} for name in names if name not in here}
         for name, light in (gone | here).items():
-            text = _line(light) if name in here else f"{name or 'backlightd':<12} stopped"
-            line = json.dumps(_for_status_bar(light)) if args.json else text
+            text = views.summary(light) if name in here else f"{name or 'backlightd':<12} stopped"
+            line = json.dumps(views.for_status_bar(light)) if args.json else text
             if shown.get(name) != line:
                 say(line)
             shown[name] = line

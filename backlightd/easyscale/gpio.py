@@ -4,10 +4,10 @@ import asyncio
 
 from gpiod.line import Direction, Drive, Value
 
-from .. import _edges
 from ..errors import HardwareError
 from ..linux.gpio import Line
 from ..pins import Address, Outcome, Wire
+from . import _edges
 from .realtime import THREAD, warn_unless_realtime
 
 SLOWEST_WRITE_NS = 25_000  # a write over 1 MHz I2C takes longer

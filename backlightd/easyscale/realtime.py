@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
 
-from .. import _edges
 from ..logs import log
+from . import _edges
 
 PRIORITY = 60  # above threaded interrupt handlers, which run at 50
 

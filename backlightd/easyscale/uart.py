@@ -8,12 +8,12 @@ from contextlib import suppress
 
 import serial
 
-from .. import _edges
 from ..errors import HardwareError
 from ..linux.devices import is_usb, uarts
 from ..linux.pin import LinuxPin, explain, listing
 from ..logs import log
 from ..pins import Address, Outcome, Wire
+from . import _edges
 from .frames import UART_BAUD, UART_DETECTION, uart_bytes
 from .realtime import THREAD
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, TypeVar
 import gpiod
 from gpiod.line import Bias, Direction, Value
 
-from .. import _edges
 from ..errors import HardwareError
 from ..pins import Address, Input, Output, Reading
+from . import _watch
 from .pin import LinuxPin, explain, listing
 
 T = TypeVar("T")
@@ -159,14 +159,14 @@ class GpioInput(Line, Input):
         self.thread = ThreadPoolExecutor(1, "fault-line")
 
     async def wait(self, active: bool) -> None:
-        await self._cancellable(_edges.wait, self.fd, self._cancel, self._flags, active)
+        await self._cancellable(_watch.wait, self.fd, self._cancel, self._flags, active)
 
     async def sample(self) -> Reading:
-        active, flips = await self.call(_edges.sample, self.fd, SAMPLES)
+        active, flips = await self.call(_watch.sample, self.fd, SAMPLES)
         return Reading(active / SAMPLES, flips / SAMPLES)
 
     async def stuck(self, within_s: float) -> bool:
-        return await self._cancellable(_edges.stuck, self.fd, self._cancel, int(within_s * 1e9))
+        return await self._cancellable(_watch.stuck, self.fd, self._cancel, int(within_s * 1e9))
 
     async def _cancellable(self, function: Callable[..., T], *args: object) -> T:
         try:

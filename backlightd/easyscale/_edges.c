@@ -1,6 +1,5 @@
 /*
- * The loops that need microseconds: EasyScale bursts, and watching a fault line.
- * They work on the descriptor of a one-line gpiod request, and hold no GIL.
+ * Times EasyScale's edges on the descriptor of a one-line gpiod request, holding no GIL.
  *
  * Limits, the same for the TPS61163 (section 7.6) and the TPS61165:
  *   a bit's short phase   2 to 180 us
@@ -13,22 +12,12 @@
  * An edge happens somewhere between two clock readings. Every check takes the worst case,
  * so a frame reported as sent was within these limits whatever interrupted it.
  */
-#define _GNU_SOURCE
-#define PY_SSIZE_T_CLEAN
-#include <Python.h>
+#include "../line.h"
 
-#include <errno.h>
 #include <link.h>
-#include <linux/gpio.h>
-#include <poll.h>
-#include <stdbool.h>
-#include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <termios.h>
-#include <time.h>
-#include <unistd.h>
 
-#define US 1000LL
 #define SHORTEST (2 * US)
 #define LONGEST (360 * US)
 #define DETECT_HIGH (120 * US)
@@ -38,8 +27,6 @@
 #define ACK_OVER (600 * US)
 #define MAY_SLEEP (2000 * US) /* 2.5 ms is when shutdown is certain, not when it starts */
 #define UART_BYTE (313 * US)
-
-typedef long long ns;
 
 /* Keep in step with pins.Outcome. */
 enum outcome { SENT, ACKNOWLEDGED, ABANDONED, SPOILED, NO_ACK, NO_PULL_UP };
@@ -55,40 +42,6 @@ struct line {
 	ns pulse, write; /* the short phase, and what one write costs */
 	ns overhead; /* the part of every write in which the pin cannot change */
 };
-
-static ns now(void)
-{
-	struct timespec t;
-
-	clock_gettime(CLOCK_MONOTONIC, &t);
-	return t.tv_sec * 1000000000LL + t.tv_nsec;
-}
-
-static ns spin_until(ns deadline)
-{
-	ns t;
-
-	while ((t = now()) < deadline)
-		;
-	return t;
-}
-
-static void sleep_until(ns deadline)
-{
-	struct timespec t = { deadline / 1000000000, deadline % 1000000000 };
-
-	while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &t, NULL) == EINTR)
-		;
-}
-
-static bool get(struct line *l)
-{
-	struct gpio_v2_line_values values = { .mask = 1 };
-
-	if (ioctl(l->fd, GPIO_V2_LINE_GET_VALUES_IOCTL, &values))
-		l->error = errno;
-	return values.bits & 1;
-}
 
 /* `before` is a clock reading the caller has just taken. */
 static void set(struct line *l, bool high, ns before)
@@ -186,10 +139,10 @@ static bool symbol(struct line *l, char kind)
 static enum outcome acknowledge(struct line *l)
 {
 	spin_until(l->rise.after + 2 * l->pulse); /* or a slow pull-up would pass for the chip */
-	if (get(l))
+	if (get(l->fd, &l->error))
 		return now() - l->fall.before <= ACK_READ_BY ? NO_ACK : SPOILED;
 	sleep_until(l->fall.after + ACK_OVER);
-	l->asleep = !get(l);
+	l->asleep = !get(l->fd, &l->error);
 	return l->asleep ? NO_PULL_UP : ACKNOWLEDGED;
 }
 
@@ -234,12 +187,6 @@ static enum outcome burst(struct line *l, const char *symbols, bool wake, bool a
 	if (l->asleep && l->high) /* too long for a bit, so this edge completes none */
 		set(l, false, spin_until(l->rise.after + LONGEST + 10 * US));
 	return outcome;
-}
-
-static PyObject *fail(int error)
-{
-	errno = error;
-	return PyErr_SetFromErrno(PyExc_OSError);
 }
 
 static PyObject *py_send(PyObject *self, PyObject *args)
@@ -304,98 +251,6 @@ static PyObject *py_wake_uart(PyObject *self, PyObject *args)
 	return error ? fail(error) : PyBool_FromLong(in_time);
 }
 
-static void configure(struct line *l, unsigned long long flags)
-{
-	struct gpio_v2_line_config config = { .flags = GPIO_V2_LINE_FLAG_INPUT | flags };
-
-	if (ioctl(l->fd, GPIO_V2_LINE_SET_CONFIG_IOCTL, &config))
-		l->error = errno;
-}
-
-/*
- * Interrupts are on for one edge only. XFLT raises 80,000 a second, which leaves a slow board
- * so little time that Python would need most of a second to turn them off.
- */
-static PyObject *py_wait(PyObject *self, PyObject *args)
-{
-	struct pollfd fds[2] = { { .events = POLLIN }, { .events = POLLIN } };
-	struct gpio_v2_line_event stale[16];
-	struct line l = { 0 };
-	unsigned long long flags;
-	int active;
-
-	if (!PyArg_ParseTuple(args, "iiKp", &l.fd, &fds[1].fd, &flags, &active))
-		return NULL;
-	fds[0].fd = l.fd;
-	Py_BEGIN_ALLOW_THREADS
-	while (poll(fds, 1, 0) > 0 && read(l.fd, stale, sizeof(stale)) > 0)
-		;
-	configure(&l, flags | (active ? GPIO_V2_LINE_FLAG_EDGE_RISING : GPIO_V2_LINE_FLAG_EDGE_FALLING));
-	while (get(&l) != active && !l.error && poll(fds, 2, -1) < 0 && errno == EINTR)
-		;
-	configure(&l, flags);
-	Py_END_ALLOW_THREADS
-	return l.error ? fail(l.error) : Py_NewRef(Py_None);
-}
-
-/* A random wait before each reading keeps any frequency on the line from aliasing. */
-static bool get_jittered(struct line *l, unsigned int *seed)
-{
-	spin_until(now() + rand_r(seed) % (10 * US));
-	return get(l);
-}
-
-static PyObject *py_sample(PyObject *self, PyObject *args)
-{
-	struct line l = { 0 };
-	unsigned int seed = now();
-	int count, active = 0, flips = 0;
-	bool last = false;
-
-	if (!PyArg_ParseTuple(args, "ii", &l.fd, &count))
-		return NULL;
-	Py_BEGIN_ALLOW_THREADS
-	for (int i = 0; i < count && !l.error; i++) {
-		bool value = get_jittered(&l, &seed);
-
-		active += value;
-		flips += i && value != last;
-		last = value;
-	}
-	Py_END_ALLOW_THREADS
-	return l.error ? fail(l.error) : Py_BuildValue("ii", active, flips);
-}
-
-/* Quick readings rule out a fast wave, and slow ones over 5 ms a glitch. */
-static bool steady(struct line *l, unsigned int *seed)
-{
-	for (int i = 0; i < 50; i++) {
-		if (i >= 40)
-			sleep_until(now() + 250 * US + rand_r(seed) % (500 * US));
-		if (!get_jittered(l, seed))
-			return false;
-	}
-	return true;
-}
-
-static PyObject *py_stuck(PyObject *self, PyObject *args)
-{
-	struct line l = { 0 };
-	struct pollfd cancel = { .events = POLLIN };
-	unsigned int seed = now();
-	ns deadline;
-	bool stuck;
-
-	if (!PyArg_ParseTuple(args, "iiL", &l.fd, &cancel.fd, &deadline))
-		return NULL;
-	Py_BEGIN_ALLOW_THREADS
-	deadline += now();
-	while (!(stuck = steady(&l, &seed)) && !l.error && now() < deadline && poll(&cancel, 1, 8) < 1)
-		;
-	Py_END_ALLOW_THREADS
-	return l.error ? fail(l.error) : PyBool_FromLong(stuck);
-}
-
 static int lock_if_ours(struct dl_phdr_info *object, size_t size, void *address)
 {
 	for (int pass = 0, ours = 0; pass < 1 + ours; pass++) {
@@ -427,9 +282,6 @@ static PyMethodDef methods[] = {
 	{ "send", py_send, METH_VARARGS, NULL },
 	{ "time_write", py_time_write, METH_VARARGS, NULL },
 	{ "wake_uart", py_wake_uart, METH_VARARGS, NULL },
-	{ "wait", py_wait, METH_VARARGS, NULL },
-	{ "sample", py_sample, METH_VARARGS, NULL },
-	{ "stuck", py_stuck, METH_VARARGS, NULL },
 	{ "lock_memory", py_lock_memory, METH_NOARGS, NULL },
 	{ 0 },
 };

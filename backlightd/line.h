@@ -1,0 +1,54 @@
+/* The clock and the line reading that both C modules use. */
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+#include <errno.h>
+#include <linux/gpio.h>
+#include <stdbool.h>
+#include <sys/ioctl.h>
+#include <time.h>
+#include <unistd.h>
+
+#define US 1000LL
+
+typedef long long ns;
+
+static inline ns now(void)
+{
+	struct timespec t;
+
+	clock_gettime(CLOCK_MONOTONIC, &t);
+	return t.tv_sec * 1000000000LL + t.tv_nsec;
+}
+
+static inline ns spin_until(ns deadline)
+{
+	ns t;
+
+	while ((t = now()) < deadline)
+		;
+	return t;
+}
+
+static inline void sleep_until(ns deadline)
+{
+	struct timespec t = { .tv_sec = deadline / 1000000000, .tv_nsec = deadline % 1000000000 };
+
+	while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &t, NULL) == EINTR)
+		;
+}
+
+static inline bool get(int fd, int *error)
+{
+	struct gpio_v2_line_values values = { .mask = 1 };
+
+	if (ioctl(fd, GPIO_V2_LINE_GET_VALUES_IOCTL, &values))
+		*error = errno;
+	return values.bits & 1;
+}
+
+static inline PyObject *fail(int error)
+{
+	errno = error;
+	return PyErr_SetFromErrno(PyExc_OSError);
+}
