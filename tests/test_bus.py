@@ -135,7 +135,7 @@ def test_changes_are_signalled(daemon):
     changes = Signals(daemon.bus.address, "PropertiesChanged")
     daemon["keypad"].level(0)
     expected = {"Brightness": ("d", 0), "Level": ("u", 0), "State": ("s", "off")}
-    assert changes.drain() == [(INTERFACE, expected, [])]
+    assert [changes.next(), *changes.drain()] == [(INTERFACE, expected, [])]
 
 
 @pytest.mark.parametrize("member", ["SetLevel", "GetAll"])

@@ -12,7 +12,7 @@ from ..pins import Input, Reading
 
 HEALTHY = "healthy"
 CODES = {0.25: "led-open", 0.5: "led-short", 0.75: "fet-open"}
-TOLERANCE = 0.08  # over three standard errors of one reading, and clear of the next code
+TOLERANCE = 0.06  # 2.4 standard errors of one reading, and as far again from half way to the next
 LEAST_FLIPS = 0.1  # a slower wave is chatter, whatever its duty
 READINGS = 6
 RECHECK_S, LONGEST_RECHECK_S = 0.5, 8.0
