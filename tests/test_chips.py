@@ -23,6 +23,11 @@ WIRINGS = {
     "61165 ack": TPS61165 | {"ack": True},
     "61165 uart": TPS61165 | {"easyscale": "/dev/ttyS1"},
     "61165 pwm": KEYPAD,
+    "61165 feedback": {
+        "chip": "tps61165",
+        "feedback": {"line": "pwmchip0:0", "dark_duty": 80},
+        "enable": "GPIO4",
+    },
     "61183 direct": HMI,
     "61183 direct, 200 Hz, EN tied": without(HMI, "enable") | {"frequency": 200},
     "61183 programmable": HMI | {"mode": "programmable"},

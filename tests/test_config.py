@@ -136,6 +136,8 @@ def test_random_nonsense_is_explained_or_harmless():
         (TV | {"pwm": ["a:0", "a:00"]}, "already used"),
         (TV | {"vadj": {"line": "a:0", "hihg": 5}}, 'did you mean "high"'),
         (without(HMI, "mode"), "missing"),
+        ({"chip": "tps61165", "enable": "A", "feedback": {"line": "a:0"}}, "dark_duty"),
+        ({"chip": "tps61165", "enable": "A", "feedback": "a:0"}, "dark_duty"),
     ],
 )
 def test_one_mistake_gets_one_message(keys, words):

@@ -1,5 +1,7 @@
 """TPS61165 High Brightness White LED Driver, revision B, whose sections have no numbers."""
 
+import asyncio
+
 from .. import values
 from ..circuit import Boost, Circuit
 from ..curve import PWM_STEPS, Scale
@@ -7,11 +9,12 @@ from ..easyscale.frames import TPS61165_LOWEST_CODE, tps61165_frame
 from ..easyscale.link import KEYS, Link, uses_easyscale
 from ..table import Table
 from .base import Chip
-from .terminals import Dimmer
+from .terminals import Dimmer, Switch
 
 PWM_HZ = values.quantity("Hz", 5e3, 100e3)  # Recommended Operating Conditions
 ADVISED_HZ = 6.5e3  # TI support: below this, a low at start can select EasyScale
 DEFAULT_HZ = 20e3
+FEEDBACK_HZ = values.quantity("Hz", 100, 100e3)
 REST_S = 0.004  # Shutdown: CTRL low for 2.5 ms
 # Table 1, Selectable FB Voltage
 FEEDBACK_MV = (
@@ -35,14 +38,44 @@ BOOST = Boost(
 )
 
 
+class Feedback(Dimmer):
+    """Figure 17: PWM filtered into FB, where more duty means less current."""
+
+    def __init__(self, table: Table) -> None:
+        self.dark_duty, self.settle_s = 1.0, 0.1
+        if isinstance(table.data["feedback"], dict):
+            details = table.table("feedback")
+            details.require("dark_duty", '"90%", the duty at which the LED current reaches zero')
+            self.dark_duty = details.get("dark_duty", values.number(1, 100, "%"), 100.0) / 100
+            self.settle_s = details.get("settle", values.quantity("s", 0, 2), self.settle_s)
+        else:
+            table.error(
+                "feedback", 'this takes a table; write { line = "pwmchip0:0", dark_duty = 90 }'
+            )
+        super().__init__(table, "feedback", "FB", table.get("frequency", FEEDBACK_HZ, 1e3))
+
+    async def drive(self, level: int) -> None:
+        await self.set_duty(self.dark_duty * (1 - level / PWM_STEPS))
+
+
 class Tps61165(Chip):
     name = "tps61165"
     packages = "(dbv|drv)[rt]?(g4)?"
-    keys = (*KEYS, "pwm", "frequency")
+    keys = (*KEYS, "pwm", "frequency", "feedback")
     current_resistor = "r_set"
 
     def __init__(self, table: Table) -> None:
         self.rest_s = REST_S
+        self._feedback = Feedback(table) if "feedback" in table else None
+        if self._feedback:
+            table.require("enable", '"GPIO17", as only CTRL can shut the chip down')
+            for key in ("pwm", *KEYS):
+                table.refuse(key, "with feedback, CTRL is only an enable pin")
+            self.sequence = [self._feedback, Switch(table, "enable", "CTRL")]
+            self.straps = (("dark_duty", self._feedback.dark_duty),)
+            self.scale = Scale(PWM_STEPS // 100, PWM_STEPS)
+            self.default_min_level = PWM_STEPS // 20  # the network's tolerances add up near zero
+            return
         if uses_easyscale(table):
             self.dimming = "easyscale"
             self.scale = Scale(TPS61165_LOWEST_CODE, len(FEEDBACK_MV) - 1, FEEDBACK_MV)
@@ -56,7 +89,15 @@ class Tps61165(Chip):
         self.scale = Scale(dimmer.lowest_level, PWM_STEPS)
         self.default_min_level = PWM_STEPS // 100  # the datasheet names no dimmest duty
 
+    async def light(self, level: int, shares: tuple[float, ...]) -> None:
+        if self._feedback and not self.lit:  # an empty filter would mean full current
+            await self._feedback.drive(level)
+            await asyncio.sleep(self._feedback.settle_s)
+        await super().light(level, shares)
+
     def analyse(self, circuit: Circuit) -> None:
-        if ohms := circuit.get("r_set", "Ω", 0.05, 1e3):
+        if self._feedback:
+            circuit.table.refuse("r_set", "with feedback, this alone does not give the current")
+        elif ohms := circuit.get("r_set", "Ω", 0.05, 1e3):
             circuit.full_scale("r_set", REFERENCE_V / ohms)
         BOOST.analyse(circuit)

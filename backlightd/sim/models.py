@@ -165,6 +165,9 @@ class Tps61165(OneWire):
         super().changed(label, time)
 
     def currents(self) -> list[float]:
+        if "FB" in self.wires:
+            lifted = self.pin("FB").wave.duty / self.straps["dark_duty"]
+            return [max(0.0, 1 - lifted) * (self.mode() == "pwm")]
         steps_mv = [5] + [3] * 11 + [6] * 11 + [12] * 8  # Table 1, as the rise at each code
         by_mode = {"easyscale": sum(steps_mv[: self.code]) / 200, "pwm": self.pin("CTRL").wave.duty}
         return [by_mode.get(self.mode(), 0.0)]

@@ -53,6 +53,16 @@ def test_with_en_tied_high_off_lasts_long_enough_to_be_a_shutdown(start):
     assert on.ns - off.ns >= 20 * MS
 
 
+def test_tps61165_through_fb_charges_the_filter_before_ctrl_rises(start):
+    feedback = {"line": "rig:0", "dark_duty": "80%", "settle": "200 ms"}
+    light = start(toml(a={"chip": "tps61165", "feedback": feedback, "enable": "GPIO17"}))["a"]
+    assert rig.edges("gpio17")[0][0] - rig.pwm(0)[-1].ns >= 200 * MS
+    light.level(2500)
+    assert rig.duty(0) == 0.6
+    light.set("Power", False)
+    assert rig.edges("gpio17")[1][0] < rig.pwm(0)[-1].ns
+
+
 def test_tps61183_programmable_keeps_five_microseconds_at_its_output(start):
     light = start(toml(a=HMI | {"mode": "programmable", "output_frequency": "20 kHz"}))["a"]
     light.level(1)
