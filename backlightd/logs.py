@@ -32,15 +32,15 @@ class _Journal(logging.StreamHandler[TextIO]):
     """Loads systemd-python at the first record, which usually comes after the light is on."""
 
     def emit(self, record: logging.LogRecord) -> None:
+        fields = {key: str(value) for key, value in vars(record).items() if key.isupper()}
         try:
             from systemd import journal
-        except ImportError:
+
+            priority = journal.JournalHandler.map_priority(record.levelno)
+            text = _Printable().format(record)
+            journal.send(text, PRIORITY=priority, SYSLOG_IDENTIFIER="backlightd", **fields)
+        except (ImportError, OSError):
             super().emit(record)
-            return
-        fields = {key: str(value) for key, value in vars(record).items() if key.isupper()}
-        priority = journal.JournalHandler.map_priority(record.levelno)
-        text = _Printable().format(record)
-        journal.send(text, PRIORITY=priority, SYSLOG_IDENTIFIER="backlightd", **fields)
 
 
 def set_up() -> None:
