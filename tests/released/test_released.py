@@ -1,6 +1,7 @@
 """What each release's users have stored, and written programs against. Never edit these files.
 
-0.1.0 is commit 4c0686b: its examples, a state file that it wrote, and what it printed.
+Each folder has a release's examples, a state file that it wrote, and what it printed. 0.1.0 is
+commit 4c0686b, and 0.2.0 is c0b02df.
 """
 
 import json
@@ -40,6 +41,7 @@ def test_its_state_opens_whole(daemon, release):
     tv, panel = daemon["tv"], daemon["panel"]
     assert (tv.Brightness, tv.Zones, tv.Faults) == (72.5, [100, 30], ["fet-short-or-overheat"])
     assert (panel.Brightness, panel.AutoBrightness) == (36, False)
+    assert panel.Power is ("restore_power" not in daemon.config.read_text())
     daemon.stop()
     after = json.loads((daemon.state / "state.json").read_text())["backlights"]
     for name, entry in json.loads((release / "state.json").read_text())["backlights"].items():
