@@ -3,7 +3,7 @@
 import struct
 from typing import NamedTuple
 
-from backlightd.cli import doctor
+from backlightd.cli.admin import doctor
 from backlightd.linux import sysfs
 from backlightd.linux.find import gpio
 

@@ -1,4 +1,4 @@
-"""One file for each datasheet: its limits, frame, equations, sequences and faults."""
+"""What the chips share, and the list of them. Their datasheets are in parts/."""
 
 import re
 from importlib import import_module
@@ -23,7 +23,7 @@ CHIPS = {
 
 
 def chip_class(name: str) -> type[Chip]:
-    module = import_module(f".{CHIPS[name]}", __name__)
+    module = import_module(f".parts.{CHIPS[name]}", __name__)
     found: type[Chip] = getattr(module, name.capitalize())
     return found
 

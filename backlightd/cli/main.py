@@ -52,19 +52,19 @@ def _dispatch(args: Options) -> int:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGHUP})
     match args.command:
         case "check":
-            from .check import check
+            from .admin.check import check
 
             return check(args.config, args.quiet)
         case "doctor":
-            from .doctor import doctor
+            from .admin.doctor import doctor
 
             return doctor(args.config)
         case "install":
-            from .install import install
+            from .admin.install import install
 
             install(args.root, args.desktop)
         case "uninstall":
-            from .install import uninstall
+            from .admin.install import uninstall
 
             uninstall(args.root)
         case "demo":

@@ -7,7 +7,7 @@ import pytest
 from harness import HMI, KEYPAD, PANEL, REPO, TV, toml, without
 from simulated import Bench
 
-from backlightd.cli.check import check
+from backlightd.cli.admin.check import check
 from backlightd.errors import Faulted
 from backlightd.light.driver import Ending
 from backlightd.parse import values

@@ -9,8 +9,8 @@ from harness import HMI, KEYPAD, PANEL, TV
 from simulated import Bench
 from wirings import FOUR, TPS61165, WIRINGS, every_wiring
 
-from backlightd.chips.tps61163 import Tps61163
-from backlightd.chips.tps61165 import Tps61165
+from backlightd.chips.parts.tps61163 import Tps61163
+from backlightd.chips.parts.tps61165 import Tps61165
 from backlightd.errors import HardwareError, NoAck, TimingError
 from backlightd.light.driver import Ending
 from backlightd.linux.easyscale.slots import uart_bytes

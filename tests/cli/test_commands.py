@@ -8,7 +8,8 @@ import pytest
 from harness import BIN, KEYPAD, NO_BUS, REPO, run, toml
 
 from backlightd import __version__
-from backlightd.cli import arguments, request
+from backlightd.cli import arguments
+from backlightd.cli.ctl import request
 
 EXAMPLES = len(list(REPO.glob("etc/examples/*.toml")))
 

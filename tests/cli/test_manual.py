@@ -10,7 +10,7 @@ from models_of_pi import PI_4, Board
 
 from backlightd import config
 from backlightd.chips import CHIPS
-from backlightd.cli import check, doctor, placeholder
+from backlightd.cli.admin import check, doctor, placeholder
 from backlightd.errors import ConfigError
 from backlightd.parse.table import Table
 from backlightd.rules import RULES

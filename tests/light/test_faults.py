@@ -7,7 +7,7 @@ import pytest
 from harness import HMI, TV, without
 from simulated import Bench
 
-from backlightd.chips import xflt
+from backlightd.chips.parts import xflt
 from backlightd.errors import Faulted, HardwareError
 from backlightd.pins import Reading
 

@@ -7,7 +7,7 @@ import pytest
 from harness import KEYPAD, PANEL, REPO, toml
 from models_of_pi import MODELS, PI_4, PI_5, Board
 
-from backlightd.cli import check
+from backlightd.cli.admin import check
 from backlightd.errors import HardwareError
 from backlightd.linux import sensors
 from backlightd.linux.find import gpio, pwm

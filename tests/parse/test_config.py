@@ -12,7 +12,7 @@ from simulated import settings
 
 from backlightd import config
 from backlightd.chips import all_keys
-from backlightd.cli.check import check
+from backlightd.cli.admin.check import check
 from backlightd.errors import ConfigError
 from backlightd.parse import values
 

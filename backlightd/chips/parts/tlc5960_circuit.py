@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from ..parse.values import show
-from .circuit import Circuit
+from ...parse.values import show
+from ..circuit import Circuit
 
 SENSE_V = 0.6  # equation 2
 HVM_HIGHEST_V, HVM_START_V, HVM_LOWEST_V = 1.25, 0.7, 0.14  # equations 9 to 11

@@ -5,15 +5,15 @@ import math
 from collections.abc import Awaitable, Iterator
 from contextlib import suppress
 
-from ..parse import values
-from ..parse.table import Table
+from ...parse import values
+from ...parse.table import Table
+from ..base import Chip, Monitor, Past
+from ..circuit import Circuit
+from ..faults import FET_SHORT
+from ..scale import PWM_STEPS, Scale, Setpoint
+from ..terminals import Host
+from ..wiring import SUPPLY_KEYS, DimmerWiring, Wiring, dimmer, sense, supply, switch
 from . import tlc5960_circuit, xflt
-from .base import Chip, Monitor, Past
-from .circuit import Circuit
-from .faults import FET_SHORT
-from .scale import PWM_STEPS, Scale, Setpoint
-from .terminals import Host
-from .wiring import SUPPLY_KEYS, DimmerWiring, Wiring, dimmer, sense, supply, switch
 
 # Recommended Operating Conditions
 PULSE_NS = 4000  # t_WH0 and t_WL0

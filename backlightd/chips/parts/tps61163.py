@@ -1,14 +1,14 @@
 """TPS61163 Dual-Channel WLED Driver for Smart Phones, revision D: sections 7.3-7.6, 8.3-8.5."""
 
-from ..parse import values
-from ..parse.table import Table
-from ..pins import Frame
-from .base import Chip
-from .boost import Boost
-from .circuit import Circuit
-from .easyscale import KEYS, easyscale, uses_easyscale
-from .scale import PWM_STEPS, Scale
-from .wiring import SUPPLY_KEYS, Wiring, dimmer, supply, switch
+from ...parse import values
+from ...parse.table import Table
+from ...pins import Frame
+from ..base import Chip
+from ..boost import Boost
+from ..circuit import Circuit
+from ..easyscale import KEYS, easyscale, uses_easyscale
+from ..scale import PWM_STEPS, Scale
+from ..wiring import SUPPLY_KEYS, Wiring, dimmer, supply, switch
 
 PWM_HZ = values.quantity("Hz", 10e3, 100e3)  # 7.3
 DEFAULT_HZ = 40e3  # as in the datasheet's waveforms

@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ..errors import suggestion
-from ..parse import values
-from .parser import Parser
+from ...errors import suggestion
+from ...parse import values
+from ..parser import Parser
 
 DESCRIPTION = """Reads and sets the backlights that backlightd drives.
 

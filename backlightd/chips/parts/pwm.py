@@ -1,12 +1,12 @@
 """Any LED driver with a PWM input. Its limits are the user's to give."""
 
-from ..parse import values
-from ..parse.table import Table
-from .base import Chip
-from .circuit import Circuit
-from .faults import PROTECTION
-from .scale import PWM_STEPS, Scale
-from .wiring import (
+from ...parse import values
+from ...parse.table import Table
+from ..base import Chip
+from ..circuit import Circuit
+from ..faults import PROTECTION
+from ..scale import PWM_STEPS, Scale
+from ..wiring import (
     SHORTEST_PULSE_NS,
     SUPPLY_KEYS,
     Wiring,

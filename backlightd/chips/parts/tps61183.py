@@ -2,14 +2,14 @@
 
 import math
 
-from ..parse import values
-from ..parse.table import Table
-from .base import Chip
-from .boost import Boost
-from .circuit import Circuit
-from .faults import ISOLATED, PROTECTION
-from .scale import PWM_STEPS, Scale
-from .wiring import SUPPLY_KEYS, Wiring, dimmer, sense, steady_senses, supply, switch
+from ...parse import values
+from ...parse.table import Table
+from ..base import Chip
+from ..boost import Boost
+from ..circuit import Circuit
+from ..faults import ISOLATED, PROTECTION
+from ..scale import PWM_STEPS, Scale
+from ..wiring import SUPPLY_KEYS, Wiring, dimmer, sense, steady_senses, supply, switch
 
 LOWEST_HZ, HIGHEST_HZ, HIGHEST_DIRECT_HZ = 100, 22e3, 50e3  # 6.3
 DIRECT_PULSE_NS = 500  # 1: 100:1 at 20 kHz, 10000:1 at 200 Hz

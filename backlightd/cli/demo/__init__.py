@@ -13,15 +13,15 @@ from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 
-from .. import config
-from ..bus import INTERFACE, NAME, ROOT
-from ..bus.client import Client, NotRunning
-from ..daemon import Daemon
-from ..errors import BacklightError
-from ..sim.board import Simulator
-from ..sim.vcd import recording
+from ... import config
+from ...bus import INTERFACE, NAME, ROOT
+from ...bus.client import Client, NotRunning
+from ...daemon import Daemon
+from ...errors import BacklightError
+from ...sim.board import Simulator
+from ...sim.vcd import recording
+from ..admin.system import SCRIPTS
 from .screen import Screen
-from .system import SCRIPTS
 from .tour import Tour
 
 CONFIG = Path(__file__).with_name("demo.toml")

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
-from .. import config
-from ..chips import title
-from ..light.settings import LightSettings
-from ..parse.values import show
-from ..rules import rule_class
-from . import BAD_CONFIG, complain, lookup, say
+from ... import config
+from ...chips import title
+from ...light.settings import LightSettings
+from ...parse.values import show
+from ...rules import rule_class
+from .. import BAD_CONFIG, complain, say
+from . import lookup
 
 
 def check(path: str, quiet: bool) -> int:

@@ -8,9 +8,9 @@ import math
 from collections.abc import Callable
 from enum import Enum, auto
 
-from ..alarm import now
-from ..pins import InputPin, Reading
-from .faults import FET_SHORT
+from ...alarm import now
+from ...pins import InputPin, Reading
+from ..faults import FET_SHORT
 
 HEALTHY, UNREAD = "healthy", "unread"
 CODES = {0.25: "led-open", 0.5: "led-short", 0.75: "fet-open"}

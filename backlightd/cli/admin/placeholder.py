@@ -6,9 +6,9 @@ import shutil
 import sys
 from pathlib import Path
 
-from .. import __version__, config
-from ..errors import BacklightError
-from . import say
+from ... import __version__, config
+from ...errors import BacklightError
+from .. import say
 from .system import CONFIG, DATA, PACKAGED, put, run
 
 NAME = "backlightd-placeholder"

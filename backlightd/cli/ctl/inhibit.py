@@ -6,9 +6,9 @@ import subprocess
 import threading
 from contextlib import suppress
 
-from ..bus.client import Client
-from ..errors import BacklightError, reason
-from . import complain
+from ...bus.client import Client
+from ...errors import BacklightError, reason
+from .. import complain
 
 CANNOT_RUN, NOT_FOUND, KILLED = 126, 127, 128  # as a shell exits
 LONGEST_REASON = 200

@@ -6,13 +6,13 @@ import shutil
 import textwrap
 from itertools import pairwise
 
-from ..bus.client import Client
-from ..daemon import Daemon
-from ..errors import BacklightError
-from ..light.backlight import Backlight
-from ..parse.values import show
-from ..sim.board import Simulator
-from ..sim.wires import HIGH, US, Trace
+from ...bus.client import Client
+from ...daemon import Daemon
+from ...errors import BacklightError
+from ...light.backlight import Backlight
+from ...parse.values import show
+from ...sim.board import Simulator
+from ...sim.wires import HIGH, US, Trace
 from .terminal import Terminal
 from .tour import condition, summary
 

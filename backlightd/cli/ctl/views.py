@@ -4,7 +4,7 @@ import re
 import time
 from typing import Any
 
-from ..bus.client import Properties
+from ...bus.client import Properties
 
 # Why each ceiling holds the light down, and what lifts it.
 CAUSES = {
@@ -92,7 +92,7 @@ def status(light: Properties) -> list[str]:
 
 
 def faults(light: Properties) -> list[str]:
-    from ..chips.faults import KINDS  # this brings in asyncio
+    from ...chips.faults import KINDS  # this brings in asyncio
 
     lines = [f"{light['Name']}: {light['State']}" + ", no faults" * (not light["Faults"])]
     for kind in light["Faults"]:

@@ -3,16 +3,16 @@
 import asyncio
 import math
 
-from ..parse import values
-from ..parse.table import Table
-from ..parse.values import show
-from ..pins import Frame
-from .base import Chip
-from .boost import Boost
-from .circuit import Circuit
-from .easyscale import KEYS, easyscale, uses_easyscale
-from .scale import PWM_STEPS, Scale, Setpoint
-from .wiring import SUPPLY_KEYS, Wiring, dimmer, supply, switch
+from ...parse import values
+from ...parse.table import Table
+from ...parse.values import show
+from ...pins import Frame
+from ..base import Chip
+from ..boost import Boost
+from ..circuit import Circuit
+from ..easyscale import KEYS, easyscale, uses_easyscale
+from ..scale import PWM_STEPS, Scale, Setpoint
+from ..wiring import SUPPLY_KEYS, Wiring, dimmer, supply, switch
 
 PWM_HZ = values.quantity("Hz", 5e3, 100e3)  # Recommended Operating Conditions
 ADVISED_HZ = 6.5e3  # TI support: below this, a low at start can select EasyScale

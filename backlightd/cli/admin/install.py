@@ -6,8 +6,9 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
-from ..errors import BacklightError
-from . import complain, placeholder, say
+from ...errors import BacklightError
+from .. import complain, say
+from . import placeholder
 from .system import CONFIG, DATA, PACKAGED, SCRIPTS, put, run
 
 UNITS = "usr/local/lib/systemd/system"

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..parse.table import Table
-from .base import Chip, OutsideChange, Past
-from .circuit import Circuit
-from .scale import Scale, luminance
-from .terminals import Device, Host
-from .wiring import DeviceWiring, Wiring
+from ...parse.table import Table
+from ..base import Chip, OutsideChange, Past
+from ..circuit import Circuit
+from ..scale import Scale, luminance
+from ..terminals import Device, Host
+from ..wiring import DeviceWiring, Wiring
 
 MOST_LEVELS = 2**31 - 1  # until the device says
 

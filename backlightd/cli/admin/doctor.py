@@ -10,14 +10,15 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from .. import config
-from ..errors import ConfigError, listing
-from ..linux import backlight, display, sensors, sysfs
-from ..linux.find import gpio, pwm, raspberry_pi, uart
-from ..linux.find import input as inputs
-from ..linux.sysfs import text
-from ..pins import Kind
-from . import FAILED, lookup, placeholder, say
+from ... import config
+from ...errors import ConfigError, listing
+from ...linux import backlight, display, sensors, sysfs
+from ...linux.find import gpio, pwm, raspberry_pi, uart
+from ...linux.find import input as inputs
+from ...linux.sysfs import text
+from ...pins import Kind
+from .. import FAILED, say
+from . import lookup, placeholder
 from .install import FILES, PACKAGED_UNIT, UNIT
 
 POLICIES = (

@@ -4,9 +4,9 @@ import sys
 import time
 from contextlib import closing, suppress
 
-from ..bus.client import Client, Denied, NotRunning, Properties
-from ..errors import BacklightError, InvalidValue
-from . import (
+from ...bus.client import Client, Denied, NotRunning, Properties
+from ...errors import BacklightError, InvalidValue
+from .. import (
     DENIED,
     FAILED,
     NO_SUCH_BACKLIGHT,
@@ -16,8 +16,8 @@ from . import (
     complain,
     output_has_failed,
     say,
-    views,
 )
+from . import views
 from .request import FOR_ALL, Request, read
 
 NONE_CONFIGURED = (

@@ -9,7 +9,7 @@ import tty
 from contextlib import suppress
 from typing import Self
 
-from . import write
+from .. import write
 
 # The alternate screen, no cursor, and no wrapping; and the reverse.
 ENTER, LEAVE = "\x1b[?1049h\x1b[?25l\x1b[?7l", "\x1b[?7h\x1b[?25h\x1b[?1049l"

@@ -3,13 +3,13 @@
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from ..config import Config
-from ..errors import HardwareError
-from ..linux import backlight, display, sensors
-from ..linux.find import gpio, pwm, uart
-from ..linux.find import input as inputs
-from ..parse.addresses import identity
-from ..pins import Address, Kind
+from ...config import Config
+from ...errors import HardwareError
+from ...linux import backlight, display, sensors
+from ...linux.find import gpio, pwm, uart
+from ...linux.find import input as inputs
+from ...parse.addresses import identity
+from ...pins import Address, Kind
 from . import placeholder
 
 

@@ -5,14 +5,14 @@ import textwrap
 from collections.abc import Callable
 from statistics import fmean
 
-from ..alarm import now
-from ..bus.client import Client
-from ..daemon import Daemon
-from ..errors import BacklightError
-from ..light.backlight import Backlight
-from ..sim.board import Simulator
-from ..sim.models import Model
-from . import say
+from ...alarm import now
+from ...bus.client import Client
+from ...daemon import Daemon
+from ...errors import BacklightError
+from ...light.backlight import Backlight
+from ...sim.board import Simulator
+from ...sim.models import Model
+from .. import say
 
 COLUMNS = 50
 PATIENCE_S = 20

@@ -1,9 +1,9 @@
 """TPS61160 and TPS61161 (SLVS791E). They share the TPS61165's frame and pins."""
 
-from ..parse.table import Table
-from .circuit import Circuit
+from ...parse.table import Table
+from ..circuit import Circuit
+from ..wiring import Wiring
 from .tps61165 import BOOST, Tps61165
-from .wiring import Wiring
 
 SHARED = BOOST._replace(
     vin_v=(2.7, 18),  # 6.5

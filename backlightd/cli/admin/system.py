@@ -6,9 +6,9 @@ import subprocess
 import sysconfig
 from pathlib import Path
 
-from ..errors import BacklightError
+from ...errors import BacklightError
 
-DATA = Path(__file__).parent.parent / "data"
+DATA = Path(__file__).parents[2] / "data"
 # By the Debian package, which brings the service's files along.
 PACKAGED = DATA.is_relative_to("/usr/lib/python3/dist-packages")
 SCRIPTS = Path("/usr/bin" if PACKAGED else sysconfig.get_path("scripts"))

@@ -1,0 +1,1 @@
+"""One file for each datasheet: its limits, frame, equations, sequences and faults."""
