@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 from .errors import ConfigError
@@ -9,7 +11,7 @@ from .light.settings import LightSettings, read_light
 from .parse.file import read_toml
 from .parse.table import Findings, Table
 from .pins import Address
-from .rules import RuleSettings, read_rules, rule_class
+from .rules import RULES, RuleSettings, read_rules, rule_class
 
 DEFAULT_PATH = "/etc/backlightd/backlightd.toml"
 MAX_BACKLIGHTS = 128
@@ -53,6 +55,7 @@ def parse(data: Mapping[str, object], file: str, lines: Sequence[str] = ()) -> C
             f"{file}: {len(tables.data)} backlights are too many; keep to {MAX_BACKLIGHTS}"
         )
     tables.accept(tables.data)
+    findings.homes = partial(_homes, tables)
     backlights = [_backlight(tables, name) for name in tables.data]
     root.finish()
     if findings.errors:
@@ -77,3 +80,22 @@ def _backlight(tables: Table, name: str) -> Settings | None:
     rules = read_rules(table)
     light = read_light(name, table)
     return Settings(light, rules) if light else None
+
+
+def _homes(tables: Table, path: str, key: str) -> list[str]:
+    """The tables that would take a key, of the backlight that `path` lies in."""
+    from .parse.times import time_of_day  # only mistakes pay for this import
+
+    name = next(iter(path.split(".")[1:]), "")
+    own = tables.data.get(name)
+    if not isinstance(own, dict):
+        return []
+    with suppress(ValueError):
+        time_of_day(key)
+        return [f"{tables.where(name)}.schedule"]
+    everything: dict[str, object] = {rule: {} for rule in RULES}
+    everything["chip"] = own.get("chip")
+    probe = Table(everything, tables.where(name), Findings("", ()))
+    read_rules(probe)
+    read_light(name, probe)
+    return probe.knowing(key)

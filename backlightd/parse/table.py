@@ -20,6 +20,7 @@ class Findings:
         self._lines = lines
         self.errors: list[str] = []
         self.warnings: list[str] = []
+        self.homes: Callable[[str, str], list[str]] = lambda path, key: []  # where a key is known
         self.claims: dict[str, tuple[str, object]] = {}  # who has each, and on what terms
 
     @cached_property
@@ -147,6 +148,24 @@ class Table:
     def unread(self) -> list[str]:
         return [key for key in self.data if key not in self._known]
 
+    def knowing(self, key: str) -> list[str]:
+        """The tables, from this one down, that have asked for a key."""
+        below = (path for table in self._tables.values() for path in table.knowing(key))
+        return [self.path] * (key in self._known) + list(below)
+
+    def unknown(self, key: str, why: str) -> None:
+        self.error(key, self._misplaced(key) or why)
+
+    def _misplaced(self, key: str) -> str | None:
+        worth_a_look = len(self._findings.errors) < MOST_SUGGESTIONS
+        if worth_a_look and key not in self._findings.commented_headers:
+            homes = [
+                f"[{path}]" for path in self._findings.homes(self.path, key) if path != self.path
+            ]
+            if homes:
+                return f"this key is under the wrong header; move it below {' or '.join(homes)}"
+        return None
+
     def finish(self) -> None:
         """Report the keys that nothing asked for, here and below."""
         told: set[str] = set()
@@ -161,6 +180,8 @@ class Table:
     def _why_unknown(self, key: str) -> str:
         if hidden := values.invisible(key):
             return f"this key holds {hidden}; type it again"
+        if misplaced := self._misplaced(key):
+            return misplaced
         worth_a_guess = len(self._findings.errors) < MOST_SUGGESTIONS
         if worth_a_guess and (close := suggestion(key, self._known)):
             return f'there is no such key here; did you mean "{close}"?'
