@@ -1,7 +1,10 @@
 """Sleeping until there is something to do, and telling others that there is."""
 
 import asyncio
-from collections.abc import Callable, Coroutine
+import math
+import time
+from collections.abc import Callable, Coroutine, Iterator
+from contextlib import contextmanager
 from typing import Any, Generic, ParamSpec
 
 P = ParamSpec("P")
@@ -11,19 +14,54 @@ class Alarm:
     """An event for one sleeper, with an optional timeout. A ring is never lost."""
 
     def __init__(self) -> None:
-        self._event = asyncio.Event()
-        self.ring = self._event.set
+        self._rung = False
+        self._woken: asyncio.Future[None] | None = None
+
+    def ring(self) -> None:
+        self._rung = True
+        if self._woken and not self._woken.done():
+            self._woken.set_result(None)
 
     async def sleep(self, timeout_s: float | None = None) -> None:
-        timer = None
-        if timeout_s is not None:
-            timer = asyncio.get_running_loop().call_later(timeout_s, self.ring)
+        loop = asyncio.get_running_loop()
+        timer = None if timeout_s is None else loop.call_later(timeout_s, self.ring)
         try:
-            await self._event.wait()
+            if not self._rung:
+                self._woken = loop.create_future()
+                await self._woken
         finally:
-            self._event.clear()
+            self._rung, self._woken = False, None
             if timer:
                 timer.cancel()
+
+
+class Timer:
+    """Calls back once, at a time that can be put off at no cost."""
+
+    def __init__(self, callback: Callable[[], None]) -> None:
+        self.due = math.inf
+        self._callback = callback
+        self._handle: asyncio.TimerHandle | None = None
+
+    def set(self, due: float) -> None:
+        """Infinity is never."""
+        self.due = due
+        if self._handle and not self._handle.when() <= due < math.inf:
+            self._handle.cancel()
+            self._handle = None
+        if not self._handle and due < math.inf:
+            self._handle = asyncio.get_running_loop().call_at(due, self._fired)
+
+    def cancel(self) -> None:
+        self.set(math.inf)
+
+    def _fired(self) -> None:
+        self._handle = None
+        if now() < self.due:
+            self.set(self.due)
+        else:
+            self.due = math.inf
+            self._callback()
 
 
 class Event(Generic[P]):
@@ -35,8 +73,13 @@ class Event(Generic[P]):
     def listen(self, listener: Callable[P, None]) -> None:
         self._listeners.append(listener)
 
-    def forget(self, listener: Callable[P, None]) -> None:
-        self._listeners.remove(listener)
+    @contextmanager
+    def listening(self, listener: Callable[P, None]) -> Iterator[None]:
+        self._listeners.append(listener)
+        try:
+            yield
+        finally:
+            self._listeners.remove(listener)
 
     def emit(self, *args: P.args, **kwargs: P.kwargs) -> None:
         for listener in self._listeners:
@@ -60,6 +103,10 @@ class Backoff:
 
 def now() -> float:
     return asyncio.get_running_loop().time()
+
+
+def unix_time() -> float:
+    return time.time()
 
 
 def spawn(work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:

@@ -160,7 +160,7 @@ class InputUser(NamedTuple):
 
     names: tuple[str, ...] | None  # None is all of those
     within_s: float  # how late the news may be while the use goes on
-    on_use: Callable[[], None]
+    on_use: Callable[[bool], None]  # whether it has just begun, or only goes on
     on_problem: Callable[[str], None]  # empty once it is over
     swallows: Callable[[], bool]  # whether the next use must reach no application
 

@@ -1,5 +1,6 @@
 import inspect
 import tempfile
+import time
 
 import pytest
 from harness import Daemon, PrivateBus
@@ -38,3 +39,12 @@ def start(bus, tmp_path):
     for daemon in daemons:
         print(daemon.log)
         daemon.stop()
+
+
+@pytest.fixture
+def wall(monkeypatch):
+    from simulated import Wall
+
+    yield Wall(monkeypatch)
+    monkeypatch.undo()
+    time.tzset()

@@ -1,26 +1,35 @@
 """Backlights on simulated chips, in an event loop whose clock jumps instead of waiting."""
 
 import asyncio
+import calendar
 import selectors
+import time
 import tomllib
+from contextlib import contextmanager, nullcontext
+from types import SimpleNamespace
 
 from harness import toml
 
-from backlightd import config
-from backlightd.daemon import Running
+from backlightd import alarm, config
+from backlightd.bus.interface import BACKLIGHT_PROPERTIES
+from backlightd.daemon.running import Running
 from backlightd.light.driver import Ending
-from backlightd.rules.store import Store
+from backlightd.linux import clock
+from backlightd.memory.store import Store
 from backlightd.sim.board import SimBoard
 
 
 class JumpingLoop(asyncio.SelectorEventLoop):
     def __init__(self):
         self.benches = []
+        self.before_waiting = lambda: None
         loop, self.clock, self.turns = self, 1000.0, 0
 
         class Selector(selectors.DefaultSelector):
             def select(self, timeout=None):
                 assert timeout is not None, "every task is waiting for ever"
+                if timeout:
+                    loop.before_waiting()
                 loop.clock += timeout and timeout + 1e-9
                 loop.turns += 1
                 return []
@@ -47,6 +56,41 @@ def run(test):
     assert crashes == [], crashes
 
 
+class Wall:
+    """A wall clock that the test can move."""
+
+    def __init__(self, monkeypatch):
+        self._monkeypatch = monkeypatch
+        self._on_set, self._offset = None, 0
+        self.zone("UTC0")
+        monkeypatch.setattr(alarm, "time", SimpleNamespace(time=self.now))
+        monkeypatch.setattr(clock, "wall_timer", self._timer)
+        monkeypatch.setattr(clock, "zone_changes", lambda callback: nullcontext())
+
+    def now(self):
+        return asyncio.get_running_loop().time() + self._offset
+
+    def set(self, utc, day="2026-06-10"):
+        unix_time = calendar.timegm(time.strptime(f"{day} {utc}:00"[:19], "%Y-%m-%d %H:%M:%S"))
+        self._offset = unix_time - asyncio.get_running_loop().time()
+        if self._on_set:
+            self._on_set()
+
+    def zone(self, name):
+        self._monkeypatch.setenv("TZ", name)
+        time.tzset()
+
+    @contextmanager
+    def _timer(self, unix_time, callback):
+        timer = asyncio.get_running_loop().call_later(unix_time - self.now() + 1e-6, callback)
+        self._on_set = callback
+        try:
+            yield
+        finally:
+            timer.cancel()
+            self._on_set = None
+
+
 def parse(keys):
     return config.parse(tomllib.loads(toml(a=keys)), "test.toml").backlights[0]
 
@@ -59,7 +103,7 @@ class Bench:
     """`await Bench(keys)` gives a lit backlight."""
 
     def __init__(self, keys, store=None, beside=None):
-        self.settings = parse(keys)
+        self.settings = parse(keys) if isinstance(keys, dict) else keys
         self.supplies, self.rails = (beside.supplies, beside.rails) if beside else ({}, {})
         self.board = SimBoard(self.settings, 100_000, self.supplies)
         self.model = self.board.model
@@ -68,9 +112,9 @@ class Bench:
         asyncio.get_running_loop().benches.append(self)  # or its tasks could be collected
 
     def __await__(self):
-        self.running = Running(self.settings, self.board, self.store, self.rails)
+        self.running = Running(self.settings, self.board, self.store, self.rails, None)
         self.light, self.driver = self.running.light, self.running.driver
-        self.light.faulted.listen(lambda *event: self.events.append(event))
+        self.light.protection.faulted.listen(lambda *event: self.events.append(event))
         yield from self.applied().__await__()
         return self
 
@@ -100,6 +144,17 @@ class Bench:
     async def clear(self):
         self.driver.clear_faults()
         return await self.applied()
+
+    def __getitem__(self, name):
+        """A D-Bus property."""
+        return BACKLIGHT_PROPERTIES[name].get(self.light)
+
+    def __setitem__(self, name, value):
+        BACKLIGHT_PROPERTIES[name].set(self.light, value)
+
+    @property
+    def saved(self):
+        return self.store.entries.get("a", {})
 
     @property
     def current(self):

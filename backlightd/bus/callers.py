@@ -11,6 +11,11 @@ from .codec import Received
 from .connection import Connection, NoBus
 
 
+def caller_on(bus: Connection, name: str) -> str:
+    """A bus that has restarted gives the same names to others."""
+    return f"{name} on bus {bus.id[:8]}"
+
+
 class Callers:
     def __init__(self, on_left: Callable[[str], None]) -> None:
         self._on_left = on_left
@@ -28,20 +33,18 @@ class Callers:
         self._followed.clear()
 
     async def _until_it_leaves(self, bus: Connection, caller: str) -> None:
-        left = asyncio.Event()
-        rule = f"type=signal,sender=org.freedesktop.DBus,member=NameOwnerChanged,arg0='{caller}'"
+        left, name = asyncio.Event(), caller.partition(" ")[0]
+        rule = f"type=signal,sender=org.freedesktop.DBus,member=NameOwnerChanged,arg0='{name}'"
 
         def heard(signal: Received) -> None:
-            if signal.member == "NameOwnerChanged" and signal.body() == [caller, caller, ""]:
+            if signal.member == "NameOwnerChanged" and signal.body() == [name, name, ""]:
                 left.set()
 
-        bus.signals.listen(heard)
-        with suppress(NoBus, DBusError):
+        with bus.signals.listening(heard), suppress(NoBus, DBusError):
             await bus.ask_bus("AddMatch", "s", rule)
-            (present,) = await bus.ask_bus("NameHasOwner", "s", caller)  # it may have been quicker
-            if present:
+            (present,) = await bus.ask_bus("NameHasOwner", "s", name)  # it may have been quicker
+            if present and caller == caller_on(bus, name):
                 await left.wait()
             await bus.ask_bus("RemoveMatch", "s", rule)
-        bus.signals.forget(heard)
         del self._followed[caller]
         self._on_left(caller)

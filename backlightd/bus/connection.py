@@ -59,6 +59,7 @@ class Connection(MessageBus):
         except OSError:
             self._close_socket()
             raise
+        self.id = ""  # the bus's own, which is new each time it starts
         self._on_call = on_call
         self.signals: Event[[Received]] = Event()
         self.closed = asyncio.Event()

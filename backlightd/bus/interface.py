@@ -1,11 +1,11 @@
 """The members of io.backlightd1.Backlight, and the introspection data made from them."""
 
 from collections.abc import Callable, Iterator
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from ..alarm import now
+from ..errors import InvalidValue
 from ..light.backlight import Backlight
-from ..light.ceilings import DIM, HEAT, PASSING
 from ..light.driver import Driver
 from . import INTERFACE, OBJECT_MANAGER, PROPERTIES
 
@@ -19,13 +19,19 @@ class Property(NamedTuple):
     set: Callable[[Backlight, Any], None] | None = None
 
 
-class Member(NamedTuple):
+class Reply(Enum):
+    AT_ONCE = auto()
+    WHEN_SHOWN = auto()
+    WHEN_SHOWN_UNLESS_FADING = auto()  # its last argument is the fade's time
+
+
+class Method(NamedTuple):
     """Arguments are written "TYPE NAME, TYPE NAME"."""
 
     takes: str = ""
     gives: str = ""
     run: Callable[..., object] | None = None
-    changes: bool = False  # so the reply waits for the wire
+    reply: Reply = Reply.AT_ONCE
     per_caller: bool = False  # it is given the caller's name, and lasts while that is on the bus
 
 
@@ -39,12 +45,38 @@ def _statistics(driver: Driver) -> dict[str, int]:
 
 
 def _ceilings(light: Backlight) -> dict[str, float]:
-    in_force = light.ceilings.in_force()
-    return {name: in_force[name] for name in (HEAT, *PASSING) if name in in_force}
+    return {name: at for name, at in (light.ceilings | {"dim": light.dim}).items() if at < 100}
+
+
+def _fault_history(driver: Driver) -> list[list[object]]:
+    return [list(event) for event in driver.light.protection.history]
 
 
 def _of_light(method: Callable[..., object]) -> Callable[..., object]:
     return lambda driver, *args: method(driver.light, *args)
+
+
+def _fading(request: Callable[..., object], takes: str, gives: str = "") -> Method:
+    reply = Reply.WHEN_SHOWN_UNLESS_FADING
+    return Method(f"{takes}, u fade_ms", gives, _of_light(request), reply)
+
+
+def _of_rule(
+    name: str, signature: str, *, rule: str, without: object, writable_with: str = ""
+) -> dict[str, Property]:
+    """It is there even `without` the rule that owns it."""
+
+    def read(light: Backlight) -> object:
+        return light.rules[rule].properties()[name] if rule in light.rules else without
+
+    def write(light: Backlight, value: object) -> None:
+        if rule in light.rules:
+            light.rules[rule].set_property(name, value)
+        elif value != without:
+            fix = f"add [backlight.{light.name}.{rule}] to the configuration"
+            raise InvalidValue(f"{light.name} has no {writable_with}; {fix}.")
+
+    return {name: Property(signature, read, write if writable_with else None)}
 
 
 BACKLIGHT_PROPERTIES = {
@@ -54,16 +86,16 @@ BACKLIGHT_PROPERTIES = {
     "Brightness": Property("d", lambda light: light.brightness, Backlight.set_brightness),
     "Power": Property("b", lambda light: light.power, Backlight.set_power),
     "Zones": Property("ad", lambda light: list(light.zones), Backlight.set_zones),
-    "AutoBrightness": Property("b", lambda light: light.auto, Backlight.set_auto),
-    "Dim": Property("d", lambda light: light.ceilings[DIM], Backlight.set_dim),
+    **_of_rule("AutoBrightness", "b", rule="ambient", without=False, writable_with="light sensor"),
+    "Dim": Property("d", lambda light: light.dim, Backlight.set_dim),
     "EffectiveBrightness": Property("d", lambda light: light.effective_brightness),
     "Ceilings": Property("a{sd}", _ceilings),
-    "Fading": Property("b", lambda light: light.fading(now())),
-    "Idle": Property("s", lambda light: light.idle),
+    "Fading": Property("b", lambda light: light.course.fading),
+    **_of_rule("Idle", "s", rule="idle", without="active"),
     "Level": Property("u", lambda light: light.level),
     "MinLevel": Property("u", lambda light: light.curve.scale.lowest),
     "MaxLevel": Property("u", lambda light: light.curve.scale.highest),
-    "Limit": Property("d", lambda light: light.ceilings[HEAT]),
+    **_of_rule("Limit", "d", rule="thermal", without=100.0),
     "CurrentMilliamps": Property("d", lambda light: light.current_ma),
     "State": Property("s", lambda light: light.state),
     "Faults": Property("as", lambda light: list(light.protection.active)),
@@ -72,33 +104,27 @@ BACKLIGHT_PROPERTIES = {
 
 METHODS = {
     INTERFACE: {
-        "SetBrightness": Member(
-            "d percent, u fade_ms", "", _of_light(Backlight.set_brightness), True
-        ),
-        "SetLevel": Member("u level, u fade_ms", "", _of_light(Backlight.set_level), True),
-        "StepBrightness": Member(
-            "d delta, u fade_ms", "d brightness", _of_light(Backlight.step), True
-        ),
-        "SetDim": Member("d percent, u fade_ms", "", _of_light(Backlight.set_dim), True),
-        "SetPower": Member("b on, u fade_ms", "", _of_light(Backlight.set_power), True),
-        "SetZones": Member("ad zones, u fade_ms", "", _of_light(Backlight.set_zones), True),
-        "Wake": Member("", "", _of_light(Backlight.wake), True),
-        "Inhibit": Member("s why", "", _of_light(Backlight.inhibit), per_caller=True),
-        "Uninhibit": Member("", "", _of_light(Backlight.uninhibit), per_caller=True),
-        "ClearFaults": Member("", "", Driver.clear_faults, True),
-        "GetStatistics": Member("", "a{st} counts", _statistics),
-        "GetFaultHistory": Member(
-            "", "a(tsb) events", lambda d: [list(event) for event in d.light.protection.history]
-        ),
+        "SetBrightness": _fading(Backlight.set_brightness, takes="d percent"),
+        "SetLevel": _fading(Backlight.set_level, takes="u level"),
+        "StepBrightness": _fading(Backlight.step, takes="d delta", gives="d brightness"),
+        "SetDim": _fading(Backlight.set_dim, takes="d percent"),
+        "SetPower": _fading(Backlight.set_power, takes="b on"),
+        "SetZones": _fading(Backlight.set_zones, takes="ad zones"),
+        "Wake": Method(run=_of_light(Backlight.wake), reply=Reply.WHEN_SHOWN),
+        "Inhibit": Method(takes="s why", run=_of_light(Backlight.inhibit), per_caller=True),
+        "Uninhibit": Method(run=_of_light(Backlight.uninhibit), per_caller=True),
+        "ClearFaults": Method(run=Driver.clear_faults, reply=Reply.WHEN_SHOWN),
+        "GetStatistics": Method(gives="a{st} counts", run=_statistics),
+        "GetFaultHistory": Method(gives="a(tsb) events", run=_fault_history),
     },
     PROPERTIES: {
-        "Get": Member("s interface, s name", "v value"),
-        "GetAll": Member("s interface", "a{sv} properties"),
-        "Set": Member("s interface, s name, v value", changes=True),
+        "Get": Method(takes="s interface, s name", gives="v value"),
+        "GetAll": Method(takes="s interface", gives="a{sv} properties"),
+        "Set": Method(takes="s interface, s name, v value", reply=Reply.WHEN_SHOWN),
     },
-    OBJECT_MANAGER: {"GetManagedObjects": Member("", "a{oa{sa{sv}}} objects")},
-    INTROSPECTABLE: {"Introspect": Member("", "s xml")},
-    PEER: {"Ping": Member(), "GetMachineId": Member("", "s machine_uuid")},
+    OBJECT_MANAGER: {"GetManagedObjects": Method(gives="a{oa{sa{sv}}} objects")},
+    INTROSPECTABLE: {"Introspect": Method(gives="s xml")},
+    PEER: {"Ping": Method(), "GetMachineId": Method(gives="s machine_uuid")},
 }
 
 SIGNALS = {

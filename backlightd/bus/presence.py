@@ -41,6 +41,7 @@ async def stay_on_bus(
             # At boot the service starts long before the bus.
             booting = isinstance(error, Unreachable) and is_our_manager() and not ever_joined
             problem, level = str(error), logging.INFO if booting else logging.WARNING
+        service.without_a_bus()
         if problem != last_problem:
             log.log(level, "%s (the light stays on, and the bus is tried again)", problem)
             last_problem = problem
@@ -49,6 +50,7 @@ async def stay_on_bus(
 
 async def _request_name(bus: Connection) -> None:
     try:
+        (bus.id,) = await bus.ask_bus("GetId", "")
         (answer,) = await bus.ask_bus("RequestName", "su", NAME, NameFlag.DO_NOT_QUEUE.value)
     except DBusError:
         raise NoBus(

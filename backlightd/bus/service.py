@@ -15,7 +15,7 @@ from ..errors import BacklightError, InvalidValue
 from ..light.driver import Driver
 from ..logs import log
 from . import INTERFACE, NAME, OBJECT_MANAGER, PROPERTIES, ROOT, STANDARD_ERROR, object_path
-from .callers import Callers
+from .callers import Callers, caller_on
 from .codec import Received
 from .connection import Connection
 from .interface import (
@@ -23,7 +23,8 @@ from .interface import (
     INTROSPECTABLE,
     METHODS,
     PEER,
-    Member,
+    Method,
+    Reply,
     arguments,
     introspect,
 )
@@ -66,11 +67,24 @@ class Service:
     @contextmanager
     def signalling_on(self, bus: Connection) -> Iterator[None]:
         self._bus = bus
+        for driver in self._drivers.values():
+            self._follow_inhibitors(driver)
         try:
             yield
         finally:
             self._bus = None
             self._callers.all_left()
+
+    def without_a_bus(self) -> None:
+        """Those who are remembered as inhibitors have gone with it."""
+        for driver in self._drivers.values():
+            for caller in list(driver.light.presence.inhibitors):
+                driver.light.uninhibit(caller)
+
+    def _follow_inhibitors(self, driver: Driver) -> None:
+        if self._bus:
+            for caller in driver.light.presence.inhibitors:
+                self._callers.follow(self._bus, caller)
 
     def _left(self, caller: str) -> None:
         for driver in self._drivers.values():
@@ -81,7 +95,8 @@ class Service:
         self._drivers[path] = driver
         values = self._announced[path] = _values(driver)
         driver.light.changed.listen(partial(self._changed, path))
-        driver.light.faulted.listen(partial(self._emit, path, INTERFACE, "Fault", "sb"))
+        driver.light.protection.faulted.listen(partial(self._emit, path, INTERFACE, "Fault", "sb"))
+        self._follow_inhibitors(driver)
         added = {INTERFACE: _variants(values)}
         self._emit(ROOT, OBJECT_MANAGER, "InterfacesAdded", "oa{sa{sv}}", path, added)
 
@@ -124,7 +139,7 @@ class Service:
             return (INTERFACE, *_EVERYWHERE)
         return (OBJECT_MANAGER, *_EVERYWHERE) if path == ROOT else _EVERYWHERE
 
-    def _method(self, call: Received) -> Member:
+    def _method(self, call: Received) -> Method:
         """The one that is called, if the call is a valid one."""
         known = call.path in self._drivers or call.path == ROOT or call.path in _ANCESTORS
         if not (known or call.interface == PEER):
@@ -146,8 +161,8 @@ class Service:
         method, driver = self._method(call), self._drivers.get(call.path)
         args = call.body()
         if method.per_caller:
-            args.insert(0, call.sender)
-            self._callers.follow(bus, call.sender)
+            args.insert(0, caller_on(bus, call.sender))
+            self._callers.follow(bus, args[0])
         if method.run:
             result = method.run(driver, *args)
         else:
@@ -160,9 +175,9 @@ class Service:
             else:
                 bus.reply(call, *answer)
 
-        if not (driver and method.changes):
+        if not driver or method.reply is Reply.AT_ONCE:
             finish()
-        elif method.takes.endswith("fade_ms") and args[-1]:
+        elif method.reply is Reply.WHEN_SHOWN_UNLESS_FADING and args[-1]:
             finish(driver.obstacle())
         else:
             driver.when_applied(finish)

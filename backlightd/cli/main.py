@@ -49,7 +49,7 @@ def main() -> int:
 def _dispatch(args: Options) -> int:
     """Small boards pay for each import, so every command loads its own."""
     if args.command:
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGHUP})
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGHUP, signal.SIGPWR})
     match args.command:
         case "check":
             from .admin.check import check

@@ -1,29 +1,21 @@
-"""One backlight as users see it: what they asked for, and what that means for the chip now."""
+"""One backlight as users see it: what they asked for, and the one decision on its target."""
 
-import asyncio
-from collections.abc import Sequence
-from typing import NamedTuple
+import math
+from collections.abc import Iterable, Sequence
 
-from ..alarm import Alarm, Event, now
+from ..alarm import Alarm, Event, Timer, now, unix_time
 from ..chips import chip_class
 from ..chips.faults import POWER_CYCLE
 from ..chips.scale import Scale, Setpoint
 from ..errors import InvalidValue
 from ..logs import backlight_log
-from .ceilings import DIM, PASSING, POWER, Ceilings
-from .curve import Curve
-from .fade import Fade
+from ..memory import Lasts, Memory
+from .curve import Curve, Look
+from .decision import Choice, Influence, Moment, Verdict
+from .fade import Course
+from .presence import Presence
 from .protection import Protection
 from .settings import LightSettings
-
-
-class Choice(NamedTuple):
-    """A brightness that the user chose."""
-
-    before: float
-    after: float
-    fade_s: float
-    outside: bool  # written to a kernel backlight by another program
 
 
 def _within(what: str, value: float, low: float, high: float) -> None:
@@ -31,62 +23,47 @@ def _within(what: str, value: float, low: float, high: float) -> None:
         raise InvalidValue(f"{what} must be from {low:g} to {high:g}, not {value:.12g}.")
 
 
-def _is_lit(brightness: float, zones: Sequence[float]) -> bool:
-    return brightness > 0 and any(zones)
-
-
 class Backlight:
-    def __init__(self, settings: LightSettings) -> None:
+    def __init__(self, settings: LightSettings, memory: Memory) -> None:
+        """Give it its `rules`, and then `reconsider`."""
         self.settings = settings
+        self.memory = memory
         self.name = settings.name
         self.datasheet = chip_class(settings.chip)
         self.curve = Curve(settings.scale, settings.gamma)
         self.log = backlight_log(self.name, settings.chip)
-
         self.retargeted = Alarm()  # wakes the task that owns the chip
-        self.changed: Event[[]] = Event()  # anything that can be read has, or may have
-        self.chosen: Event[[Choice]] = Event()
-        self.used: Event[[float]] = Event()  # someone is there; with the fade that they asked for
-        self.faulted: Event[[str, bool]] = Event()  # a fault began or ended
+        self.changed: Event[[]] = Event()  # for observers, which must not steer from it
+        self.rules: dict[str, Influence] = {}
 
-        self.protection = Protection(
-            self.log,
-            settings.retries_s,
-            settings.wiring.restartable,
-            on_event=self._fault,
-            on_verdict=self._retarget,
-        )
-        self.ceilings = Ceilings()
-        self.idle = "active"
-        self.inhibitors: set[str] = set()  # callers on the bus
-        self.has_sensor = False
-        self.follows_sensor = True  # if there is one
-        self.shift = 0.0  # how far the user has moved that sensor's curve
-        self._fade = Fade(settings.default_brightness)
-        self._zones = (Fade(100.0),) * settings.wiring.zones
-        self.zones = (100.0,) * settings.wiring.zones  # where those fades end
-        self._fades_end: asyncio.TimerHandle | None = None
+        self.brightness = settings.default_brightness
+        self.zones = (100.0,) * settings.wiring.zones
+        self.power = True
+        self.dim = 100.0
+        self.ceilings: dict[str, float] = {}  # the rules', by name
+        self.presence = Presence()
+        memory.keep(self, "brightness", Lasts.BOOT, settles_with="brightness", load=float)
+        memory.keep(self, "zones", Lasts.BOOT, settles_with="zones", load=self._as_zones)
+        memory.keep(self, "power", Lasts.BOOT if settings.restore_power else Lasts.RESTART)
+        memory.keep(self, "dim")
+        memory.keep(self, "ceilings")
+        memory.keep(self.presence, "first_inhibitors")
+        self.course = Course(Look(self.brightness, self.zones), memory)
+        self.protection = Protection(settings, self.log, memory, self.retargeted)
+        self.protection.changed.listen(self.reconsider)
+
+        self._asleep = False
+        self._verdicts: dict[str, Verdict] = {}
+        self._timer = Timer(self.reconsider)
         self._notices: dict[str, str] = {}
 
     @property
-    def brightness(self) -> float:
-        return self._fade.target
-
-    @property
     def effective_brightness(self) -> float:
-        return min(self.brightness, self.ceilings.lowest)
-
-    @property
-    def power(self) -> bool:
-        return self.ceilings[POWER] > 0
+        return self.course.fade.target.brightness
 
     @property
     def level(self) -> int:
         return self.curve.level(self.brightness)
-
-    @property
-    def auto(self) -> bool:
-        return self.has_sensor and self.follows_sensor
 
     @property
     def problem(self) -> str:
@@ -99,9 +76,16 @@ class Backlight:
             return "unavailable"
         if self.protection.darkness:
             return "fault"
-        if not _is_lit(self.effective_brightness, self.zones):
+        if not self.course.fade.target.lit:
             return "off"
         return "degraded" if self.protection.active else "on"
+
+    @property
+    def dark_until_used(self) -> bool:
+        """Whether it is dark on the wire, and a touch would light it."""
+        if self.course.lit is not False or self.protection.darkness:
+            return False
+        return self._under(max(v.ceiling, v.after_use) for v in self._verdicts.values()).lit
 
     @property
     def notices(self) -> list[str]:
@@ -122,41 +106,24 @@ class Backlight:
         return round(1000 * share * (self.settings.circuit.full_scale_a or 0.0), 4)
 
     def goal(self) -> Setpoint | None:
-        """What the chip shows once the fades end. None is dark."""
-        return self._setpoint(self.effective_brightness, self.zones)
+        """What the chip shows once the fade ends."""
+        return self.curve.setpoint(self.course.fade.target)
 
-    def wanted(self, time: float) -> Setpoint | None:
-        brightness = self.ceilings.limit(self._fade.at(time), time)
-        return self._setpoint(brightness, [zone.at(time) for zone in self._zones])
+    def look(self, time: float) -> Look | None:
+        """What the chip is to show. None while a fault keeps it dark."""
+        return None if self.protection.keeps_dark else self.course.fade.at(time, self.curve)
 
-    def fading(self, time: float) -> bool:
-        return time < self._last_fade_ends() and not self.ceilings.shut(time)
+    # Requests. Each takes its own fade time.
 
-    def _last_fade_ends(self) -> float:
-        return max(self._fade.ends, self._zones[0].ends, self.ceilings.fades_end)
-
-    def _setpoint(self, brightness: float, zones: Sequence[float]) -> Setpoint | None:
-        if not _is_lit(brightness, zones):
-            return None
-        level, scale = self.curve.level(brightness), self.curve.scale
-        if len(zones) > 1:
-            return Setpoint(level, tuple(zone / 100 for zone in zones))
-        if zones[0] < 100:
-            level = scale.nearest(scale.current(level) * zones[0] / 100)
-        return Setpoint(level)
-
-    # What the user can ask for.
-
-    def set_brightness(self, percent: float, fade_ms: int = 0, outside: bool = False) -> None:
+    def set_brightness(self, percent: float, fade_ms: int = 0, from_outside: bool = False) -> None:
         _within("Brightness", percent, 0, 100)
-        choice = Choice(self.brightness, abs(percent), fade_ms / 1000, outside)  # -0.0 is 0
-        self.steer(choice.after, choice.fade_s)
-        self.chosen.emit(choice)
-        self.used.emit(choice.fade_s)
+        choice = Choice(self.brightness, abs(percent), from_outside)  # -0.0 is 0
+        self.brightness = choice.after
+        self._decide(fade_ms / 1000, asked=True, use=True, choice=choice)
 
-    def set_level(self, level: int, fade_ms: int = 0, outside: bool = False) -> None:
+    def set_level(self, level: int, fade_ms: int = 0, from_outside: bool = False) -> None:
         _within("Level", level, 0, self.curve.scale.highest)
-        self.set_brightness(self.curve.brightness(level), fade_ms, outside)
+        self.set_brightness(self.curve.brightness(level), fade_ms, from_outside)
 
     def step(self, delta: float, fade_ms: int = 0) -> float:
         _within("The step", delta, -100, 100)
@@ -165,90 +132,101 @@ class Backlight:
         return self.brightness
 
     def set_power(self, on: bool, fade_ms: int = 0) -> None:
-        self._move_ceiling(POWER, 100.0 if on else 0.0, fade_ms / 1000)
-        self.used.emit(fade_ms / 1000)
+        self.power = on
+        self._decide(fade_ms / 1000, asked=True, use=True)
 
     def set_dim(self, percent: float, fade_ms: int = 0) -> None:
         _within("Dim", percent, 0, 100)
-        self._move_ceiling(DIM, abs(percent), fade_ms / 1000)
+        self.dim = abs(percent)
+        self._decide(fade_ms / 1000, asked=True)
 
     def set_zones(self, zones: Sequence[float], fade_ms: int = 0) -> None:
-        if len(zones) != len(self._zones):
-            raise InvalidValue(f"Zones takes {len(self._zones)} value(s) here, not {len(zones)}.")
+        if len(zones) != len(self.zones):
+            raise InvalidValue(f"Zones takes {len(self.zones)} value(s) here, not {len(zones)}.")
         for zone in zones:
             _within("A zone", zone, 0, 100)
-        time, pairs = now(), zip(self._zones, zones, strict=True)
-        self._zones = tuple(fade.towards(zone, time, fade_ms / 1000) for fade, zone in pairs)
         self.zones = tuple(zones)
-        self._retarget()
+        self._decide(fade_ms / 1000, asked=True)
 
-    def wake(self) -> None:
-        self.used.emit(0.0)
+    def wake(self, anew: bool = True) -> None:
+        """A use that only goes on, such as a finger on a slider, cuts no fade short."""
+        self._decide(0.0, asked=anew, use=True)
+
+    def set_asleep(self, asleep: bool) -> None:
+        if asleep != self._asleep:
+            self._asleep, self.presence.used_at = asleep, now()
+            self._decide(0.0, asked=True)
+
+    def end_fade(self, lift_ceilings: bool) -> None:
+        """Before the chip is left alone."""
+        if lift_ceilings:
+            passing = [name for name, verdict in self._verdicts.items() if verdict.passing]
+            self.rules = {name: rule for name, rule in self.rules.items() if name not in passing}
+            self.dim = 100.0
+        self._decide(0.0, asked=True)
+
+    # Automatic changes. One that leaves the target alone leaves the fade alone.
+
+    def reconsider(self) -> None:
+        self._decide(math.inf)
+
+    def steer(self, percent: float, fade_s: float) -> None:
+        """Change the brightness on the user's behalf."""
+        self.brightness = percent
+        self._decide(fade_s)
 
     def inhibit(self, caller: str, why: str) -> None:
-        if caller not in self.inhibitors:
+        if caller not in self.presence.inhibitors:
             self.log.info("%s keeps it from idling: %.200s", caller, why)
-            self.inhibitors.add(caller)
-            self.changed.emit()
+            self.presence.inhibitors[caller] = None
+            self.reconsider()
 
     def uninhibit(self, caller: str) -> None:
-        if caller in self.inhibitors:
-            self.inhibitors.remove(caller)
-            self.changed.emit()
+        if caller in self.presence.inhibitors:
+            del self.presence.inhibitors[caller]
+            self.presence.used_at = now()
+            self.reconsider()
 
-    def set_auto(self, on: bool) -> None:
-        if not self.has_sensor:
-            if on:
-                raise InvalidValue(
-                    f"{self.name} has no light sensor; add [backlight.{self.name}.ambient] "
-                    "to the configuration."
-                )
-            return
-        if on and not self.auto:
-            self.shift = 0.0
-        self.follows_sensor = on
+    def line_sees(self, line: str, someone: bool) -> None:
+        others = tuple(each for each in self.presence.present if each != line)
+        if someone:
+            self.presence.present = (*others, line)
+            self.wake()
+        elif line in self.presence.present:
+            self.presence.present, self.presence.used_at = others, now()
+            self.reconsider()
+
+    def _decide(
+        self, fade_s: float, *, asked: bool = False, use: bool = False, choice: Choice | None = None
+    ) -> None:
+        moment = Moment(now(), unix_time(), use, choice)
+        if use:
+            self.presence.used_at = moment.time
+        verdicts = ((key, rule.update(moment)) for key, rule in self.rules.items())
+        self._verdicts = {key: verdict for key, verdict in verdicts if verdict}
+        before, self.ceilings, due = self.ceilings, {}, math.inf
+        for verdict in self._verdicts.values():
+            self.ceilings[verdict.name], due = verdict.ceiling, min(due, verdict.due)
+            if not asked and verdict.ceiling != before.get(verdict.name):
+                fade_s = min(fade_s, verdict.fade_s)
+        self._timer.set(due)
+        target = self._under(self.ceilings.values())
+        if asked or target != self.course.fade.target:
+            self.course.head_for(target, 0.0 if fade_s == math.inf else fade_s, self.curve)
+            self.retargeted.ring()
+        self.memory.save(from_outside=bool(choice and choice.from_outside))
         self.changed.emit()
 
-    # What rules and the daemon can do.
+    def _under(self, ceilings: Iterable[float]) -> Look:
+        on = self.power and not self._asleep
+        return Look(min(self.brightness, self.dim, *ceilings) if on else 0.0, self.zones)
 
-    def steer(self, percent: float, fade_s: float = 0.0) -> None:
-        """Change the brightness on the user's behalf."""
-        self._fade = self._fade.towards(percent, now(), fade_s)
-        self._retarget()
-
-    def set_idle(self, idle: str) -> None:
-        self.idle = idle
-        self.changed.emit()
-
-    def set_shift(self, shift: float) -> None:
-        self.shift = shift
-        self.changed.emit()
-
-    def set_ceiling(self, name: str, percent: float, fade_s: float = 0.0) -> None:
-        if percent != self.ceilings[name]:
-            self._move_ceiling(name, percent, fade_s)
-
-    def lift_passing_ceilings(self) -> None:
-        for name in PASSING:
-            self.set_ceiling(name, 100.0)
+    # For the driver and the daemon.
 
     def rescale(self, scale: Scale) -> None:
         """For a chip that tells its levels only once it is open."""
         self.curve = Curve(self.settings.limits.narrow(scale), self.settings.gamma)
         self.changed.emit()
-
-    def take_over(self, previous: "Backlight") -> None:
-        """A reload does not light what was dark."""
-        for name in (POWER, DIM):
-            self.set_ceiling(name, previous.ceilings[name])
-        self.inhibitors |= previous.inhibitors
-        if not previous.brightness:
-            self.steer(0.0)
-
-    def finish_fades(self) -> None:
-        self._fade = Fade(self.brightness)
-        self._zones = tuple(Fade(zone) for zone in self.zones)
-        self.ceilings.finish_fades()
 
     def notice(self, topic: str, text: str = "", logged: bool = True) -> None:
         """Show a standing problem, or with no text end it. Only changes are logged."""
@@ -264,21 +242,11 @@ class Backlight:
             self.log.info("the %s works again", topic)
         self.changed.emit()
 
-    def _move_ceiling(self, name: str, percent: float, fade_s: float) -> None:
-        time = now()
-        self.ceilings.move(name, percent, self._fade.at(time), time, fade_s)
-        self._retarget()
+    def close(self) -> None:
+        self._timer.cancel()
+        self.protection.close()
 
-    def _retarget(self) -> None:
-        if self._fades_end:
-            self._fades_end.cancel()
-            self._fades_end = None
-        left_s = self._last_fade_ends() - now()
-        if left_s > 0:  # that it is over is news too
-            self._fades_end = asyncio.get_running_loop().call_later(left_s, self.changed.emit)
-        self.retargeted.ring()
-        self.changed.emit()
-
-    def _fault(self, kind: str, active: bool) -> None:
-        self.faulted.emit(kind, active)
-        self.changed.emit()
+    def _as_zones(self, saved: Sequence[float]) -> tuple[float, ...]:
+        if len(saved) != len(self.zones):
+            raise ValueError("the wiring has changed")
+        return tuple(map(float, saved))

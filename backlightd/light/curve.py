@@ -1,6 +1,19 @@
 """The way between brightness and a chip's levels."""
 
-from ..chips.scale import Scale, lightness, luminance
+from typing import NamedTuple
+
+from ..chips.scale import Scale, Setpoint, lightness, luminance
+
+
+class Look(NamedTuple):
+    """What can be seen of a light, in percent."""
+
+    brightness: float
+    zones: tuple[float, ...]
+
+    @property
+    def lit(self) -> bool:
+        return self.brightness > 0 and any(self.zones)
 
 
 class Curve:
@@ -18,6 +31,17 @@ class Curve:
             return 0
         light = (brightness / 100) ** self._gamma if self._gamma else luminance(brightness)
         return self.scale.nearest(self._floor + light * self._span)
+
+    def setpoint(self, look: Look) -> Setpoint | None:
+        """None is dark."""
+        if not look.lit:
+            return None
+        level, zones = self.level(look.brightness), look.zones
+        if len(zones) > 1:
+            return Setpoint(level, tuple(zone / 100 for zone in zones))
+        if zones[0] < 100:
+            level = self.scale.nearest(self.scale.current(level) * zones[0] / 100)
+        return Setpoint(level)
 
     def brightness(self, level: int) -> float:
         """A brightness that gives this level."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Awaitable, Callable
 from contextlib import nullcontext, suppress
-from enum import Enum, auto
+from enum import Enum, IntEnum, auto
 
 from ..alarm import Backoff, now, spawn
 from ..chips.base import OutsideChange, Past
@@ -14,9 +14,11 @@ from ..chips.terminals import Host
 from ..errors import BacklightError, Faulted, HardwareError, NoAck, TimingError
 from ..pins import Board
 from .backlight import Backlight
+from .curve import Look
 
 FADE_STEP_S = 1 / 60
 LONGEST_STEP_S = 1.25 * FADE_STEP_S
+MOST_STEPS = 4000  # more than an eye can tell, so a long fade wakes less often
 ROUNDING = 0.001  # of a step, by which a time on the grid may seem off it
 UNKNOWN = Setpoint(-1)
 STOPPING = HardwareError("The backlight is being shut down or reconfigured.")
@@ -29,6 +31,16 @@ class Ending(Enum):
     DARK = auto()
     AS_IT_IS = auto()
     HANDED_OVER = auto()  # as it is, with its pins still held for a successor
+
+
+class Phase(IntEnum):
+    """Where the chip stands. Of two at once, the later one holds."""
+
+    READY = auto()
+    IN_DOUBT = auto()  # to be restarted
+    CLEARING = auto()  # to be restarted, and its faults forgotten
+    CLOSED = auto()
+    LOST = auto()  # a pin has gone, and the others are still on
 
 
 def _step_after(time: float) -> float:
@@ -53,23 +65,19 @@ class Driver:
         )
         self.chip = light.datasheet(light.settings.wiring, host)
         self._board = board
-        self._rules_ready: Ready | None = rules_ready
+        self._rules_ready = rules_ready
         self._alarm = light.retargeted
         self._backoff = Backoff()
         self._waiters: list[Waiter] = []
+        self._phase = Phase.CLOSED
+        self._ending: Ending | None = None
         self._shown: Setpoint | None = UNKNOWN
+        self._next_step = 0.0
         self._past = Past.LEFT_LIT if board.notes.found.get("lit") else Past.UNKNOWN
         if board.notes.pins_in_doubt:
-            self._past = Past.IN_DOUBT
-            self._now_shows(UNKNOWN)
-        self._next_step = 0.0
-        self._is_open = False
-        self._reset_wanted = False
-        self._clear_wanted = False
-        self._ending: Ending | None = None
-        self._lost: HardwareError | None = None
+            self.restart_chip()
         self._tell_the_supply()
-        light.faulted.listen(lambda kind, active: self._tell_the_supply())
+        light.protection.changed.listen(self._tell_the_supply)
         self._task = spawn(self._run())
 
     def when_applied(self, waiter: Waiter) -> None:
@@ -92,27 +100,36 @@ class Driver:
     def clear_faults(self) -> None:
         if self.light.protection.needs_power_cycle:
             raise Faulted(POWER_CYCLE)
-        self._clear_wanted = True
-        self.restart_chip()
+        if self._phase >= Phase.CLOSED:
+            self._forget_faults()
+        self._enter(Phase.CLEARING)
 
     def restart_chip(self) -> None:
-        self._reset_wanted = True
-        self._board.notes.write("lit", None)
-        self._alarm.ring()
+        self._enter(Phase.IN_DOUBT)
 
     async def stop(self, ending: Ending) -> None:
-        self.light.finish_fades()
         self._ending = ending
         self._alarm.ring()
         await self._task
 
+    def _enter(self, phase: Phase) -> None:
+        self._phase, self._past = max(self._phase, phase), Past.IN_DOUBT
+        self._board.notes.write("lit", None)
+        self._alarm.ring()
+
     def _tell_the_supply(self) -> None:
         if self.chip.supply:
-            self.chip.supply.set_shorted(self.light.protection.latched)
+            self.chip.supply.set_shorted(self.light.protection.fet_short)
+
+    def _forget_faults(self) -> None:
+        self.light.protection.clear()
+        if self.chip.supply:
+            self.chip.supply.rail.forget_the_departed()
 
     def _lose(self, error: HardwareError) -> None:
-        self._lost = error
-        self._alarm.ring()
+        if self._phase < Phase.CLOSED:
+            self.light.notice("hardware", str(error))
+            self._enter(Phase.LOST)
 
     def _device_appeared(self) -> None:
         self._backoff.reset()
@@ -122,11 +139,11 @@ class Driver:
         try:
             while not self._ending:
                 delay_s = await self._serve()
-                with nullcontext() if self._is_open else self._board.hotplug(self._device_appeared):
+                closed = self._phase is Phase.CLOSED
+                with self._board.hotplug(self._device_appeared) if closed else nullcontext():
                     await self._alarm.sleep(delay_s)
             await self._serve()
         finally:
-            self.light.protection.stand_down()
             await self.chip.close(hand_over=self._ending is Ending.HANDED_OVER)
 
     async def _serve(self) -> float | None:
@@ -144,93 +161,96 @@ class Driver:
         try:
             await self._prepare()
             delay_s = await self._update(urgent)
-        except NoAck as error:
-            light.notice("hardware")
-            light.protection.report(NO_ACK, True, str(error))
-            return error, None
-        except (HardwareError, TimingError) as error:
-            if isinstance(error, HardwareError):
-                await self._give_up_on_the_pins()
-            light.notice("hardware", str(error))
-            return error, self._backoff.next()
+        except (NoAck, HardwareError, TimingError) as error:
+            return error, await self._failed(error)
         if light.problem:
             self._backoff.reset()
             light.notice("hardware")
         return self.obstacle(), delay_s
 
-    async def _give_up_on_the_pins(self) -> None:
-        self._is_open = False
-        self._now_shows(UNKNOWN)
-        with suppress(HardwareError):  # with whichever of them still work
-            await self.chip.reset()
+    async def _failed(self, error: BacklightError) -> float | None:
+        """Returns when to try again."""
+        light = self.light
+        if isinstance(error, HardwareError):
+            self._phase, self._past = Phase.CLOSED, Past.UNKNOWN
+            self._now_shows(UNKNOWN)
+            with suppress(HardwareError):  # with whichever pins still work
+                await self.chip.reset()
+        light.course.position = None
+        self._arrived()
+        if isinstance(error, NoAck):
+            light.notice("hardware")
+            light.protection.report(NO_ACK, True, str(error))
+            return None
+        light.notice("hardware", str(error))
+        return self._backoff.next()
 
     async def _prepare(self) -> None:
         """Leaves the chip ready for a level."""
         chip = self.chip
-        lost, self._lost = self._lost, None
-        if lost and self._is_open:
-            raise lost
-        if not self._is_open:
-            await self._open()
-        elif change := await chip.outside_change():
+        if self._phase < Phase.CLOSED and (change := await chip.outside_change()):
             self._follow(change)
-        if self._rules_ready:
-            await self._rules_ready()
-            self._rules_ready = None
-        if self._reset_wanted:
-            self._reset_wanted = False
-            await chip.reset()
-            self._now_shows(None)
-        if self._clear_wanted and not self._reset_wanted:
-            self._clear_wanted = False
-            self.light.protection.clear()
-            if chip.supply:
-                chip.supply.rail.forget_the_departed()
-        if not chip.lit and self._wanted(now()):
+        while self._phase is not Phase.READY:
+            phase, self._phase = self._phase, Phase.READY
+            if phase is Phase.LOST:
+                raise HardwareError(self.light.problem)
+            if phase is Phase.CLOSED:
+                await self._open()
+            else:
+                await chip.reset()
+                self._now_shows(None)
+            if phase is Phase.CLEARING:
+                self._forget_faults()
+        if not chip.lit and (look := self._look(now())) and look.lit:
             await chip.rest()  # first, as the target may move meanwhile
 
     async def _open(self) -> None:
-        past, self._past = self._past, Past.UNKNOWN
+        past = self._past
         await self.chip.open(past)
-        self._is_open = True
         self.light.rescale(self.chip.scale)
         if not self.chip.lit:
             self._now_shows(None)
         elif past is Past.LEFT_LIT and self.chip.wiring.dimming == "easyscale":
             # The other chips can be asked, and skip a needless write by themselves.
             self._shown = Setpoint(self._board.notes.found["lit"])
+        await self._rules_ready()
 
     def _now_shows(self, setpoint: Setpoint | None) -> None:
         """A successor trusts the note, so it is gone before any write and back only after."""
         self._shown = setpoint
-        in_doubt = setpoint == UNKNOWN or self._reset_wanted
+        in_doubt = setpoint == UNKNOWN or self._phase is not Phase.READY
         self._board.notes.write("lit", setpoint.level if setpoint and not in_doubt else None)
 
     def _follow(self, change: OutsideChange) -> None:
         self._now_shows(UNKNOWN)
         if change.level is not None:
-            self.light.set_level(min(change.level, self.light.curve.scale.highest), outside=True)
+            highest = self.light.curve.scale.highest
+            self.light.set_level(min(change.level, highest), from_outside=True)
         if change.on is not None:
             self.light.set_power(change.on)
 
     async def _update(self, urgent: bool) -> float | None:
-        time = now()
-        wanted = self._wanted(time)
-        fading = self.light.fading(time) and not self.light.protection.keeps_dark
+        time, course = now(), self.light.course
+        look, fade = self._look(time), course.fade
+        wanted = self.light.curve.setpoint(look) if look else None
+        fading = look is not None and look != fade.target
+        if wanted != self._shown and wanted and fading and not urgent and time < self._next_step:
+            return self._next_step - time
         woke_for_a_step = fading and 0 <= time - self._next_step < FADE_STEP_S
         following = _step_after(self._next_step if woke_for_a_step else time)
+        course.position = look
         if wanted != self._shown:
-            if wanted and fading and not urgent and time < self._next_step:
-                return self._next_step - time
             self._next_step = following
             await self._show(wanted)
+        self._arrived()
         self.chip.watch()
-        return max(0.0, following - now()) if fading else None
-
-    def _wanted(self, time: float) -> Setpoint | None:
-        if self._ending is Ending.DARK or self.light.protection.keeps_dark:
+        if not fading:
             return None
-        return self.light.wanted(time)
+        unseen_until = min(fade.ends, time + (fade.ends - fade.starts) / MOST_STEPS)
+        return max(0.0, max(following, unseen_until) - now())
+
+    def _look(self, time: float) -> Look | None:
+        return None if self._ending is Ending.DARK else self.light.look(time)
 
     async def _show(self, wanted: Setpoint | None) -> None:
         self._now_shows(UNKNOWN)  # if the write fails
@@ -241,3 +261,10 @@ class Driver:
             await self.chip.shut_down()
         self._now_shows(wanted)
         self.writes += 1
+
+    def _arrived(self) -> None:
+        news = self.light.course.arrived()
+        if news or self.light.course.fading:
+            self.light.memory.save()
+        if news:
+            self.light.changed.emit()

@@ -1,47 +1,66 @@
 """Keeps a backlight's faults, and decides when it must stay dark and when to try again."""
 
-import asyncio
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from typing import Any
 
-from ..alarm import now
+from ..alarm import Alarm, Event, Timer, now
 from ..chips.faults import FET_SHORT, KINDS, NO_ACK, POWER_CYCLE, PROTECTION, SUPPLY_CUT
 from ..logs import Adapter
+from ..memory import Lasts, Memory
+from .settings import LightSettings
 
 HISTORY = 64
+LASTING = (FET_SHORT, SUPPLY_CUT)  # no retry helps
 HEALTHY_S = 600  # this long without a fault restores the tries
 
 
 class Protection:
     def __init__(
-        self,
-        log: Adapter,
-        retries_s: Sequence[float],
-        restartable: bool,
-        on_event: Callable[[str, bool], None],
-        on_verdict: Callable[[], None],
+        self, settings: LightSettings, log: Adapter, memory: Memory, verdict: Alarm
     ) -> None:
-        """`on_verdict` is called when the chip must stop, or may try again."""
+        """`verdict` is rung when the chip must stop, or may try again."""
         self.active: list[str] = []
         self.history: deque[tuple[int, str, bool]] = deque(maxlen=HISTORY)
-        self._on_event = on_event
-        self._on_verdict = on_verdict
+        self.faulted: Event[[str, bool]] = Event()  # a fault began or ended
+        self.changed: Event[[]] = Event()  # that, or what is done about it
+        self._verdict = verdict
         self._log = log
-        self._retries_s = retries_s
-        self._restartable = restartable
+        self._retries_s = settings.retries_s
+        self._restartable = settings.wiring.restartable
         self._tries = 0
         self._healthy_since = now()
         self._tripped = False
-        self._timer: asyncio.TimerHandle | None = None
+        self._timer = Timer(self._retry)
+        memory.keep(self, "fet_short", Lasts.BOOT)
+        watched = (settings.fingerprint, settings.wiring.senses, settings.retries_s)
+        memory.keep(self, "_recovery", valid_for=watched)
 
     @property
-    def latched(self) -> bool:
+    def fet_short(self) -> bool:
         return FET_SHORT in self.active
+
+    @fet_short.setter
+    def fet_short(self, shorted: bool) -> None:
+        self.report(FET_SHORT, shorted)
+
+    @property
+    def _recovery(self) -> tuple[int, float, list[str]]:
+        """The tries used, the time of the next, and the faults that it is for."""
+        waiting = self.active if self._tripped else []
+        return self._tries, self._timer.due, [k for k in waiting if k not in LASTING]
+
+    @_recovery.setter
+    def _recovery(self, noted: Any) -> None:
+        self._tries, due, kinds = noted
+        self._tripped = bool(kinds)
+        self._timer.set(due)
+        for kind in kinds:
+            self._record(kind, True)
 
     @property
     def keeps_dark(self) -> bool:
-        if self.latched or SUPPLY_CUT in self.active:
+        if self.fet_short or SUPPLY_CUT in self.active:
             return True
         # A chip that does not acknowledge may be lit and well, so it is not held off.
         return self._tripped and NO_ACK not in self.active
@@ -54,7 +73,7 @@ class Protection:
     @property
     def needs_power_cycle(self) -> bool:
         own = [kind for kind in self.active if kind != SUPPLY_CUT]
-        return bool(own) and not self._restartable and not self.latched
+        return bool(own) and not self._restartable and not self.fet_short
 
     def _darkens(self, kind: str) -> bool:
         if kind == PROTECTION:
@@ -65,18 +84,17 @@ class Protection:
 
     def report(self, kind: str, active: bool, detail: str = "") -> None:
         """Take what the chip shows now. After a retry, that may repeat an active fault."""
-        changed = active != (kind in self.active)
-        if kind in (FET_SHORT, SUPPLY_CUT):
-            if changed and (active or kind == SUPPLY_CUT):  # only the user clears a short
-                self._record(kind, active)
-                self._on_verdict()
-            return
-        if changed and active:
+        before, kept_dark = (self._tripped, len(self.active)), self.keeps_dark
+        if active and kind not in self.active:
             self._begin(kind, detail)
-        elif changed:
+        elif not active and kind in self.active and kind != FET_SHORT:  # only the user clears it
             self._end(kind)
-        if active and self._darkens(kind) and self._restartable and not self._tripped:
+        if active and kind not in LASTING and self._darkens(kind) and self._restartable:
             self._trip()
+        if kept_dark != self.keeps_dark:
+            self._verdict.ring()
+        if before != (self._tripped, len(self.active)):
+            self.changed.emit()
 
     def _begin(self, kind: str, detail: str) -> None:
         if now() - self._healthy_since >= HEALTHY_S:
@@ -88,35 +106,39 @@ class Protection:
         self._record(kind, False)
         if KINDS[kind].dark and not self.darkness:
             self._healthy_since = now()
-            self.stand_down()
+            self._stand_down()
 
     def clear(self) -> None:
-        self.stand_down()
+        self._stand_down()
         self._tries = 0
         for kind in list(self.active):
             if kind != SUPPLY_CUT:
                 self._record(kind, False)
+        self.changed.emit()
 
-    def stand_down(self) -> None:
+    def close(self) -> None:
+        self._timer.cancel()
+
+    def _stand_down(self) -> None:
         self._tripped = False
-        if self._timer:
-            self._timer.cancel()
+        self._timer.cancel()
 
     def _trip(self) -> None:
+        if self._tripped:
+            return
         self._tripped = True
         if self._tries < len(self._retries_s):
             delay_s = self._retries_s[self._tries]
             self._tries += 1
-            self._timer = asyncio.get_running_loop().call_later(delay_s, self._retry)
+            self._timer.set(now() + delay_s)
             self._log.info("restarting the chip in %g s", delay_s)
         else:
             self._log.error("no restarts are left; repair the fault and run: backlightctl clear")
-        if self.keeps_dark:
-            self._on_verdict()
 
     def _retry(self) -> None:
         self._tripped = False
-        self._on_verdict()
+        self._verdict.ring()
+        self.changed.emit()
 
     def _record(self, kind: str, active: bool, detail: str = "") -> None:
         if active:
@@ -124,7 +146,7 @@ class Protection:
         else:
             self.active.remove(kind)
         self.history.append((time.time_ns() // 1000, kind, active))
-        self._on_event(kind, active)
+        self.faulted.emit(kind, active)
         fields = {"FAULT": kind, "FAULT_ACTIVE": int(active)}
         if active:
             text = detail or f"{KINDS[kind].meaning} {KINDS[kind].check}"

@@ -37,6 +37,7 @@ class LightSettings(NamedTuple):
     limits: Limits
     gamma: float | None
     default_brightness: float
+    restore_power: bool
     keep_on_exit: bool
     retries_s: tuple[float, ...]
 
@@ -59,6 +60,7 @@ def read_light(name: str, table: Table) -> LightSettings | None:
     chip = table.get("chip", chip_name, None)
     gamma = table.get("curve", _gamma, None)
     brightness = table.get("default_brightness", values.percent, 50.0)
+    restore_power = table.get("restore_power", values.boolean, False)
     keep = table.get("on_exit", values.choice("off", "keep"), "off") == "keep"
     retries_s = _retries_s(table)
     if chip is None:
@@ -70,8 +72,8 @@ def read_light(name: str, table: Table) -> LightSettings | None:
     if wiring.lit_when_released:
         _warn_of_full_current(table, chip, circuit.full_scale_a)
     _refuse_other_chips_keys(table, chip)
-    analysis = circuit.analysis()
-    return LightSettings(name, chip, wiring, analysis, limits, gamma, brightness, keep, retries_s)
+    behaviour = (limits, gamma, brightness, restore_power, keep, retries_s)
+    return LightSettings(name, chip, wiring, circuit.analysis(), *behaviour)
 
 
 def _gamma(value: object) -> float | None:

@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
@@ -31,10 +30,6 @@ def wall_timer(unix_time: int, callback: Callable[[], None]) -> Iterator[None]:
     finally:
         loop.remove_reader(fd)
         os.close(fd)
-
-
-def unix_time() -> float:
-    return time.time()
 
 
 @contextmanager

@@ -39,25 +39,32 @@ def _pin_name(address: Address) -> str:
     return _name(address.kind.name, address.fingerprint)
 
 
+def _read(fd: int) -> dict[str, Any]:
+    try:
+        return dict(json.loads(os.pread(fd, PAGE, 0).partition(b"\n")[0]))
+    except ValueError:  # it is empty
+        return {}
+
+
 class Page:
     """Some JSON in a file that exists only in memory."""
 
     def __init__(self, name: str, fd: int | None) -> None:
         self.name = name
-        self.found: dict[str, Any] = {}
         self.pins_in_doubt = False
         if fd is None:
             fd = os.memfd_create("backlightd")
             systemd.store(name, fd)
         self.fd = fd
-        with suppress(ValueError):  # it is empty
-            self.found = json.loads(os.pread(fd, PAGE, 0).partition(b"\n")[0])
-        self._content = dict(self.found)
+        self.found = _read(fd)
+        self._texts = {key: json.dumps(value) for key, value in self.found.items()}
 
     def write(self, key: str, value: object) -> None:
-        if value != self._content.get(key):
-            self._content[key] = value
-            os.pwrite(self.fd, json.dumps(self._content).encode() + b"\n", 0)
+        text = json.dumps(value)
+        if text != self._texts.get(key):
+            self._texts[key] = text
+            items = ", ".join(f'"{key}": {text}' for key, text in self._texts.items())
+            os.pwrite(self.fd, f"{{{items}}}\n".encode(), 0)
 
 
 class Keeper:
@@ -117,8 +124,9 @@ class Keeper:
         wanted = {*(_name(NOTES, each) for each in wirings), *map(_pin_name, outputs)}
         return [name for name in self._waiting if name not in wanted]
 
-    def release(self, names: list[str]) -> None:
-        """Blocks. A GPIO is turned off first, as nothing will look after it."""
+    def release(self, names: list[str]) -> list[dict[str, Any]]:
+        """Blocks, and returns the notes among them. A GPIO is turned off, as nothing minds it."""
+        notes = [_read(self._waiting[name]) for name in names if name.startswith(NOTES)]
         for name in names:
             fd = self._waiting.pop(name)
             if name.startswith(Kind.GPIO.name):
@@ -126,3 +134,4 @@ class Keeper:
                     set_line(fd, False)
             os.close(fd)
             systemd.unstore(name, wait=True)
+        return notes

@@ -1,21 +1,30 @@
 """Sets the brightness from a light sensor."""
 
-from binascii import crc32
+import math
+from collections import deque
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 from ..alarm import Alarm
 from ..errors import HardwareError
-from ..light.backlight import Backlight, Choice
+from ..light.backlight import Backlight
+from ..light.decision import Moment
+from ..memory import Lasts
 from ..parse import values
 from ..parse.table import Table
-from ..pins import Address, Kind
-from .base import Rule, Surroundings
-from .steady_light import SteadyLight, distance
+from ..pins import Address, Board, Kind
+from . import Rule
 
 DIMMEST = 1.0
 FADE_S = 1.5
+READINGS_THAT_AGREE = 8
+READINGS_KEPT = 30
+LEAST_CHANGE = 0.2  # as a distance, which is nearly a share
+LEAST_CHANGE_LUX = 1.0  # many sensors count in whole lux
+STRAY_STEPS = 3  # a shadow makes two, and the real change one
+NOISE_MARGIN = 1.2
+MOST_NOISE = math.log(2.5)
 
 Points = tuple[tuple[float, float], ...]  # lux and brightness
 
@@ -35,6 +44,43 @@ def _points(value: object) -> Points:
     if any(left[0] >= right[0] for left, right in pairwise(points)):
         raise ValueError("the lux values do not rise; put the points in order, darkest first")
     return points
+
+
+def distance(from_lux: float, to_lux: float) -> float:
+    """The eye goes by ratios."""
+    return math.log((1 + to_lux) / (1 + from_lux))
+
+
+class SteadyLight:
+    """Tells a real change of light from a sensor's noise and a passing shadow."""
+
+    def __init__(self) -> None:
+        self.lux: float | None = None
+        self._readings: deque[float] = deque(maxlen=READINGS_KEPT)
+
+    def forget_readings(self) -> None:
+        self._readings.clear()
+
+    def add(self, reading: float) -> bool:
+        """True if `lux` has moved."""
+        self._readings.append(reading)
+        recent = list(self._readings)[-READINGS_THAT_AGREE:]
+        if self.lux is None or self._is_a_change(self.lux, recent):
+            self.lux = sorted(recent)[len(recent) // 2]
+            return True
+        return False
+
+    def _is_a_change(self, lux: float, recent: list[float]) -> bool:
+        if len(recent) < READINGS_THAT_AGREE or min(recent) <= lux <= max(recent):
+            return False
+        nearest = min(recent, key=lambda reading: abs(reading - lux))
+        threshold = max(LEAST_CHANGE, min(MOST_NOISE, NOISE_MARGIN * self._noise()))
+        return abs(nearest - lux) > LEAST_CHANGE_LUX and abs(distance(lux, nearest)) > threshold
+
+    def _noise(self) -> float:
+        """How far the readings keep jumping from one to the next."""
+        steps = sorted((abs(distance(*pair)) for pair in pairwise(self._readings)), reverse=True)
+        return steps[STRAY_STEPS]
 
 
 def brightness_at(points: Points, lux: float) -> float:
@@ -66,30 +112,45 @@ class Ambient(Rule[Settings]):
     def needs(cls, settings: Settings) -> dict[str, Address]:
         return {"ambient.sensor": Address(Kind.LIGHT_METER, settings.sensor)}
 
-    def __init__(self, settings: Settings, light: Backlight, surroundings: Surroundings) -> None:
-        super().__init__(settings, light, surroundings)
+    def __init__(self, settings: Settings, light: Backlight, board: Board) -> None:
+        super().__init__(settings, light, board)
         self._alarm = Alarm()
-        self._digest = crc32(repr(settings).encode())
-        # What the present brightness answers to.
-        self._steady = SteadyLight(self._noted_lux())
-        self._was_auto = False
-        light.has_sensor = True
-        light.chosen.listen(self._chosen)
+        self._steady = SteadyLight()  # what the present brightness answers to
+        self._auto = True
+        self._shift = 0.0  # how far the user has moved the curve
+        light.memory.keep(self, "_auto", Lasts.BOOT)
+        light.memory.keep(self, "_shift", Lasts.BOOT, settles_with="brightness")
+        light.memory.keep(self._steady, "lux", valid_for=settings)
 
-    def _noted_lux(self) -> float | None:
-        """From the last daemon, if its sensor and its curve were these."""
-        noted = self.board.notes.found.get("ambient")
-        return float(noted["lux"]) if noted and noted["settings"] == self._digest else None
+    def update(self, moment: Moment) -> None:
+        choice = moment.choice
+        moved = choice and choice.after not in (0, choice.before)
+        if choice and moved and self._auto and self._steady.lux is not None:
+            self._shift = choice.after - self._on_the_curve()
+
+    def properties(self) -> dict[str, object]:
+        return {"AutoBrightness": self._auto}
+
+    def set_property(self, name: str, value: object) -> None:
+        if value != self._auto:
+            self._auto, self._steady.lux = bool(value), None
+            self._steady.forget_readings()
+            if value:
+                self._shift = 0.0
+            self._alarm.ring()
+            self.light.reconsider()
+
+    async def start(self) -> None:
+        await self._look()
 
     async def run(self) -> None:
-        self._was_auto = self.light.auto
-        self.light.changed.listen(self._changed)
         while True:
-            if self.light.auto:
-                await self._look()
-            await self._alarm.sleep(self.settings.interval_s if self.light.auto else None)
+            await self._alarm.sleep(self.settings.interval_s if self._auto else None)
+            await self._look()
 
     async def _look(self) -> None:
+        if not self._auto:
+            return
         try:
             reading = await self.board.lux(self.settings.sensor)
         except HardwareError as error:
@@ -97,23 +158,9 @@ class Ambient(Rule[Settings]):
             self.light.notice("light sensor", f"{error} The brightness is held.")
             return
         self.light.notice("light sensor")
-        if not (self.light.auto and self._steady.add(reading)):
-            return
-        self.board.notes.write("ambient", {"lux": self._steady.lux, "settings": self._digest})
-        if self.light.brightness > 0:  # 0 is the user's way to say dark
-            target = self._on_the_curve() + self.light.shift
-            self.light.steer(round(min(100.0, max(DIMMEST, target)), 1), FADE_S)
+        if self._auto and self._steady.add(reading):
+            target = round(min(100.0, max(DIMMEST, self._on_the_curve() + self._shift)), 1)
+            self.light.steer(self.light.brightness and target, FADE_S)  # 0 is the user's dark
 
     def _on_the_curve(self) -> float:
         return brightness_at(self.settings.points, self._steady.lux or 0.0)
-
-    def _changed(self) -> None:
-        if self.light.auto != self._was_auto:
-            self._was_auto = self.light.auto
-            self._steady = SteadyLight()
-            self._alarm.ring()
-
-    def _chosen(self, choice: Choice) -> None:
-        moved = choice.after not in (0, choice.before)
-        if moved and self.light.auto and self._steady.lux is not None:
-            self.light.set_shift(choice.after - self._on_the_curve())

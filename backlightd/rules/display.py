@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..errors import HardwareError
-from ..light.ceilings import DISPLAY
+from ..light.backlight import Backlight
+from ..light.decision import Moment, Verdict
 from ..parse import values
 from ..parse.table import Table
-from ..pins import Address, Kind
-from .base import Rule
+from ..pins import Address, Board, Kind
+from . import Rule
 
 POLL_S = 0.25  # the kernel announces neither
 
@@ -31,6 +32,14 @@ class Display(Rule[Settings]):
     def needs(cls, settings: Settings) -> dict[str, Address]:
         return {"display": Address(Kind.DISPLAY, settings.connector)}
 
+    def __init__(self, settings: Settings, light: Backlight, board: Board) -> None:
+        super().__init__(settings, light, board)
+        self._display_on = True
+        light.memory.keep(self, "_display_on")
+
+    def update(self, moment: Moment) -> Verdict:
+        return Verdict("display", 100.0 if self._display_on else 0.0)
+
     async def start(self) -> None:
         await self._look()
 
@@ -47,4 +56,6 @@ class Display(Rule[Settings]):
             self.light.notice("display", f"{error} The light stays on.")
         else:
             self.light.notice("display")
-        self.light.set_ceiling(DISPLAY, 100.0 if on else 0.0)
+        if on != self._display_on:
+            self._display_on = on
+            self.light.reconsider()

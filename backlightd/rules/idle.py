@@ -1,23 +1,22 @@
 """Dims a light and then puts it out while nobody uses the board."""
 
 import asyncio
-from collections.abc import Callable, Iterator
-from contextlib import AsyncExitStack
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..alarm import Alarm, Backoff, cancel, now, spawn
+from ..alarm import Backoff
 from ..errors import HardwareError
 from ..light.backlight import Backlight
-from ..light.ceilings import IDLE, SCHEDULE, SLEEP
+from ..light.decision import Moment, Verdict
 from ..parse import addresses, values
 from ..parse.table import Table
-from ..pins import Address, Claim, InputPin, InputUser, Kind
-from .base import Rule, Surroundings
+from ..pins import Address, Board, Claim, InputUser, Kind
+from . import Rule
 
 FADE_S = 1.0  # down; waking is at once
 LATEST_NEWS_S = 0.5  # of use that goes on
 DEBOUNCE_S = 0.05
-LIFTED_BY_USE = (IDLE, SCHEDULE)
 
 
 class Settings(NamedTuple):
@@ -27,6 +26,15 @@ class Settings(NamedTuple):
     inputs: tuple[str, ...] | None  # None is every touchscreen, keyboard and pointer
     wake: tuple[Address, ...]
     swallow: bool
+
+
+class Stage(NamedTuple):
+    name: str
+    after_s: float
+    ceiling: float
+
+
+ACTIVE = Stage("active", 0.0, 100.0)
 
 
 class Idle(Rule[Settings]):
@@ -46,6 +54,8 @@ class Idle(Rule[Settings]):
         )
         if "off_after" not in table:
             table.require("dim_after", '"2 min", or off_after = "5 min"')
+        elif "dim_to" in table and "dim_after" not in table:
+            table.warn("dim_to", 'nothing dims without a time; add, say, dim_after = "2 min"')
         dim_s, off_s = settings.dim_after_s, settings.off_after_s
         if dim_s and off_s and off_s <= dim_s:
             later = values.show(dim_s, "s")
@@ -71,75 +81,58 @@ class Idle(Rule[Settings]):
             needs[f"idle.inputs[{index}]"] = Address(Kind.INPUT, name)
         return needs
 
-    def __init__(self, settings: Settings, light: Backlight, surroundings: Surroundings) -> None:
-        super().__init__(settings, light, surroundings)
-        stages = (("dimmed", settings.dim_after_s), ("off", settings.off_after_s))
-        self._stages = {name: after_s for name, after_s in stages if after_s}
-        self._alarm = Alarm()
-        self._used_at = now()
-        self._active_pins: set[Address] = set()
-        self._held = False  # so that it does not idle
-        self._swallows = False
-        self._tell_inputs: Callable[[], None] | None = None
-        light.used.listen(self._used)
-        light.changed.listen(self._changed)
+    def __init__(self, settings: Settings, light: Backlight, board: Board) -> None:
+        super().__init__(settings, light, board)
+        self._stage = ACTIVE
+        self._later_stages = (
+            Stage("dimmed", settings.dim_after_s or math.inf, settings.dim_to),
+            Stage("off", settings.off_after_s or math.inf, 0.0),
+        )
+        presence = light.presence
+        presence.lingers_s = min(stage.after_s for stage in self._later_stages)
+        light.memory.keep(presence, "used_at")  # without this rule, most use goes unseen
+        light.memory.keep(presence, "present", valid_for=settings.wake)
+
+    def update(self, moment: Moment) -> Verdict:
+        self._stage, due = ACTIVE, math.inf
+        for stage in self._later_stages:
+            begins = self.light.presence.idle_since + stage.after_s
+            if moment.time >= begins:
+                self._stage = stage
+            else:
+                due = min(due, begins)
+        fade_s = 0.0 if self._stage is ACTIVE else FADE_S
+        return Verdict("idle", self._stage.ceiling, fade_s, after_use=100.0, due=due)
+
+    def properties(self) -> dict[str, object]:
+        return {"Idle": self._stage.name}
 
     async def run(self) -> None:
-        async with AsyncExitStack() as stack:
-            watchers = [spawn(self._watch(pin)) for pin in self.settings.wake]
-            stack.push_async_callback(cancel, *watchers)
+        async with asyncio.TaskGroup() as tasks:
+            for pin in self.settings.wake:
+                tasks.create_task(self._watch(pin))
             if self.settings.inputs != ():
-                self._tell_inputs = await stack.enter_async_context(self.board.inputs(self._user()))
-            self._changed()
-            while True:
-                await self._alarm.sleep(self._advance())
+                tasks.create_task(self._listen())
 
-    def _user(self) -> InputUser:
-        return InputUser(
-            names=self.settings.inputs,
-            within_s=min(LATEST_NEWS_S, min(self._stages.values()) / 4),
-            on_use=self.light.wake,
-            on_problem=lambda text: self.light.notice("input device", text),
-            swallows=lambda: self._swallows,
-        )
-
-    def _advance(self) -> float | None:
-        """Enter the stage that is due. Returns how long it is until the next."""
-        if self._held:
-            return None
-        idle_s = now() - self._used_at
-        due = [name for name, after_s in self._stages.items() if after_s <= idle_s]
-        if due:
-            self._enter(due[-1], FADE_S)
-        return min((s - idle_s for s in self._stages.values() if s > idle_s), default=None)
-
-    def _enter(self, stage: str, fade_s: float) -> None:
-        if stage != self.light.idle:
-            ceiling = {"active": 100.0, "dimmed": self.settings.dim_to, "off": 0.0}[stage]
-            self.light.set_ceiling(IDLE, ceiling, fade_s)
-            self.light.set_idle(stage)
-
-    def _used(self, fade_s: float) -> None:
-        self._used_at = now()
-        if self.light.idle != "active":
-            self._enter("active", fade_s)
-            self._alarm.ring()
-
-    def _changed(self) -> None:
+    async def _listen(self) -> None:
         light = self.light
-        held = bool(light.inhibitors or self._active_pins) or light.ceilings[SLEEP] == 0
-        if held != self._held:
-            self._held = held
-            self._used(0.0)
-            self._alarm.ring()
-        # A touch that would leave the screen dark may be what a compositor is waiting for.
-        shut = [name for name, percent in light.ceilings.in_force().items() if percent == 0]
-        would_light = light.brightness > 0 and all(name in LIFTED_BY_USE for name in shut)
-        swallows = self.settings.swallow and bool(shut) and would_light
-        if swallows != self._swallows:
-            self._swallows = swallows
-            if self._tell_inputs:
-                self._tell_inputs()
+        user = InputUser(
+            names=self.settings.inputs,
+            within_s=min(LATEST_NEWS_S, light.presence.lingers_s / 4),
+            on_use=light.wake,
+            on_problem=lambda text: light.notice("input device", text),
+            swallows=lambda: self.settings.swallow and light.dark_until_used,
+        )
+        async with self.board.inputs(user) as reconsider:
+            swallowing = user.swallows()
+
+            def changed() -> None:
+                nonlocal swallowing
+                if swallowing != (swallowing := user.swallows()):
+                    reconsider()
+
+            with light.changed.listening(changed):
+                await asyncio.Future()
 
     async def _watch(self, address: Address) -> None:
         claim = Claim(address, f"backlightd {self.light.name} wake", on_lost=lambda error: None)
@@ -149,21 +142,14 @@ class Idle(Rule[Settings]):
                 pin = await self.board.input(claim)
                 try:
                     self.light.notice(topic)
-                    await self._follow(address, pin)
+                    while True:
+                        active = address.name not in self.light.presence.present
+                        await pin.wait(active)
+                        self.light.line_sees(address.name, active)
+                        await asyncio.sleep(DEBOUNCE_S if active else 0)
                 finally:
                     await pin.close()
             except HardwareError as error:
-                self._active_pins.discard(address)
+                self.light.line_sees(address.name, False)
                 self.light.notice(topic, str(error))
             await asyncio.sleep(backoff.next())
-
-    async def _follow(self, address: Address, pin: InputPin) -> None:
-        while True:
-            await pin.wait(True)
-            self._active_pins.add(address)
-            self.light.wake()
-            self._changed()
-            await asyncio.sleep(DEBOUNCE_S)
-            await pin.wait(False)
-            self._active_pins.remove(address)
-            self._changed()

@@ -8,8 +8,8 @@ from ..alarm import Alarm, Backoff
 from ..errors import HardwareError, NotFound
 from ..light.backlight import Backlight
 from ..parse.table import Table
-from ..pins import Address, Claim, KernelBacklight, Kind, Shown
-from .base import Rule, Surroundings
+from ..pins import Address, Board, Claim, KernelBacklight, Kind, Shown
+from . import Rule
 
 
 class Settings(NamedTuple):
@@ -29,8 +29,8 @@ class Mirror(Rule[Settings]):
     def needs(cls, settings: Settings) -> dict[str, Address]:
         return {"mirror": settings.device}
 
-    def __init__(self, settings: Settings, light: Backlight, surroundings: Surroundings) -> None:
-        super().__init__(settings, light, surroundings)
+    def __init__(self, settings: Settings, light: Backlight, board: Board) -> None:
+        super().__init__(settings, light, board)
         self._alarm = Alarm()
         self._backoff = Backoff()
 
@@ -68,8 +68,7 @@ class Mirror(Rule[Settings]):
                 self._alarm.ring()
 
         found = agreed = await device.read()  # so at first, ours wins
-        self.light.changed.listen(we_changed)
-        try:
+        with self.light.changed.listening(we_changed):
             while True:
                 self._follow(device, agreed, found)
                 agreed = self._ours(device)
@@ -78,8 +77,6 @@ class Mirror(Rule[Settings]):
                 self.light.notice("mirror")
                 await self._alarm.sleep()
                 found = await device.read()
-        finally:
-            self.light.changed.forget(we_changed)
 
     def _ours(self, device: KernelBacklight) -> Shown:
         brightness = self.light.brightness
@@ -89,6 +86,8 @@ class Mirror(Rule[Settings]):
     def _follow(self, device: KernelBacklight, agreed: Shown, found: Shown) -> None:
         """What equals our last write is its echo, and moves nothing."""
         if found.value != agreed.value:
-            self.light.set_brightness(min(100.0, 100 * found.value / device.most), outside=True)
+            self.light.set_brightness(
+                min(100.0, 100 * found.value / device.most), from_outside=True
+            )
         if found.on != agreed.on:
             self.light.set_power(found.on)

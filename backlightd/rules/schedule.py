@@ -5,16 +5,18 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..alarm import Alarm
-from ..light.backlight import Backlight, Choice
-from ..light.ceilings import SCHEDULE
+from ..alarm import Alarm, unix_time
+from ..light.backlight import Backlight
+from ..light.decision import Moment, Verdict
 from ..linux import clock
 from ..parse import times, values
 from ..parse.table import Table
-from .base import Rule, Surroundings
+from ..pins import Board
+from . import Rule
 
 DAY_S = 86400
-ON_TIME_S = 2  # any further from the expected time, and the clock has jumped
+TWO_LINES = '"07:00" = 100 and "22:00" = 20'
+ON_TIME_S = 10  # long enough for a restart; any later, and the clock has jumped
 
 
 class Entry(NamedTuple):
@@ -35,12 +37,12 @@ class Period(NamedTuple):
     ceiling: float
 
 
-def _offset_s(unix_time: int) -> int:
-    return time.localtime(unix_time).tm_gmtoff
+def _offset_s(when: int) -> int:
+    return time.localtime(when).tm_gmtoff
 
 
-def period_at(entries: tuple[Entry, ...], unix_time: int) -> Period:
-    local = unix_time + _offset_s(unix_time)
+def period_at(entries: tuple[Entry, ...], when: int) -> Period:
+    local = when + _offset_s(when)
     midnight = local - local % DAY_S
     around = [
         Entry(midnight + day * DAY_S + entry.from_s, entry.ceiling)
@@ -52,18 +54,24 @@ def period_at(entries: tuple[Entry, ...], unix_time: int) -> Period:
     return Period(current.from_s, around[following].from_s, current.ceiling)
 
 
-def next_look(period: Period, unix_time: int) -> int:
+def last_lit(entries: tuple[Entry, ...], period: Period) -> float:
+    """The ceiling of the latest line, up to this one, that is not dark."""
+    latest_first = sorted(entries, key=lambda entry: (period.began - entry.from_s) % DAY_S)
+    return next((entry.ceiling for entry in latest_first if entry.ceiling), 100.0)
+
+
+def next_look(period: Period, when: int) -> int:
     """When the period ends, or the clocks go forward or back if that comes first."""
-    offset_s = _offset_s(unix_time)
-    until_then = range(unix_time, period.ends - offset_s)
-    return unix_time + bisect_left(until_then, True, key=lambda at: _offset_s(at) != offset_s)
+    offset_s = _offset_s(when)
+    until_then = range(when, period.ends - offset_s)
+    return when + bisect_left(until_then, True, key=lambda at: _offset_s(at) != offset_s)
 
 
 class Schedule(Rule[Settings]):
     @classmethod
     def read(cls, table: Table) -> Settings:
         outer, table = table, table.table("schedule")
-        fade_s = table.get("fade", values.quantity("s", 0, 3600, typical=5), 5.0)
+        fade_s = table.get("fade", values.quantity("s", 0, DAY_S, typical=5), 5.0)
         keys = table.unread()
         table.accept(keys)
         entries = []
@@ -71,12 +79,14 @@ class Schedule(Rule[Settings]):
             try:
                 from_s = times.time_of_day(key)
             except ValueError as error:
-                table.error(key, str(error))
+                table.unknown(key, str(error))
                 continue
             table.claim(key, f"{times.show_time_of_day(from_s)} in {table.path}")
             entries.append(Entry(from_s, table.get(key, values.percent, 100.0)))
         if not keys and isinstance(outer.data["schedule"], dict):
-            outer.error("schedule", 'this is empty; add lines such as "22:00" = 20')
+            outer.error("schedule", f"this is empty; add lines such as {TWO_LINES}")
+        elif len(keys) == len(entries) == 1:
+            outer.warn("schedule", f"one line applies all day; give two or more, as in {TWO_LINES}")
         return Settings(tuple(sorted(entries)), fade_s)
 
     @classmethod
@@ -85,60 +95,44 @@ class Schedule(Rule[Settings]):
             limit = f"at most {ceiling:g}%" if ceiling else "dark"
             yield f"from {times.show_time_of_day(from_s)}", limit
 
-    def __init__(self, settings: Settings, light: Backlight, surroundings: Surroundings) -> None:
-        super().__init__(settings, light, surroundings)
-        self._alarm = Alarm()
-        self._period = period_at(settings.entries, int(clock.unix_time()))
-        self._lifted_by_hand = False  # until the next entry
-        self._lifted_by_use = False  # until it is idle again
-        self._was_idle = False
-        noted = self.board.notes.found.get("schedule")
-        if noted and noted["period"] == list(self._period):  # a restart keeps what was lifted
-            self._lifted_by_hand, self._lifted_by_use = noted["lifts"]
-        self._apply(0.0)
-        light.chosen.listen(self._chosen)
-        light.used.listen(self._used)
-        light.changed.listen(self._changed)
+    def __init__(self, settings: Settings, light: Backlight, board: Board) -> None:
+        super().__init__(settings, light, board)
+        self._period = Period(0, 0, 100.0)
+        self._period_due = 0  # in Unix time
+        self._lifted_by_hand = False  # until the next line
+        self._woken_to = 0.0  # the ceiling on a dark line, while someone is there
+        light.memory.keep(self, "_period", load=Period._make)
+        for attribute in ("_period_due", "_lifted_by_hand", "_woken_to"):
+            light.memory.keep(self, attribute)
+
+    def update(self, moment: Moment) -> Verdict:
+        entries, fade_s = self.settings
+        at, presence, choice = int(moment.unix_time), self.light.presence, moment.choice
+        period = period_at(entries, at)
+        if (period.began, period.ceiling) != (self._period.began, self._period.ceiling):
+            self._lifted_by_hand, self._woken_to = False, 0.0
+            if not 0 <= at - self._period_due < ON_TIME_S:
+                fade_s = 0.0  # after a resume at night, a fade would begin with the day's level
+        self._period, self._period_due = period, next_look(period, at)
+
+        # Equal counts too, or at 100 there would be no way to ask for more.
+        if choice and choice.after >= choice.before and choice.after > period.ceiling:
+            self._lifted_by_hand = True
+        if presence.has_left(moment.time):
+            self._woken_to = 0.0
+        lit = last_lit(entries, period)
+        if not (period.ceiling or self._woken_to) and (moment.use or presence.present):
+            self._woken_to = lit
+        ceiling = 100.0 if self._lifted_by_hand else period.ceiling or self._woken_to
+        return Verdict("schedule", ceiling, fade_s, after_use=lit)
 
     async def run(self) -> None:
-        due = 0
-        with clock.zone_changes(self._alarm.ring):
+        alarm = Alarm()
+        with clock.zone_changes(alarm.ring):
             while True:
                 time.tzset()
-                unix_time = int(clock.unix_time())
-                on_time = 0 <= unix_time - due < ON_TIME_S
-                self._enter(period_at(self.settings.entries, unix_time), on_time)
-                due = next_look(self._period, unix_time)
-                with clock.wall_timer(due, self._alarm.ring):
-                    if int(clock.unix_time()) - unix_time in (0, 1):  # or it jumped meanwhile
-                        await self._alarm.sleep()
-
-    def _enter(self, period: Period, on_time: bool) -> None:
-        if period != self._period:
-            self._period = period
-            self._lifted_by_hand = self._lifted_by_use = False
-            # After a resume at night, a fade would begin with the day's level.
-            self._apply(self.settings.fade_s if on_time else 0.0)
-
-    def _apply(self, fade_s: float) -> None:
-        lifts = [self._lifted_by_hand, self._lifted_by_use]
-        self.board.notes.write("schedule", {"period": list(self._period), "lifts": lifts})
-        self.light.set_ceiling(SCHEDULE, 100.0 if any(lifts) else self._period.ceiling, fade_s)
-
-    def _chosen(self, choice: Choice) -> None:
-        # Equal counts too, or at 100 there would be no way to ask for more.
-        if choice.after >= choice.before and choice.after > self._period.ceiling:
-            self._lifted_by_hand = True
-            self._apply(choice.fade_s)
-
-    def _used(self, fade_s: float) -> None:
-        if self._period.ceiling == 0:
-            self._lifted_by_use = True
-            self._apply(fade_s)
-
-    def _changed(self) -> None:
-        idle = self.light.idle != "active"
-        fell_idle, self._was_idle = idle and not self._was_idle, idle
-        if fell_idle and self._lifted_by_use:
-            self._lifted_by_use = False
-            self._apply(self.settings.fade_s)
+                began = unix_time()
+                self.light.reconsider()
+                with clock.wall_timer(self._period_due, alarm.ring):
+                    if 0 <= unix_time() - began < 1:  # or it jumped meanwhile
+                        await alarm.sleep()

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..errors import HardwareError
-from ..light.ceilings import HEAT
+from ..light.backlight import Backlight
+from ..light.decision import Moment, Verdict
 from ..parse import values
 from ..parse.table import Table
-from ..pins import Address, Kind
-from .base import Rule
+from ..pins import Address, Board, Kind
+from . import Rule
 
 ABSOLUTE_ZERO_C = -273.0
 LONGEST_FADE_S = 2.0
@@ -25,8 +26,6 @@ class Settings(NamedTuple):
 
 
 class Thermal(Rule[Settings]):
-    _felt_c = ABSOLUTE_ZERO_C
-
     @classmethod
     def read(cls, table: Table) -> Settings:
         table = table.table("thermal")
@@ -55,30 +54,43 @@ class Thermal(Rule[Settings]):
     def needs(cls, settings: Settings) -> dict[str, Address]:
         return {"thermal.sensor": Address(Kind.THERMOMETER, settings.sensor)}
 
+    def __init__(self, settings: Settings, light: Backlight, board: Board) -> None:
+        super().__init__(settings, light, board)
+        self._felt_c = ABSOLUTE_ZERO_C
+        self._unreadable = False
+        light.memory.keep(self, "_felt_c")
+        light.memory.keep(self, "_unreadable")
+
+    def update(self, moment: Moment) -> Verdict:
+        fade_s = min(LONGEST_FADE_S, self.settings.interval_s)
+        return Verdict("heat", self._limit, fade_s, passing=False)
+
+    def properties(self) -> dict[str, object]:
+        return {"Limit": self._limit}
+
+    @property
+    def _limit(self) -> float:
+        settings = self.settings
+        heat = (self._felt_c - settings.warm_c) / (settings.hot_c - settings.warm_c)
+        heat = 1.0 if self._unreadable else min(1.0, max(0.0, heat))
+        return round(100 - heat * (100 - settings.floor), 1)
+
     async def start(self) -> None:
-        self._felt_c = self.board.notes.found.get("felt_c", ABSOLUTE_ZERO_C)
-        await self._look(fade_s=0)
+        await self._look()
 
     async def run(self) -> None:
         while True:
             await asyncio.sleep(self.settings.interval_s)
-            await self._look(fade_s=min(LONGEST_FADE_S, self.settings.interval_s))
+            await self._look()
 
-    async def _look(self, fade_s: float) -> None:
+    async def _look(self) -> None:
+        """It follows a rise at once, and a fall with hysteresis."""
+        problem = ""
         try:
-            heat = self._heat(await self.board.celsius(self.settings.sensor))
+            celsius = await self.board.celsius(self.settings.sensor)
+            self._felt_c = min(max(self._felt_c, celsius), celsius + self.settings.hysteresis_c)
         except HardwareError as error:
-            heat = 1.0
-            text = f"{error} The light is limited as if it were hot."
-            self.light.notice("temperature sensor", text)
-        else:
-            self.light.notice("temperature sensor")
-        self.light.set_ceiling(HEAT, round(100 - heat * (100 - self.settings.floor), 1), fade_s)
-
-    def _heat(self, celsius: float) -> float:
-        """From 0 at warm to 1 at hot. It follows a rise at once, and a fall with hysteresis."""
-        settings = self.settings
-        self._felt_c = min(max(self._felt_c, celsius), celsius + settings.hysteresis_c)
-        self.board.notes.write("felt_c", self._felt_c)
-        heat = (self._felt_c - settings.warm_c) / (settings.hot_c - settings.warm_c)
-        return min(1.0, max(0.0, heat))
+            problem = f"{error} The light is limited as if it were hot."
+        self._unreadable = bool(problem)
+        self.light.notice("temperature sensor", problem)
+        self.light.reconsider()

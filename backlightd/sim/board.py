@@ -1,5 +1,6 @@
 """A simulated pins.Board."""
 
+import json
 from collections import defaultdict
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import AbstractContextManager, asynccontextmanager, nullcontext
@@ -63,7 +64,7 @@ class SimBoard:
         return claim.address, wire, self.mishaps
 
     def close(self, hand_over: bool) -> None:
-        self.notes = SimNotes(self.notes.written if hand_over else {})
+        self.notes = SimNotes(json.loads(json.dumps(self.notes.written)) if hand_over else {})
 
     async def output(self, claim: Claim, adopt: bool) -> OutputPin:
         pin = SimOutput(*self._wire(claim))
@@ -110,7 +111,7 @@ class SimBoard:
         """True if an application would have seen it."""
         swallowed = any(user.swallows() for user in self._input_users)
         for user in self._input_users:
-            user.on_use()
+            user.on_use(True)
         return not swallowed
 
     def hotplug(self, callback: Callable[[], None]) -> AbstractContextManager[None]:

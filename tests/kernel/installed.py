@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import rig
-from harness import BIN, HMI, PANEL, Light, is_serving, run, toml, until
+from harness import BIN, HMI, KEYPAD, PANEL, Light, is_serving, run, toml, until
 from jeepney.io.blocking import open_dbus_connection
 
 PREFIX = Path("/opt/backlightd")
@@ -96,9 +96,9 @@ class Service:
         return "\n".join(str(record["MESSAGE"]) for record in self.journal())
 
 
-def prepare_a_boot(troubled):
+def prepare_a_boot(troubled, **more):
     put_in_place()
-    CONFIG.write_text(toml(panel=PANEL, hmi=HMI))
+    CONFIG.write_text(toml(panel=PANEL, hmi=HMI, **more))
     rig.reset()
     if troubled:  # the PWM controller is missing, and so is the disk with the state
         rig.ctl("pwm-chip 0")
@@ -107,4 +107,5 @@ def prepare_a_boot(troubled):
 
 
 if __name__ == "__main__":
-    prepare_a_boot(troubled=sys.argv[1:] == ["troubled"])
+    kept = KEYPAD | {"pwm": "pwmchip0:4", "on_exit": "keep"}
+    prepare_a_boot(troubled=sys.argv[1:] == ["troubled"], kept=kept)

@@ -22,12 +22,14 @@ def test_an_ordinary_boot_and_shutdown():
     run("systemd-run", "--unit=slow", "-p", "ExecStop=sleep 2", "sleep", "1000")
     unit = "[Unit]\nDefaultDependencies=no\nRequires=shutdown.target\nAfter=shutdown.target\n"
     Path("/etc/systemd/system/down.target").write_text(unit)
+    service["kept"].set("Dim", 0.0)
     rig.ctl("clear")
     run("systemctl", "start", "--job-mode=replace-irreversibly", "down.target")
     (dark_ns, _), *_ = rig.edges("gpio4")
     assert reached_ns("sysinit.target", "ActiveExit") < dark_ns
     assert dark_ns < reached_ns("local-fs.target", "ActiveExit")
     assert (show("Result"), rig.duty(1)) == ("success", 0)
+    assert rig.pwm(4) == []  # only a plain stop lifts a ceiling
 
 
 def test_a_troubled_boot():

@@ -1,5 +1,6 @@
 """Each chip's waveforms, through real gpiod and sysfs."""
 
+import random
 import time
 from itertools import pairwise
 from pathlib import Path
@@ -207,3 +208,26 @@ def test_after_a_crash_that_dropped_en_the_power_on_order_holds(start):
 def test_another_holder_whose_name_is_not_utf_8(start):
     with gpiod.request_lines("/dev/gpiochip0", {22: None}, consumer="é" * 16):  # cut to 31 bytes
         assert start(toml(a=PANEL))["a"].State == "on"
+
+
+def test_random_requests_never_flash_and_always_arrive(start):
+    """The first two laws, by the kernel's log."""
+    light, rng = start(toml(a=KEYPAD | {"curve": "linear"}))["a"], random.Random(1)
+    wanted = {"SetBrightness": 50.0, "SetDim": 100.0, "SetPower": True}
+    for _ in range(150):
+        method, fade_ms = rng.choice(list(wanted)), rng.choice([0, 200, 5000])
+        value = rng.random() < 0.7 if method == "SetPower" else rng.choice([0.0, 5.0, 40.0, 100.0])
+        wanted[method] = value
+        percent = wanted["SetPower"] * min(wanted["SetBrightness"], wanted["SetDim"])
+        target = percent and 0.01 + 0.0099 * percent
+        light.call(method, "bu" if method == "SetPower" else "du", value, fade_ms)
+        answered = time.monotonic_ns()
+        time.sleep(0.1)
+        if fade_ms < 5000:
+            until(lambda: not light.Fading, patience_s=2)
+            assert rig.duty(0) == pytest.approx(target, abs=0.0001)
+        steps = rig.pwm(0)
+        # The write that was under way at the request may land after the answer.
+        since = steps[sum(each.ns < answered for each in steps) :]
+        duties = [each.duty / each.period for each in since]
+        assert all(b <= max(a, target) + 0.0001 for a, b in pairwise(duties))

@@ -69,14 +69,48 @@ def test_a_kill_a_restart_and_an_upgrade_change_no_wire_and_a_stop_still_does(se
 
 def test_a_lifted_schedule_stays_lifted(service):
     now = time.localtime()
-    began = f'"{(now.tm_hour - 1) % 24}:{now.tm_min:02}"'
-    light = service.start(toml(a=KEYPAD | {"schedule": {began: 20}}))["a"]
+    began, ends = (f'"{(now.tm_hour + hours) % 24}:{now.tm_min:02}"' for hours in (-1, 1))
+    light = service.start(toml(a=KEYPAD | {"schedule": {began: 20, ends: 100}}))["a"]
     assert light.EffectiveBrightness == 20
     light.set("Brightness", 90.0)
     rig.ctl("clear")
     kill(service)
     systemctl("restart")
     assert (light.EffectiveBrightness, log()) == (90, "")
+
+
+@pytest.mark.parametrize("how", ["kill", "restart", "reload"])
+def test_dim_idleness_an_inhibitor_and_a_fade_carry_over(service, how):
+    idle = {"idle": {"dim_after": "1 s", "off_after": "1 h"}}
+    keys = [{}, idle, {"idle": {"off_after": "1 s"}}, idle, {"curve": "linear"}]
+
+    def config(**more):
+        lights = [KEYPAD | {"pwm": f"rig:{n}"} | each | more for n, each in enumerate(keys)]
+        return toml(**dict(zip(("dim", "idle", "dark", "film", "fade"), lights, strict=True)))
+
+    service.start(config())
+    service["dim"].set("Dim", 10.0)
+    service["film"].call("Inhibit", "s", "a film")
+    service["fade"].call("SetBrightness", "du", 100.0, 600_000)
+    until(lambda: service["dark"].Idle == "off" and rig.duty(2) == 0 and not service["idle"].Fading)
+    rig.ctl("clear")
+    if how == "reload":
+        service.reload(config(on_exit="keep"))
+    else:
+        kill(service) if how == "kill" else systemctl("restart")
+    time.sleep(2.5)
+    assert [rig.pwm(n) for n in range(4)] == [[]] * 4
+    duties = [each.duty / each.period for each in rig.pwm(4)]
+    assert service["fade"].Fading and duties == sorted(duties) and 0.5 < duties[-1] < 0.6
+    service.connection.close()  # and the new daemon knows whom it is waiting for
+    until(lambda: rig.pwm(3))
+
+
+def test_the_memory_follows_a_name_to_other_pins(service):
+    service.start(toml(a=KEYPAD))["a"].set("Power", False)
+    CONFIG.write_text(toml(a=KEYPAD | {"pwm": "rig:1"}))
+    systemctl("restart")
+    assert (service["a"].Power, any(each.duty for each in rig.pwm(1))) == (False, False)
 
 
 def test_a_reload_of_other_settings_is_no_blink_either(service):

@@ -4,6 +4,7 @@ import asyncio
 import math
 import random
 from asyncio import sleep
+from functools import partial
 from itertools import pairwise
 
 import pytest
@@ -105,17 +106,18 @@ async def test_a_held_key_steps_from_the_target():
 
 
 async def test_values_out_of_range_change_nothing():
-    light = (await Bench(TV | {"max_level": 5000})).light
+    bench = await Bench(TV | {"max_level": 5000})
+    light = bench.light
     for change, value in (
         *((light.set_brightness, bad) for bad in (-0.1, 100.1, math.nan, math.inf)),
         *((light.step, bad) for bad in (101, math.nan)),
         *((light.set_zones, bad) for bad in ([50], [50, math.nan], [50, 101])),
         (light.set_level, 5001),
-        (light.set_auto, True),
+        (partial(bench.__setitem__, "AutoBrightness"), True),
     ):
         with pytest.raises(InvalidValue):
             change(value)
-    assert (light.brightness, light.zones, light.auto) == (50, (100, 100), False)
+    assert (light.brightness, light.zones, bench["AutoBrightness"]) == (50, (100, 100), False)
 
 
 @pytest.mark.parametrize("keys", [PANEL, KEYPAD, HMI, TV])

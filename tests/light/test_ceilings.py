@@ -74,11 +74,8 @@ async def test_random_overlapping_fades_never_jump_and_end_at_the_lowest():
     bench, rng = await Bench(LINEAR), random.Random(1)
     light = bench.light
     for _ in range(300):
-        name = rng.choice(["heat", "dim", "idle", None])
-        if name:
-            light.set_ceiling(name, rng.choice([100, rng.uniform(6, 100)]), 2)
-        else:
-            light.set_brightness(rng.uniform(6, 100), 2000)
+        request = rng.choice([light.set_dim, light.set_brightness])
+        request(rng.choice([100, rng.uniform(6, 100)]), 2000)
         await sleep(rng.uniform(0, 1.5))
     await sleep(3)
     assert max(abs(a[1] - b[1]) for a, b in pairwise(bench.changes("CTRL"))) < 0.03
@@ -93,8 +90,8 @@ async def test_zones_fade():
 
 
 async def test_a_light_that_is_kept_on_exit_is_not_left_dark_by_a_passing_ceiling():
-    bench = await Bench(LINEAR)
-    bench.light.set_ceiling("heat", 30)
-    bench.light.set_dim(0)
+    bench = Bench(LINEAR | {"thermal": {"sensor": "cpu", "warm": 60, "hot": 80, "floor": 30}})
+    bench.board.temperature_c = 90
+    (await bench).light.set_dim(0)
     await bench.running.stop(Ending.AS_IT_IS)
     assert percent(bench) == 30

@@ -306,3 +306,43 @@ def test_a_fifo_is_refused_at_once(tmp_path):
     for words in (("check",), ("--simulate", "--config")):
         done = run(BIN / "backlightd", *words, tmp_path / "c", check=False)
         assert (done.returncode, "a pipe" in done.stderr) == (78, True)
+
+
+@pytest.mark.parametrize(
+    ("more", "home"),
+    [
+        ('[backlight.a.idle]\noff_after = "1 h"\non_exit = "keep"', "a"),
+        ('[backlight.a.schedule]\n"7:00" = 90\n"9:00" = 0\ndefault_brightness = 5', "a"),
+        ('[backlight.a.schedule]\n"7:00" = 90\n"9:00" = 0\ndim_after = "1 h"', "a.idle"),
+        ('[backlight.a.idle]\noff_after = "1 h"\n"22:00" = 20', "a.schedule"),
+        ('[backlight.a.idle]\noff_after = "1 h"\nfade = "1 s"', "a.schedule"),
+        ('[backlight.a.circuit]\nfrequency = "20k"', "a"),
+        ('dim_after = "1 h"', "a.idle"),
+        ("leds = 4", "a.circuit"),
+        ('sensor = "x"', "a.thermal] or [backlight.a.ambient"),
+    ],
+)
+def test_a_key_under_the_wrong_header(more, home):
+    with pytest.raises(ConfigError) as caught:
+        config.parse(tomllib.loads(toml(a=KEYPAD) + more), "f")
+    (mistake,) = caught.value.args
+    assert mistake.endswith(f"wrong header; move it below [backlight.{home}]")
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"schedule": {'"22:00"': 20}}, "applies all day"),
+        ({"idle": {"off_after": "5 min", "dim_to": 5}}, "add, say, dim_after"),
+    ],
+)
+def test_keys_that_do_less_than_they_seem_to(keys, words):
+    (warning,) = config.parse(tomllib.loads(toml(a=KEYPAD | keys)), "f").warnings
+    assert words in warning
+
+
+@pytest.mark.parametrize(("text", "minutes"), [("90m", 90), ("90 min", 90), ("120m", 120)])
+def test_a_long_fade_of_the_schedule(text, minutes):
+    schedule = {'"7:00"': 100, '"22:00"': 20, "fade": text}
+    found = config.parse(tomllib.loads(toml(a=KEYPAD | {"schedule": schedule})), "f")
+    assert (found.backlights[0].rules[0].settings.fade_s, found.warnings) == (60 * minutes, ())

@@ -16,7 +16,7 @@ async def kiosk(keys=KEYPAD, **idle):
 
 
 def seen(bench):
-    return bench.light.idle, bench.light.effective_brightness
+    return bench["Idle"], bench.light.effective_brightness
 
 
 async def test_it_dims_goes_dark_and_swallows_only_the_touch_that_wakes_it_from_dark():
@@ -29,7 +29,7 @@ async def test_it_dims_goes_dark_and_swallows_only_the_touch_that_wakes_it_from_
     await sleep(2)
     assert seen(bench) == ("dimmed", 10) and bench.board.touch()
     await sleep(302)
-    assert (light.idle, light.state, light.power, light.brightness) == ("off", "off", True, 80)
+    assert (bench["Idle"], light.state, light.power, light.brightness) == ("off", "off", True, 80)
     assert bench.model.mode() == "shutdown" and not bench.board.touch()
     await sleep(0.001)
     assert (bench.current, bench.board.touch()) == (lit, True)
@@ -62,7 +62,7 @@ async def test_the_users_changes_count_as_use_but_a_dim_and_a_sensor_do_not():
     bench.board.light_lux = 900
     light.set_dim(50)
     await sleep(20)
-    assert light.idle == "off" and light.brightness > 90
+    assert bench["Idle"] == "off" and light.brightness > 90
     for use in (lambda: light.step(-5), lambda: light.set_power(True), light.wake):
         await sleep(400)
         use()
@@ -97,14 +97,14 @@ async def test_a_wake_pin_holds_it_awake_for_as_long_as_it_is_active():
     bench = await kiosk(wake=["GPIO27"], inputs=[])
     await sleep(400)
     bench.board.touch()
-    assert bench.light.idle == "off"
+    assert bench["Idle"] == "off"
     bench.board.others["GPIO27"].set(HIGH)
     await sleep(1000)
     bench.board.others["GPIO27"].set(LOW)
     await sleep(119)
-    assert bench.light.idle == "active"
+    assert bench["Idle"] == "active"
     await sleep(2)
-    assert bench.light.idle == "dimmed"
+    assert bench["Idle"] == "dimmed"
 
 
 async def test_the_time_starts_again_after_an_inhibitor_or_a_suspend():
@@ -112,7 +112,7 @@ async def test_the_time_starts_again_after_an_inhibitor_or_a_suspend():
     light = bench.light
     for begin, end in (
         (lambda: light.inhibit(":1.5", "film"), lambda: light.uninhibit(":1.5")),
-        (lambda: light.set_ceiling("sleep", 0), lambda: light.set_ceiling("sleep", 100)),
+        (lambda: light.set_asleep(True), lambda: light.set_asleep(False)),
     ):
         begin()
         await sleep(1000)
@@ -120,7 +120,7 @@ async def test_the_time_starts_again_after_an_inhibitor_or_a_suspend():
         await sleep(119)
         assert seen(bench) == ("active", 80)
         await sleep(2)
-        assert light.idle == "dimmed"
+        assert bench["Idle"] == "dimmed"
 
 
 async def test_a_light_whose_display_is_off_at_start_never_flashes():

@@ -1,61 +1,18 @@
 """The schedule, on a wall clock that the test can move."""
 
-import calendar
-import time
 from asyncio import get_running_loop, sleep
-from contextlib import contextmanager, nullcontext
 
 import pytest
 from harness import KEYPAD
 from simulated import Bench
 
 from backlightd.light.driver import Ending
-from backlightd.linux import clock
 from backlightd.parse.times import time_of_day
 
 HOUR = 3600
 DAY_AND_NIGHT = {'"07:00"': 100, '"22:00"': 20}
 LINEAR = KEYPAD | {"curve": "linear", "min_level": 4, "default_brightness": 80}
 CENTRAL_EUROPE = "CET-1CEST,M3.5.0,M10.5.0/3"
-
-
-class Wall:
-    def __init__(self, monkeypatch):
-        self._monkeypatch = monkeypatch
-        self._on_set = None
-        self.zone("UTC0")
-        monkeypatch.setattr(clock, "unix_time", self.now)
-        monkeypatch.setattr(clock, "wall_timer", self._timer)
-        monkeypatch.setattr(clock, "zone_changes", lambda callback: nullcontext())
-
-    def now(self):
-        return get_running_loop().time() + self._offset
-
-    def set(self, utc, day="2026-06-10"):
-        unix_time = calendar.timegm(time.strptime(f"{day} {utc}", "%Y-%m-%d %H:%M"))
-        self._offset = unix_time - get_running_loop().time()
-        if self._on_set:
-            self._on_set()
-
-    def zone(self, name):
-        self._monkeypatch.setenv("TZ", name)
-        time.tzset()
-
-    @contextmanager
-    def _timer(self, unix_time, callback):
-        timer = get_running_loop().call_later(unix_time - self.now() + 1e-3, callback)
-        self._on_set = callback
-        try:
-            yield
-        finally:
-            timer.cancel()
-
-
-@pytest.fixture
-def wall(monkeypatch):
-    yield Wall(monkeypatch)
-    monkeypatch.undo()
-    time.tzset()
 
 
 def shown(bench):
@@ -79,7 +36,7 @@ async def test_it_fades_at_each_entry_and_sleeps_between(wall):
     await sleep(8.9 * HOUR)
     assert shown(bench) == 20 and loop.turns - before <= 2
     await sleep(0.2 * HOUR)
-    assert (shown(bench), bench.store.saved("a")) == (80, {})
+    assert (shown(bench), bench.saved) == (80, {})
 
 
 async def test_a_clock_that_jumps_past_any_number_of_entries(wall):

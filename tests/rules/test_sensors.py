@@ -45,27 +45,28 @@ async def test_ambient_light():
     assert "is held" in light.notices[0]
     light.set_brightness(0)
     assert await shine(9999) == 0
-    light.set_auto(False)
+    bench["AutoBrightness"] = False
     light.set_brightness(33)
     assert await shine(0) == 33
-    light.set_auto(True)
+    bench["AutoBrightness"] = True
     assert (await shine(0), light.notices) == (10, [])
 
 
 @pytest.mark.parametrize("step", [1, -1], ids=["forwards", "backwards"])
 async def test_the_order_of_the_rules_does_not_matter(step):
     keys = KEYPAD | {"ambient": {"sensor": "als", "points": [[0, 10], [100, 40]]}}
+    keys |= {"idle": {"off_after": "1 h"}, "thermal": {"sensor": "cpu", "warm": 60, "hot": 80}}
     bench = Bench(keys)
     bench.settings = bench.settings._replace(rules=bench.settings.rules[::step])
     await bench
     bench.light.set_brightness(55)
-    assert bench.store.saved("a")["shift"] == 15
+    assert bench.saved["shift"] == 15
 
     again = Bench(keys, bench.store)
     again.settings = bench.settings
     await again
     await sleep(10)
-    assert (again.light.brightness, again.light.shift) == (55, 15)
+    assert (again.light.brightness, again.saved["shift"]) == (55, 15)
 
 
 @pytest.mark.parametrize(

@@ -44,6 +44,8 @@ def _explain(settings: config.Settings) -> Iterator[tuple[str, str]]:
     curves = {None: "cie1931", 1.0: "linear"}
     yield "curve", curves.get(light.gamma) or f"gamma {light.gamma:g}"
     yield "first brightness", f"{light.default_brightness:g}%"
+    if light.restore_power:
+        yield "at start", "off, if it was off"
     yield "on exit", _on_exit(light)
     for name, own in settings.rules:
         yield from rule_class(name).explain(own)

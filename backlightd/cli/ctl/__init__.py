@@ -1,5 +1,6 @@
 """The `backlightctl` command. A key binding runs it on every repeat, so it imports little."""
 
+import gc
 import sys
 import time
 from contextlib import closing, suppress
@@ -37,10 +38,15 @@ EXIT_CODES = {
 
 @command
 def main() -> int:
+    gc.freeze()  # or the exit would search all that was imported for garbage
     request = read(sys.argv[1:])
     try:
         if request.command == "watch":
             return _watch(request)
+        if request.command == "inhibit":
+            from .inhibit import run
+
+            return run(request.session, request.value, lambda found: _choose(found, request))
         with closing(Client(request.session)) as client:
             return _run(client, request)
     except BacklightError as error:
@@ -54,10 +60,6 @@ def _failed(error: BacklightError, about: str = "") -> int:
 
 def _run(client: Client, request: Request) -> int:
     lights = _choose(client.backlights(), request)
-    if request.command == "inhibit":
-        from .inhibit import run
-
-        return run(client, [light["Name"] for light in lights], request.value)
     if request.command in FOR_ALL:
         _report(client, lights, request)
         return 0
@@ -135,7 +137,8 @@ def _act(client: Client, light: Properties, request: Request, several: bool) -> 
     if request.json or (expects_light and light["State"] == "off"):
         light = client.properties(name)
         if expects_light and light["State"] == "off":
-            complain("backlightctl", f"{name} is still dark, as {views.why_lower(light)}")
+            dark = "going dark" if light["Fading"] else "still dark"
+            complain("backlightctl", f"{name} is {dark}, as {views.why_lower(light)}")
     return light
 
 
@@ -172,7 +175,8 @@ def _change(client: Client, light: Properties, request: Request) -> bool:
 def _looks_on(light: Properties) -> bool:
     """Toggling a screen that has gone dark by itself should light it."""
     ceilings = light["Ceilings"]
-    return bool(light["Power"]) and 0 not in (ceilings.get("idle"), ceilings.get("schedule"))
+    by_itself = 0 in (ceilings.get("idle"), ceilings.get("schedule"))
+    return bool(light["Power"] and (light["Fading"] or not by_itself))
 
 
 def _watch(request: Request) -> int:

@@ -4,21 +4,35 @@ import shlex
 import signal
 import subprocess
 import threading
-from contextlib import suppress
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
 
-from ...bus.client import Client
+from ...bus.client import Client, NotRunning, Properties
 from ...errors import BacklightError, reason
 from .. import complain
 
 CANNOT_RUN, NOT_FOUND, KILLED = 126, 127, 128  # as a shell exits
 LONGEST_REASON = 200
+RECONNECT_S = 1
+
+Choose = Callable[[dict[str, Properties]], list[Properties]]
 
 
-def run(client: Client, names: list[str], program: list[str]) -> int:
+def run(session: bool, program: list[str], choose: Choose) -> int:
     """Returns the program's exit code. The daemon notices when we leave the bus."""
     why = ascii(shlex.join(program))[1:-1][:LONGEST_REASON]
-    for name in names:
-        client.call(name, "Inhibit", "s", why)
+
+    def inhibit(client: Client, backlights: dict[str, Properties]) -> None:
+        for light in choose(backlights):
+            client.call(light["Name"], "Inhibit", "s", why)
+
+    client = None
+    try:
+        client = Client(session)
+        inhibit(client, client.backlights())
+    except NotRunning as error:
+        complain("backlightctl", f"warning: running the command anyway, although {error}")
     try:
         child = subprocess.Popen(program)
     except OSError as error:
@@ -26,15 +40,19 @@ def run(client: Client, names: list[str], program: list[str]) -> int:
         return NOT_FOUND if isinstance(error, FileNotFoundError) else CANNOT_RUN
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the terminal sends it to the program too
     signal.signal(signal.SIGTERM, lambda number, frame: child.send_signal(number))
-    threading.Thread(target=_renew, args=(client, names, why), daemon=True).start()
+    threading.Thread(target=_renew, args=(client, session, inhibit), daemon=True).start()
     code = child.wait()
     return KILLED - code if code < 0 else code
 
 
-def _renew(client: Client, names: list[str], why: str) -> None:
-    """A daemon that has restarted knows nothing of us. Asking twice does no harm."""
-    with suppress(BacklightError, ValueError):  # or the connection has been closed
-        for backlights in client.watch():
-            for name in set(names) & set(backlights or ()):
+def _renew(
+    client: Client | None, session: bool, inhibit: Callable[[Client, dict[str, Properties]], None]
+) -> None:
+    """A daemon or a bus that starts afresh knows nothing of us. Asking twice does no harm."""
+    while True:
+        with suppress(BacklightError), closing(client or Client(session)) as client:
+            for backlights in filter(None, client.watch()):
                 with suppress(BacklightError):
-                    client.call(name, "Inhibit", "s", why)
+                    inhibit(client, backlights)
+        client = None
+        time.sleep(RECONNECT_S)

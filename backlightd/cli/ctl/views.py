@@ -71,14 +71,14 @@ def summary(light: Properties) -> str:
 def status(light: Properties) -> list[str]:
     counts = (f"{n} {key.replace('_', ' ')}" for key, n in light["Statistics"].items() if n)
     brightness = percent(light["Brightness"]) + "%"
-    shown = "dark" if light["State"] == "off" else percent(light["EffectiveBrightness"]) + "%"
-    why = why_lower(light)
+    target = "dark" if light["State"] == "off" else percent(light["EffectiveBrightness"]) + "%"
+    why, towards = why_lower(light), "going to " * light["Fading"]
     rows = [
         ("state", light["State"]),
         ("power", "on" if light["Power"] else "off"),
         ("brightness", f"{brightness}, automatic" if light["AutoBrightness"] else brightness),
-        ("light", why and f"{shown}, as {why}"),
-        ("fade", light["Fading"] and f"running, towards {shown}"),
+        ("light", why and f"{towards}{target}, as {why}"),
+        ("fade", light["Fading"] and f"running, towards {target}"),
         ("level", f"{light['Level']} (lit from {light['MinLevel']} to {light['MaxLevel']})"),
         ("zones", light["Zones"] != [100] and " ".join(f"{zone:g}%" for zone in light["Zones"])),
         ("limit", light["Limit"] < 100 and f"{light['Limit']:g}%, because of heat"),

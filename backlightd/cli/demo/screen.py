@@ -63,7 +63,7 @@ class Screen:
         self, client: Client, daemon: Daemon, simulator: Simulator, commands: list[str]
     ) -> None:
         self._client = client
-        self._lights = [each.light for each in daemon.backlights.values()]
+        self._lights = [each.light for each in daemon.backlights.running.values()]
         self._boards = simulator.boards
         self._commands = commands
         self._terminal = Terminal()

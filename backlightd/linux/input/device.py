@@ -47,6 +47,7 @@ class Device:
         self._name = str(self._device.name).strip().casefold()
         self._for_hands = _is_for_hands(self._device)
         self._grabbed = False
+        self._in_use = False
         self._alarm = Alarm()
         self.reconsider = self._alarm.ring
 
@@ -76,7 +77,8 @@ class Device:
         users, used = self.users, self._was_used()
         if used:
             for user in users:
-                user.on_use()
+                user.on_use(not self._in_use)
+        self._in_use = used
         wants_grab = any(user.swallows() for user in users)
         # A grab that began or ended in mid-press would leave an application half of it.
         if wants_grab != self._grabbed and not self._is_held():

@@ -10,7 +10,7 @@ from harness import TV
 from simulated import Bench
 
 from backlightd.light.driver import Ending
-from backlightd.rules.store import Store
+from backlightd.memory.store import Store
 
 # Every later release must open this.
 VERSION_1 = """{"version": 1, "backlights": {"gone": {"brightness": 1.5}, "a":
@@ -44,10 +44,10 @@ async def test_version_1_opens_whole_and_other_backlights_are_kept(tmp_path):
         tmp_path, TV | {"ambient": {"sensor": "a", "points": [[0, 1], [1, 2]]}}
     )
     assert (light.brightness, light.zones, light.state) == (72.5, (100, 30), "fault")
-    assert (light.auto, light.shift) == (False, -4)
+    assert store.bench["AutoBrightness"] is False
     light.protection.clear()
     await store.close()
-    assert saved(tmp_path)["gone"] == {"brightness": 1.5}
+    assert (saved(tmp_path)["gone"], saved(tmp_path)["a"]["shift"]) == ({"brightness": 1.5}, -4)
     assert (await attach(tmp_path))[1].state == "on"
 
 
@@ -69,7 +69,7 @@ async def test_a_ramp_to_dark_is_not_saved_at_any_moment(tmp_path, step_s, ramp)
     store, light = await attach(tmp_path)
     light.set_brightness(80)
     for brightness in ramp:
-        light.set_brightness(brightness, outside=True)
+        light.set_brightness(brightness, from_outside=True)
         await sleep(step_s)
         assert saved(tmp_path)["a"]["brightness"] == 80
     await store.close()
@@ -79,7 +79,7 @@ async def test_a_ramp_to_dark_is_not_saved_at_any_moment(tmp_path, step_s, ramp)
 async def test_a_lower_level_that_stands_is_saved_within_5_s(tmp_path):
     _, light = await attach(tmp_path)
     for brightness in (80, 30, 20, 1):
-        light.set_brightness(brightness, outside=True)
+        light.set_brightness(brightness, from_outside=True)
         await sleep(0.1)
     await sleep(4.9)
     assert saved(tmp_path)["a"]["brightness"] == 1

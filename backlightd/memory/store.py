@@ -52,7 +52,7 @@ class Store:
         """With no directory, state lasts only across reloads. A problem that ends is empty."""
         self._path = f"{directory}/state.json" if directory else None
         self._on_problem = on_problem
-        self._entries: dict[str, Entry] = {}
+        self.entries: dict[str, Entry] = {}
         self._alarm = Alarm()
         self._dirty = False
         self._closing = False
@@ -62,30 +62,12 @@ class Store:
             self._load(self._path)
         self._task = spawn(self._run())
 
-    def saved(self, name: str) -> Entry:
-        return self._entries.get(name, {})
-
-    def update(self, name: str, news: Entry, at_once: bool = False) -> None:
-        self._entries[name] = self.saved(name) | news
+    def changed(self, at_once: bool = False) -> None:
         if at_once:
             self._next_save = -math.inf
         if at_once or self._failing or not self._dirty:
             self._dirty = True
             self._alarm.ring()
-
-    def is_shorted(self, pins: list[str]) -> bool:
-        return bool(self._shorted_on(pins))
-
-    def clear_short(self, pins: list[str]) -> None:
-        for name in self._shorted_on(pins):
-            self.update(name, {"fet_short": False})
-
-    def _shorted_on(self, pins: list[str]) -> list[str]:
-        return [
-            name
-            for name, entry in self._entries.items()
-            if entry.get("fet_short") and set(pins) & set(entry.get("pins", ()))
-        ]
 
     async def close(self) -> None:
         self._closing = True
@@ -104,7 +86,7 @@ class Store:
         if not (self._dirty and self._path):
             return
         self._dirty, self._next_save = False, now() + INTERVAL_S
-        text = json.dumps({"version": VERSION, "backlights": self._entries}) + "\n"
+        text = json.dumps({"version": VERSION, "backlights": self.entries}) + "\n"
         try:
             await asyncio.to_thread(_replace, self._path, text.encode())
         except OSError as error:
@@ -133,8 +115,8 @@ class Store:
                 self._leave_alone(f"will not use or change {path}, which is from a newer release")
                 return
             found = data["backlights"]
-            self._entries = {name: _sound_part(entry) for name, entry in found.items()}
-            if self._entries == found and data["version"] == VERSION:
+            self.entries = {name: _sound_part(entry) for name, entry in found.items()}
+            if self.entries == found and data["version"] == VERSION:
                 return
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
             pass
@@ -154,6 +136,40 @@ class Store:
             log.warning("%s is damaged, and no copy can be kept: %s", path, reason(error))
         self._dirty = True
         self._alarm.ring()
+
+
+class Record:
+    """One backlight's entry. A short belongs to the chip's pins, under whatever name."""
+
+    def __init__(self, store: Store, name: str, pins: list[str]) -> None:
+        self._store, self._name, self._pins = store, name, pins
+        if self._shorted() and not (self.saved.get("fet_short") and self.saved.get("pins") == pins):
+            self.update({"fet_short": True})
+
+    @property
+    def saved(self) -> Entry:
+        return self._store.entries.get(self._name, {})
+
+    def update(self, news: Entry) -> None:
+        if news.get("fet_short"):
+            news = news | {"pins": self._pins}
+        elif "fet_short" in news:
+            for entry in self._shorted():
+                entry["fet_short"] = False
+        self._store.entries[self._name] = self.saved | news
+        self._store.changed(at_once="fet_short" in news)  # a crash must not lose it
+
+    def forget(self, key: str) -> None:
+        if self.saved.pop(key, None) is not None:
+            self._store.changed()
+
+    def _shorted(self) -> list[Entry]:
+        pins = set(self._pins)
+        return [
+            entry
+            for entry in self._store.entries.values()
+            if entry.get("fet_short") and (entry is self.saved or pins & set(entry.get("pins", ())))
+        ]
 
 
 def _replace(path: str, content: bytes) -> None:

@@ -1,0 +1,146 @@
+"""All the backlights: makes them match a configuration, and ends them."""
+
+import asyncio
+from collections.abc import Callable, Iterable
+from functools import partial
+
+from ..alarm import Event
+from ..chips.rail import Rails
+from ..config import Config, Settings
+from ..light.backlight import Backlight
+from ..light.driver import Driver, Ending
+from ..linux.keeper import Keeper
+from ..linux.systemd import notify
+from ..logs import log
+from ..memory import NOTE
+from ..memory.store import Entry, Store
+from ..pins import Board
+from .running import Running
+
+PATIENCE_S = 2.0  # for slow hardware, before going on without it
+
+
+class Backlights:
+    def __init__(
+        self, board_for: Callable[[Settings], Board], state_dir: str | None, keeper: Keeper | None
+    ) -> None:
+        """There is a keeper if the pins are real."""
+        self.running: dict[str, Running] = {}
+        self.added: Event[[Driver]] = Event()
+        self.removed: Event[[Driver]] = Event()
+        self._notices: dict[str, str] = {}  # that every backlight shows
+        self.store = Store(state_dir, on_problem=partial(self.notice, "state"))
+        self._board_for = board_for
+        self._keeper = keeper
+        self._rails: Rails = {}
+        self._asleep = False
+        self._states: dict[str, str] = {}
+
+    @property
+    def drivers(self) -> list[Driver]:
+        return [each.driver for each in self.running.values()]
+
+    async def apply(self, config: Config) -> None:
+        for warning in config.warnings:
+            log.warning("%s", warning)
+        outdated = [e for e in self.running.values() if e.settings not in config.backlights]
+        await self._remove(outdated, config, may_keep=False)
+        memories = await self._release_what_is_not_wanted(config)
+        memories |= {each.light.name: each.light.memory.entry for each in outdated}
+        fresh = [each for each in config.backlights if each.name not in self.running]
+        drivers = [self._add(each, memories.get(each.name)) for each in fresh]
+        if self._keeper:
+            self._keeper.started()
+        await _applied(drivers)
+        self._show_status()
+
+    async def stop(self, next_config: Config, going_down: bool) -> None:
+        """`next_config` is the next daemon's, if one follows."""
+        await self._remove(list(self.running.values()), next_config, True, going_down)
+        await self.store.close()
+
+    def notice(self, topic: str, text: str) -> None:
+        self._notices[topic] = text
+        for each in self.running.values():
+            each.light.notice(topic, text, logged=False)
+
+    def resumed(self) -> None:
+        """A suspend ends a UART's break, and may have cut any chip's power."""
+        for driver in self.drivers:
+            driver.restart_chip()
+
+    async def suspend(self, asleep: bool) -> None:
+        if self._asleep and not asleep:
+            self.resumed()
+            if self._keeper:
+                self._keeper.chips_restarted()
+        self._asleep = asleep
+        for driver in self.drivers:
+            driver.light.set_asleep(asleep)
+        await _applied(self.drivers)
+
+    async def _release_what_is_not_wanted(self, config: Config) -> dict[str, Entry]:
+        """Pins and notes of wirings that are gone. Returns the memory in those notes, by name."""
+        if not self._keeper:
+            return {}
+        lights = [each.light for each in config.backlights]
+        pins = [each.address for light in lights for each in light.wiring.inputs if each.address]
+        names = self._keeper.unwanted((light.fingerprint for light in lights), pins)
+        notes = await asyncio.to_thread(self._keeper.release, names) if names else []
+        return {each["name"]: each[NOTE] for each in notes if {"name", NOTE} <= each.keys()}
+
+    def _add(self, settings: Settings, carried: Entry | None) -> Driver:
+        running = Running(settings, self._board_for(settings), self.store, self._rails, carried)
+        self.running[settings.name] = running
+        light, circuit = running.light, settings.light.circuit
+        for finding in (*circuit.errors, *circuit.warnings):
+            light.log.warning("%s", finding)
+        for topic, text in self._notices.items():
+            light.notice(topic, text, logged=False)
+        light.set_asleep(self._asleep)
+        self._states[light.name] = light.state
+        light.changed.listen(lambda: self._note_state(light))
+        self.added.emit(running.driver)
+        return running.driver
+
+    async def _remove(
+        self, leaving: list[Running], following: Config, may_keep: bool, going_down: bool = False
+    ) -> None:
+        names = {each.name for each in following.backlights}
+        wirings = {each.light.fingerprint for each in following.backlights}
+
+        async def remove(running: Running) -> None:
+            settings = running.settings.light
+            carried_on, ending = settings.name in names, Ending.DARK
+            if settings.fingerprint in wirings:
+                ending = Ending.HANDED_OVER
+            elif may_keep and settings.keep_on_exit and not carried_on:
+                ending = Ending.AS_IT_IS
+            try:
+                await running.stop(ending, carried_on=carried_on, going_down=going_down)
+            finally:  # it was listed until now, so that the watchdog still saw it
+                del self.running[settings.name], self._states[settings.name]
+                self.removed.emit(running.driver)
+
+        # A crash is already reported.
+        await asyncio.gather(*map(remove, leaving), return_exceptions=True)
+
+    def _note_state(self, light: Backlight) -> None:
+        state = light.state
+        if self._states.get(light.name, state) != state:
+            self._states[light.name] = state
+            self._show_status()
+
+    def _show_status(self) -> None:
+        states = ", ".join(f"{name} {state}" for name, state in self._states.items())
+        notify(f"STATUS={states or 'no backlight is configured'}")
+
+
+async def _applied(drivers: Iterable[Driver]) -> None:
+    answers = []
+    for driver in drivers:
+        answer = asyncio.get_running_loop().create_future()
+        driver.when_applied(answer.set_result)
+        answers.append(answer)
+    if answers:
+        await asyncio.wait(answers, timeout=PATIENCE_S)
