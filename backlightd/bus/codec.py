@@ -5,12 +5,14 @@ nothing is validated again; but dbus-next fails on unknown fields and flags, whi
 """
 
 import struct
+from functools import lru_cache
 from typing import Any
 
 from dbus_next._private.unmarshaller import Unmarshaller
 from dbus_next.signature import SignatureTree
 
 LARGEST_BODY = 4096  # of a call or a signal; decoding megabytes would block the loop
+LARGEST_KNOWN_FIELDS = 256
 
 LITTLE_ENDIAN, BIG_ENDIAN = ord("l"), ord("B")
 PROTOCOL_VERSION = 1
@@ -40,6 +42,41 @@ def size(data: bytearray) -> int:
     return _aligned(FIXED_HEADER_SIZE + fields_length) + int(body_length)
 
 
+def _unmarshal(raw: bytes, order: int, signature: str, offset: int) -> tuple[list[Any], int]:
+    """The values there, and where they end."""
+    reader: Any = Unmarshaller(None)
+    reader.buf, reader.endian, reader.offset = raw, order, offset
+    found = [reader.read_argument(each) for each in SignatureTree(signature).types]
+    return found, reader.offset
+
+
+def _fields(raw: bytes, order: int) -> dict[int, Any]:
+    uint32 = _UINT32[order].unpack_from
+    fields: dict[int, Any] = {}
+    offset = 0
+    while offset < len(raw):
+        code, kind, value_at = raw[offset], raw[offset + 1 : offset + 4], offset + 4
+        if kind in (_AS_STRING, _AS_OBJECT_PATH):
+            (length,) = uint32(raw, value_at)
+            text_at = value_at + 4
+            fields[code] = raw[text_at : text_at + length].decode()
+            offset = text_at + length + 1  # past the nul
+        elif kind == _AS_SIGNATURE:
+            length, text_at = raw[value_at], value_at + 1
+            fields[code] = raw[text_at : text_at + length].decode()
+            offset = text_at + length + 1
+        elif kind == _AS_UINT32:
+            (fields[code],) = uint32(raw, value_at)
+            offset = value_at + 4
+        else:  # no known field has another type
+            _, offset = _unmarshal(raw, order, "v", offset + 1)
+        offset = _aligned(offset)
+    return fields
+
+
+_known_fields = lru_cache(maxsize=16)(_fields)  # a slider sends the same ones over and over
+
+
 class Received:
     """A message's header. The body is decoded only when asked for."""
 
@@ -47,7 +84,8 @@ class Received:
         self._raw = raw
         fixed = _FIXED_HEADER[raw[0]].unpack_from(raw)
         self._order, self.type, flags, _, self._body_length, self.serial, fields_length = fixed
-        fields = self._read_fields(FIXED_HEADER_SIZE + fields_length)
+        read = _known_fields if fields_length <= LARGEST_KNOWN_FIELDS else _fields
+        fields = read(raw[FIXED_HEADER_SIZE : FIXED_HEADER_SIZE + fields_length], self._order)
         self.path: str = fields.get(PATH, "")
         self.interface: str = fields.get(INTERFACE, "")
         self.member: str = fields.get(MEMBER, "")
@@ -60,36 +98,6 @@ class Received:
         expects_reply = self.type == METHOD_CALL and not flags & NO_REPLY_EXPECTED
         self.wants_reply = expects_reply and SENDER in fields
 
-    def _read_fields(self, end: int) -> dict[int, Any]:
-        raw, uint32 = self._raw, _UINT32[self._order].unpack_from
-        fields: dict[int, Any] = {}
-        offset = FIXED_HEADER_SIZE
-        while offset < end:
-            code, kind, value_at = raw[offset], raw[offset + 1 : offset + 4], offset + 4
-            if kind in (_AS_STRING, _AS_OBJECT_PATH):
-                (length,) = uint32(raw, value_at)
-                text_at = value_at + 4
-                fields[code] = raw[text_at : text_at + length].decode()
-                offset = text_at + length + 1  # past the nul
-            elif kind == _AS_SIGNATURE:
-                length, text_at = raw[value_at], value_at + 1
-                fields[code] = raw[text_at : text_at + length].decode()
-                offset = text_at + length + 1
-            elif kind == _AS_UINT32:
-                (fields[code],) = uint32(raw, value_at)
-                offset = value_at + 4
-            else:  # no known field has another type
-                _, offset = self._unmarshal("v", offset + 1)
-            offset = _aligned(offset)
-        return fields
-
-    def _unmarshal(self, signature: str, offset: int) -> tuple[list[Any], int]:
-        """The values there, and where they end."""
-        reader: Any = Unmarshaller(None)
-        reader.buf, reader.endian, reader.offset = self._raw, self._order, offset
-        found = [reader.read_argument(each) for each in SignatureTree(signature).types]
-        return found, reader.offset
-
     @property
     def too_large(self) -> bool:
         return bool(self._body_length > LARGEST_BODY)
@@ -100,7 +108,7 @@ class Received:
             order = "<" if self._order == LITTLE_ENDIAN else ">"
             layout = order + _COMMON_BODIES[self.signature]
             return list(struct.unpack_from(layout, self._raw, offset))
-        return self._unmarshal(self.signature, offset)[0]
+        return _unmarshal(self._raw, self._order, self.signature, offset)[0]
 
     def empty_return(self, serial: int) -> bytes:
         name = self.sender.encode()

@@ -7,6 +7,10 @@ import time
 
 import pytest
 from harness import ALL_FOUR, BIN, KEYPAD, NO_BUS, PANEL, TV, run, toml, until
+from hypothesis import given, seed, settings
+from hypothesis import strategies as st
+
+from backlightd.cli.ctl import request
 
 
 def test_set_get_on_off(start):
@@ -147,7 +151,7 @@ def test_inhibit_runs_a_command_and_outlives_a_restart(start, tmp_path):
         time.sleep(0.6)
         assert daemon["a"].Idle == "active"
     assert inhibitor.returncode == 7
-    daemon["a"].becomes("off")
+    until(lambda: (daemon["a"].State, daemon["a"].Fading) == ("off", False))
     assert json.loads(daemon.ctl("toggle", "--json").stdout)["power"] is True
     assert daemon.ctl("inhibit", "--", "/no/such", check=False).returncode == 127
 
@@ -183,3 +187,43 @@ def test_set_does_not_load_the_daemons_libraries(start):
     env = daemon.bus.env | {"PYTHONPROFILEIMPORTTIME": "1"}
     imports = run(BIN / "backlightctl", "--session", "set", "5", env=env).stderr
     assert "jeepney" in imports and "asyncio" not in imports and "dbus_next" not in imports
+
+
+def test_inhibit_runs_its_command_while_the_daemon_is_down_and_takes_hold_later(start):
+    script = ("inhibit", "sh", "-c", "echo running; read -r line; exit 7")
+    done = run(BIN / "backlightctl", "--session", *script, env=NO_BUS, input="", check=False)
+    assert (done.returncode, done.stdout, "warning" in done.stderr) == (7, "running\n", True)
+
+    daemon = start(toml(a=KEYPAD | {"idle": {"off_after": "300 ms"}}), "--simulate")
+    daemon.stop()
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    command = [BIN / "backlightctl", "--session", *script]
+    with subprocess.Popen(command, env=daemon.bus.env, text=True, **pipes) as inhibitor:
+        assert inhibitor.stdout.readline() == "running\n"
+        assert "not running" in inhibitor.stderr.readline()
+        daemon.start()
+        until(lambda: "keeps it from idling" in daemon.log)
+        daemon.reload(toml(a=KEYPAD | {"idle": {"off_after": "200 ms"}}))
+        until(lambda: "reloaded" in daemon.log)
+        time.sleep(0.5)
+        assert (daemon["a"].Idle, daemon.log.count("keeps it from idling")) == ("active", 1)
+    daemon["a"].becomes("off")
+
+
+def test_the_hints_go_by_what_is_shown(start):
+    daemon = start(toml(a=KEYPAD | {"idle": {"off_after": "1 h"}}), "--simulate")
+    daemon.ctl("off", "--fade", "1h")
+    assert "going to dark, as its power is off" in daemon.ctl("status").stdout
+    assert "is going dark" in daemon.ctl("set", "30", "--fade", "1h").stderr
+    assert "is still dark" in daemon.ctl("set", "30").stderr
+
+
+WORDS = ["set", "5", "", "a b", "-", "--", "-d", "-D", "-dx", "--device", "--fade", "--fade=1s"]
+
+
+@seed(1)
+@given(st.lists(st.sampled_from([*WORDS, "--all", "--json", "--session", "--al"]), max_size=6))
+@settings(max_examples=500, database=None, deadline=None)
+def test_the_short_cut_around_argparse_agrees_with_it(words):
+    if options := request.plain_options(words):
+        assert options == vars(request.parser().parse_intermixed_args(words))

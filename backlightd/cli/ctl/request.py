@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ...errors import suggestion
 from ...parse import values
-from ..parser import Parser
+
+if TYPE_CHECKING:
+    from ..parser import Parser
 
 DESCRIPTION = """Reads and sets the backlights that backlightd drives.
 
@@ -47,7 +49,9 @@ class Brightness(NamedTuple):
     is_step: bool
 
 
-def parser() -> Parser:
+def parser() -> "Parser":
+    from ..parser import Parser
+
     p = Parser("backlightctl", DESCRIPTION)
     p.add_argument("words", nargs="*", metavar="COMMAND")
     p.add_argument(
@@ -61,28 +65,60 @@ def parser() -> Parser:
     return p
 
 
+def plain_options(words: list[str]) -> dict[str, Any] | None:
+    """What the parser would give, or None if it is needed. It costs a sixth of a command's time."""
+    found: dict[str, Any] = {"words": [], "device": [], "fade": None}
+    found |= dict.fromkeys(("all", "json", "session"), False)
+    rest = iter(words)
+    for word in rest:
+        if not word.startswith("-"):
+            found["words"].append(word)
+        elif word in ("--all", "--json", "--session"):
+            found[word[2:]] = True
+        elif word not in TAKE_A_VALUE or (value := next(rest, "-")).startswith("-"):
+            return None
+        elif word == "--fade":
+            found["fade"] = value
+        else:
+            found["device"].append(value)
+    return found
+
+
 def read(arguments: list[str]) -> Request:
-    p = parser()
     ours, program = _split_off_a_program(arguments)
-    # argparse would take -5% for an option.
-    args = p.parse_intermixed_args([re.sub(r"^-([\d.,]+ ?%?)$", r"\1-", word) for word in ours])
-    command, *words = args.words or ["status"]
+    ours = [_minus_last(word) for word in ours]
+    options = plain_options(ours) or vars(parser().parse_intermixed_args(ours))
+    try:
+        return _request(options, program)
+    except ValueError as error:
+        parser().error(str(error))
+
+
+def _minus_last(word: str) -> str:
+    """Or -5% would be taken for an option."""
+    if word.startswith("-") and not word.startswith("--"):  # compiling a pattern takes time
+        return re.sub(r"^-([\d.,]+ ?%?)$", r"\1-", word)
+    return word
+
+
+def _request(options: dict[str, Any], program: list[str]) -> Request:
+    command, *words = options["words"] or ["status"]
     command = "status" if command.lower() == "info" else command.lower()
     if command == "help":
-        p.print_help()
-        p.exit()
+        parser().parse_args(["--help"])
     if command not in COMMANDS:
         close = suggestion(command, COMMANDS)
-        p.error(f"there is no command {command}" + (f" (did you mean {close}?)" if close else ""))
-    if args.fade is not None and command not in FADING:
-        p.error(f"--fade goes only with {', '.join(FADING)}")
-    try:
-        fade_s = 0 if args.fade is None else values.quantity("s", 0, 86400)(args.fade)
-        value = READERS[command](words + program) if command in READERS else None
-    except ValueError as error:
-        p.error(str(error))
-    names = args.device if command in READERS else args.device + words
-    return Request(command, value, names, args.all, round(1000 * fade_s), args.json, args.session)
+        guess = f" (did you mean {close}?)" if close else ""
+        raise ValueError(f"there is no command {command}{guess}")
+    fade = options["fade"]
+    if fade is not None and command not in FADING:
+        raise ValueError(f"--fade goes only with {', '.join(FADING)}")
+    fade_ms = 0 if fade is None else round(1000 * values.quantity("s", 0, 86400)(fade))
+    value = READERS[command](words + program) if command in READERS else None
+    names = options["device"] + ([] if command in READERS else words)
+    return Request(
+        command, value, names, options["all"], fade_ms, options["json"], options["session"]
+    )
 
 
 def _split_off_a_program(arguments: list[str]) -> tuple[list[str], list[str]]:
