@@ -1,0 +1,149 @@
+"""Holds a wire against the four laws. Its idea of the target is written from the manual.
+
+It takes the daemon's word only for what is tested elsewhere: what a sensor's readings amount to,
+and when a fault keeps the chip dark.
+"""
+
+import math
+from typing import NamedTuple
+
+DIM_AFTER_S, DIM_TO, OFF_AFTER_S = 3, 10, 6
+LINES = {7 * 3600: 100, 22 * 3600: 20, 3600: 0}
+LAST_LIT_LINE = 20
+IDLE_FADE_S, HEAT_FADE_S, SENSOR_FADE_S = 1, 1, 1.5
+LAG_S = 0.2  # a step of a fade, a chip's off time and its supply's delay
+ROUNDING = 0.0021  # a step of the coarsest chip
+DIMMEST = 0.01
+
+
+class Broken(AssertionError):
+    def __init__(self, law, text):
+        super().__init__(f"law {law}: {text}")
+
+
+class Fade(NamedTuple):
+    origin: list
+    target: list
+    starts: float
+    length_s: float
+    straight: bool = True
+    lead: float = 0  # how far the last fade had got since its last step
+
+    def at(self, time):
+        done = (time - self.starts) / self.length_s if self.length_s else time >= self.starts
+        done = min(1, max(0, done))
+        return [a + (b - a) * done for a, b in zip(self.origin, self.target, strict=True)]
+
+
+def brightest(*lights):
+    return [max(each) for each in zip(*lights, strict=True)]
+
+
+class Judge:
+    def __init__(self, keys, zones, floor, time):
+        self.keys, self.floor = keys, floor
+        self.brightness, self.zones, self.power = keys["default_brightness"], [100] * zones, True
+        self.display_on, self.heat, self.line_active = True, 100, False
+        self.inhibitors = set()
+        self.begin_afresh(time)
+
+    def begin_afresh(self, time):
+        self.dim, self.asleep, self.used_at = 100, False, time
+        self.inhibitors.clear()
+        self.line, self.by_hand, self.woken, self.jumped = None, False, False, True
+        self.ceilings, self.look = {}, None
+        self.unseen, self.shown = True, [0] * len(self.zones)
+        self.fade, self.allowed = Fade(self.shown, self.shown, -math.inf, 0), self.shown
+        self.excused_until = time + LAG_S
+
+    def idle(self, time):
+        if "idle" not in self.keys or self.line_active or self.inhibitors:
+            return "active"
+        if time >= self.used_at + OFF_AFTER_S:
+            return "off"
+        return "dimmed" if time >= self.used_at + DIM_AFTER_S else "active"
+
+    def _schedule(self, time, unix_time, use, raised_to):
+        began, ceiling = max(
+            (unix_time - (unix_time - from_s) % 86400, ceiling) for from_s, ceiling in LINES.items()
+        )
+        fade_s = self.keys["schedule"]["fade_s"]
+        if began != self.line:
+            self.line, self.by_hand, self.woken = began, False, False
+            fade_s *= not self.jumped
+        self.jumped = False
+        self.by_hand |= raised_to > ceiling
+        self.woken = use or self.line_active or (self.woken and self.idle(time) == "active")
+        return 100 if self.by_hand else ceiling or LAST_LIT_LINE * self.woken, fade_s
+
+    def update(self, time, unix_time, *, asked_s=None, use=False, raised_to=0, steered=False):
+        """`asked_s` is the fade time of a request or a touch."""
+        if use:
+            self.used_at = time
+        idle = {"active": 100, "dimmed": DIM_TO, "off": 0}[self.idle(time)]
+        verdicts = {
+            "idle": (idle, IDLE_FADE_S * (idle < 100)),
+            "heat": (self.heat, HEAT_FADE_S),
+            "display": (100 * self.display_on, 0),
+        }
+        if "schedule" in self.keys:
+            verdicts["schedule"] = self._schedule(time, int(unix_time), use, raised_to)
+        fades_s = [s for name, (at, s) in verdicts.items() if at != self.ceilings.get(name)]
+        self.ceilings = {name: at for name, (at, _) in verdicts.items()}
+        on = self.power and not self.asleep
+        look = (on * min(self.brightness, self.dim, *self.ceilings.values()), self.zones)
+        if asked_s is not None:
+            self._head_for(look, time, asked_s)
+        elif look != self.look:
+            self._head_for(look, time, min(fades_s + [SENSOR_FADE_S] * steered, default=0))
+
+    def _head_for(self, look, time, length_s):
+        brightness, zones = look
+        current = self.floor + (1 - self.floor) * brightness / 100 if brightness else 0
+        target, old = [current * zone / 100 for zone in zones], self.fade
+        if len(zones) == 1 and any(target):  # a lone zone is made of the chip's levels
+            target = [max(self.floor, *target)]
+        lead = max(abs(a - b) for a, b in zip(old.at(time), self.shown, strict=True))
+        lead += old.lead * (time < old.starts + LAG_S)
+        arrived = self.at_target() and time >= old.starts + old.length_s
+        straight = bool(self.look) and self.look[1] == zones and (old.straight or arrived)
+        allowed = brightest(self.shown, target)
+        # A chip that is being started has been given its level, but does not show it yet.
+        if time < max(old.starts + LAG_S, self.excused_until) and not any(self.shown):
+            straight = straight and not any(self.allowed)
+            allowed = brightest(allowed, self.allowed)
+        self.look, self.allowed = look, allowed
+        self.fade = Fade(self.shown, target, time, 0 if self.unseen else length_s, straight, lead)
+
+    def carry_on(self, time):
+        """After a gap with no daemon, from where the wire stood and to the same end."""
+        fade = self.fade
+        if (left_s := fade.starts + fade.length_s - time) > 0:
+            self.fade = fade._replace(origin=self.shown, starts=time, length_s=left_s)
+        self.excused_until = time + LAG_S
+
+    def see(self, time, shown, unseen, restarting):
+        """`unseen` while a fault or a lost pin keeps it dark; `restarting` while a chip is."""
+        if unseen:
+            self.fade = Fade(shown, self.fade.target, time, 0)
+            self.allowed = brightest(shown, self.fade.target)
+        if unseen or self.unseen:
+            self.excused_until = time + LAG_S
+        self.unseen, fade = unseen, self.fade
+        if any(now > most + ROUNDING for now, most in zip(shown, self.allowed, strict=True)):
+            raise Broken(1, f"{shown} at {time} is brighter than both ends of {fade}")
+        if time < self.excused_until or restarting:
+            return
+        if time > fade.starts + fade.length_s + LAG_S:
+            if not self.at_target():
+                raise Broken(2, f"{shown} at {time} is short of {fade}")
+        elif fade.straight:
+            lagging = fade.at(time - LAG_S - fade.length_s / 1000)
+            for now, *window in zip(shown, lagging, fade.at(time), strict=True):
+                slack = 2 * DIMMEST + fade.lead
+                if not min(window) - slack <= now <= max(window) + slack:
+                    raise Broken(2, f"{shown} at {time} is off the line of {fade}")
+
+    def at_target(self):
+        pairs = zip(self.shown, self.fade.target, strict=True)
+        return all(abs(a - b) <= ROUNDING and bool(a) == bool(b) for a, b in pairs)

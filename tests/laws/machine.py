@@ -1,0 +1,204 @@
+"""Everything that can happen to a light, in any order."""
+
+import asyncio
+import time
+
+import pytest
+from dbus_next.signature import Variant
+from harness import INTERFACE
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
+from judge import LAG_S, Broken
+from simulated import JumpingLoop
+from world import CHIPS, PWM, RULES, World
+
+from backlightd import config
+from backlightd.alarm import now
+from backlightd.bus.service import SIGNAL_GAP_S
+from backlightd.cli.ctl import views
+from backlightd.sim.wires import HIGH, LOW
+
+one_of = st.sampled_from
+PERCENT = one_of([80, 0, 5, 30, 60, 100])
+FADE_MS = one_of([0, 300, 2000, 1_800_000])
+CALLER = one_of([":1.1", ":1.2"])
+TIMES = ["06:59:59", "21:59:59", "00:59:59", "12:00:00", "23:00:00", "02:00:00"]
+
+
+def step(*arguments):
+    """A rule that runs on the simulated clock, with the laws held throughout."""
+
+    def decorate(action):
+        def run(self, values):
+            self.play(action(self, self.world, self.world.judge, *values))
+
+        run.__name__ = action.__name__
+        return rule(values=st.tuples(*arguments))(run)
+
+    return decorate
+
+
+class Light(RuleBasedStateMachine):
+    steps = 0
+
+    def __init__(self):
+        super().__init__()
+        self.loop, self.crashes, self.world = JumpingLoop(), [], None
+        self.loop.set_exception_handler(lambda loop, context: self.crashes.append(context))
+        self.monkeypatch = pytest.MonkeyPatch()
+
+    def play(self, action):
+        Light.steps += 1
+        self.loop.run_until_complete(action)
+        if self.world.broken:
+            raise self.world.broken
+        assert self.crashes == []
+
+    @initialize(
+        chip=one_of(list(CHIPS)),
+        without=st.sets(one_of(list(RULES)), max_size=3),
+        fade_s=one_of([2, 1800]),
+        restore_power=st.booleans(),
+    )
+    def begin(self, chip, without, fade_s, restore_power):
+        async def start():
+            rules = [name for name in RULES if name not in without]
+            self.world = World(chip, rules, fade_s, restore_power, self.monkeypatch)
+            await self.world.start()
+
+        self.play(start())
+
+    def teardown(self):
+        async def stop():
+            if self.world and self.world.light:
+                await self.world.stop(config.Config())
+            await asyncio.sleep(1)
+
+        self.loop.run_until_complete(stop())
+        self.loop.close()
+        self.monkeypatch.undo()
+        time.tzset()
+
+    @step(PERCENT, FADE_MS)
+    async def set_brightness(self, world, judge, percent, fade_ms):
+        raised_to, judge.brightness = percent * (percent >= judge.brightness), percent
+        asked = {"asked_s": fade_ms / 1000, "use": True, "raised_to": raised_to}
+        await world.call("SetBrightness", "du", percent, fade_ms, **asked)
+
+    @step(st.booleans(), FADE_MS)
+    async def set_power(self, world, judge, on, fade_ms):
+        judge.power = on
+        await world.call("SetPower", "bu", on, fade_ms, asked_s=fade_ms / 1000, use=True)
+
+    @step(one_of([100, 100, 0, 10, 50]), FADE_MS)
+    async def set_dim(self, world, judge, percent, fade_ms):
+        judge.dim = percent
+        await world.call("SetDim", "du", percent, fade_ms, asked_s=fade_ms / 1000)
+
+    @step(one_of([[100, 100], [100, 20], [20, 100], [0, 50], [0, 0]]), FADE_MS)
+    async def set_zones(self, world, judge, zones, fade_ms):
+        judge.zones = zones = zones[-len(judge.zones) :]
+        await world.call("SetZones", "adu", zones, fade_ms, asked_s=fade_ms / 1000)
+
+    @step(st.booleans())
+    async def follow_the_sensor(self, world, judge, on):
+        await world.call("Set", "ssv", INTERFACE, "AutoBrightness", Variant("b", on))
+
+    @step()
+    async def wake(self, world, judge):
+        await world.call("Wake", asked_s=0, use=True)
+
+    @step()
+    async def touch(self, world, judge):
+        await world.landed()
+        await world.touch()
+
+    @step(st.booleans())
+    async def wake_line(self, world, judge, active):
+        await asyncio.sleep(0.06)  # its debounce
+        if "idle" in world.keys and active != judge.line_active:
+            judge.line_active, judge.used_at = active, now()
+            world.tell_the_judge(asked_s=0 if active else None, use=active)
+            world.board.others["GPIO27"].set(HIGH if active else LOW)
+            await asyncio.sleep(0.001)
+
+    @step(CALLER)
+    async def inhibit(self, world, judge, caller):
+        judge.inhibitors.add(caller)
+        await world.call("Inhibit", "s", "a film", sender=caller)
+        await asyncio.sleep(0.001)
+
+    @step(CALLER)
+    async def inhibitor_leaves(self, world, judge, caller):
+        if caller in judge.inhibitors:
+            judge.inhibitors.remove(caller)
+            judge.used_at = now()
+            world.bus.leaves(caller)
+            await asyncio.sleep(0.001)
+
+    @step(one_of([25, 70, 90, None]))
+    async def heat(self, world, judge, celsius):
+        world.board.temperature_c = celsius
+
+    @step(one_of([100, 0, 1000, None]))
+    async def shine(self, world, judge, lux):
+        world.board.light_lux = lux
+
+    @step(one_of([True, True, False]))
+    async def display(self, world, judge, on):
+        world.board.display_on = on
+
+    @step(one_of(TIMES), one_of(["2026-06-10", "2026-06-11"]))
+    async def jump(self, world, judge, to, day):
+        judge.jumped = True
+        world.wall.set(to, day)
+        await asyncio.sleep(0.001)
+
+    @step(one_of([0.1, 0.5, 1.2]))
+    async def pause(self, world, judge, seconds):
+        await asyncio.sleep(seconds)
+
+    @step(one_of([0.3, 2.5, 3.5, 7.5]))
+    async def wait_and_ask(self, world, judge, seconds):
+        await asyncio.sleep(seconds)
+        fade, shown, known = judge.fade, judge.shown, world.bus.known
+        over = now() > fade.starts + fade.length_s + LAG_S + SIGNAL_GAP_S
+        if now() < max(fade.starts, judge.excused_until) + LAG_S or judge.unseen:
+            return
+        if known["Fading"] if over else not known["Fading"] and not judge.at_target():
+            raise Broken(3, f"Fading was last signalled as {known['Fading']}: {shown}, {fade}")
+        status = " ".join(views.status(known | {"Statistics": {}}))
+        if "light      dark" in status and any(shown):
+            raise Broken(3, f"status says dark at {shown}")
+        ours = [judge.look[0], judge.idle(now()), judge.dim]
+        if ours != [world[name] for name in ("EffectiveBrightness", "Idle", "Dim")]:
+            raise Broken(4, f"it has lost track of {ours}")
+
+    @step(one_of(["chip", "pin", "repair", "repair"]))
+    async def fault(self, world, judge, what):
+        board = world.board
+        if what == "chip" and world.failure:
+            board.model.inject(world.failure)
+        elif what == "pin" and world.keys["chip"] == "pwm":
+            board.mishaps.unplugged.add(PWM)
+        elif what == "repair":
+            board.model.inject(None)
+            board.mishaps.unplugged.clear()
+            await world.restart_the_chip(world.call("ClearFaults"))
+
+    @step()
+    async def suspend(self, world, judge):
+        for asleep in (True, False):
+            judge.asleep, judge.used_at = asleep, now()
+            world.tell_the_judge(asked_s=0)
+            await world.backlights.suspend(asleep)
+            await asyncio.sleep(LAG_S * 1.5 * asleep)
+
+    @step(one_of(["reload", "restart", "crash"]))
+    async def restart(self, world, judge, how):
+        await world.landed()
+        await world.restart(how)
+
+    @step()
+    async def boot(self, world, judge):
+        await world.boot()

@@ -1,0 +1,231 @@
+"""The daemon's backlights and its bus service, on a simulated board and clock, under the judge."""
+
+import asyncio
+import copy
+import json
+import tomllib
+from contextlib import ExitStack
+from types import SimpleNamespace
+
+import judge
+from harness import INTERFACE, PROPERTIES, toml
+from judge import Broken
+from simulated import Wall
+
+from backlightd import config
+from backlightd.alarm import Event, now
+from backlightd.bus.interface import BACKLIGHT_PROPERTIES
+from backlightd.bus.service import Service
+from backlightd.daemon.backlights import Backlights
+from backlightd.sim.board import SimBoard, SimNotes
+
+PWM, EN, FAULT = "pwmchip0:0", "GPIO5", "GPIO6"
+GAP_S, RETRY_S = 0.5, 3
+# The keys, the dimmest current, and how it fails.
+CHIPS = {
+    "pwm": ({"pwm": PWM, "frequency": "20k", "enable": EN, "fault": FAULT}, 0.01, "protection"),
+    "tlc5960": (
+        {"pwm": [PWM, "pwmchip0:1"], "enable": EN, "fault": FAULT, "supply": "GPIO7"},
+        0.001,
+        "fet-short",
+    ),
+    "tps61163": ({"easyscale": "GPIO4", "enable": EN}, 1 / 511, None),
+}
+RULES = {
+    "idle": {
+        "dim_after": f"{judge.DIM_AFTER_S} s",
+        "dim_to": judge.DIM_TO,
+        "off_after": f"{judge.OFF_AFTER_S} s",
+        "wake": ["GPIO27"],
+    },
+    "schedule": {f'"{from_s // 3600}:00"': at for from_s, at in judge.LINES.items()},
+    "thermal": {"sensor": "cpu", "warm": 60, "hot": 80, "interval": "1 s"},
+    "ambient": {"sensor": "als", "points": [[0, 10], [1000, 100]], "interval": "0.3 s"},
+    "display": "DSI-1",
+}
+
+
+class Bus:
+    """Stands in for a connection, and for a client that knows only what was signalled."""
+
+    id = "0123456789abcdef"
+
+    def __init__(self, callers):
+        self.signals, self.known, self._callers = Event(), {}, callers
+
+    def emit(self, path, interface, member, signature, *body):
+        if member in ("PropertiesChanged", "InterfacesAdded"):
+            news = body[1].get(INTERFACE, body[1])
+            self.known |= {name: variant.value for name, variant in news.items()}
+
+    def reply(self, call, *answer, error=""):
+        call.answered.set_result(error)
+
+    async def ask_bus(self, member, signature, *body):
+        return [member == "NameHasOwner" and body[0] in self._callers]
+
+    def leaves(self, name):
+        self.signals.emit(SimpleNamespace(member="NameOwnerChanged", body=lambda: [name, name, ""]))
+
+
+class World:
+    def __init__(self, chip, rules, schedule_fade_s, restore_power, monkeypatch):
+        pins, floor, self.failure = CHIPS[chip]
+        self.keys = {"chip": chip, "curve": "linear", "default_brightness": 80, **pins}
+        self.keys |= {"retries": [f"{RETRY_S} s"], "restore_power": restore_power}
+        self.keys |= {name: copy.copy(RULES[name]) for name in rules}
+        judged = dict(self.keys)
+        if "schedule" in rules:
+            self.keys["schedule"]["fade"] = f"{schedule_fade_s} s"
+            judged["schedule"] = {"fade_s": schedule_fade_s}
+        self.wall = Wall(monkeypatch)
+        self.wall.set("21:59:55")
+        self._configs = [self._parse(self.keys | {"on_exit": each}) for each in ("off", "keep")]
+        self.board = SimBoard(self._configs[0].backlights[0], 2, {})
+        self.board.display_is_on = self._read_the_display
+        self.judge = judge.Judge(judged, len(self._wire()), floor, now())
+        self.bus = Bus(self.judge.inhibitors)
+        self.state, self.light, self.broken = {}, None, None
+        self.restarting, self._tripped_at = False, None
+        self._serving = ExitStack()
+        asyncio.get_running_loop().before_waiting = self._watch
+
+    @staticmethod
+    def _parse(keys):
+        return config.parse(tomllib.loads(toml(a=keys)), "test.toml")
+
+    async def _read_the_display(self, connector):
+        self.judge.display_on = self.board.display_on
+        return self.board.display_on
+
+    def _wire(self):
+        """Each zone's current. A chip that has latched off is not the daemon's doing."""
+        wires = {label: wire.wave.duty for label, wire in self.board.wires.items()}
+        if self.keys["chip"] == "tps61163":
+            return [wires["EN"] * self.board.model.currents()[0]]
+        powered = wires["EN"] * wires.get("supply", 1)
+        return [powered * duty for label, duty in wires.items() if label[:3] in ("PWM", "CTR")]
+
+    def __getitem__(self, name):
+        return BACKLIGHT_PROPERTIES[name].get(self.light)
+
+    def tell_the_judge(self, **news):
+        if any(shown := self._wire()) or not self.restarting:
+            self.judge.shown = shown
+        self.judge.update(now(), self.wall.now(), **news)
+
+    def _decided(self):
+        if self.light:
+            self.judge.heat = self["Limit"]
+            steered = self["AutoBrightness"] and self.light.brightness != self.judge.brightness
+            if steered:
+                self.judge.brightness = self.light.brightness
+            self.tell_the_judge(steered=steered)
+
+    def _watch(self):
+        """Whatever lasts for any time at all is judged."""
+        if self.light and not self.broken:
+            self.tell_the_judge()
+            tripped = self.light.protection.keeps_dark
+            self._tripped_at = (self._tripped_at or now()) if tripped else None
+            unseen = tripped or bool(self.light.problem)
+            try:
+                self.judge.see(now(), self._wire(), unseen, self.restarting)
+            except Broken as error:
+                self.broken = error
+
+    async def start(self):
+        self.backlights = Backlights(lambda settings: self.board, None, None)
+        self.backlights.store.entries = self.state
+        self.service = Service([])
+        self.backlights.added.listen(self.service.add)
+        self.backlights.added.listen(self._added)
+        self.backlights.removed.listen(self.service.remove)
+        self._serving.enter_context(self.service.signalling_on(self.bus))
+        await self.backlights.apply(self._configs[0])
+        self._watch()
+
+    def _added(self, driver):
+        self.light, self.driver = driver.light, driver
+        self.light.changed.listen(self._decided)
+        self._decided()
+
+    async def stop(self, following):
+        self.light = None
+        await self.backlights.stop(following, going_down=False)
+        self._serving.close()
+
+    async def landed(self):
+        done = asyncio.get_running_loop().create_future()
+        self.driver.when_applied(done.set_result)
+        await done
+        self._watch()
+
+    async def call(self, member, signature="", *args, sender=":1.1", **judged):
+        """`judged` is what the judge is to make of it."""
+        self.tell_the_judge(**judged)
+        call = SimpleNamespace(
+            path="/io/backlightd1/a", interface=PROPERTIES if member == "Set" else INTERFACE,
+            member=member, signature=signature, sender=sender, too_large=False,
+            body=lambda: list(args), answered=asyncio.get_running_loop().create_future(),
+        )  # fmt: skip
+        self.service.handle(self.bus, call)
+        assert not (await call.answered).endswith(("Failed", "UnknownMethod"))
+        self._watch()
+
+    async def restart_the_chip(self, request):
+        self.restarting = True
+        await request
+        self.restarting, self.judge.excused_until = False, now() + judge.LAG_S
+
+    async def touch(self):
+        self.tell_the_judge()
+        was_dark, was_unseen = not any(self._wire()), self["State"] in ("fault", "unavailable")
+        if "idle" in self.keys:
+            self.tell_the_judge(asked_s=0, use=True)
+        swallowed = not self.board.touch()
+        should = "idle" in self.keys and was_dark and any(self.judge.fade.target) and not was_unseen
+        if swallowed != should:
+            raise Broken(3, f"swallowed is {swallowed}, and dark on the wire was {was_dark}")
+        await self.landed()
+
+    async def restart(self, how):
+        """A "reload", a "restart" or a "crash"."""
+        before, fade = self._snapshot(), self.judge.fade
+        at_rest = self.judge.shown == fade.origin == fade.target or not self["Fading"]
+        at_rest = at_rest and not self.judge.unseen and not self.board.model.failure
+        waits = self._tripped_at and (self.failure == "fet-short" or now() < self._tripped_at + 2)
+        notes, state = json.dumps(self.board.notes.written), copy.deepcopy(self.state)
+        self._configs.reverse()
+        if how == "reload":
+            await self.backlights.apply(self._configs[0])
+        else:
+            await self.stop(self._configs[0])
+            if how == "crash":  # so nothing that it did on the way out counts
+                self.board.notes, self.state = SimNotes(json.loads(notes)), state
+            await asyncio.sleep(GAP_S)
+            self.judge.carry_on(now())
+            await self.start()
+        self._watch()
+        unchanged = (at_rest and self.judge.fade == fade) or waits
+        if unchanged and not self.board.mishaps.unplugged and self._snapshot() != before:
+            raise Broken(4, f"a {how} turned {before} into {self._snapshot()}")
+
+    def _snapshot(self):
+        wires = self.board.wires
+        return [(wires[n].wave, wires[n].since) for n in wires if n not in ("FAULT", "XFLT")]
+
+    async def boot(self):
+        self._configs.sort(key=lambda each: each.backlights[0].light.keep_on_exit)
+        await self.backlights.apply(self._configs[0])
+        await self.stop(config.Config())
+        await asyncio.sleep(GAP_S)
+        saved, judge = self.state.get("a", {}), self.judge
+        brightness, zones = saved.get("brightness", 80), list(saved.get("zones", ()))
+        zones = zones or [100] * len(judge.zones)
+        assert brightness == judge.brightness or (brightness and not judge.brightness)
+        assert zones == judge.zones or (any(zones) and not any(judge.zones))
+        judge.brightness, judge.zones = brightness, zones
+        judge.power |= not self.keys["restore_power"]
+        judge.begin_afresh(now())
+        await self.start()
