@@ -24,7 +24,7 @@ from .codec import Received
 CHUNK = 16384
 MOST_OWED = 512
 MOST_UNSENT = 1 << 18
-MOST_FDS = 253  # in one message on a Unix socket
+ROOM_FOR_FDS = socket.CMSG_LEN(4 * 253)  # the most in one message on a Unix socket
 
 OnCall = Callable[["Connection", Received], None]
 
@@ -175,15 +175,17 @@ class Connection(MessageBus):
 
     def _message_reader(self) -> None:
         try:
-            data, fds, _, _ = socket.recv_fds(self._sock, CHUNK, MOST_FDS)
+            data, ancillary, _, _ = self._sock.recvmsg(CHUNK, ROOM_FOR_FDS)
         except BlockingIOError:
             return
         except OSError:
-            data, fds = b"", []
+            data, ancillary = b"", []
         if not data:
             self.close()
             return
-        self._fds += fds
+        for _, kind, fds in ancillary:
+            if kind == socket.SCM_RIGHTS:
+                self._fds += memoryview(fds).cast("i")
         inbox = self._inbox
         inbox += data
         while len(inbox) >= codec.FIXED_HEADER_SIZE:

@@ -84,6 +84,8 @@ class Protection:
 
     def report(self, kind: str, active: bool, detail: str = "") -> None:
         """Take what the chip shows now. After a retry, that may repeat an active fault."""
+        if not (active or self.active):
+            return
         before, kept_dark = (self._tripped, len(self.active)), self.keeps_dark
         if active and kind not in self.active:
             self._begin(kind, detail)

@@ -24,7 +24,7 @@ class Settling:
 
     def see(self, entry: Entry, from_outside: bool) -> None:
         values = {key: entry[key] for key in self.keys}
-        if values == self._seen:
+        if values == self._seen:  # under another of its keys
             return
         levels, settled = _levels(entry[self.keys[0]]), _levels(self._settled[self.keys[0]])
         if not any(levels):
