@@ -1,3 +1,4 @@
+import time
 from pathlib import Path
 
 import installed
@@ -52,3 +53,12 @@ def service(installation):
         installed.DROP_IN.unlink()
         run("systemctl", "daemon-reload")
     assert "Traceback" not in log
+
+
+@pytest.fixture
+def wall_clock():
+    began = time.time() - time.monotonic()
+    rig.set_zone("UTC")
+    yield
+    rig.set_zone("UTC")
+    time.clock_settime(time.CLOCK_REALTIME, began + time.monotonic())

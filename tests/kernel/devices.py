@@ -2,7 +2,9 @@
 
 import ctypes
 import fcntl
+import itertools
 import os
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,9 +18,13 @@ SLOTS = [(e.ABS_MT_SLOT, AXIS._replace(max=4)), (e.ABS_MT_TRACKING_ID, AXIS)]
 FINGERS = [*SLOTS, (e.ABS_MT_POSITION_X, AXIS), (e.ABS_MT_POSITION_Y, AXIS)]
 THREE_AXES = [(code, AXIS) for code in (e.ABS_X, e.ABS_Y, e.ABS_Z)]
 KINDS = {
-    "touchscreen": ({e.EV_KEY: [e.BTN_TOUCH], e.EV_ABS: FINGERS}, [e.INPUT_PROP_DIRECT]),
+    "touchscreen": (
+        {e.EV_KEY: [e.BTN_TOUCH], e.EV_ABS: FINGERS + THREE_AXES[:2]},
+        [e.INPUT_PROP_DIRECT],
+    ),
     "touchscreen with no key": ({e.EV_ABS: FINGERS}, [e.INPUT_PROP_DIRECT]),
-    "keyboard": ({e.EV_KEY: [e.KEY_A, e.KEY_LEFTSHIFT]}, []),
+    "keyboard": ({e.EV_KEY: range(e.KEY_ESC, e.KEY_F1)}, []),
+    "gamepad": ({e.EV_KEY: [e.BTN_SOUTH], e.EV_ABS: THREE_AXES}, []),
     "mouse": ({e.EV_KEY: [e.BTN_LEFT], e.EV_REL: [e.REL_X, e.REL_Y]}, []),
     "accelerometer": ({e.EV_ABS: THREE_AXES}, [e.INPUT_PROP_ACCELEROMETER]),
     "accelerometer with taps": ({e.EV_KEY: [e.BTN_TOUCH], e.EV_ABS: THREE_AXES}, []),
@@ -34,7 +40,7 @@ class Input:
         self._uinput = UInput(events, name=kind, input_props=properties)
         self._application = InputDevice(self._uinput.device.path)
         self.path = self._application.path
-        self._moves = 0
+        self._moves, self._contacts, self._ids = 0, {}, itertools.count(1)
 
     def __enter__(self):
         return self
@@ -56,10 +62,29 @@ class Input:
             (e.EV_ABS, e.ABS_MT_TRACKING_ID, 7 if down else -1), (e.EV_KEY, e.BTN_TOUCH, down)
         )
 
+    def contact(self, slot, place):
+        """Puts a finger down or moves it, or with no place lifts it."""
+        if place:
+            self._contacts.setdefault(slot, next(self._ids))
+        else:
+            del self._contacts[slot]
+        values = [(e.ABS_MT_SLOT, slot), (e.ABS_MT_TRACKING_ID, self._contacts.get(slot, -1))]
+        values += zip((e.ABS_MT_POSITION_X, e.ABS_MT_POSITION_Y), place or (), strict=False)
+        touch = (e.EV_KEY, e.BTN_TOUCH, int(bool(self._contacts)))
+        self.send(*((e.EV_ABS, *each) for each in values), touch)
+
+    def tap(self, place=(500, 500), slot=0, seconds=0.03):
+        self.contact(slot, place)
+        if seconds:
+            time.sleep(seconds)
+        self.contact(slot, None)
+
     def move(self):
         self._moves += 1
         axes = (e.ABS_MT_POSITION_X, e.ABS_X)
-        self.send(*((e.EV_ABS, axis, self._moves % 1000) for axis in axes), (e.EV_REL, e.REL_X, 1))
+        self.send(
+            *((e.EV_ABS, axis, 3 * self._moves % 1000) for axis in axes), (e.EV_REL, e.REL_X, 1)
+        )
 
     def seen(self):
         """What has reached the application since the last call."""
@@ -75,6 +100,12 @@ class Input:
         with suppress(OSError):
             return self.path in map(os.readlink, Path(f"/proc/{pid}/fd").iterdir())
         return False
+
+    def grab(self):
+        self._application.grab()
+
+    def ungrab(self):
+        self._application.ungrab()
 
     def is_grabbed(self):
         try:
@@ -97,6 +128,7 @@ class Display:
         rig.load("gpu/drm/drm_shmem_helper")
         rig.load("gpu/drm/vkms/vkms")
         until(Path("/dev/dri/card0").exists)
+        rig.ctl("pi-display-on-vkms")
         self._fd = os.open("/dev/dri/card0", os.O_RDWR)
         self._drm = ctypes.CDLL("libdrm.so.2")
         self._drm.drmModeGetResources.restype = ctypes.POINTER(ctypes.c_void_p)

@@ -1,5 +1,6 @@
 """The test kernel's pins: controls, and the log of every edge."""
 
+import calendar
 import math
 import os
 import subprocess
@@ -32,6 +33,7 @@ def ctl(*commands):
 
 def reset():
     ctl("stall 0 1", "expander 0", "pwm-error 0", "pwm-inverts 1", "uart 16", "backlight 0")
+    ctl("pi-display 0")
     ctl("pwm-backlight 0", "pwm-shares 0", "pwm-chip 0", "pwm-chip 1", "temp 25000", "lux 100")
     for line in (4, 5, 17, 22, 23, 25):
         ctl(f"ack {line} 0", f"trip {line} 0 0 0", f"level {line} 0")
@@ -45,9 +47,20 @@ def suspend():
     Path("/sys/power/state").write_text("mem")
 
 
+def set_clock(utc):
+    unix_time = calendar.timegm(time.strptime(f"2026-06-10 {utc}", "%Y-%m-%d %H:%M:%S"))
+    time.clock_settime(time.CLOCK_REALTIME, unix_time)
+
+
+def set_zone(name):
+    os.symlink(f"/usr/share/zoneinfo/{name}", "/etc/localtime.new")
+    os.replace("/etc/localtime.new", "/etc/localtime")
+
+
 def load(module, *options):
     (path,) = Path(os.environ["KERNEL_TREE"], "drivers").glob(f"{module}.ko")
-    subprocess.run(["insmod", path, *options], check=True)
+    if options or not Path("/sys/module", path.stem).exists():
+        subprocess.run(["insmod", path, *options], check=True)
 
 
 def rows(wire):
