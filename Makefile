@@ -48,7 +48,7 @@ deb:
 
 install:
 	@[ "$$(id -u)" = 0 ] || { echo "Run this as: sudo make install" >&2; exit 1; }
-	@$(NEED) $(BUILD_PACKAGES) $(SYSTEMD_PACKAGES)
+	@$(NEED) $(BUILD_PACKAGES) $(SYSTEMD_PACKAGES) acl
 	tools/build-environment "$(PYTHON)" "$(PREFIX)" systemd
 	"$(PREFIX)/bin/backlightd" install
 

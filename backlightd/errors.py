@@ -23,6 +23,10 @@ class NotFound(HardwareError):
     pass
 
 
+class AwaitingUdev(HardwareError):
+    """No cause for a warning."""
+
+
 class TimingError(BacklightError):
     kind = "Timing"
 

@@ -142,13 +142,16 @@ class KernelBacklight(Pin):
 
     most: int
     perceptual: bool  # its values go by how bright it looks, not by the current
+    dimmest: int = 1  # below this value its display is known to be black
+    slow: bool = False  # by its last writes
+    value_was_written = False  # by another program, just before the last read
 
     @abstractmethod
     async def read(self) -> Shown: ...
 
     @abstractmethod
-    async def write(self, old: Shown, new: Shown) -> None:
-        """Writes only what differs."""
+    async def write(self, old: Shown | None, new: Shown) -> None:
+        """Writes only what differs, or with no `old` everything."""
 
     @abstractmethod
     def power_was_written(self) -> bool:
@@ -156,13 +159,23 @@ class KernelBacklight(Pin):
 
 
 class InputUser(NamedTuple):
-    """Someone who wants to know that a touchscreen, keyboard or pointer is in use."""
+    """Someone who wants to know that a touchscreen, keyboard, pointer or gamepad is in use."""
 
-    names: tuple[str, ...] | None  # None is all of those
-    within_s: float  # how late the news may be while the use goes on
-    on_use: Callable[[bool], None]  # whether it has just begun, or only goes on
-    on_problem: Callable[[str], None]  # empty once it is over
-    swallows: Callable[[], bool]  # whether the next use must reach no application
+    names: tuple[str, ...] | None  # patterns; None is all of those
+    idles_after_s: float
+    on_use: Callable[[float], None]  # with the time of the press that began it
+    on_problem: Callable[[str, bool], None]  # empty once it is over; and whether use goes unheard
+    swallows: Callable[
+        [bool], bool
+    ]  # whether applications must see nothing, if it is a touchscreen
+
+
+class Inputs(Protocol):
+    def reconsider(self) -> None:
+        """Call when the answer of `swallows` has changed."""
+
+    def probe(self) -> None:
+        """Call before silence is taken for idleness, as another program may have a grab."""
 
 
 class Notes(Protocol):
@@ -201,8 +214,7 @@ class Board(Protocol):
 
     async def display_is_on(self, connector: str) -> bool: ...
 
-    def inputs(self, user: InputUser) -> AbstractAsyncContextManager[Callable[[], None]]:
-        """Gives what to call when the answer of `swallows` has changed."""
+    def inputs(self, user: InputUser) -> AbstractAsyncContextManager[Inputs]: ...
 
     def hotplug(self, callback: Callable[[], None]) -> AbstractContextManager[None]:
         """While entered, call back whenever a device appears."""

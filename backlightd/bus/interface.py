@@ -111,6 +111,7 @@ METHODS = {
         "SetPower": _fading(Backlight.set_power, takes="b on"),
         "SetZones": _fading(Backlight.set_zones, takes="ad zones"),
         "Wake": Method(run=_of_light(Backlight.wake), reply=Reply.WHEN_SHOWN),
+        "Sleep": Method(run=_of_light(Backlight.sleep), reply=Reply.WHEN_SHOWN),
         "Inhibit": Method(takes="s why", run=_of_light(Backlight.inhibit), per_caller=True),
         "Uninhibit": Method(run=_of_light(Backlight.uninhibit), per_caller=True),
         "ClearFaults": Method(run=Driver.clear_faults, reply=Reply.WHEN_SHOWN),

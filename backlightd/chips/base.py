@@ -33,6 +33,7 @@ class OutsideChange(NamedTuple):
 
     level: int | None
     on: bool | None
+    level_before: int
 
 
 async def _try_all(steps: Iterable[Awaitable[None]]) -> None:
@@ -82,6 +83,7 @@ class Chip(ABC):
         self.host = host
         self.lit = False
         self.scale: Scale = wiring.scale  # some chips know theirs only once they are open
+        self.dimmest_seen = 0  # the level below which its display is known to be black
         self.supply = (
             Supply(wiring.supply, host, " ".join(wiring.own_pins)) if wiring.supply else None
         )
@@ -102,6 +104,11 @@ class Chip(ABC):
                 return EasyScale(wiring, self.host, self.frame, self.wiring.rest_s)
             case DeviceWiring():
                 return Device(wiring, self.host)
+
+    @property
+    def most_steps(self) -> int:
+        """In one fade. An eye can tell no more, and a long fade then wakes less often."""
+        return 4000
 
     @property
     def _inputs(self) -> list[Driven[Any, Any]]:

@@ -152,6 +152,7 @@ class Dimmer(Driven[DimmerWiring, PwmPin]):
 
 class Device(Driven[DeviceWiring, KernelBacklight]):
     shown = Shown(0, False)  # as we last read or wrote it
+    in_doubt = True  # a write that fails still leaves its value in the file
 
     async def _request(self, board: Board, claim: Claim, adopt: bool) -> KernelBacklight:
         return await board.backlight(claim, self._host.on_written)
@@ -164,11 +165,13 @@ class Device(Driven[DeviceWiring, KernelBacklight]):
         await self._write(Shown(level, on=True))
 
     async def release(self) -> None:
-        await self._write(self.shown._replace(on=False))  # a brightness of 0 need not be dark
+        # A brightness of 0 need not be dark, and a display's driver turns the power back on.
+        await self._write(Shown(0, on=False))
 
     async def _write(self, new: Shown) -> None:
-        await self.pin.write(self.shown, new)
-        self.shown = new
+        old, self.in_doubt = None if self.in_doubt else self.shown, True
+        await self.pin.write(old, new)
+        self.shown, self.in_doubt = new, False
 
 
 class Sense(Terminal[SenseWiring, InputPin]):

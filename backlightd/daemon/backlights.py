@@ -76,7 +76,7 @@ class Backlights:
                 self._keeper.chips_restarted()
         self._asleep = asleep
         for driver in self.drivers:
-            driver.light.set_asleep(asleep)
+            driver.light.set_suspended(asleep)
         await _applied(self.drivers)
 
     async def _release_what_is_not_wanted(self, config: Config) -> dict[str, Entry]:
@@ -97,7 +97,7 @@ class Backlights:
             light.log.warning("%s", finding)
         for topic, text in self._notices.items():
             light.notice(topic, text, logged=False)
-        light.set_asleep(self._asleep)
+        light.set_suspended(self._asleep)
         self._states[light.name] = light.state
         light.changed.listen(lambda: self._note_state(light))
         self.added.emit(running.driver)

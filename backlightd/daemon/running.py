@@ -23,6 +23,7 @@ class Running:
         """`carried` is the memory of its forerunner, for when that left no notes on these pins."""
         self.settings = settings
         self._board = board
+        self._stopping = False
         found = board.notes.found
         carried = found.get(NOTE, carried or {})
         self._is_an_upgrade = bool(carried) and "dim" not in carried
@@ -33,12 +34,27 @@ class Running:
         record = Record(store, settings.name, settings.light.wiring.own_pins)
         self.light = light = Backlight(settings.light, Memory(record, board.notes, carried))
         board.notes.write("name", settings.name)
-        rules = {name: rule_class(name)(own, light, board) for name, own in settings.rules}
-        light.rules.update(rules)
-        light.reconsider()
-        self._starts = [spawn(rule.start()) for rule in rules.values()]
-        self._runs = [spawn(_run(*each)) for each in zip(rules.values(), self._starts, strict=True)]
+        self._starts: list[asyncio.Task[None]] = []
+        self._runs: list[asyncio.Task[None]] = []
+        for name, own in settings.rules:
+            self._add_rule(name, own)
+        light.dismissed.listen(self._listen_for_a_touch)
+        if light.presence.dismissed_at is not None:
+            self._listen_for_a_touch()
         self.driver = Driver(light, board, rails, self._ready)
+        light.reconsider()
+
+    def _add_rule(self, name: str, settings: object) -> None:
+        rule = self.light.rules[name] = rule_class(name)(settings, self.light, self._board)
+        self._starts.append(spawn(rule.start()))
+        self._runs.append(spawn(_run(rule, self._starts[-1])))
+
+    def _listen_for_a_touch(self) -> None:
+        """Sleep works with no idle table too."""
+        if "idle" not in self.light.rules and not self._stopping:
+            from ..rules.idle import Settings as Timeless
+
+            self._add_rule("idle", Timeless())
 
     async def _ready(self) -> None:
         if starts := [start for start in self._starts if not start.done()]:
@@ -47,12 +63,14 @@ class Running:
             from .upgrade import hold_the_level
 
             self._is_an_upgrade = False
-            hold_the_level(self.light, self.settings, self._board.notes.found.get("lit"))
+            noted = self._board.notes.found.get("lit")
+            hold_the_level(self.light, self.settings, self.driver.chip.scale, noted)
 
     async def stop(
         self, ending: Ending, *, carried_on: bool = False, going_down: bool = False
     ) -> None:
         """`carried_on` if a backlight of this name follows, and `going_down` with the system."""
+        self._stopping = True
         try:
             await cancel(*self._starts, *self._runs)
             if ending is Ending.AS_IT_IS:

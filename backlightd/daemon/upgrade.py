@@ -4,8 +4,10 @@ from bisect import bisect_left
 from collections.abc import Mapping
 from typing import Any
 
+from ..chips.scale import Scale
 from ..config import Settings
 from ..light.backlight import Backlight
+from ..light.curve import Curve
 from ..memory import NOTE
 from ..memory.store import Entry
 
@@ -18,16 +20,19 @@ def translate(notes: Mapping[str, Any]) -> Entry:
         entry[f"lux {ambient['settings']}"] = ambient["lux"]
     if schedule := notes.get("schedule"):
         by_hand, by_use = schedule["lifts"]
-        entry |= {"period": schedule["period"], "lifted_by_hand": by_hand}
+        entry |= {"period": schedule["period"], "lifted_to": 100.0 if by_hand else 0.0}
         entry["woken_to"] = 100.0 if by_use else 0.0
     return entry
 
 
-def hold_the_level(light: Backlight, settings: Settings, noted: int | None) -> None:
+def hold_the_level(light: Backlight, settings: Settings, scale: Scale, noted: int | None) -> None:
     """If the chip was left below its target, idleness or a script had dimmed it."""
+    curve = Curve(
+        settings.light.limits.narrow(scale), settings.light.gamma
+    )  # with no default floor
 
     def level(brightness: float) -> int:
-        setpoint = light.curve.setpoint(light.course.fade.target._replace(brightness=brightness))
+        setpoint = curve.setpoint(light.course.fade.target._replace(brightness=brightness))
         return setpoint.level if setpoint else 0
 
     left_at = noted or 0

@@ -34,6 +34,7 @@ class Backlight:
         self.log = backlight_log(self.name, settings.chip)
         self.retargeted = Alarm()  # wakes the task that owns the chip
         self.changed: Event[[]] = Event()  # for observers, which must not steer from it
+        self.dismissed: Event[[]] = Event()  # sent to sleep, so it must listen for a touch
         self.rules: dict[str, Influence] = {}
 
         self.brightness = settings.default_brightness
@@ -48,11 +49,13 @@ class Backlight:
         memory.keep(self, "dim")
         memory.keep(self, "ceilings")
         memory.keep(self.presence, "first_inhibitors")
+        memory.keep(self.presence, "dismissed_at")
         self.course = Course(Look(self.brightness, self.zones), memory)
         self.protection = Protection(settings, self.log, memory, self.retargeted)
         self.protection.changed.listen(self.reconsider)
 
-        self._asleep = False
+        self._suspended = False
+        self._asked_at = -math.inf
         self._verdicts: dict[str, Verdict] = {}
         self._timer = Timer(self.reconsider)
         self._notices: dict[str, str] = {}
@@ -81,11 +84,14 @@ class Backlight:
         return "degraded" if self.protection.active else "on"
 
     @property
-    def dark_until_used(self) -> bool:
-        """Whether it is dark on the wire, and a touch would light it."""
-        if self.course.lit is not False or self.protection.darkness:
-            return False
-        return self._under(max(v.ceiling, v.after_use) for v in self._verdicts.values()).lit
+    def once_used(self) -> Look:
+        """What a touch would make of it."""
+        return self._under(max(v.ceiling, v.after_use) for v in self._verdicts.values())
+
+    @property
+    def dark(self) -> bool:
+        """On the wire, and not because something is wrong."""
+        return self.course.lit is False and not self.protection.darkness
 
     @property
     def notices(self) -> list[str]:
@@ -115,15 +121,19 @@ class Backlight:
 
     # Requests. Each takes its own fade time.
 
-    def set_brightness(self, percent: float, fade_ms: int = 0, from_outside: bool = False) -> None:
+    def set_brightness(self, percent: float, fade_ms: int = 0) -> None:
         _within("Brightness", percent, 0, 100)
-        choice = Choice(self.brightness, abs(percent), from_outside)  # -0.0 is 0
-        self.brightness = choice.after
-        self._decide(fade_ms / 1000, asked=True, use=True, choice=choice)
+        self._choose(Choice(self.brightness, abs(percent)), fade_ms)  # -0.0 is 0
 
-    def set_level(self, level: int, fade_ms: int = 0, from_outside: bool = False) -> None:
+    def set_level(self, level: int, fade_ms: int = 0) -> None:
         _within("Level", level, 0, self.curve.scale.highest)
-        self.set_brightness(self.curve.brightness(level), fade_ms, from_outside)
+        self.set_brightness(self.curve.brightness(level), fade_ms)
+
+    def follow(self, percent: float, shown_as: float | None = None) -> None:
+        """Another program has written to a kernel backlight."""
+        self._choose(Choice(self.brightness, percent, from_outside=True, shown_as=shown_as), 0)
+        if shown_as == 0:  # it has put back the dark that it found
+            self.sleep()
 
     def step(self, delta: float, fade_ms: int = 0) -> float:
         _within("The step", delta, -100, 100)
@@ -148,13 +158,21 @@ class Backlight:
         self.zones = tuple(zones)
         self._decide(fade_ms / 1000, asked=True)
 
-    def wake(self, anew: bool = True) -> None:
-        """A use that only goes on, such as a finger on a slider, cuts no fade short."""
-        self._decide(0.0, asked=anew, use=True)
+    def wake(self, began_at: float = math.inf) -> None:
+        """A use from before the last request, such as a finger on a slider, does not undo that."""
+        anew = began_at > self._asked_at
+        if anew or not self.presence.just_dismissed():
+            self._decide(0.0, asked=anew, use=True)
 
-    def set_asleep(self, asleep: bool) -> None:
-        if asleep != self._asleep:
-            self._asleep, self.presence.used_at = asleep, now()
+    def sleep(self) -> None:
+        self.presence.dismissed_at = now()
+        self.dismissed.emit()
+        self._decide(0.0, asked=True)
+
+    def set_suspended(self, suspended: bool) -> None:
+        if suspended != self._suspended:
+            self._suspended = suspended
+            self.presence.begin_anew()
             self._decide(0.0, asked=True)
 
     def end_fade(self, lift_ceilings: bool) -> None:
@@ -179,6 +197,7 @@ class Backlight:
         if caller not in self.presence.inhibitors:
             self.log.info("%s keeps it from idling: %.200s", caller, why)
             self.presence.inhibitors[caller] = None
+            self.presence.begin_anew()
             self.reconsider()
 
     def uninhibit(self, caller: str) -> None:
@@ -196,19 +215,25 @@ class Backlight:
             self.presence.present, self.presence.used_at = others, now()
             self.reconsider()
 
+    def _choose(self, choice: Choice, fade_ms: int) -> None:
+        self.brightness = choice.after
+        self._decide(fade_ms / 1000, asked=True, use=True, choice=choice)
+
     def _decide(
         self, fade_s: float, *, asked: bool = False, use: bool = False, choice: Choice | None = None
     ) -> None:
         moment = Moment(now(), unix_time(), use, choice)
+        if asked:
+            self._asked_at = moment.time
         if use:
-            self.presence.used_at = moment.time
-        verdicts = ((key, rule.update(moment)) for key, rule in self.rules.items())
-        self._verdicts = {key: verdict for key, verdict in verdicts if verdict}
-        before, self.ceilings, due = self.ceilings, {}, math.inf
-        for verdict in self._verdicts.values():
-            self.ceilings[verdict.name], due = verdict.ceiling, min(due, verdict.due)
-            if not asked and verdict.ceiling != before.get(verdict.name):
-                fade_s = min(fade_s, verdict.fade_s)
+            self.presence.begin_anew()
+        before, self.ceilings, self._verdicts, due = self.ceilings, {}, {}, math.inf
+        for key, rule in self.rules.items():
+            if verdict := rule.update(moment):
+                self._verdicts[key], self.ceilings[verdict.name] = verdict, verdict.ceiling
+                due = min(due, verdict.due)
+                if not asked and verdict.ceiling != before.get(verdict.name):
+                    fade_s = min(fade_s, verdict.fade_s)
         self._timer.set(due)
         target = self._under(self.ceilings.values())
         if asked or target != self.course.fade.target:
@@ -218,14 +243,15 @@ class Backlight:
         self.changed.emit()
 
     def _under(self, ceilings: Iterable[float]) -> Look:
-        on = self.power and not self._asleep
+        on = self.power and not self._suspended
         return Look(min(self.brightness, self.dim, *ceilings) if on else 0.0, self.zones)
 
     # For the driver and the daemon.
 
-    def rescale(self, scale: Scale) -> None:
+    def rescale(self, scale: Scale, dimmest_seen: int) -> None:
         """For a chip that tells its levels only once it is open."""
-        self.curve = Curve(self.settings.limits.narrow(scale), self.settings.gamma)
+        limits = self.settings.limits.with_default_floor(dimmest_seen, scale)
+        self.curve = Curve(limits.narrow(scale), self.settings.gamma)
         self.changed.emit()
 
     def notice(self, topic: str, text: str = "", logged: bool = True) -> None:

@@ -9,7 +9,8 @@ class Choice(NamedTuple):
 
     before: float
     after: float
-    from_outside: bool  # written to a kernel backlight by another program
+    from_outside: bool = False  # written to a kernel backlight by another program
+    shown_as: float | None = None  # what that wrote, if it meant the light and not the brightness
 
 
 class Moment(NamedTuple):

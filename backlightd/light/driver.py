@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Awaitable, Callable
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from enum import Enum, IntEnum, auto
 
 from ..alarm import Backoff, now, spawn
@@ -11,14 +11,14 @@ from ..chips.faults import KINDS, NO_ACK, POWER_CYCLE
 from ..chips.rail import Rails
 from ..chips.scale import Setpoint
 from ..chips.terminals import Host
-from ..errors import BacklightError, Faulted, HardwareError, NoAck, TimingError
+from ..errors import AwaitingUdev, BacklightError, Faulted, HardwareError, NoAck, TimingError
 from ..pins import Board
 from .backlight import Backlight
 from .curve import Look
+from .others import OtherPrograms
 
 FADE_STEP_S = 1 / 60
 LONGEST_STEP_S = 1.25 * FADE_STEP_S
-MOST_STEPS = 4000  # more than an eye can tell, so a long fade wakes less often
 ROUNDING = 0.001  # of a step, by which a time on the grid may seem off it
 UNKNOWN = Setpoint(-1)
 STOPPING = HardwareError("The backlight is being shut down or reconfigured.")
@@ -65,6 +65,7 @@ class Driver:
         )
         self.chip = light.datasheet(light.settings.wiring, host)
         self._board = board
+        self._outside = OtherPrograms(light)
         self._rules_ready = rules_ready
         self._alarm = light.retargeted
         self._backoff = Backoff()
@@ -72,7 +73,7 @@ class Driver:
         self._phase = Phase.CLOSED
         self._ending: Ending | None = None
         self._shown: Setpoint | None = UNKNOWN
-        self._next_step = 0.0
+        self._next_step = self._written_at = 0.0
         self._past = Past.LEFT_LIT if board.notes.found.get("lit") else Past.UNKNOWN
         if board.notes.pins_in_doubt:
             self.restart_chip()
@@ -139,8 +140,10 @@ class Driver:
         try:
             while not self._ending:
                 delay_s = await self._serve()
-                closed = self._phase is Phase.CLOSED
-                with self._board.hotplug(self._device_appeared) if closed else nullcontext():
+                if self._phase is Phase.CLOSED:
+                    with self._board.hotplug(self._device_appeared):
+                        await self._alarm.sleep(delay_s)
+                else:
                     await self._alarm.sleep(delay_s)
             await self._serve()
         finally:
@@ -182,7 +185,7 @@ class Driver:
             light.notice("hardware")
             light.protection.report(NO_ACK, True, str(error))
             return None
-        light.notice("hardware", str(error))
+        light.notice("hardware", str(error), logged=not isinstance(error, AwaitingUdev))
         return self._backoff.next()
 
     async def _prepare(self) -> None:
@@ -198,7 +201,7 @@ class Driver:
                 await self._open()
             else:
                 await chip.reset()
-                self._now_shows(None)
+                self._now_shows(UNKNOWN if chip.lit else None)
             if phase is Phase.CLEARING:
                 self._forget_faults()
         if not chip.lit and (look := self._look(now())) and look.lit:
@@ -207,7 +210,7 @@ class Driver:
     async def _open(self) -> None:
         past = self._past
         await self.chip.open(past)
-        self.light.rescale(self.chip.scale)
+        self.light.rescale(self.chip.scale, self.chip.dimmest_seen)
         if not self.chip.lit:
             self._now_shows(None)
         elif past is Past.LEFT_LIT and self.chip.wiring.dimming == "easyscale":
@@ -223,44 +226,47 @@ class Driver:
 
     def _follow(self, change: OutsideChange) -> None:
         self._now_shows(UNKNOWN)
-        if change.level is not None:
-            highest = self.light.curve.scale.highest
-            self.light.set_level(min(change.level, highest), from_outside=True)
         if change.on is not None:
             self.light.set_power(change.on)
+        if change.level is not None:
+            self._outside.wrote(change.level, change.level_before)
 
     async def _update(self, urgent: bool) -> float | None:
-        time, course = now(), self.light.course
-        look, fade = self._look(time), course.fade
+        """Returns how long it is until the fade's next step."""
+        time, fade = now(), self.light.course.fade
+        look = self._look(time)
         wanted = self.light.curve.setpoint(look) if look else None
-        fading = look is not None and look != fade.target
-        if wanted != self._shown and wanted and fading and not urgent and time < self._next_step:
-            return self._next_step - time
-        woke_for_a_step = fading and 0 <= time - self._next_step < FADE_STEP_S
-        following = _step_after(self._next_step if woke_for_a_step else time)
-        course.position = look
-        if wanted != self._shown:
-            self._next_step = following
-            await self._show(wanted)
-        self._arrived()
-        self.chip.watch()
-        if not fading:
+        if look is None or look == fade.target:
+            await self._go_to(look, wanted, time, time + FADE_STEP_S)
             return None
-        unseen_until = min(fade.ends, time + (fade.ends - fade.starts) / MOST_STEPS)
-        return max(0.0, max(following, unseen_until) - now())
+        step_s = (fade.ends - fade.starts) / self.chip.most_steps
+        due = max(self._next_step, min(fade.ends, self._written_at + step_s))
+        if wanted and wanted != self._shown and not urgent and time < due:
+            return due - time
+        woke_for_a_step = 0 <= time - self._next_step < FADE_STEP_S
+        following = _step_after(self._next_step if woke_for_a_step else time)
+        await self._go_to(look, wanted, time, following)
+        return max(0.0, max(following, min(fade.ends, time + step_s)) - now())
 
     def _look(self, time: float) -> Look | None:
         return None if self._ending is Ending.DARK else self.light.look(time)
 
-    async def _show(self, wanted: Setpoint | None) -> None:
-        self._now_shows(UNKNOWN)  # if the write fails
-        if wanted:
-            await self.chip.light(wanted)
-            self.light.protection.report(NO_ACK, False)
-        else:
-            await self.chip.shut_down()
-        self._now_shows(wanted)
-        self.writes += 1
+    async def _go_to(
+        self, look: Look | None, wanted: Setpoint | None, time: float, next_step: float
+    ) -> None:
+        self.light.course.position = look
+        if wanted != self._shown:
+            self._written_at, self._next_step = time, next_step
+            self._now_shows(UNKNOWN)  # if the write fails
+            if wanted:
+                await self.chip.light(wanted)
+                self.light.protection.report(NO_ACK, False)
+            else:
+                await self.chip.shut_down()
+            self._now_shows(wanted)
+            self.writes += 1
+        self._arrived()
+        self.chip.watch()
 
     def _arrived(self) -> None:
         news = self.light.course.arrived()

@@ -6,11 +6,13 @@ from itertools import islice
 from ..alarm import now
 
 MOST_REMEMBERED = 64  # the notes must fit in one page
+SAME_USE_S = 1.0  # news of the tap that asked for sleep may come this much later
 
 
 class Presence:
     def __init__(self) -> None:
         self.used_at = now()
+        self.dismissed_at: float | None = None  # sent to sleep, whoever is there
         self.lingers_s = math.inf  # how long after a use someone still counts as there
         self.present: tuple[str, ...] = ()  # the lines that see someone now
         self.inhibitors: dict[str, None] = {}  # callers on the bus
@@ -28,4 +30,10 @@ class Presence:
         return math.inf if self.present or self.inhibitors else self.used_at
 
     def has_left(self, time: float) -> bool:
-        return time >= self.idle_since + self.lingers_s
+        return self.dismissed_at is not None or time >= self.idle_since + self.lingers_s
+
+    def just_dismissed(self) -> bool:
+        return self.dismissed_at is not None and now() < self.dismissed_at + SAME_USE_S
+
+    def begin_anew(self) -> None:
+        self.used_at, self.dismissed_at = now(), None

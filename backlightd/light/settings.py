@@ -23,6 +23,11 @@ class Limits(NamedTuple):
     least: float = 0.0
     most: float = 1.0
 
+    def with_default_floor(self, level: int, scale: Scale) -> "Limits":
+        if self.lowest or self.least:
+            return self
+        return self._replace(lowest=min(level, self.narrow(scale).highest))
+
     def narrow(self, scale: Scale) -> Scale:
         lowest = min(scale.highest, max(scale.lowest, self.lowest, scale.at_least(self.least)))
         highest = min(scale.highest, self.highest, scale.at_most(self.most))

@@ -1,20 +1,31 @@
 """A device in /sys/class/backlight."""
 
 import asyncio
+import math
 import os
 import select
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
-from ..errors import not_found
+from ..errors import HardwareError, NotFound, not_found
 from ..pins import Claim, KernelBacklight, Shown
 from . import inotify, sysfs
+from .find.names import matches
 from .hotplug import Uevents
 from .pin import LinuxPin
 
 POWER_ON, POWER_OFF = 0, 4  # FB_BLANK_UNBLANK and FB_BLANK_POWERDOWN
+TRIES, TRY_AGAIN_S = 3, 0.02  # a display shares its I2C bus with a touchscreen
+SLOW_S = 0.01  # a write over a monitor's DDC takes 50 ms, and may wear it
+# The dimmest value that can be seen, by driver or by `compatible`, as users report it.
+DIMMEST = {
+    "rpi_touchscreen_attiny": 10,  # Raspberry Pi's 7-inch display
+    "rpi-backlight": 10,  # the same, through the firmware
+    "waveshare,4.0inch-panel": 8,
+}
 
 
 def scan() -> list[str]:
@@ -22,10 +33,35 @@ def scan() -> list[str]:
 
 
 def find(name: str) -> Path:
-    path = sysfs.ROOT / "class/backlight" / name
-    if not path.exists():
-        raise not_found("kernel backlight", name, scan(), scan())
-    return path
+    known = scan()
+    found = [each for each in known if matches(name, each)]
+    if len(found) > 1:
+        options = " or ".join(f'"{each}"' for each in found)
+        raise HardwareError(f"This board has {len(found)} such kernel backlights; name {options}.")
+    if not known and name == "*":
+        raise NotFound("This board has no kernel backlight; check the display's cable and overlay.")
+    if not found:
+        raise not_found("kernel backlight", name, known, known)
+    return sysfs.ROOT / "class/backlight" / found[0]
+
+
+def _dimmest(path: Path) -> int:
+    driver = (path / "device/driver").resolve().name
+    compatible = sysfs.text(path / "device/of_node/compatible").split("\0")
+    return max(DIMMEST.get(name, 1) for name in (driver, *compatible))
+
+
+def _insist(fd: int, number: int, tries: int = TRIES) -> float:
+    """Blocks. Returns how long the write took."""
+    began = time.monotonic()
+    try:
+        os.pwrite(fd, b"%d" % number, 0)
+    except OSError:
+        if tries == 1:
+            raise
+        time.sleep(TRY_AGAIN_S)
+        return _insist(fd, number, tries - 1)
+    return time.monotonic() - began
 
 
 class SysfsBacklight(LinuxPin, KernelBacklight):
@@ -34,6 +70,9 @@ class SysfsBacklight(LinuxPin, KernelBacklight):
         self._on_written = on_written
         self._power_written = False
         path = find(self.address.name)
+        self.address = self.address._replace(name=path.name)
+        self.dimmest = _dimmest(path)
+        self._last_write_s = math.inf
 
         def opened(name: str, flags: int) -> int:
             fd = os.open(path / name, flags)
@@ -53,6 +92,9 @@ class SysfsBacklight(LinuxPin, KernelBacklight):
             power_writes = inotify.Watch(path / "bl_power", inotify.MODIFY)
             self._power_writes = files.enter_context(closing(power_writes))
             self._changes.register(power_writes.fd, select.EPOLLIN)
+            # Asked only on our own thread, where our own writes can be told from the rest.
+            value_writes = inotify.Watch(path / "brightness", inotify.MODIFY)
+            self._value_writes = files.enter_context(closing(value_writes))
             self._removals: Uevents | None = None  # the next read tells whether it was this device
             with suppress(OSError):  # a container may forbid netlink
                 self._removals = files.enter_context(closing(Uevents(b"remove")))
@@ -80,19 +122,29 @@ class SysfsBacklight(LinuxPin, KernelBacklight):
     async def read(self) -> Shown:
         return await self.call(self._read)
 
-    async def write(self, old: Shown, new: Shown) -> None:
+    async def write(self, old: Shown | None, new: Shown) -> None:
         await self.call(self._write, old, new)
 
     def _read(self) -> Shown:
+        self.value_was_written = self._value_writes.happened()
         value = int(os.pread(self._value, 32, 0))
         power = int(os.pread(self._power, 32, 0))
         return Shown(value, power == POWER_ON)
 
-    def _write(self, old: Shown, new: Shown) -> None:
-        if new.value != old.value:
-            os.pwrite(self._value, b"%d" % new.value, 0)
-        if new.on != old.on:
-            os.pwrite(self._power, b"%d" % (POWER_ON if new.on else POWER_OFF), 0)
+    def _write(self, old: Shown | None, new: Shown) -> None:
+        """In the order that shows nothing in between."""
+        writes = []
+        if not old or new.value != old.value:
+            writes.append((self._value, new.value))
+        if not old or new.on != old.on:
+            writes.append((self._power, POWER_ON if new.on else POWER_OFF))
+        for fd, number in writes if new.on else reversed(writes):
+            took_s = _insist(fd, number)
+            if fd == self._value:
+                self._value_writes.happened()
+                # One write may only have been held up.
+                self.slow = min(took_s, self._last_write_s) > SLOW_S
+                self._last_write_s = took_s
 
     def let_go(self) -> None:
         self._files.close()

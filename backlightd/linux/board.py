@@ -11,6 +11,7 @@ from ..pins import (
     Claim,
     EasyScalePin,
     InputPin,
+    Inputs,
     InputUser,
     KernelBacklight,
     Kind,
@@ -21,7 +22,7 @@ from ..pins import (
 from . import instance
 from .hotplug import hotplug
 from .keeper import Keeper
-from .pin import LinuxPin, explain
+from .pin import LinuxPin, failure
 
 T = TypeVar("T", bound=LinuxPin)
 
@@ -31,7 +32,7 @@ async def _open(make: Callable[..., T], claim: Claim, *args: object) -> T:
     try:
         pin = await asyncio.shield(opening)
     except OSError as error:
-        raise HardwareError(explain(claim.address, error)) from None
+        raise failure(claim.address, error) from None
     except asyncio.CancelledError:
         with suppress(OSError, HardwareError):  # the thread cannot be stopped
             await (await opening).close()
@@ -103,7 +104,7 @@ class LinuxBoard:
 
         return await asyncio.to_thread(is_on, connector)
 
-    def inputs(self, user: InputUser) -> AbstractAsyncContextManager[Callable[[], None]]:
+    def inputs(self, user: InputUser) -> AbstractAsyncContextManager[Inputs]:
         from .input.hub import HUB
 
         return HUB.serving(user)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ..errors import HardwareError, not_found
 from . import sysfs
+from .find.names import matches
 
 
 def _connectors() -> list[Path]:
@@ -21,7 +22,13 @@ def scan() -> list[str]:
 
 def find(name: str) -> Path:
     wanted = name.lower()
-    found = [c for c in _connectors() if wanted in (c.name.lower(), _short_name(c).lower())]
+    found = [
+        each
+        for each in _connectors()
+        if matches(wanted, each.name.lower()) or matches(wanted, _short_name(each).lower())
+    ]
+    if len(found) > 1:  # a board may list a connector that has nothing on it
+        found = [each for each in found if sysfs.text(each / "status") == "connected"] or found
     if len(found) > 1:
         options = " or ".join(f'"{each.name}"' for each in found)
         raise HardwareError(f"{name} names {len(found)} display connectors; write {options}.")

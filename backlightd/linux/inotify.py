@@ -8,7 +8,8 @@ from contextlib import closing, contextmanager, suppress
 from . import _events
 
 # As in sys/inotify.h
-MODIFY, ATTRIB, CLOSE_WRITE, MOVED_TO, CREATE, DELETE = 0x2, 0x4, 0x8, 0x80, 0x100, 0x200
+MODIFY, ATTRIB, CLOSE_WRITE, OPEN = 0x2, 0x4, 0x8, 0x20
+MOVED_TO, CREATE, DELETE = 0x80, 0x100, 0x200
 
 
 class Watch:

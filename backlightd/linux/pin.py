@@ -9,7 +9,7 @@ from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from typing import TypeVar
 
-from ..errors import HardwareError, reason
+from ..errors import AwaitingUdev, HardwareError, reason
 from ..pins import Address, Claim, Kind, Pin
 from .keeper import Keeper
 
@@ -30,6 +30,14 @@ def explain(address: Address, error: OSError) -> str:
     return f"{name} failed: {reason(error)}; check its driver in the kernel's log."
 
 
+def failure(address: Address, error: OSError) -> HardwareError:
+    from .udev import AT_BOOT  # only failures pay for this import
+
+    if error.errno == errno.EACCES and AT_BOOT.lasts():
+        return AwaitingUdev(f"{address.name} is waiting for udev to grant access to it.")
+    return HardwareError(explain(address, error))
+
+
 class LinuxPin(Pin):
     """Blocks while it is made, so that too happens on a thread."""
 
@@ -48,7 +56,7 @@ class LinuxPin(Pin):
             return await loop.run_in_executor(thread or self.thread, function, *args)
         except OSError as error:
             self.broken = True
-            raise HardwareError(explain(self.address, error)) from None
+            raise failure(self.address, error) from None
 
     def watch(self) -> None:
         """Called on the event loop once the pin is made."""

@@ -129,9 +129,11 @@ class Table:
         self.claim(key, addresses.identity(address), terms)
         return address._replace(active_low=active_low, bias=bias)
 
-    def backlight(self, key: str) -> Address | None:
+    def backlight(self, key: str, default: str | None = None) -> Address | None:
         """A device in /sys/class/backlight."""
         address = self.get(key, addresses.backlight, None)
+        if default and key not in self:
+            address = addresses.backlight(default)
         if address:
             self.claim(key, f"the kernel backlight {address.name}")
         return address

@@ -95,7 +95,7 @@ class Ambient(Rule[Settings]):
     @classmethod
     def read(cls, table: Table) -> Settings:
         table = table.table("ambient")
-        table.require("sensor", '"veml7700"')
+        table.require("sensor", '"bh1750"')
         table.require("points", "[[0, 10], [100, 50], [1000, 100]]")
         return Settings(
             sensor=table.get("sensor", values.device, ""),

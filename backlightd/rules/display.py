@@ -13,6 +13,7 @@ from ..pins import Address, Board, Kind
 from . import Rule
 
 POLL_S = 0.25  # the kernel announces neither
+POLLS_TO_ENABLE = 8  # a panel's driver turns its backlight on some time after the display
 
 
 class Settings(NamedTuple):
@@ -44,9 +45,14 @@ class Display(Rule[Settings]):
         await self._look()
 
     async def run(self) -> None:
+        polls_left = 0
         while True:
             await asyncio.sleep(POLL_S)
+            was_on = self._display_on
             await self._look()
+            polls_left = POLLS_TO_ENABLE if self._display_on > was_on else max(0, polls_left - 1)
+            if polls_left:
+                self.light.retargeted.ring()  # so that a light that is to be dark is checked
 
     async def _look(self) -> None:
         try:
@@ -58,4 +64,6 @@ class Display(Rule[Settings]):
             self.light.notice("display")
         if on != self._display_on:
             self._display_on = on
+            if on:  # this lifts no dark line of a schedule, as every boot enables the display
+                self.light.presence.begin_anew()
             self.light.reconsider()

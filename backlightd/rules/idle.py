@@ -5,27 +5,31 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..alarm import Backoff
-from ..errors import HardwareError
+from ..alarm import Backoff, Timer
+from ..errors import AwaitingUdev, HardwareError
 from ..light.backlight import Backlight
 from ..light.decision import Moment, Verdict
 from ..parse import addresses, values
 from ..parse.table import Table
-from ..pins import Address, Board, Claim, InputUser, Kind
+from ..pins import Address, Board, Claim, Inputs, InputUser, Kind
 from . import Rule
 
 FADE_S = 1.0  # down; waking is at once
-LATEST_NEWS_S = 0.5  # of use that goes on
+PROBE_AHEAD_S = 0.2
+UNHEARD = "an input device"  # as a line that sees someone, since they may be using it
 DEBOUNCE_S = 0.05
 
 
 class Settings(NamedTuple):
-    dim_after_s: float | None
-    dim_to: float
-    off_after_s: float | None
-    inputs: tuple[str, ...] | None  # None is every touchscreen, keyboard and pointer
-    wake: tuple[Address, ...]
-    swallow: bool
+    dim_after_s: float | None = None
+    dim_to: float = 10.0
+    off_after_s: float | None = None
+    inputs: tuple[str, ...] | None = (
+        None  # None is every touchscreen, keyboard, pointer and gamepad
+    )
+    wake: tuple[Address, ...] = ()
+    swallow: bool | str = True
+    lock_when_off: bool = False
 
 
 class Stage(NamedTuple):
@@ -35,6 +39,14 @@ class Stage(NamedTuple):
 
 
 ACTIVE = Stage("active", 0.0, 100.0)
+
+
+def _swallow(value: object) -> bool | str:
+    if isinstance(value, str) and value.strip().lower() == "dimmed":
+        return "dimmed"
+    if not isinstance(value, bool):
+        raise ValueError(f'{values.quote(value)} is not a choice; write true, false or "dimmed"')
+    return value
 
 
 class Idle(Rule[Settings]):
@@ -50,7 +62,8 @@ class Idle(Rule[Settings]):
             off_after_s=table.get("off_after", time, None),
             inputs=tuple(names) if "inputs" in table else None,
             wake=tuple(pin for pin in pins if pin),
-            swallow=table.get("swallow", values.boolean, True),
+            swallow=table.get("swallow", _swallow, True),
+            lock_when_off=table.get("lock_when_off", values.boolean, False),
         )
         if "off_after" not in table:
             table.require("dim_after", '"2 min", or off_after = "5 min"')
@@ -70,9 +83,13 @@ class Idle(Rule[Settings]):
         if settings.off_after_s:
             yield "goes dark when idle", f"after {values.show(settings.off_after_s, 's')}"
         inputs = settings.inputs
-        sources = ["any touchscreen, keyboard or pointer"] if inputs is None else list(inputs)
+        sources = (
+            ["any touchscreen, keyboard, pointer or gamepad"] if inputs is None else list(inputs)
+        )
         sources += [pin.name for pin in settings.wake]
         yield "wakes on", ", ".join(sources) or "backlightctl wake"
+        if settings.lock_when_off:
+            yield "touchscreens are locked", "while a command keeps it dark"
 
     @classmethod
     def needs(cls, settings: Settings) -> dict[str, Address]:
@@ -90,8 +107,11 @@ class Idle(Rule[Settings]):
         )
         presence = light.presence
         presence.lingers_s = min(stage.after_s for stage in self._later_stages)
-        light.memory.keep(presence, "used_at")  # without this rule, most use goes unseen
-        light.memory.keep(presence, "present", valid_for=settings.wake)
+        self._probe = Timer(lambda: self._inputs.probe() if self._inputs else None)
+        self._inputs: Inputs | None = None
+        if presence.lingers_s < math.inf:  # or most use has gone unseen
+            light.memory.keep(presence, "used_at")
+            light.memory.keep(presence, "present", valid_for=(settings.wake, settings.inputs))
 
     def update(self, moment: Moment) -> Verdict:
         self._stage, due = ACTIVE, math.inf
@@ -101,6 +121,10 @@ class Idle(Rule[Settings]):
                 self._stage = stage
             else:
                 due = min(due, begins)
+        if self.light.presence.dismissed_at is not None:
+            self._stage, due = self._later_stages[-1], math.inf
+        probe_at = due - PROBE_AHEAD_S
+        self._probe.set(probe_at if self._inputs and probe_at > moment.time else math.inf)
         fade_s = 0.0 if self._stage is ACTIVE else FADE_S
         return Verdict("idle", self._stage.ceiling, fade_s, after_use=100.0, due=due)
 
@@ -114,25 +138,48 @@ class Idle(Rule[Settings]):
             if self.settings.inputs != ():
                 tasks.create_task(self._listen())
 
+    def _swallows(self, touchscreen: bool) -> bool:
+        light, swallow = self.light, self.settings.swallow
+        if light.dark:
+            by_command = not (light.power and light.brightness and light.dim and any(light.zones))
+            locked = touchscreen and self.settings.lock_when_off and by_command
+            # A touch that would leave the screen dark may be what a compositor is waiting for.
+            return locked or bool(swallow and light.once_used.lit)
+        shown = light.course.position
+        if swallow != "dimmed" or self._stage is ACTIVE or not shown or light.protection.darkness:
+            return False
+        return min(shown.brightness, light.effective_brightness) < light.once_used.brightness
+
+    def _input_problem(self, text: str, unheard: bool) -> None:
+        self.light.notice("input device", text)
+        if unheard != (UNHEARD in self.light.presence.present):
+            self.light.line_sees(UNHEARD, unheard)
+
     async def _listen(self) -> None:
         light = self.light
         user = InputUser(
             names=self.settings.inputs,
-            within_s=min(LATEST_NEWS_S, light.presence.lingers_s / 4),
+            idles_after_s=light.presence.lingers_s,
             on_use=light.wake,
-            on_problem=lambda text: light.notice("input device", text),
-            swallows=lambda: self.settings.swallow and light.dark_until_used,
+            on_problem=self._input_problem,
+            swallows=self._swallows,
         )
-        async with self.board.inputs(user) as reconsider:
-            swallowing = user.swallows()
+        swallowing = None
 
-            def changed() -> None:
-                nonlocal swallowing
-                if swallowing != (swallowing := user.swallows()):
-                    reconsider()
+        def changed() -> None:
+            nonlocal swallowing
+            if swallowing != (swallowing := (self._swallows(True), self._swallows(False))):
+                inputs.reconsider()
 
-            with light.changed.listening(changed):
-                await asyncio.Future()
+        async with self.board.inputs(user) as inputs:
+            self._inputs = inputs
+            light.reconsider()
+            try:
+                with light.changed.listening(changed):
+                    await asyncio.Future()
+            finally:
+                self._inputs = None
+                self._probe.cancel()
 
     async def _watch(self, address: Address) -> None:
         claim = Claim(address, f"backlightd {self.light.name} wake", on_lost=lambda error: None)
@@ -151,5 +198,5 @@ class Idle(Rule[Settings]):
                     await pin.close()
             except HardwareError as error:
                 self.light.line_sees(address.name, False)
-                self.light.notice(topic, str(error))
+                self.light.notice(topic, str(error), logged=not isinstance(error, AwaitingUdev))
             await asyncio.sleep(backoff.next())

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..alarm import Alarm, Backoff
-from ..errors import HardwareError, NotFound
+from ..errors import AwaitingUdev, HardwareError, NotFound
 from ..light.backlight import Backlight
 from ..parse.table import Table
 from ..pins import Address, Board, Claim, KernelBacklight, Kind, Shown
@@ -55,7 +55,7 @@ class Mirror(Rule[Settings]):
                 self.light.notice("mirror", f"{error} backlightd install --desktop supplies one.")
                 await self._alarm.sleep()
             except HardwareError as error:
-                self.light.notice("mirror", str(error))
+                self.light.notice("mirror", str(error), logged=not isinstance(error, AwaitingUdev))
                 await self._alarm.sleep(self._backoff.next())
 
     def _device_appeared(self) -> None:
@@ -86,8 +86,7 @@ class Mirror(Rule[Settings]):
     def _follow(self, device: KernelBacklight, agreed: Shown, found: Shown) -> None:
         """What equals our last write is its echo, and moves nothing."""
         if found.value != agreed.value:
-            self.light.set_brightness(
-                min(100.0, 100 * found.value / device.most), from_outside=True
-            )
-        if found.on != agreed.on:
+            self.light.follow(min(100.0, 100 * found.value / device.most))
+        # A display's driver also switches it, unannounced, and that is not the user's choice.
+        if device.power_was_written() and found.on != agreed.on:
             self.light.set_power(found.on)

@@ -99,10 +99,10 @@ class Schedule(Rule[Settings]):
         super().__init__(settings, light, board)
         self._period = Period(0, 0, 100.0)
         self._period_due = 0  # in Unix time
-        self._lifted_by_hand = False  # until the next line
+        self._lifted_to = 0.0  # by hand, until the next line
         self._woken_to = 0.0  # the ceiling on a dark line, while someone is there
         light.memory.keep(self, "_period", load=Period._make)
-        for attribute in ("_period_due", "_lifted_by_hand", "_woken_to"):
+        for attribute in ("_period_due", "_lifted_to", "_woken_to"):
             light.memory.keep(self, attribute)
 
     def update(self, moment: Moment) -> Verdict:
@@ -110,20 +110,26 @@ class Schedule(Rule[Settings]):
         at, presence, choice = int(moment.unix_time), self.light.presence, moment.choice
         period = period_at(entries, at)
         if (period.began, period.ceiling) != (self._period.began, self._period.ceiling):
-            self._lifted_by_hand, self._woken_to = False, 0.0
+            self._lifted_to = self._woken_to = 0.0
             if not 0 <= at - self._period_due < ON_TIME_S:
                 fade_s = 0.0  # after a resume at night, a fade would begin with the day's level
         self._period, self._period_due = period, next_look(period, at)
 
+        if choice and choice.shown_as is not None:
+            self._lifted_to = choice.shown_as
         # Equal counts too, or at 100 there would be no way to ask for more.
-        if choice and choice.after >= choice.before and choice.after > period.ceiling:
-            self._lifted_by_hand = True
+        elif choice and choice.after >= choice.before and choice.after > period.ceiling:
+            self._lifted_to = 100.0
         if presence.has_left(moment.time):
             self._woken_to = 0.0
         lit = last_lit(entries, period)
         if not (period.ceiling or self._woken_to) and (moment.use or presence.present):
             self._woken_to = lit
-        ceiling = 100.0 if self._lifted_by_hand else period.ceiling or self._woken_to
+        ceiling = (
+            self._lifted_to
+            if self._lifted_to > period.ceiling
+            else period.ceiling or self._woken_to
+        )
         return Verdict("schedule", ceiling, fade_s, after_use=lit)
 
     async def run(self) -> None:

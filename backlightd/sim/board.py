@@ -1,6 +1,7 @@
 """A simulated pins.Board."""
 
 import json
+import math
 from collections import defaultdict
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import AbstractContextManager, asynccontextmanager, nullcontext
@@ -14,6 +15,7 @@ from ..pins import (
     Claim,
     EasyScalePin,
     InputPin,
+    Inputs,
     InputUser,
     KernelBacklight,
     OutputPin,
@@ -33,6 +35,16 @@ class SimNotes:
 
     def write(self, key: str, value: object) -> None:
         self.written[key] = value
+
+
+class SimInputs:
+    """A simulated touch asks `swallows` for itself."""
+
+    def reconsider(self) -> None:
+        pass
+
+    def probe(self) -> None:
+        pass
 
 
 class SimBoard:
@@ -100,18 +112,18 @@ class SimBoard:
         return self.display_on
 
     @asynccontextmanager
-    async def inputs(self, user: InputUser) -> AsyncIterator[Callable[[], None]]:
+    async def inputs(self, user: InputUser) -> AsyncIterator[Inputs]:
         self._input_users.append(user)
         try:
-            yield lambda: None
+            yield SimInputs()
         finally:
             self._input_users.remove(user)
 
     def touch(self) -> bool:
         """True if an application would have seen it."""
-        swallowed = any(user.swallows() for user in self._input_users)
+        swallowed = any(user.swallows(True) for user in self._input_users)
         for user in self._input_users:
-            user.on_use(True)
+            user.on_use(math.inf)
         return not swallowed
 
     def hotplug(self, callback: Callable[[], None]) -> AbstractContextManager[None]:

@@ -221,7 +221,7 @@ class SimBacklight(SimPin, KernelBacklight):
     async def read(self) -> Shown:
         return self._shown
 
-    async def write(self, old: Shown, new: Shown) -> None:
+    async def write(self, old: Shown | None, new: Shown) -> None:
         self._shown = new
         self.trace.set(Wave(200 * self.most, 200 * new.value) if new.on else LOW)
 

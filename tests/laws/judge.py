@@ -48,7 +48,7 @@ class Judge:
         self.begin_afresh(time)
 
     def begin_afresh(self, time):
-        self.dim, self.asleep, self.used_at = 100, False, time
+        self.dim, self.asleep, self.used_at, self.dismissed = 100, False, time, False
         self.inhibitors.clear()
         self.line, self.by_hand, self.woken, self.jumped = None, False, False, True
         self.ceilings, self.look = {}, None
@@ -56,7 +56,12 @@ class Judge:
         self.fade, self.allowed = Fade(self.shown, self.shown, -math.inf, 0), self.shown
         self.excused_until = time + LAG_S
 
+    def begin_anew(self, time):
+        self.used_at, self.dismissed = time, False
+
     def idle(self, time):
+        if self.dismissed:
+            return "off"
         if "idle" not in self.keys or self.line_active or self.inhibitors:
             return "active"
         if time >= self.used_at + OFF_AFTER_S:
@@ -79,7 +84,7 @@ class Judge:
     def update(self, time, unix_time, *, asked_s=None, use=False, raised_to=0, steered=False):
         """`asked_s` is the fade time of a request or a touch."""
         if use:
-            self.used_at = time
+            self.begin_anew(time)
         idle = {"active": 100, "dimmed": DIM_TO, "off": 0}[self.idle(time)]
         verdicts = {
             "idle": (idle, IDLE_FADE_S * (idle < 100)),

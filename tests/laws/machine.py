@@ -109,6 +109,11 @@ class Light(RuleBasedStateMachine):
         await world.call("Wake", asked_s=0, use=True)
 
     @step()
+    async def sleep(self, world, judge):
+        judge.dismissed = True
+        await world.call("Sleep", asked_s=0)
+
+    @step()
     async def touch(self, world, judge):
         await world.landed()
         await world.touch()
@@ -124,6 +129,8 @@ class Light(RuleBasedStateMachine):
 
     @step(CALLER)
     async def inhibit(self, world, judge, caller):
+        if caller not in judge.inhibitors:
+            judge.begin_anew(now())
         judge.inhibitors.add(caller)
         await world.call("Inhibit", "s", "a film", sender=caller)
         await asyncio.sleep(0.001)
@@ -189,7 +196,8 @@ class Light(RuleBasedStateMachine):
     @step()
     async def suspend(self, world, judge):
         for asleep in (True, False):
-            judge.asleep, judge.used_at = asleep, now()
+            judge.asleep = asleep
+            judge.begin_anew(now())
             world.tell_the_judge(asked_s=0)
             await world.backlights.suspend(asleep)
             await asyncio.sleep(LAG_S * 1.5 * asleep)

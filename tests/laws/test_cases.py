@@ -76,7 +76,7 @@ async def test_a_finger_that_stays_down_cuts_no_fade_short():
     bench = await Bench(LINEAR | IDLE)
     bench.light.set_brightness(20, 2000)
     await sleep(1)
-    bench.light.wake(anew=False)
+    bench.light.wake(began_at=0)
     await sleep(0.5)
     assert shown(bench) == pytest.approx(35, abs=1)
 

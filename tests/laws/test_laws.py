@@ -41,7 +41,7 @@ def fades_from_the_old_target(head_for):
 
 
 def a_touch_waits_for_the_fade(wake):
-    return lambda self, anew=True: wake(self, anew=False)
+    return lambda self, began_at=0: wake(self, began_at=0)
 
 
 def every_reading_ends_the_fade(reconsider):

@@ -95,6 +95,8 @@ class World:
         return config.parse(tomllib.loads(toml(a=keys)), "test.toml")
 
     async def _read_the_display(self, connector):
+        if self.board.display_on > self.judge.display_on:
+            self.judge.begin_anew(now())
         self.judge.display_on = self.board.display_on
         return self.board.display_on
 
@@ -181,10 +183,12 @@ class World:
     async def touch(self):
         self.tell_the_judge()
         was_dark, was_unseen = not any(self._wire()), self["State"] in ("fault", "unavailable")
-        if "idle" in self.keys:
+        heard = "idle" in self.light.rules  # as it is with no table, once it has been sent to sleep
+        assert heard or not self.judge.dismissed
+        if heard:
             self.tell_the_judge(asked_s=0, use=True)
         swallowed = not self.board.touch()
-        should = "idle" in self.keys and was_dark and any(self.judge.fade.target) and not was_unseen
+        should = heard and was_dark and any(self.judge.fade.target) and not was_unseen
         if swallowed != should:
             raise Broken(3, f"swallowed is {swallowed}, and dark on the wire was {was_dark}")
         await self.landed()
@@ -228,4 +232,5 @@ class World:
         judge.brightness, judge.zones = brightness, zones
         judge.power |= not self.keys["restore_power"]
         judge.begin_afresh(now())
+        judge.display_on = True
         await self.start()

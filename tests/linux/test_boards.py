@@ -123,3 +123,22 @@ def test_a_setting_is_not_a_light_reading(board):
     assert sensors.light_meters() == []
     board.put(f"{device}/in_illuminance0_input", 42)
     assert sensors.lux("tsl2772") == 42
+
+
+def test_a_missing_light_sensor_gets_its_overlay(board):
+    ambient = {"sensor": "bh1750", "points": [[0, 10], [100, 50]]}
+    (problem,) = board.boot(PI_4).problems(toml(a=PANEL | {"ambient": ambient}))
+    assert "add dtoverlay=i2c-sensor,bh1750 to" in problem
+
+
+@pytest.mark.parametrize("name", ["rpi_backlight", "11-0045", "panel_backlight@1"])
+def test_the_kiosk_example_whatever_the_kernel_calls_things(board, name):
+    example = (REPO / "etc/examples/kiosk.toml").read_text().replace("# inputs", "inputs")
+    board.boot(PI_5).put(f"class/backlight/{name}/brightness", 0)
+    board.put("class/input/event3/device/name", "11-005d Goodix Capacitive TouchScreen")
+    for connector, status in (("card1-DSI-1", "disconnected"), ("card2-DSI-2", "connected")):
+        board.put(f"class/drm/{connector}/status", status)
+    assert board.problems(example) == []
+    board.put("class/backlight/other/brightness", 0)
+    (problem,) = board.problems(example)
+    assert f'"{name}"' in problem and '"other"' in problem

@@ -69,7 +69,7 @@ async def test_a_ramp_to_dark_is_not_saved_at_any_moment(tmp_path, step_s, ramp)
     store, light = await attach(tmp_path)
     light.set_brightness(80)
     for brightness in ramp:
-        light.set_brightness(brightness, from_outside=True)
+        light.follow(brightness)
         await sleep(step_s)
         assert saved(tmp_path)["a"]["brightness"] == 80
     await store.close()
@@ -79,7 +79,7 @@ async def test_a_ramp_to_dark_is_not_saved_at_any_moment(tmp_path, step_s, ramp)
 async def test_a_lower_level_that_stands_is_saved_within_5_s(tmp_path):
     _, light = await attach(tmp_path)
     for brightness in (80, 30, 20, 1):
-        light.set_brightness(brightness, from_outside=True)
+        light.follow(brightness)
         await sleep(0.1)
     await sleep(4.9)
     assert saved(tmp_path)["a"]["brightness"] == 1

@@ -13,6 +13,7 @@ from backlightd.chips.scale import Setpoint
 from backlightd.light.driver import Ending
 from backlightd.linux.keeper import Keeper
 from backlightd.sim.board import SimNotes
+from backlightd.sim.pins import SimBacklight
 
 NOTES = Path(__file__).parent / "0.2.0/notes.json"
 CASES = {each["what"]: each for each in json.loads(NOTES.read_text())}
@@ -53,3 +54,10 @@ async def test_what_held_it_down_is_lifted_in_the_usual_way(what, wall):
     bench = await (await left_by_the_release(CASES[what], wall))
     bench.light.set_dim(100) if "script" in what else bench.board.touch()
     assert bench["EffectiveBrightness"] == 80
+
+
+async def test_a_displays_new_floor_is_not_taken_for_a_dim(wall, monkeypatch):
+    bench = await left_by_the_release(CASES["a schedule"], wall)
+    monkeypatch.setattr(SimBacklight, "dimmest", 10)
+    await bench
+    assert (bench["Dim"], bench["EffectiveBrightness"], round(255 * bench.current)) == (100, 20, 17)

@@ -112,7 +112,7 @@ async def test_the_time_starts_again_after_an_inhibitor_or_a_suspend():
     light = bench.light
     for begin, end in (
         (lambda: light.inhibit(":1.5", "film"), lambda: light.uninhibit(":1.5")),
-        (lambda: light.set_asleep(True), lambda: light.set_asleep(False)),
+        (lambda: light.set_suspended(True), lambda: light.set_suspended(False)),
     ):
         begin()
         await sleep(1000)
@@ -128,3 +128,61 @@ async def test_a_light_whose_display_is_off_at_start_never_flashes():
     bench.board.display_on = False
     await bench
     assert bench.changes("CTRL") == []
+
+
+async def test_unblanking_counts_as_use_but_lifts_no_dark_line(wall):
+    night = {'"07:00"': 100, '"01:00"': 0}
+    for at, level in (("12:00", 80), ("02:00", 0)):
+        wall.set(at)
+        bench = await kiosk(KEYPAD | {"display": "DSI-1", "schedule": night})
+        bench.board.display_on = False
+        await sleep(400)
+        bench.board.display_on = True
+        await sleep(1)
+        assert seen(bench) == ("active", level)
+
+
+@pytest.mark.parametrize("keys", [KEYPAD, KEYPAD | {"idle": IDLE}], ids=["no table", "idle"])
+async def test_sleep_lasts_until_a_touch_even_through_a_restart_and_an_inhibitor(keys):
+    bench = await Bench(keys)
+    bench.light.inhibit(":1.5", "a film")
+    bench.light.sleep()
+    bench.light.wake(began_at=0)  # late news of the tap that asked for it
+    await bench.applied()
+    assert (seen(bench), bench.current, bench["Power"]) == (("off", 0), 0, True)
+    await bench.restart()
+    bench.light.uninhibit(":1.5")
+    await sleep(5)
+    assert (bench.current, bench.board.touch()) == (0, False)
+    assert seen(bench) == ("active", 50)
+
+
+@pytest.mark.parametrize(("brightness", "delivered"), [(80, False), (5, True)])
+async def test_swallowing_from_the_dimmed_stage_on_if_that_shows(brightness, delivered):
+    bench = await kiosk(swallow="dimmed")
+    bench.light.set_brightness(brightness)
+    await sleep(130)
+    assert [bench.board.touch(), bench.board.touch()] == [delivered, True]
+
+
+async def test_lock_when_off_goes_by_commands_and_by_the_wire():
+    bench = await kiosk(KEYPAD | {"display": "DSI-1"}, lock_when_off=True)
+    light = bench.light
+    for request, dark, lit in ((light.set_power, False, True), (light.set_dim, 0, 100)):
+        request(dark, 2000)
+        await sleep(1)
+        assert bench.board.touch()
+        await sleep(2)
+        assert [bench.board.touch(), bench.board.touch(), bench.current] == [False, False, 0]
+        request(lit)
+        await bench.applied()
+    bench.board.display_on = False
+    await sleep(1)
+    assert bench.board.touch()
+
+
+async def test_taps_are_delivered_while_the_backlight_is_unavailable():
+    bench = await kiosk(lock_when_off=True)
+    bench.board.mishaps.unplugged.add("pwmchip0:0")
+    await sleep(400)
+    assert (bench["State"], bench.board.touch()) == ("unavailable", True)

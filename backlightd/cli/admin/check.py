@@ -38,7 +38,11 @@ def check(path: str, quiet: bool) -> int:
 def _explain(settings: config.Settings) -> Iterator[tuple[str, str]]:
     light = settings.light
     if light.wiring.dimming == "kernel":
-        yield "device", f"/sys/class/backlight/{light.wiring.pins['device'].name}"
+        name = light.wiring.pins["device"].name
+        yield (
+            "device",
+            "the only kernel backlight" if name == "*" else f"/sys/class/backlight/{name}",
+        )
     else:
         yield from _wiring(light)
     curves = {None: "cie1931", 1.0: "linear"}

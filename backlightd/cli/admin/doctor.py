@@ -30,7 +30,8 @@ INSTALL = "run: sudo backlightd install"
 
 
 def doctor(path: str) -> int:
-    lines, problems = gpio.scan()
+    lines, failures = gpio.scan()
+    problems = [str(each) for each in failures]
     _describe_board(lines)
     try:
         found = config.load(path)

@@ -40,7 +40,8 @@ FILES = {
         for file in sorted(DATA.glob("etc/examples/*.toml"))
     },
 }
-SUBSYSTEMS = ("gpio", "pwm", "tty", "backlight")  # that the udev rules cover
+SUBSYSTEMS = ("gpio", "pwm", "tty", "backlight", "input")  # that the udev rules cover
+SETFACL = "/usr/bin/setfacl"
 COMMANDS = ("backlightd", "backlightctl")
 HIDDEN = ("/home", "/root", "/run/user", "/tmp", "/var/tmp")  # by the unit
 
@@ -101,6 +102,8 @@ def install(where: str | None, desktop: bool) -> None:
     if not packaged and (root / PACKAGED_UNIT).exists():
         raise BacklightError("the Debian package is installed; first run: apt remove backlightd")
     scripts = _scripts(root)
+    if root == Path("/") and not os.path.exists(SETFACL):
+        raise BacklightError(f"the udev rules need {SETFACL}; first run: sudo apt install acl")
     if desktop and root == Path("/"):
         placeholder.check_packages()
     if root == Path("/"):  # an image makes the user when it first boots

@@ -4,9 +4,9 @@ from collections.abc import Hashable
 from typing import NamedTuple
 
 from ...config import Config
-from ...errors import HardwareError
+from ...errors import HardwareError, NotFound
 from ...linux import backlight, display, sensors
-from ...linux.find import gpio, pwm, uart
+from ...linux.find import gpio, pwm, raspberry_pi, uart
 from ...linux.find import input as inputs
 from ...parse.addresses import identity
 from ...pins import Address, Kind
@@ -57,6 +57,14 @@ def _look_up(where: str, address: Address, result: Survey) -> None:
         elif where.endswith(".mirror"):
             fix = placeholder.obstacle() or "sudo backlightd install --desktop supplies one"
             result.missing.append(f"{where}: {error} {fix}")
+        elif (
+            address.kind is Kind.LIGHT_METER
+            and isinstance(error, NotFound)
+            and raspberry_pi.model()
+        ):
+            overlay = raspberry_pi.advice("dtoverlay=i2c-sensor,bh1750")
+            others = "/boot/firmware/overlays/README names the other sensors"
+            result.missing.append(f"{where}: {error} For a BH1750, {overlay}; {others}.")
         else:
             result.missing.append(f"{where}: {error}")
     else:

@@ -165,6 +165,8 @@ def _change(client: Client, light: Properties, request: Request) -> bool:
             client.call(name, "SetPower", "bu", light["Power"], fade_ms)
         case "wake":
             client.call(name, "Wake")
+        case "sleep":
+            client.call(name, "Sleep")
         case "auto":
             client.set(name, "AutoBrightness", "b", value)
         case "clear":

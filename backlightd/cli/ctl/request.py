@@ -22,6 +22,7 @@ Commands:
   zones [VALUES]    each zone's share of the light, 0 to 100
   auto [on|off]     follow the light sensor, or stop
   wake              count as use, as a touch does
+  sleep             go dark as if idle, until the next use
   inhibit COMMAND   run a command, with no idling until it ends
   watch             a line for each change
   faults            what is wrong, what to check, and recent faults
@@ -30,7 +31,7 @@ Commands:
 
 FOR_ALL = ("status", "list", "watch", "faults", "inhibit")  # unless some are named
 FADING = ("set", "on", "off", "toggle", "dim", "undim", "zones", "wake")
-COMMANDS = (*FOR_ALL, *FADING, "get", "max", "auto", "clear", "info", "help")
+COMMANDS = (*FOR_ALL, *FADING, "get", "max", "auto", "sleep", "clear", "info", "help")
 TAKE_A_VALUE = ("-d", "-D", "--device", "--fade")
 
 

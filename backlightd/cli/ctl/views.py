@@ -10,7 +10,7 @@ from ...bus.client import Properties
 CAUSES = {
     "heat": "it is hot",
     "dim": "a program has dimmed it; run: backlightctl undim",
-    "idle": "nobody is using it; touch it, or run: backlightctl wake",
+    "idle": "it is idle or asleep; touch it, or run: backlightctl wake",
     "schedule": "the schedule says so; raise the brightness to lift that",
     "display": "its display is off; switch the display on",
 }
@@ -72,13 +72,16 @@ def status(light: Properties) -> list[str]:
     counts = (f"{n} {key.replace('_', ' ')}" for key, n in light["Statistics"].items() if n)
     brightness = percent(light["Brightness"]) + "%"
     target = "dark" if light["State"] == "off" else percent(light["EffectiveBrightness"]) + "%"
+    if light["MinLevel"] == light["MaxLevel"]:
+        brightness = "full, as it is only on or off" if light["Brightness"] else "0%"
+        target = "dark" if light["State"] == "off" else ""
     why, towards = why_lower(light), "going to " * light["Fading"]
     rows = [
         ("state", light["State"]),
         ("power", "on" if light["Power"] else "off"),
         ("brightness", f"{brightness}, automatic" if light["AutoBrightness"] else brightness),
-        ("light", why and f"{towards}{target}, as {why}"),
-        ("fade", light["Fading"] and f"running, towards {target}"),
+        ("light", why and target and f"{towards}{target}, as {why}"),
+        ("fade", light["Fading"] and f"running, towards {target or 'full'}"),
         ("level", f"{light['Level']} (lit from {light['MinLevel']} to {light['MaxLevel']})"),
         ("zones", light["Zones"] != [100] and " ".join(f"{zone:g}%" for zone in light["Zones"])),
         ("limit", light["Limit"] < 100 and f"{light['Limit']:g}%, because of heat"),

@@ -11,7 +11,7 @@ from ...errors import HardwareError
 from ...pins import Address, Claim, EasyScalePin, Frame, Outcome, Sent
 from ..find import uart
 from ..keeper import Keeper
-from ..pin import KeptPin, explain
+from ..pin import KeptPin, failure
 from . import _edges
 from .realtime import THREAD
 from .slots import UART_BAUD, UART_DETECTION, uart_bytes
@@ -44,7 +44,7 @@ class UartWriter(KeptPin, EasyScalePin):
                 port.break_condition = True
                 return os.dup(port.fileno())
         except (OSError, ValueError, termios.error) as error:
-            raise HardwareError(_refusal(self.address, error)) from None
+            raise _refusal(self.address, error) from None
 
     def watch(self) -> None:
         asyncio.get_running_loop().add_reader(self.fd, self._readable)
@@ -95,16 +95,16 @@ def _keep_awake(path: str) -> bool:
     return True
 
 
-def _refusal(address: Address, error: Exception) -> str:
+def _refusal(address: Address, error: Exception) -> HardwareError:
     path = address.name
     code = getattr(error, "errno", None)
     if code == errno.ENOENT:
-        return str(uart.missing(path))
+        return uart.missing(path)
     if code in (errno.EBUSY, errno.EAGAIN):
-        return f"{path} is held by {_holder(path)}; stop that, or use another UART."
+        return HardwareError(f"{path} is held by {_holder(path)}; stop that, or use another UART.")
     if code in (errno.EACCES, errno.EPERM):
-        return explain(address, OSError(code, os.strerror(code)))
-    return f"{path} cannot be used as a UART at {UART_BAUD} baud: {error}."
+        return failure(address, OSError(code, os.strerror(code)))
+    return HardwareError(f"{path} cannot be used as a UART at {UART_BAUD} baud: {error}.")
 
 
 def _holder(path: str) -> str:

@@ -11,7 +11,7 @@ from ... import boards
 from ...errors import HardwareError, listing, not_found
 from ...parse.addresses import chip_and_offset
 from ...pins import Address, Kind
-from ..pin import explain
+from ..pin import failure
 
 
 class Line(NamedTuple):
@@ -45,7 +45,7 @@ def _name_and_holder(chip: gpiod.Chip, offset: int) -> tuple[str, str | None]:
     return info.name or "", (info.consumer or "a kernel driver") if info.used else None
 
 
-def scan() -> tuple[list[Line], list[str]]:
+def scan() -> tuple[list[Line], list[HardwareError]]:
     """Every line on the board, and what kept any chip from being read."""
     lines, problems = [], []
     names = [name for name in os.listdir("/dev") if name.startswith("gpiochip")]
@@ -56,7 +56,7 @@ def scan() -> tuple[list[Line], list[str]]:
                 for offset in range(about.num_lines):
                     lines.append(Line(path, about.label, offset, *_name_and_holder(chip, offset)))
         except OSError as error:
-            problems.append(explain(Address(Kind.GPIO, path), error))
+            problems.append(failure(Address(Kind.GPIO, path), error))
     return lines, problems
 
 
@@ -87,7 +87,7 @@ def find(name: str) -> Line:
         options = " or ".join(f'"{line.address}" on {line.path}' for line in found)
         raise HardwareError(f"{name} names {len(found)} GPIO lines; write {options}.")
     if problems:
-        raise HardwareError(problems[0])
+        raise problems[0]
     has = overview(lines)
     if boards.header_position(name) is not None:
         raise HardwareError(

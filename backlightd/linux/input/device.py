@@ -1,55 +1,50 @@
-"""One evdev device: hears that it is used, and grabs it so that a waking touch goes nowhere."""
+"""One evdev device: hears that it is used, and grabs it so that a waking touch goes nowhere.
 
-import array
+A dead touchscreen is worse than a tap that gets through, so when in doubt it lets go.
+"""
+
 import asyncio
-import fcntl
+import math
+import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
-from evdev import InputDevice, ecodes
-
-from ...alarm import Alarm
+from ...alarm import Alarm, now
 from ...pins import InputUser
+from .. import inotify
+from ..find.input import is_named
+from . import events
+from .activity import HELD_S, PHANTOM_S, Activity, Use
+from .node import Node
 
-USES = (ecodes.EV_KEY, ecodes.EV_REL, ecodes.EV_ABS)
-POINTER_BUTTONS = {ecodes.BTN_LEFT, ecodes.BTN_TOOL_PEN, ecodes.BTN_TOOL_FINGER}
-# A device with only these is no keyboard, and a grab would keep them from logind.
-POWER_KEYS = {ecodes.KEY_POWER, ecodes.KEY_SLEEP, ecodes.KEY_WAKEUP, ecodes.KEY_SUSPEND}
-RELEASE_POLL_S = 0.05  # cheaper than reading every movement of a swallowed finger
-MOST_SLOTS = 64
-NO_CONTACT = -1
-# _IOC(_IOC_READ, 'E', 0x0a, len) in linux/input.h, for a code and a value for each slot.
-EVIOCGMTSLOTS = 2 << 30 | 4 * (1 + MOST_SLOTS) << 16 | ord("E") << 8 | 0x0A
-# Ending a grab takes the kernel some 20 ms, and python-evdev's call holds the GIL for all of it.
-EVIOCGRAB = 0x40044590
-
-
-def _is_for_hands(device: InputDevice) -> bool:
-    """Whether it is a touchscreen, a keyboard or a pointer."""
-    has, properties = device.capabilities(absinfo=False), device.input_props()
-    keys, axes = set(has.get(ecodes.EV_KEY, ())), set(has.get(ecodes.EV_ABS, ()))
-    if ecodes.INPUT_PROP_ACCELEROMETER in properties:
-        return False
-    if keys & POINTER_BUTTONS or ecodes.INPUT_PROP_DIRECT in properties:
-        return True
-    if axes:  # an accelerometer has a third axis, and may report a tap as a touch
-        touches = ecodes.BTN_TOUCH in keys or ecodes.ABS_MT_POSITION_X in axes
-        return touches and ecodes.ABS_Z not in axes
-    return any(key < ecodes.BTN_MISC for key in keys - POWER_KEYS)
+LATEST_NEWS_S = 0.5  # of use that goes on
+POLL_S = 0.05  # cheaper than reading every movement of a swallowed finger or a jittering stick
+TYPING_GAP_S = 0.15  # a barcode scanner's keys come closer together than this
+LONGEST_CODE_S = 10.0
+OPENER_GRABS_S = 1.0  # a program that wants a grab takes it this soon after opening
+LONGEST_WAIT_S = 60.0  # before calling a key stuck, and between looks at another program's grab
 
 
 class Device:
     """Blocks while it is made. A grab ends with its descriptor, so no crash can leave one."""
 
-    def __init__(self, path: str, users: Callable[[], list[InputUser]]) -> None:
-        self._device = InputDevice(path)
-        self._all_users = users
-        self._name = str(self._device.name).strip().casefold()
-        self._for_hands = _is_for_hands(self._device)
-        self._grabbed = False
-        self._in_use = False
+    def __init__(
+        self, path: str, users: Callable[[], list[InputUser]], on_news: Callable[[], None]
+    ) -> None:
+        """`on_news` is called when its `problem` changes."""
+        self._node = node = Node(path)
+        self._all_users, self._on_news = users, on_news
+        self._activity = Activity(node.axes, node.points)
         self._alarm = Alarm()
         self.reconsider = self._alarm.ring
+        self.problem = ""
+        self.taken = False  # by another program's grab, so that nothing is heard
+        self._grabbed = False
+        self._unwanted_since = math.inf  # of our grab
+        self._heard_at = -math.inf
+        self._held: dict[tuple[int, int], float] = {}  # and since when
+        self._in_use = False
+        self._probe_at = -math.inf
 
     @property
     def users(self) -> list[InputUser]:
@@ -57,71 +52,119 @@ class Device:
 
     def _suits(self, user: InputUser) -> bool:
         if user.names is None:
-            return self._for_hands
-        return self._name in (name.casefold() for name in user.names)
+            return self._node.is_for_hands
+        return any(is_named(name, self._node.name.strip()) for name in user.names)
+
+    def probe(self, after_s: float = 0.0) -> None:
+        self._probe_at = min(self._probe_at, now() + after_s)
+        self._alarm.ring()
 
     def close(self) -> None:
         with suppress(OSError):
-            self._device.close()
+            self._node.close()
 
     async def run(self) -> None:
         """Until it is unplugged, or nobody wants it."""
         try:
-            with suppress(OSError):
-                while self.users:
-                    await self._step()
+            with suppress(OSError), ExitStack() as stack:
+                with suppress(OSError):  # there may be no watches left
+                    opened = inotify.hearing(self._node.path, inotify.OPEN, self._opened)
+                    stack.enter_context(opened)
+                while users := self.users:
+                    await self._step(users)
         finally:
             await asyncio.to_thread(self.close)
 
-    async def _step(self) -> None:
-        users, used = self.users, self._was_used()
-        if used:
+    def _opened(self) -> None:
+        self.probe(OPENER_GRABS_S)
+
+    async def _step(self, users: list[InputUser]) -> None:
+        data, time = self._node.read(), now()
+        use = self._activity.see(events.unpack(data), time)
+        if data:
+            self._heard_at, self.taken = time, False
+        if use is not Use.NONE:
+            began_at = time if use is Use.REAL and not self._in_use else self._activity.pressed_at
             for user in users:
-                user.on_use(not self._in_use)
-        self._in_use = used
-        wants_grab = any(user.swallows() for user in users)
-        # A grab that began or ended in mid-press would leave an application half of it.
-        if wants_grab != self._grabbed and not self._is_held():
-            await asyncio.to_thread(self._grab if wants_grab else self._ungrab)
-        if self._grabbed and not wants_grab:
-            await self._alarm.sleep(RELEASE_POLL_S)
-        elif used and not wants_grab:  # more of the same is no news for a while
-            await self._alarm.sleep(min(user.within_s for user in users))
+                user.on_use(began_at)
+        self._in_use = use is not Use.NONE
+        self._held = {each: self._held.get(each, time) for each in self._node.held()}
+
+        idles_after_s = min(user.idles_after_s for user in users)
+        patience_s = min(LONGEST_WAIT_S, max(HELD_S, idles_after_s))
+        wanted = any(user.swallows(self._node.is_touchscreen) for user in users)
+        settled = await self._grab_or_let_go(wanted, time, patience_s)
+        stuck_at = max(self._activity.real_at, *self._held.values(), -math.inf) + patience_s
+        self._report(stuck=bool(self._held) and time >= stuck_at)
+
+        if self._activity.undecided:
+            await self._alarm.sleep(PHANTOM_S)
+        elif self._in_use and settled and not wanted:  # more of the same is no news for a while
+            await self._alarm.sleep(min(LATEST_NEWS_S, idles_after_s / 4))
+        elif data or not settled:
+            await self._alarm.sleep(POLL_S)
         else:
-            await self._until_readable()
+            waits = (self._probe_at, stuck_at if self._held else math.inf)
+            await self._until_readable(min((at for at in waits if at > time), default=math.inf))
 
-    async def _until_readable(self) -> None:
+    async def _grab_or_let_go(self, wanted: bool, time: float, patience_s: float) -> bool:
+        """Neither in mid-press, which would leave an application half of it. False to come back."""
+        pressed = any(time < since + HELD_S for since in self._held.values())
+        typing = not self._node.points and time < self._activity.real_at + TYPING_GAP_S
+        if self._grabbed:
+            self._unwanted_since = math.inf if wanted else min(time, self._unwanted_since)
+            if not wanted:
+                longest_s = LONGEST_CODE_S if typing else HELD_S
+                if (pressed or typing) and time < self._unwanted_since + longest_s:
+                    return False
+                await asyncio.to_thread(self._node.ungrab)
+                self._grabbed, self._unwanted_since = False, math.inf
+            self._probe_at = math.inf
+            return True
+        if self._probe_at <= time < self._heard_at + LATEST_NEWS_S:  # so nobody has a grab
+            self._probe_at = math.inf
+        if time >= self._probe_at or (wanted and not self.taken):
+            if pressed or typing:
+                return False
+            if time >= self._probe_at or not self._held:
+                self._grabbed = await asyncio.to_thread(self._grab, keep=wanted)
+                self._probe_at = time + patience_s if self.taken else math.inf
+        return True
+
+    def _grab(self, keep: bool) -> bool:
+        """Blocks. Only a grab of our own shows whether another program has one."""
+        node = self._node
+        if not node.grab():
+            time.sleep(POLL_S)  # it may only be probing too
+            self.taken = not node.grab()
+            if self.taken:
+                return False
+        self.taken = False
+        if keep and not node.held():  # or it was pressed just now, and applications saw that
+            node.note_positions()
+            return True
+        node.ungrab()
+        return False
+
+    def _report(self, stuck: bool) -> None:
+        name, problem = f'"{self._node.name}"', ""
+        if self.taken:
+            problem = (
+                f"Another program has grabbed {name}, so the panel stays lit; stop that program, "
+                "or name the other devices in inputs."
+            )
+        elif stuck:
+            problem = f"{name} has a contact or a key that is stuck, and ignored; check the device."
+        elif self._activity.haunted:
+            problem = f"{name} reports touches of no length, which are ignored; check its wiring."
+        if problem != self.problem:
+            self.problem = problem
+            self._on_news()
+
+    async def _until_readable(self, deadline: float) -> None:
         loop = asyncio.get_running_loop()
-        loop.add_reader(self._device.fd, self._alarm.ring)
+        loop.add_reader(self._node.fd, self._alarm.ring)
         try:
-            await self._alarm.sleep()
+            await self._alarm.sleep(None if deadline == math.inf else deadline - now())
         finally:
-            loop.remove_reader(self._device.fd)
-
-    def _was_used(self) -> bool:
-        used = False
-        with suppress(BlockingIOError):
-            while True:
-                used |= any(event.type in USES for event in self._device.read())
-        return used
-
-    def _is_held(self) -> bool:
-        return bool(self._device.active_keys()) or self._has_a_contact()
-
-    def _has_a_contact(self) -> bool:
-        """Not every touchscreen has a key for that."""
-        slots = array.array("i", [ecodes.ABS_MT_TRACKING_ID] + [NO_CONTACT] * MOST_SLOTS)
-        with suppress(OSError):  # it has no slots
-            fcntl.ioctl(self._device.fd, EVIOCGMTSLOTS, slots)
-        return any(contact != NO_CONTACT for contact in slots[1:])
-
-    def _grab(self) -> None:
-        with suppress(OSError):  # another program has it
-            fcntl.ioctl(self._device.fd, EVIOCGRAB, 1)
-            self._grabbed = True
-        if self._grabbed and self._is_held():  # pressed just now, and applications saw that
-            self._ungrab()
-
-    def _ungrab(self) -> None:
-        fcntl.ioctl(self._device.fd, EVIOCGRAB, 0)
-        self._grabbed = False
+            loop.remove_reader(self._node.fd)

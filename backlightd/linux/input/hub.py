@@ -1,19 +1,18 @@
 """Follows input devices as they come and go. Each is opened once, as a grab shuts others out."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Iterator
 from contextlib import ExitStack, asynccontextmanager, contextmanager
 
 from ...alarm import Alarm, cancel, now, spawn
 from ...errors import HardwareError
-from ...pins import InputUser
-from .. import inotify
+from ...pins import Inputs, InputUser
+from .. import inotify, udev
 from ..find import input as find
 from ..hotplug import hotplug
 from .device import Device
 
 FOLDER = "/dev/input"
-UDEV_S = 2.0  # how long udev may take to grant access to a new device
 
 
 class Hub:
@@ -25,28 +24,32 @@ class Hub:
         self._task: asyncio.Task[None] | None = None
 
     @asynccontextmanager
-    async def serving(self, user: InputUser) -> AsyncIterator[Callable[[], None]]:
+    async def serving(self, user: InputUser) -> AsyncIterator[Inputs]:
         self._users.append(user)
         self._task = self._task or spawn(self._run())
         self._alarm.ring()
         try:
-            yield self._reconsider
+            yield self
         finally:
             self._users.remove(user)
-            self._reconsider()
+            self.reconsider()
             if not self._users:
                 task, self._task = self._task, None
                 await cancel(task, *(reader for _, reader in self._devices.values()))
 
-    def _reconsider(self) -> None:
+    def reconsider(self) -> None:
         for device, _ in self._devices.values():
             device.reconsider()
+
+    def probe(self) -> None:
+        for device, _ in self._devices.values():
+            device.probe()
 
     async def _run(self) -> None:
         while True:
             with self._hearing_of_changes():
                 patient = await self._look()
-                await self._alarm.sleep(UDEV_S if patient else None)
+                await self._alarm.sleep(udev.GRANTS_WITHIN_S if patient else None)
 
     @contextmanager
     def _hearing_of_changes(self) -> Iterator[None]:
@@ -70,19 +73,25 @@ class Hub:
                 except OSError:  # it has gone, or is not there yet
                     continue
         self._denied_since = denied
-        overdue = [path for path, since in denied.items() if now() - since >= UDEV_S]
+        overdue = [path for path, since in denied.items() if now() - since >= udev.GRANTS_WITHIN_S]
+        if denied and udev.AT_BOOT.lasts():
+            overdue = []
         for user in list(self._users):
-            user.on_problem(await asyncio.to_thread(_problem, user, overdue))
+            missing = await asyncio.to_thread(_problem, user, overdue)
+            devices = [device for device, _ in self._devices.values() if user in device.users]
+            problems = [*(device.problem for device in devices), missing]
+            if user in self._users:
+                user.on_problem(" ".join(filter(None, problems)), any(d.taken for d in devices))
         return len(overdue) < len(denied)
 
     def _may_be_wanted(self, name: str) -> bool:
         return any(
-            user.names is None or name.casefold() in map(str.casefold, user.names)
+            user.names is None or any(find.is_named(each, name) for each in user.names)
             for user in self._users
         )
 
     async def _open(self, path: str) -> None:
-        device = await asyncio.to_thread(Device, path, lambda: self._users)
+        device = await asyncio.to_thread(Device, path, lambda: self._users, self._alarm.ring)
         if not device.users:
             await asyncio.to_thread(device.close)
             return
