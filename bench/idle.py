@@ -35,8 +35,7 @@ with Input("touchscreen") as screen:
                 time.sleep(1.3)  # for its fade, and the chip's own off time
                 rig.ctl("clear")
                 began = time.monotonic_ns()
-                screen.finger(True)
-                screen.finger(False)
+                screen.tap()
                 time.sleep(0.1)
                 delays.append((until(lambda keys=keys: lit_at(keys))[0] - began) / 1e6)
         report(f"touch to light, {keys['chip']}, median of 20", median(delays), "ms")

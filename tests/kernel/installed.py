@@ -1,6 +1,8 @@
 """backlightd as `make install` leaves it, under the test kernel's systemd."""
 
 import json
+import os
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -32,6 +34,8 @@ def put_in_place():
 
 def install():
     put_in_place()
+    if package := os.environ.get("PACKAGE"):  # which replaces it, and uses Debian's libraries
+        run("dpkg", "--install", package)
     systemctl("start")  # with nothing but the sample configuration
 
 
@@ -59,6 +63,14 @@ def drop_in(text):
 def as_user(*command, groups=""):
     extra = f"--groups={groups}" if groups else "--clear-groups"
     return run("setpriv", "--reuid=nobody", "--regid=nogroup", extra, *command, check=False)
+
+
+def as_service(*command):
+    """Whether it succeeds with the running daemon's user and groups."""
+    status = Path(f"/proc/{show('MainPID')}/status").read_text()
+    groups = ",".join(re.search(r"Groups:(.*)", status)[1].split())
+    words = ("setpriv", "--reuid=backlightd", "--regid=gpio", f"--groups={groups}", *command)
+    return run(*words, check=False).returncode == 0
 
 
 class Service:

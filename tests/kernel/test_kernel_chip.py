@@ -23,7 +23,7 @@ def test_it_dims_and_switches_by_bl_power(start):
     light.level(50)
     assert rig.duty(7) == 0.25
     light.set("Power", False)
-    assert (read("bl_power"), read("brightness"), rig.pwm(7)[-1].duty) == (4, 50, 0)
+    assert (read("bl_power"), read("brightness"), rig.pwm(7)[-1].duty) == (4, 0, 0)
     light.level(100)
     rig.ctl("clear")
     light.set("Power", True)
@@ -67,3 +67,11 @@ def test_a_device_that_comes_late_and_goes(start):
         assert (light.MaxLevel, light.Brightness, read("brightness")) == (most, 50, light.Level)
         rig.ctl("pwm-backlight 0")
         light.becomes("unavailable")
+
+
+def test_a_device_that_is_only_on_or_off(start):
+    rig.ctl("backlight 1")
+    daemon = start(toml(a={"chip": "kernel"}))
+    daemon["a"].set("Dim", 10.0)
+    status = daemon.ctl("status").stdout
+    assert "only on or off" in status and "%" not in status

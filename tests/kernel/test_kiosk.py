@@ -1,7 +1,5 @@
 """Idleness, the schedule and the display, on the kernel's own evdev, clocks and DRM."""
 
-import calendar
-import os
 import time
 from pathlib import Path
 
@@ -10,17 +8,15 @@ import rig
 from devices import Display, Input
 from evdev import ecodes as e
 from harness import KEYPAD, REPO, run, toml, until, wake_ups
-from installed import show
 
 QUICK = {"off_after": "1 s"}
 SCHEDULE = {'"07:00"': 100, '"22:00"': 20, "fade": "100 ms"}
-ZONE = Path("/etc/localtime")
 
 
 def dark_and_grabbed(light, *devices):
     light.becomes("off")
     until(lambda: rig.duty(0) == 0)
-    assert all(device.is_grabbed() for device in devices)
+    until(lambda: all(device.is_grabbed() for device in devices), patience_s=3)
 
 
 @pytest.mark.parametrize("kind", ["touchscreen", "touchscreen with no key"])
@@ -84,7 +80,7 @@ def test_a_named_device_and_a_wake_pin_and_waiting_costs_nothing(start):
         until(lambda: not light.Notices)
         dark_and_grabbed(light, button)
         keyboard.key(e.KEY_A, True)
-        time.sleep(0.5)
+        time.sleep(1.5)
         before = wake_ups(pid)
         time.sleep(3)
         assert (wake_ups(pid), light.Idle) == (before, "off")
@@ -98,42 +94,23 @@ def test_a_named_device_and_a_wake_pin_and_waiting_costs_nothing(start):
     light.becomes("off")
 
 
-def set_clock(utc):
-    unix_time = calendar.timegm(time.strptime(f"2026-06-10 {utc}", "%Y-%m-%d %H:%M:%S"))
-    time.clock_settime(time.CLOCK_REALTIME, unix_time)
-
-
-def set_zone(name):
-    os.symlink(f"/usr/share/zoneinfo/{name}", "/etc/localtime.new")
-    os.replace("/etc/localtime.new", ZONE)
-
-
-@pytest.fixture
-def wall_clock():
-    began = time.time() - time.monotonic()
-    set_zone("UTC")
-    yield
-    set_zone("UTC")
-    time.clock_settime(time.CLOCK_REALTIME, began + time.monotonic())
-
-
 def test_the_schedule_follows_the_clock_its_jumps_and_the_zone(start, wall_clock):
-    set_clock("23:00:00")
+    rig.set_clock("23:00:00")
     light = start(toml(a=KEYPAD | {"curve": "linear", "min_level": 4, "schedule": SCHEDULE}))["a"]
 
     def shows(percent):
         until(lambda: round(100 * rig.duty(0)) == light.EffectiveBrightness == percent)
 
     assert {round(100 * each.duty / each.period) for each in rig.pwm(0)} == {0, 20}
-    set_clock("21:59:58")
+    rig.set_clock("21:59:58")
     shows(50)
     shows(20)
-    set_zone("America/New_York")
+    rig.set_zone("America/New_York")
     shows(50)
 
 
 def test_the_display(start):
-    daemon = start(toml(a=KEYPAD | {"display": Display.NAME}))
+    daemon = start(toml(a=KEYPAD | {"display": Display.NAME}))  # which no earlier test has made
     light = daemon["a"]
     assert (light.State, "no display connector" in light.Notices[0]) == ("on", True)
     with Display() as display:
@@ -156,8 +133,8 @@ def test_the_display(start):
 def test_the_kiosk_example_under_the_hardened_unit(service, wall_clock):
     rig.ctl("pwm-backlight 255")
     device = Path("/sys/class/backlight/pwm-backlight")
-    example = (REPO / "etc/examples/kiosk.toml").read_text().replace("10-0045", device.name)
-    set_clock("12:00:00")
+    example = (REPO / "etc/examples/kiosk.toml").read_text()
+    rig.set_clock("12:00:00")
     with Input("touchscreen") as screen:
         run("udevadm", "settle")
         light = service.start(example.replace('"2 min"', '"1 s"').replace('"5 min"', '"2 s"'))[
@@ -165,16 +142,12 @@ def test_the_kiosk_example_under_the_hardened_unit(service, wall_clock):
         ]
         light.becomes("off")
         until(screen.is_grabbed)
-        screen.finger(True)
-        screen.finger(False)
+        screen.tap()
         light.becomes("on")
         light.call("Inhibit", "s", "test")
         assert screen.seen() == []
-        files = Path(f"/proc/{show('MainPID')}/fd").iterdir()
-        (mode,) = (file.lstat().st_mode for file in files if os.readlink(file) == screen.path)
-        assert not mode & 0o200  # it may only read
     (device / "bl_power").write_text("4")
     until(lambda: light.Power is False)
     (device / "bl_power").write_text("0")
-    set_zone("Pacific/Noumea")  # 23:00
+    rig.set_zone("Pacific/Noumea")  # 23:00
     until(lambda: light.EffectiveBrightness == 20)

@@ -1,0 +1,199 @@
+"""Input devices as they really behave, under the hardened unit, and judged by libinput."""
+
+import os
+import random
+import time
+
+import pytest
+import rig
+from devices import Input
+from evdev import ecodes as e
+from harness import KEYPAD, memory_kib, run, toml, until
+from installed import as_service, show
+from libinput import Application
+
+pytestmark = [pytest.mark.systemd, pytest.mark.input]
+
+
+@pytest.fixture
+def screen():
+    with Input("touchscreen") as device:
+        run("udevadm", "settle")
+        yield device
+
+
+@pytest.fixture
+def keyboard():
+    with Input("keyboard") as device:
+        run("udevadm", "settle")
+        yield device
+
+
+def kiosk(service, **idle):
+    return service.start(toml(a=KEYPAD | {"idle": {"off_after": "1 h"} | idle}))["a"]
+
+
+def darken(light, device):
+    light.call("Sleep")
+    until(device.is_grabbed)
+
+
+def test_what_follows_a_swallowed_touch_or_scan_arrives_whole(service, screen, keyboard):
+    light = kiosk(service)
+    assert [as_service("test", "-w", each.path) for each in (screen, keyboard)] == [True, False]
+    assert as_service("test", "-r", keyboard.path)
+    with Application(screen, keyboard) as application:
+        for slot in (0, 1):  # the kernel repeats neither a coordinate nor a slot
+            screen.tap((720, 48))
+            darken(light, screen)
+            screen.tap((200, 360), slot)
+            until(lambda: not screen.is_grabbed())
+            screen.contact(slot, (200, 363))
+            screen.tap((5, 5), 1 - slot)
+            screen.contact(slot, None)
+            assert application.seen() == [(720, 48), (200, 363), (5, 5)]
+
+        code = list(range(e.KEY_1, e.KEY_0)) * 4
+
+        def scan():
+            for key in code:
+                keyboard.key(key, True)
+                keyboard.key(key, False)
+                time.sleep(0.02)
+                seen.extend(application.seen())
+
+        darken(light, keyboard)
+        seen = []
+        scan()
+        until(lambda: not keyboard.is_grabbed())
+        assert (light.State, seen) == ("on", [])
+        scan()
+        assert seen == code
+
+        darken(light, screen)
+        screen.contact(0, (9, 9))  # a ghost, which never lifts
+        time.sleep(3)
+        for number in range(20):
+            screen.tap((100 + number, 100), slot=1)
+        assert application.seen() == [(100 + number, 100) for number in range(20)]
+
+
+def test_noise_does_not_keep_it_awake_and_a_player_does(service, screen, keyboard):
+    light, rng = kiosk(service, off_after="1 s"), random.Random(1)
+
+    def idles_despite(noise, words=None):
+        light.call("Wake")
+        until(lambda: noise() or light.Idle == "off", patience_s=8, every_s=0.1)
+        if words:
+            until(lambda: noise() or words in "".join(light.Notices), every_s=0.1)
+        for _ in range(10):
+            noise()
+            time.sleep(0.1)
+            assert light.Idle == "off"
+
+    keyboard.key(e.KEY_A, True)
+    idles_despite(
+        lambda: keyboard.send((e.EV_KEY, e.KEY_A, 2)), '"keyboard" has a contact or a key'
+    )
+    keyboard.key(e.KEY_A, False)
+    idles_despite(lambda: screen.contact(0, (500 + rng.randint(-2, 2), 500)), '"touchscreen" has a')
+    screen.contact(0, None)
+    until(lambda: not light.Notices)
+    idles_despite(lambda: screen.tap((rng.randrange(1000), 5), seconds=0), "no length")
+    screen.tap()
+    light.becomes("on")
+
+    with Input("gamepad") as pad:
+        until(lambda: pad.is_open_in(show("MainPID")))
+        pad.send((e.EV_ABS, e.ABS_X, 500))
+        idles_despite(lambda: pad.send((e.EV_ABS, e.ABS_X, 500 + rng.randint(-20, 20))))
+        for number in range(20):
+            button, stick = (
+                (e.EV_KEY, e.BTN_SOUTH, 1 - number % 2),
+                (e.EV_ABS, e.ABS_X, number % 2 * 600),
+            )
+            pad.send(button if number < 10 else stick)
+            time.sleep(0.4)
+            assert light.Idle == "active"
+
+
+def test_it_stays_lit_while_another_program_has_the_grab(service, screen):
+    light = kiosk(service, off_after="2 s", swallow=False)
+    screen.tap()
+    screen.grab()
+    rig.ctl("clear")
+    assert "Another program has grabbed" in until(lambda: light.Notices)[0]
+    time.sleep(3)
+    assert (light.Idle, rig.pwm(0)) == ("active", [])
+    screen.ungrab()
+    light.becomes("off")
+    assert light.Notices == []
+
+    with Application(screen):  # one that starts in the dark opens the device first
+        screen.grab()
+        light.becomes("on")
+        screen.ungrab()
+
+
+def test_locking_dimming_and_a_lost_backlight(service, screen, keyboard):
+    light = kiosk(service, dim_after="2 s", swallow="dimmed", lock_when_off=True)
+    with Application(screen, keyboard) as application:
+        until(screen.is_grabbed)
+        screen.tap(seconds=0.3)
+        until(lambda: not screen.is_grabbed())
+        screen.tap((1, 2))
+        assert (light.Idle, application.seen()) == ("active", [(1, 2)])
+
+        light.set("Power", False)
+        until(screen.is_grabbed)
+        for _ in range(3):
+            screen.tap()
+            time.sleep(0.2)
+        keyboard.key(e.KEY_A, True)
+        keyboard.key(e.KEY_A, False)
+        assert application.seen() == [e.KEY_A]
+
+        rig.ctl("pwm-chip 0")
+        light.call("SetPower", "bu", True, 1)
+        light.becomes("unavailable")
+        until(lambda: light.Idle == "dimmed")
+        time.sleep(0.3)
+        screen.tap((3, 4))
+        assert application.seen() == [(3, 4)]
+
+
+def test_a_dragging_finger_costs_no_memory(service, screen):
+    kiosk(service, off_after="100 ms", swallow=False)  # so that it reads 40 times a second
+    pid = show("MainPID")
+    until(lambda: screen.is_open_in(pid))
+
+    def drag(frames):
+        for _ in range(frames // 20):
+            for _ in range(20):
+                screen.move()
+            time.sleep(0.025)
+        return memory_kib(pid)
+
+    screen.finger(True)
+    before = drag(500)
+    assert drag(3000) - before < 256  # python-evdev 1.9.1 would take 800
+
+
+def test_access_that_udev_is_about_to_grant_gets_no_warning(service):
+    run("udevadm", "control", "--stop-exec-queue")
+    try:
+        with Input("touchscreen") as screen:
+            rig.ctl("pwm-backlight 200")
+            keys = {"chip": "kernel", "idle": {"off_after": "1 h"}}
+            light = service.start(toml(a=keys))["a"]
+            time.sleep(3)
+            assert light.State == "unavailable" and os.path.exists("/run/udev/queue")
+            run("udevadm", "control", "--start-exec-queue")
+            light.becomes("on")
+            until(lambda: screen.is_open_in(show("MainPID")))
+    finally:
+        run("udevadm", "control", "--start-exec-queue")
+    ours = [each for each in service.journal() if each.get("SYSLOG_IDENTIFIER") == "backlightd"]
+    assert [each["MESSAGE"] for each in ours if int(each["PRIORITY"]) <= 4] == []
+    unit = "systemd-backlight@backlight:pwm-backlight.service"  # nor does this restore its level
+    assert run("systemctl", "show", "--value", "-p", "Result", unit).stdout == "exec-condition\n"
