@@ -19,6 +19,7 @@ DIMMEST = 0.01
 class Broken(AssertionError):
     def __init__(self, law, text):
         super().__init__(f"law {law}: {text}")
+        self.law = law
 
 
 class Fade(NamedTuple):

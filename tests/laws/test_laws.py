@@ -41,7 +41,7 @@ def fades_from_the_old_target(head_for):
 
 
 def a_touch_waits_for_the_fade(wake):
-    return lambda self, began_at=0: wake(self, began_at=0)
+    return lambda self, began_at=0: self._decide(0.0, use=True)
 
 
 def every_reading_ends_the_fade(reconsider):
@@ -73,14 +73,14 @@ def forgetting(forgotten):
 
 
 BREAKS = {
-    "no flash": ("1", Course, "head_for", fades_from_the_old_target),
-    "a person wins": ("2", Backlight, "wake", a_touch_waits_for_the_fade),
-    "the fade is left alone": ("2", Backlight, "reconsider", every_reading_ends_the_fade),
-    "swallowing": ("3", Course, "arrived", dark_goes_by_the_target),
-    "Fading": ("3", Course, "arrived", the_end_of_a_fade_is_no_news),
+    "no flash": ([1], Course, "head_for", fades_from_the_old_target),
+    "a person wins": ([2], Backlight, "wake", a_touch_waits_for_the_fade),
+    "the fade is left alone": ([2], Backlight, "reconsider", every_reading_ends_the_fade),
+    "swallowing": ([3], Course, "arrived", dark_goes_by_the_target),
+    "Fading": ([3], Course, "arrived", the_end_of_a_fade_is_no_news),
     # What is forgotten shows on the wire, as a break of whichever law is judged first.
     **{
-        f"{name} carries over": ("1234", Memory, "keep", forgetting(name))
+        f"{name} carries over": ([1, 2, 3, 4], Memory, "keep", forgetting(name))
         for name in ("dim", "used_at", "_way_to_go", "first_inhibitors")
     },
 }
@@ -89,6 +89,10 @@ BREAKS = {
 @pytest.mark.parametrize(("laws", "owner", "method", "spoil"), BREAKS.values(), ids=BREAKS)
 def test_a_daemon_that_breaks_a_law_is_caught(laws, owner, method, spoil, monkeypatch):
     monkeypatch.setattr(owner, method, spoil(getattr(owner, method)))
-    with pytest.raises(Broken, match=f"law [{laws}]"):
-        for number in range(200):
+    for number in range(200):
+        try:
             play(number, phases=[Phase.generate])
+        except Broken as error:
+            if error.law in laws:  # one break may offend against several
+                return
+    pytest.fail("it went unnoticed")
