@@ -26,6 +26,7 @@ FILES = {
     "systemd/sysusers.conf": "etc/sysusers.d/backlightd.conf",
     "systemd/tmpfiles.conf": "etc/tmpfiles.d/backlightd.conf",
     "udev/60-backlightd.rules": "etc/udev/rules.d/60-backlightd.rules",
+    "udev/61-backlightd-input.rules": "etc/udev/rules.d/61-backlightd-input.rules",
     "etc/dbus/io.backlightd1.conf": "etc/dbus-1/system.d/io.backlightd1.conf",
     "etc/dbus/io.backlightd1.service": f"{SHARE}/dbus-1/system-services/io.backlightd1.service",
     "etc/man/backlightctl.1": f"{SHARE}/man/man1/backlightctl.1",
