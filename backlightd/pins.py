@@ -144,7 +144,9 @@ class KernelBacklight(Pin):
     perceptual: bool  # its values go by how bright it looks, not by the current
     dimmest: int = 1  # below this value its display is known to be black
     slow: bool = False  # by its last writes
-    value_was_written = False  # by another program, just before the last read
+    # Whether another program had written to each file, by the last read. A display's driver
+    # changes the power too, and that does not count.
+    value_was_written = power_was_written = False
 
     @abstractmethod
     async def read(self) -> Shown: ...
@@ -152,10 +154,6 @@ class KernelBacklight(Pin):
     @abstractmethod
     async def write(self, old: Shown | None, new: Shown) -> None:
         """Writes only what differs, or with no `old` everything."""
-
-    @abstractmethod
-    def power_was_written(self) -> bool:
-        """Since this was last asked, and by a program: a display's driver changes it too."""
 
 
 class InputUser(NamedTuple):

@@ -19,6 +19,7 @@ from .pin import LinuxPin
 
 POWER_ON, POWER_OFF = 0, 4  # FB_BLANK_UNBLANK and FB_BLANK_POWERDOWN
 TRIES, TRY_AGAIN_S = 3, 0.02  # a display shares its I2C bus with a touchscreen
+WRITER_S = 0.05  # a change shows, and may wake us, before its writer has returned and inotify tells
 SLOW_S = 0.01  # a write over a monitor's DDC takes 50 ms, and may wear it
 # The dimmest value that can be seen, by driver or by `compatible`, as users report it.
 DIMMEST = {
@@ -73,6 +74,7 @@ class SysfsBacklight(LinuxPin, KernelBacklight):
         self.address = self.address._replace(name=path.name)
         self.dimmest = _dimmest(path)
         self._last_write_s = math.inf
+        self._known: Shown | None = None
 
         def opened(name: str, flags: int) -> int:
             fd = os.open(path / name, flags)
@@ -95,6 +97,7 @@ class SysfsBacklight(LinuxPin, KernelBacklight):
             # Asked only on our own thread, where our own writes can be told from the rest.
             value_writes = inotify.Watch(path / "brightness", inotify.MODIFY)
             self._value_writes = files.enter_context(closing(value_writes))
+            self._changes.register(value_writes.fd, select.EPOLLIN | select.EPOLLET)
             self._removals: Uevents | None = None  # the next read tells whether it was this device
             with suppress(OSError):  # a container may forbid netlink
                 self._removals = files.enter_context(closing(Uevents(b"remove")))
@@ -114,22 +117,30 @@ class SysfsBacklight(LinuxPin, KernelBacklight):
             self._removals.drain()
         self._on_written()
 
-    def power_was_written(self) -> bool:
-        written = self._power_writes.happened() or self._power_written
-        self._power_written = False
-        return written
-
     async def read(self) -> Shown:
-        return await self.call(self._read)
+        written, self._power_written = self._power_writes.happened() or self._power_written, False
+        known, shown = self._known, await self.call(self._read)
+        if known and known.on != shown.on and not written:
+            await asyncio.sleep(WRITER_S)
+        # A write meanwhile may have come before the read or after it, so it counts for both.
+        if self._power_writes.happened():
+            self._power_written = True
+            self._on_written()
+        self.power_was_written = written or self._power_written
+        return shown
 
     async def write(self, old: Shown | None, new: Shown) -> None:
         await self.call(self._write, old, new)
 
     def _read(self) -> Shown:
-        self.value_was_written = self._value_writes.happened()
+        written = self._value_writes.happened()
         value = int(os.pread(self._value, 32, 0))
+        if self._known and self._known.value != value and not written:
+            written = self._value_writes.happens_within(WRITER_S)
+            value = int(os.pread(self._value, 32, 0))
         power = int(os.pread(self._power, 32, 0))
-        return Shown(value, power == POWER_ON)
+        self.value_was_written, self._known = written, Shown(value, power == POWER_ON)
+        return self._known
 
     def _write(self, old: Shown | None, new: Shown) -> None:
         """In the order that shows nothing in between."""
@@ -145,6 +156,7 @@ class SysfsBacklight(LinuxPin, KernelBacklight):
                 # One write may only have been held up.
                 self.slow = min(took_s, self._last_write_s) > SLOW_S
                 self._last_write_s = took_s
+        self._known = new
 
     def let_go(self) -> None:
         self._files.close()

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import select
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 
@@ -23,6 +24,13 @@ class Watch:
             while os.read(self.fd, 4096):
                 news = True
         return news
+
+    def happens_within(self, seconds: float) -> bool:
+        """Blocks."""
+        readable = select.poll()
+        readable.register(self.fd, select.POLLIN)
+        readable.poll(1000 * seconds)
+        return self.happened()
 
     def close(self) -> None:
         os.close(self.fd)

@@ -88,5 +88,5 @@ class Mirror(Rule[Settings]):
         if found.value != agreed.value:
             self.light.follow(min(100.0, 100 * found.value / device.most))
         # A display's driver also switches it, unannounced, and that is not the user's choice.
-        if device.power_was_written() and found.on != agreed.on:
+        if device.power_was_written and found.on != agreed.on:
             self.light.set_power(found.on)

@@ -224,6 +224,3 @@ class SimBacklight(SimPin, KernelBacklight):
     async def write(self, old: Shown | None, new: Shown) -> None:
         self._shown = new
         self.trace.set(Wave(200 * self.most, 200 * new.value) if new.on else LOW)
-
-    def power_was_written(self) -> bool:
-        return False

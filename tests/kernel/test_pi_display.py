@@ -100,7 +100,7 @@ def test_refused_writes_do_not_blink_and_a_slow_device_gets_few(start):
 
 def test_tools_under_a_ceiling(start):
     rig.set_clock("23:00:00")
-    daemon = start(EXAMPLE)
+    daemon = start(EXAMPLE, prefix=("nice", "--adjustment=-10"))  # as the service, ahead of tools
     light, night = daemon["panel"], levels()[-1]
     brightnessctl("set", "+5%")
     until(lambda: light.EffectiveBrightness > 20)

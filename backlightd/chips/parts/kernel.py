@@ -61,7 +61,7 @@ class Kernel(Chip):
     async def outside_change(self) -> OutsideChange | None:
         ours, found = self._device.shown, await self._device.read()
         # A display's driver also switches it, and that is not the user's choice.
-        switched = self._device.pin.power_was_written() and found.on != ours.on
+        switched = self._device.pin.power_was_written and found.on != ours.on
         written = self._device.pin.value_was_written or found.value != ours.value
         if found == ours and not written:
             return None
