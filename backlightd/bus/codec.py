@@ -42,6 +42,13 @@ def size(data: bytearray) -> int:
     return _aligned(FIXED_HEADER_SIZE + fields_length) + int(body_length)
 
 
+def kept_size(data: bytearray) -> int:
+    """The same, less a body that is too large to look at. Our own calls' replies are kept."""
+    _, kind, _, _, body_length, _, _ = _FIXED_HEADER[data[0]].unpack_from(data)
+    dropped = body_length > LARGEST_BODY and kind not in (METHOD_RETURN, ERROR)
+    return size(data) - (int(body_length) if dropped else 0)
+
+
 def _unmarshal(raw: bytes, order: int, signature: str, offset: int) -> tuple[list[Any], int]:
     """The values there, and where they end."""
     reader: Any = Unmarshaller(None)
@@ -81,7 +88,7 @@ class Received:
     """A message's header. The body is decoded only when asked for."""
 
     def __init__(self, raw: bytes) -> None:
-        self._raw = raw
+        self.raw = raw
         fixed = _FIXED_HEADER[raw[0]].unpack_from(raw)
         self._order, self.type, flags, _, self._body_length, self.serial, fields_length = fixed
         read = _known_fields if fields_length <= LARGEST_KNOWN_FIELDS else _fields
@@ -103,12 +110,12 @@ class Received:
         return bool(self._body_length > LARGEST_BODY)
 
     def body(self) -> list[Any]:
-        offset = len(self._raw) - self._body_length
+        offset = len(self.raw) - self._body_length
         if self.signature in _COMMON_BODIES:
             order = "<" if self._order == LITTLE_ENDIAN else ">"
             layout = order + _COMMON_BODIES[self.signature]
-            return list(struct.unpack_from(layout, self._raw, offset))
-        return _unmarshal(self._raw, self._order, self.signature, offset)[0]
+            return list(struct.unpack_from(layout, self.raw, offset))
+        return _unmarshal(self.raw, self._order, self.signature, offset)[0]
 
     def empty_return(self, serial: int) -> bytes:
         name = self.sender.encode()
@@ -117,3 +124,25 @@ class Received:
         fixed = (LITTLE_ENDIAN, METHOD_RETURN, NO_REPLY_EXPECTED, PROTOCOL_VERSION, 0, serial)
         header = _FIXED_HEADER[LITTLE_ENDIAN].pack(*fixed, len(fields)) + fields
         return header.ljust(_aligned(len(header)), b"\0")
+
+
+class Splitter:
+    """Cuts a stream into messages."""
+
+    def __init__(self) -> None:
+        self._inbox = bytearray()
+        self._to_skip = 0  # of a body that is too large
+
+    def feed(self, data: bytes) -> list[Received]:
+        inbox, messages = self._inbox, []
+        inbox += data[self._to_skip :]
+        self._to_skip = max(0, self._to_skip - len(data))
+        while len(inbox) >= FIXED_HEADER_SIZE:
+            whole = size(inbox)
+            kept = kept_size(inbox) if whole > LARGEST_BODY else whole
+            if len(inbox) < kept:
+                break
+            messages.append(Received(bytes(inbox[:kept])))
+            self._to_skip = max(0, whole - len(inbox))
+            del inbox[:whole]
+        return messages

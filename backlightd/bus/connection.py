@@ -1,7 +1,7 @@
 """A dbus-next connection that survives a burst.
 
 The library drops its connection when the socket is full, and reads without bound. This one
-waits until the socket is writable, and stops reading while it is behind with its answers.
+waits until the socket is writable, and serves no calls while it is behind with its answers.
 """
 
 import asyncio
@@ -18,13 +18,17 @@ from dbus_next.message import Message
 
 from ..alarm import Event
 from ..errors import BacklightError
-from . import TIMEOUT_S, address, codec, unreachable
+from . import STANDARD_ERROR, TIMEOUT_S, address, codec, unreachable
 from .codec import Received
+from .turns import Turns
 
-CHUNK = 16384
+CHUNK = 4096  # about 25 messages, which is a millisecond's work
 MOST_OWED = 512
-MOST_UNSENT = 1 << 18
+MOST_UNSENT = 1 << 14  # a signal waits behind these
+TOO_FAR_AHEAD = "This caller is too far ahead of its answers; wait for some of them."
 ROOM_FOR_FDS = socket.CMSG_LEN(4 * 253)  # the most in one message on a Unix socket
+# Anyone may send these, and the bus limits only the calls that want an answer.
+READS = ("Get", "Introspect", "Ping")  # how their names begin
 
 OnCall = Callable[["Connection", Received], None]
 
@@ -63,10 +67,11 @@ class Connection(MessageBus):
         self._on_call = on_call
         self.signals: Event[[Received]] = Event()
         self.closed = asyncio.Event()
-        self._inbox, self._outbox = bytearray(), bytearray()
+        self._splitter = codec.Splitter()
+        self._outbox = bytearray()
         self._fds: list[int] = []
         self._owed = 0
-        self._reading = True
+        self._turns = Turns(self._serve, self._refuse)
 
     async def ask(
         self,
@@ -124,6 +129,7 @@ class Connection(MessageBus):
     def close(self, error: Exception | None = None) -> None:
         if not self.closed.is_set():
             self.closed.set()
+            self._turns.close()
             self._user_disconnect = True  # or the library logs an error that nothing awaited
             self._finalize(error or EOFError())  # type: ignore[no-untyped-call]
             self._close_socket()
@@ -165,13 +171,16 @@ class Connection(MessageBus):
         return not self._outbox
 
     def _regulate(self) -> None:
-        read = self._owed < MOST_OWED and len(self._outbox) < MOST_UNSENT
-        if read != self._reading and not self.closed.is_set():
-            self._reading = read
-            if read:
-                self._loop.add_reader(self._fd, self._message_reader)
-            else:
-                self._loop.remove_reader(self._fd)
+        self._turns.pause(self._owed >= MOST_OWED or len(self._outbox) >= MOST_UNSENT)
+
+    def _serve(self, call: Received) -> None:
+        self._owed += 1
+        self._on_call(self, call)
+        self._regulate()
+
+    def _refuse(self, call: Received) -> None:
+        self._owed += 1
+        self.reply(call, "s", TOO_FAR_AHEAD, error=STANDARD_ERROR + "LimitsExceeded")
 
     def _message_reader(self) -> None:
         try:
@@ -186,31 +195,25 @@ class Connection(MessageBus):
         for _, kind, fds in ancillary:
             if kind == socket.SCM_RIGHTS:
                 self._fds += memoryview(fds).cast("i")
-        inbox = self._inbox
-        inbox += data
-        while len(inbox) >= codec.FIXED_HEADER_SIZE:
-            size = codec.size(inbox)
-            if len(inbox) < size:
-                break
-            received = Received(bytes(inbox[:size]))
-            del inbox[:size]
-            self._dispatch(received)
-        self._regulate()
+        messages = self._splitter.feed(data)
+        for received in messages:
+            self._dispatch(received, alone=len(messages) == 1)
 
-    def _dispatch(self, received: Received) -> None:
+    def _dispatch(self, received: Received, alone: bool) -> None:
         fds = self._fds[: received.unix_fds]
         del self._fds[: received.unix_fds]
         if received.type == codec.METHOD_CALL:
-            self._owed += 1
-            self._on_call(self, received)
+            if received.wants_reply or not received.member.startswith(READS):
+                self._turns.add(received, alone)
         elif received.type == codec.SIGNAL:
             # Anyone can address a signal to us. Only a match rule vouches for the sender.
-            if not received.destination:
+            if not (received.destination or received.too_large):
                 self.signals.emit(received)
-        elif received.type in (codec.METHOD_RETURN, codec.ERROR):
-            if handler := self._method_return_handlers.pop(received.reply_serial, None):
-                handler(_as_message(received, fds), None)
-                return
+        elif received.type in (codec.METHOD_RETURN, codec.ERROR) and (
+            handler := self._method_return_handlers.pop(received.reply_serial, None)
+        ):
+            handler(_as_message(received, fds), None)
+            return
         for fd in fds:
             os.close(fd)
 

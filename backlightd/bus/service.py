@@ -60,20 +60,21 @@ class Service:
         self._announced: dict[str, dict[str, object]] = {}
         self._dirty: set[str] = set()
         self._quiet_until = 0.0
-        self._callers = Callers(self._left)
+        self._callers: Callers | None = None
         for driver in drivers:
             self.add(driver)
 
     @contextmanager
     def signalling_on(self, bus: Connection) -> Iterator[None]:
         self._bus = bus
+        self._callers = callers = Callers(bus, self._left)
         for driver in self._drivers.values():
             self._follow_inhibitors(driver)
         try:
             yield
         finally:
-            self._bus = None
-            self._callers.all_left()
+            self._bus = self._callers = None
+            callers.all_left()
 
     def without_a_bus(self) -> None:
         """Those who are remembered as inhibitors have gone with it."""
@@ -82,9 +83,9 @@ class Service:
                 driver.light.uninhibit(caller)
 
     def _follow_inhibitors(self, driver: Driver) -> None:
-        if self._bus:
+        if self._callers:
             for caller in driver.light.presence.inhibitors:
-                self._callers.follow(self._bus, caller)
+                self._callers.follow(caller)
 
     def _left(self, caller: str) -> None:
         for driver in self._drivers.values():
@@ -162,7 +163,8 @@ class Service:
         args = call.body()
         if method.per_caller:
             args.insert(0, caller_on(bus, call.sender))
-            self._callers.follow(bus, args[0])
+            if self._callers:  # or it is followed once we have our name
+                self._callers.follow(args[0])
         if method.run:
             result = method.run(driver, *args)
         else:
