@@ -62,10 +62,17 @@ class Pin(ABC):
 
 
 class OutputPin(Pin):
-    active: bool
+    @property
+    @abstractmethod
+    def active(self) -> bool: ...
 
     @abstractmethod
-    async def set(self, active: bool) -> None: ...
+    async def set(self, active: bool) -> None:
+        """It stays off if a guard has cut it, and the guard's owner has not heard so yet."""
+
+    @abstractmethod
+    def allow_suspicion(self, allowed: bool) -> None:
+        """Whether a guard may cut it before a short is confirmed, as it may at first."""
 
 
 class PwmPin(Pin):
@@ -92,6 +99,14 @@ class InputPin(Pin):
     @abstractmethod
     async def stuck(self, within_s: float) -> bool:
         """Without interrupts: True as soon as the pin is steadily active, else False."""
+
+    @abstractmethod
+    async def guard(self, outputs: Sequence[OutputPin], on_cut: Callable[[bool], None]) -> None:
+        """From now until a short, cut those whenever the pin is steadily active.
+
+        `on_cut` hears afterwards whether it stayed so, which confirms a short. Asking again for
+        the same outputs changes nothing.
+        """
 
 
 class Outcome(IntEnum):

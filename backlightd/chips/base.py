@@ -84,9 +84,7 @@ class Chip(ABC):
         self.lit = False
         self.scale: Scale = wiring.scale  # some chips know theirs only once they are open
         self.dimmest_seen = 0  # the level below which its display is known to be black
-        self.supply = (
-            Supply(wiring.supply, host, " ".join(wiring.own_pins)) if wiring.supply else None
-        )
+        self.supply = Supply(wiring.supply, host, wiring) if wiring.supply else None
         self.sequence = [self._terminal_for(each) for each in wiring.sequence]
         self.switches = {t.wiring.key: t for t in self.sequence if isinstance(t, Switch)}
         self.dimmers = {t.wiring.key: t for t in self.sequence if isinstance(t, Dimmer)}
@@ -146,7 +144,7 @@ class Chip(ABC):
         # A released pin may float or be pulled up, so finish shutting down.
         if not (self.lit or hand_over):
             await self.rest()
-        for terminal in self._terminals:
+        for terminal in (*self.senses.values(), *self._inputs):  # a guard before what it cuts
             await terminal.close(hand_over)
 
     async def rest(self) -> None:
@@ -194,6 +192,10 @@ class Chip(ABC):
         await self._unwatch()
         await self.shut_down()
         self._dark_since = now()
+
+    def faults_since_reset(self) -> list[str]:
+        """Those that it has reported while it was being reset, and will not report again."""
+        return []
 
     def watch(self) -> None:
         """Make sure that the fault outputs are being watched."""

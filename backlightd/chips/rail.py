@@ -11,6 +11,8 @@ from ..pins import Board, Claim, OutputPin
 class User(NamedTuple):
     on_cut: Callable[[bool], None]  # whether another chip's short has cut the supply
     on_lost: Callable[[HardwareError], None]
+    restart: Callable[[], None]
+    restartable: bool  # or losing the supply for a moment would latch it for good
 
 
 class Rail:
@@ -34,14 +36,16 @@ class Rail:
                 await (self.pin.hand_over() if hand_over else self.pin.close())
                 self.pin = None
 
-    async def open(self, board: Board, claim: Claim, adopt: bool) -> OutputPin:
+    async def open(self, chip: str, board: Board, claim: Claim, adopt: bool) -> OutputPin:
         async with self._lock:
             if self.pin and self.pin.broken:
                 await self.pin.close()
                 self.pin = None
+                self.restart_users(but=chip)  # their guards hold the old pin
             if not self.pin:
                 adopt = (adopt or len(self._users) > 1) and not self._shorted
                 self.pin = await board.output(claim._replace(on_lost=self._lose), adopt)
+            self.pin.allow_suspicion(all(user.restartable for user in self._users.values()))
             return self.pin
 
     async def need(self, chip: str, needed: bool) -> None:
@@ -59,6 +63,12 @@ class Rail:
         else:
             self._shorted.discard(chip)
         self._tell_users()
+
+    def restart_users(self, but: str) -> None:
+        self._needs = dict.fromkeys(self._users, False)  # it stays off until one has restarted
+        for chip, user in self._users.items():
+            if chip != but:
+                user.restart()
 
     def forget_the_departed(self) -> None:
         self._shorted &= self._users.keys()

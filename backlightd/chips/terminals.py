@@ -12,7 +12,7 @@ from ..pins import Board, Claim, InputPin, KernelBacklight, OutputPin, Pin, PwmP
 from .faults import SUPPLY_CUT
 from .rail import Rail, Rails, User
 from .scale import PWM_STEPS
-from .wiring import DeviceWiring, DimmerWiring, SenseWiring, SwitchWiring, TerminalWiring
+from .wiring import DeviceWiring, DimmerWiring, SenseWiring, SwitchWiring, TerminalWiring, Wiring
 
 W = TypeVar("W", bound=TerminalWiring)
 P = TypeVar("P", bound=Pin)
@@ -29,6 +29,7 @@ class Host(NamedTuple):
     on_fault: Callable[[str, bool], None]  # its kind, and whether it shows now
     on_lost: Callable[[HardwareError], None]
     on_written: Callable[[], None]  # another program may have changed the chip
+    restart: Callable[[], None]
 
 
 class Terminal(ABC, Generic[W, P]):
@@ -99,17 +100,22 @@ class Switch(Driven[SwitchWiring, OutputPin]):
 
 
 class Supply(Switch):
-    def __init__(self, wiring: SwitchWiring, host: Host, chip: str) -> None:
-        """`chip` tells this one from the others on the rail, whatever its backlight is called."""
+    def __init__(self, wiring: SwitchWiring, host: Host, chip: Wiring) -> None:
         super().__init__(wiring, host)
-        self._chip = chip
+        self._chip = " ".join(chip.own_pins)  # whatever its backlight is called
         self.rail = host.rails.setdefault(
             identity(wiring.address) if wiring.address else "", Rail()
         )
-        self.rail.join(chip, User(partial(host.on_fault, SUPPLY_CUT), host.on_lost))
+        on_cut = partial(host.on_fault, SUPPLY_CUT)
+        self.rail.join(self._chip, User(on_cut, host.on_lost, host.restart, chip.restartable))
+
+    @property
+    def pin(self) -> OutputPin:
+        self._pin = self.rail.pin  # another chip may have opened it anew
+        return super().pin
 
     async def _request(self, board: Board, claim: Claim, adopt: bool) -> OutputPin:
-        return await self.rail.open(board, claim, adopt)
+        return await self.rail.open(self._chip, board, claim, adopt)
 
     async def open(self, adopt: bool) -> None:
         self._pin = None  # the rail knows whether it still has one
@@ -126,6 +132,9 @@ class Supply(Switch):
 
     def set_shorted(self, shorted: bool) -> None:
         self.rail.set_shorted(self._chip, shorted)
+
+    def restart_the_others(self) -> None:
+        self.rail.restart_users(but=self._chip)
 
 
 class Dimmer(Driven[DimmerWiring, PwmPin]):

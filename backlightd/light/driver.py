@@ -1,7 +1,7 @@
 """The one task that touches a chip, so that nothing interleaves on its wires."""
 
 import math
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Collection
 from contextlib import suppress
 from enum import Enum, IntEnum, auto
 
@@ -62,6 +62,7 @@ class Driver:
             on_fault=light.protection.report,
             on_lost=self._lose,
             on_written=light.retargeted.ring,
+            restart=self.restart_chip,
         )
         self.chip = light.datasheet(light.settings.wiring, host)
         self._board = board
@@ -122,8 +123,8 @@ class Driver:
         if self.chip.supply:
             self.chip.supply.set_shorted(self.light.protection.fet_short)
 
-    def _forget_faults(self) -> None:
-        self.light.protection.clear()
+    def _forget_faults(self, but: Collection[str] = ()) -> None:
+        self.light.protection.clear(but)
         if self.chip.supply:
             self.chip.supply.rail.forget_the_departed()
 
@@ -162,8 +163,11 @@ class Driver:
     async def _attempt(self, urgent: bool) -> tuple[BacklightError | None, float | None]:
         light = self.light
         try:
-            await self._prepare()
-            delay_s = await self._update(urgent)
+            while True:  # a guard may cut the chip off meanwhile
+                await self._prepare()
+                delay_s = await self._update(urgent)
+                if self._phase is Phase.READY:
+                    break
         except (NoAck, HardwareError, TimingError) as error:
             return error, await self._failed(error)
         if light.problem:
@@ -203,7 +207,7 @@ class Driver:
                 await chip.reset()
                 self._now_shows(UNKNOWN if chip.lit else None)
             if phase is Phase.CLEARING:
-                self._forget_faults()
+                self._forget_faults(but=chip.faults_since_reset())
         if not chip.lit and (look := self._look(now())) and look.lit:
             await chip.rest()  # first, as the target may move meanwhile
 

@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from collections.abc import Collection
 from typing import Any
 
 from ..alarm import Alarm, Event, Timer, now
@@ -110,11 +111,11 @@ class Protection:
             self._healthy_since = now()
             self._stand_down()
 
-    def clear(self) -> None:
+    def clear(self, but: Collection[str] = ()) -> None:
         self._stand_down()
         self._tries = 0
         for kind in list(self.active):
-            if kind != SUPPLY_CUT:
+            if kind != SUPPLY_CUT and kind not in but:
                 self._record(kind, False)
         self.changed.emit()
 

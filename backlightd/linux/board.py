@@ -62,7 +62,7 @@ class LinuxBoard:
         return await _open(GpioOutput, claim, self._keeper, adopt)
 
     async def input(self, claim: Claim) -> InputPin:
-        from .gpio import GpioInput
+        from .sense import GpioInput
 
         return await _open(GpioInput, claim)
 

@@ -23,7 +23,8 @@ from ..pins import (
     Timing,
 )
 from .models import MODELS, Model
-from .pins import Mishaps, SimBacklight, SimEasyScale, SimInput, SimOutput, SimPwm
+from .pins import Mishaps, SimBacklight, SimEasyScale, SimOutput, SimPwm
+from .sense import SimInput
 from .wires import HIGH, LOW, Trace
 
 

@@ -1,9 +1,7 @@
 """Simulated pins. Wires carry what the chip sees, past any inverter."""
 
 import asyncio
-import random
 from collections import deque
-from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -14,14 +12,12 @@ from ..pins import (
     Address,
     EasyScalePin,
     Frame,
-    InputPin,
     KernelBacklight,
     Kind,
     Outcome,
     OutputPin,
     Pin,
     PwmPin,
-    Reading,
     Sent,
     Shown,
     Timing,
@@ -74,9 +70,23 @@ class SimPin(Pin):
 
 
 class SimOutput(SimPin, OutputPin):
+    cuts_unheard_of = 0
+    harmless_to_cut = True
+
+    @property
+    def active(self) -> bool:
+        return self._trace.wave == HIGH
+
     async def set(self, active: bool) -> None:
-        self.trace.set(HIGH if active else LOW)
-        self.active = active
+        self.trace.set(HIGH if active and not self.cuts_unheard_of else LOW)
+
+    def allow_suspicion(self, allowed: bool) -> None:
+        self.harmless_to_cut = allowed
+
+    def cut(self) -> None:
+        self.cuts_unheard_of += 1
+        with suppress(HardwareError):
+            self.trace.set(LOW)
 
 
 class SimPwm(SimPin, PwmPin):
@@ -89,43 +99,6 @@ class SimPwm(SimPin, PwmPin):
         period_ends = time + -time % self._period_ns
         self.trace.set(Wave(self._period_ns, duty_ns), period_ends)
         self.duty_ns = duty_ns
-
-
-class SimInput(SimPin, InputPin):
-    def __init__(self, address: Address, trace: Trace, mishaps: Mishaps, active: Wave) -> None:
-        super().__init__(address, trace, mishaps)
-        self._active = active
-        self._random = random.Random(0)
-
-    def _share_active(self) -> float:
-        duty = self.trace.wave.duty
-        return duty if self._active == HIGH else 1 - duty
-
-    async def _until(self, reached: Callable[[float], bool]) -> None:
-        changed, listeners = asyncio.Event(), self.trace.listeners
-        listeners.append(listener := lambda time: changed.set())
-        try:
-            while not reached(self._share_active()):
-                await changed.wait()
-                changed.clear()
-        finally:
-            listeners.remove(listener)
-
-    async def wait(self, active: bool) -> None:
-        await self._until(lambda share: share != (not active))
-
-    async def sample(self) -> Reading:
-        await asyncio.sleep(0.002)
-        share, count = self._share_active(), 400
-        active = sum(self._random.random() < share for _ in range(count))
-        return Reading(active / count, 2 * share * (1 - share))
-
-    async def stuck(self, within_s: float) -> bool:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(within_s):
-                await self._until(lambda share: share == 1)
-        await asyncio.sleep(0.005)
-        return self._share_active() == 1
 
 
 class SimEasyScale(SimPin, EasyScalePin):

@@ -168,7 +168,7 @@ async def test_a_shared_supply_is_on_while_either_chip_needs_it(checked):
 
 async def test_a_short_on_either_cuts_a_shared_supply_until_that_one_is_cleared():
     first, second = await cascade()
-    second.model.inject("fet-short")
+    second.model.inject("fet-short")  # the cut ends its low, so it is fed once more to be sure
     await sleep(0.03)
     assert (first.current, second.current, first.changes("supply")[-1][1]) == (0, 0, 0)
     assert isinstance(await first.clear(), Faulted)
@@ -177,7 +177,7 @@ async def test_a_short_on_either_cuts_a_shared_supply_until_that_one_is_cleared(
     await second.running.stop(Ending.DARK)  # as in a reload
     await sleep(1)
     second = await Bench(SECOND, second.store, beside=first)
-    assert (second.light.protection.active, len(first.changes("supply"))) == ([SHORT], 2)
+    assert (second.light.protection.active, len(first.changes("supply"))) == ([SHORT], 4)
     await second.clear()
     await sleep(1)
     assert (first.light.state, second.light.state) == ("on", "on") and first.current > 0

@@ -1,17 +1,22 @@
 """Faults, recovery and lost pins."""
 
+import asyncio
 import logging
+import random
 from asyncio import sleep
 
 import pytest
 from harness import HMI, TV, without
 from simulated import Bench
 
+from backlightd.alarm import now
 from backlightd.chips.parts import xflt
 from backlightd.errors import Faulted, HardwareError
 from backlightd.pins import Reading
+from backlightd.sim.wires import LOW, now_ns
 
 SHORT = "fet-short-or-overheat"
+SECOND = TV | {"pwm": "pwmchip0:0", "enable": "GPIO23", "fault": "GPIO24"}
 
 
 @pytest.mark.parametrize("kind", ["led-open", "led-short", "fet-open"])
@@ -53,10 +58,71 @@ async def test_a_short_at_power_on_does_not_wait_for_the_supply_delay():
     bench = Bench(TV | {"supply_delay": "2 s"})
     bench.model.inject("fet-short")
     await bench
-    await sleep(0.01)
-    (on_s, _), (off_s, _) = bench.changes("supply")
-    assert off_s - on_s < 0.03
-    assert bench.changes("CTRL1") == []
+    await sleep(0.03)
+    assert fed_ms(bench) == [0.5, 5.5]  # the cut ends the low, so it takes a second try to be sure
+    assert (bench.changes("CTRL1"), bench.light.protection.active) == ([], [SHORT])
+
+
+def fed_ms(bench):
+    times = [time for time, _ in bench.changes("supply")]
+    return [round(1000 * (off - on), 1) for on, off in zip(times[::2], times[1::2], strict=False)]
+
+
+async def glitch(bench, seconds):
+    """Something other than the chip holds XFLT low, whatever is done to the chip."""
+    wire, until = bench.board.wires["XFLT"], now() + seconds
+    hold = lambda time: now() < until and wire.set(LOW)  # noqa: E731
+    wire.listeners.append(hold)
+    wire.set(LOW)
+    await sleep(seconds)
+    wire.listeners.remove(hold)
+    bench.model.changed("", now_ns())
+
+
+@pytest.mark.parametrize("seed", range(20))
+async def test_no_glitch_latches_and_every_short_does(seed):
+    """On a cascade, among requests, and with or without the pins that a restart takes."""
+    rng = random.Random(seed)
+    first = await Bench(without(TV, *rng.choice([(), (), ("enable",)])))
+    second = await Bench(SECOND, beside=first)
+    for _ in range(40):
+        bench = rng.choice([first, second])
+        if rng.random() < 0.3:
+            bench.light.set_power(rng.random() < 0.7)
+        await sleep(rng.choice([0.001, 0.02, 0.06, 1, 11]))
+        await glitch(bench, rng.choice([0.0001, 0.0007, 0.002, 0.005]))
+        assert SHORT not in bench.light.protection.active
+    for bench in (first, second):
+        await bench.power(True)
+    await sleep(rng.choice([2, 11]))
+    for bench in (first, second):
+        assert (bench.light.state, bench.model.mode()) == ("on", "pwm")
+
+    began = now()
+    second.model.inject("fet-short")
+    await sleep(60)
+    assert (first["Faults"], second["Faults"]) == (["supply-cut"], [SHORT])
+    times = [began] + [time for time, _ in second.changes("supply") if time > began]
+    assert sum(off - on for on, off in zip(times[::2], times[1::2], strict=True)) < 0.0061
+
+
+async def test_chatter_costs_one_restart(caplog):
+    bench = await Bench(TV)
+    for _ in range(1000):
+        await sleep(0.1)
+        await glitch(bench, 0.002)
+    assert (len(bench.changes("supply")), bench.events, bench.light.state) == (3, [], "on")
+    assert caplog.text.count("XFLT was low for a moment") == 1
+
+
+async def test_a_clear_while_the_line_is_still_low_feeds_nothing():
+    bench = await Bench(TV)
+    holding = asyncio.create_task(glitch(bench, 10))
+    await sleep(1)
+    assert isinstance(await bench.clear(), Faulted)
+    assert (bench.events, len(bench.changes("supply"))) == ([(SHORT, True)], 2)
+    await holding
+    assert await bench.clear() is None and bench.current > 0
 
 
 async def test_a_reading_between_codes_is_taken_again():

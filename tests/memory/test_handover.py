@@ -82,6 +82,7 @@ async def test_a_short_stays_cut_even_with_no_state_file():
     bench = await Bench(TV)
     bench.model.inject("fet-short")
     await sleep(1)
+    cut = bench.changes("supply")
     await bench.restart()
     await sleep(1)
-    assert (bench.light.state, len(bench.changes("supply"))) == ("fault", 2)
+    assert (bench.light.state, bench.changes("supply"), cut[-1][1]) == ("fault", cut, 0)

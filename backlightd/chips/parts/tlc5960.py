@@ -2,9 +2,9 @@
 
 import asyncio
 import math
-from collections.abc import Awaitable, Iterator
 from contextlib import suppress
 
+from ...logs import log
 from ...parse import values
 from ...parse.table import Table
 from ..base import Chip, Monitor, Past
@@ -76,10 +76,13 @@ class Tlc5960(Chip):
         super().__init__(wiring, host)
         self._zones = [self.dimmers[each.key] for each in _ctrls(wiring)]
         self._code = xflt.HEALTHY
-        self._shorted = asyncio.Event()
+        self._cut = asyncio.Event()  # by the guard, since the last reset
+        self._shorted = False  # and it has confirmed a short
 
     async def open(self, past: Past) -> None:
+        self._forget_the_cut()
         await super().open(past)
+        await self._post_the_guard()
         if self.senses and (code := await xflt.read(self.senses["fault"].pin, xflt.UNREAD)):
             self._code_changed(code)
 
@@ -90,13 +93,48 @@ class Tlc5960(Chip):
         if not self.lit:
             await self._power_on()
         for zone, share in zip(self._zones, setpoint.shares, strict=True):
-            if not self._shorted.is_set():
+            if not self._cut.is_set():
                 await zone.set_duty(duty * share)
 
     async def reset(self) -> None:
+        was_shorted = self._shorted
+        self._forget_the_cut()
         await super().reset()
-        self._code = xflt.HEALTHY
-        self._shorted.clear()
+        if was_shorted:  # Table 2: after an overheat XFLT stays low until EN rises again
+            for step in (self.switches["enable"].drive, self.switches["enable"].release):
+                await asyncio.sleep(EN_S)
+                await step()
+        self._code_changed(xflt.HEALTHY)  # Table 2: EN has cleared the chip's latches
+        await self._post_the_guard()
+
+    def faults_since_reset(self) -> list[str]:
+        return [FET_SHORT] if self._shorted else []
+
+    def _forget_the_cut(self) -> None:
+        self._cut.clear()
+        self._shorted = False
+
+    async def _post_the_guard(self) -> None:
+        if self.senses:
+            # The supply first, as EN does not stop the current through a shorted FET.
+            wired = [t for t in (self.supply, self.switches["enable"]) if t and t.wiring.address]
+            await self.senses["fault"].pin.guard([each.pin for each in wired], self._guard_has_cut)
+
+    def _guard_has_cut(self, confirmed: bool) -> None:
+        self._cut.set()
+        if confirmed:
+            self._shorted = True
+            self.host.on_fault(FET_SHORT, True)
+            self._code_changed(xflt.HEALTHY)
+            for task in self._monitoring:
+                task.cancel()
+            return
+        name = self.host.name
+        text = "%s: XFLT was low for a moment, so the chip is restarted"
+        log.warning(text, name, extra={"BACKLIGHT": name})
+        self.host.restart()
+        if self.supply:  # without it they have latched an open string
+            self.supply.restart_the_others()
 
     async def _set_vadj(self, share: float) -> None:
         vadj = self.dimmers["vadj"]
@@ -106,29 +144,24 @@ class Tlc5960(Chip):
 
     async def _power_on(self) -> None:
         self.lit = True
+        await self._unwatch()  # as what it showed unfed was not reported
         for terminal in (self.supply, self.switches["enable"]):
-            if terminal and not self._shorted.is_set():
+            if terminal and not self._cut.is_set():
                 await terminal.drive()
         self.watch()
         # Lighting before the LED supply is up would latch a false open string.
         settle_s = max(EN_S, *(each.wiring.settle_s for each in self._inputs))
         with suppress(TimeoutError):  # a short does not wait
-            await asyncio.wait_for(self._shorted.wait(), settle_s)
-
-    def _power_off_steps(self) -> Iterator[Awaitable[None]]:
-        if self._shorted.is_set():
-            yield self.switches["enable"].release()
-            if self.supply:
-                yield self.supply.release()
-        yield from super()._power_off_steps()
+            await asyncio.wait_for(self._cut.wait(), settle_s)
 
     def _monitors(self) -> list[Monitor]:
-        return [xflt.Follower(self.senses["fault"].pin, self._code, self._code_changed).run]
+        follower = xflt.Follower(self.senses["fault"].pin, self._code, self._code_changed)
+        return [] if self._shorted else [follower.run]
 
     def _code_changed(self, code: str) -> None:
+        if code == xflt.LED_OPEN and self.supply and not self.supply.on:
+            return  # as every string is
         self._code = code
-        if code == FET_SHORT:
-            self._shorted.set()
         if code != xflt.HEALTHY:
             self.host.on_fault(code, True)
         for kind in xflt.CODES.values():

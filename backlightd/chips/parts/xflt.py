@@ -1,19 +1,19 @@
 """Reads the TLC5960's XFLT pin: an 80 kHz wave whose time spent low names the fault (Table 2).
 
 That is too many edges for interrupts, so one edge starts the sampling, which goes on by the
-clock until the line has been healthy for a while.
+clock until the line has been healthy for a while. A steady low is the guard's to judge.
 """
 
+import asyncio
 import math
 from collections.abc import Callable
 from enum import Enum, auto
 
 from ...alarm import now
 from ...pins import InputPin, Reading
-from ..faults import FET_SHORT
 
-HEALTHY, UNREAD = "healthy", "unread"
-CODES = {0.25: "led-open", 0.5: "led-short", 0.75: "fet-open"}
+HEALTHY, UNREAD, LED_OPEN = "healthy", "unread", "led-open"
+CODES = {0.25: LED_OPEN, 0.5: "led-short", 0.75: "fet-open"}
 TOLERANCE = 0.06  # 2.4 standard errors of one reading, and as far again from half way to the next
 LEAST_FLIPS = 0.1  # a slower wave is chatter, whatever its duty
 READINGS = 6
@@ -24,8 +24,6 @@ FALSE_ALARMS_APART_S = 1.0  # any closer, and they are chatter
 def classify(reading: Reading) -> str | None:
     if reading.active == 0:
         return HEALTHY
-    if reading.active == 1:
-        return FET_SHORT
     for duty, kind in CODES.items():
         if abs(reading.active - duty) <= TOLERANCE and reading.flips >= LEAST_FLIPS:
             return kind
@@ -49,7 +47,7 @@ class State(Enum):
 
 
 class Follower:
-    """Reports each change of code, until a steady low."""
+    """Reports each change of code."""
 
     def __init__(self, pin: InputPin, code: str, on_change: Callable[[str], None]) -> None:
         self._pin = pin
@@ -61,7 +59,7 @@ class Follower:
         self._false_alarm_at = -math.inf
 
     async def run(self) -> None:
-        while self._code != FET_SHORT:
+        while True:
             await self._wait()
             seen = await read(self._pin, self._code)
             if seen and seen != self._code:
@@ -74,8 +72,8 @@ class Follower:
     async def _wait(self) -> None:
         if self._state is State.WAITING_FOR_AN_EDGE:
             await self._pin.wait(True)
-        elif await self._pin.stuck(self._pause_s):  # a short is noticed even between readings
-            self._pause_s = RECHECK_S
+        else:
+            await asyncio.sleep(self._pause_s)
 
     def _after_a_change(self, code: str) -> State:
         # A code that keeps changing is read less often, to spare the bus and the log.

@@ -92,7 +92,8 @@ def _stable_uart(port: str) -> str:
 
 def _needs_realtime(settings: config.Settings) -> bool:
     address = settings.needs.get("easyscale")
-    return address is not None and address.kind is Kind.GPIO
+    guarded = settings.light.chip == "tlc5960" and "fault" in settings.needs
+    return guarded or (address is not None and address.kind is Kind.GPIO)
 
 
 def _pin(found: lookup.Found) -> Iterator[str]:
@@ -173,6 +174,6 @@ def _service(realtime: bool) -> Iterator[str]:
         allowed = bool(limits) and limits[-1] not in ("0", "")
         fix = "set LimitRTPRIO=60 with: systemctl edit backlightd"
     if realtime and not allowed:
-        yield f"EasyScale gets no real-time priority; {fix}"
+        yield f"the daemon gets no real-time priority; {fix}"
     if realtime and text(Path("/proc/sys/kernel/sched_rt_runtime_us")) == "0":
         yield "the kernel gives real-time threads no time; set kernel.sched_rt_runtime_us=950000"

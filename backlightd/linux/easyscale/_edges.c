@@ -17,9 +17,8 @@
  * the start of a frame whether it only counts edges, times out on a low, or times out on a high.
  */
 #include "../line.h"
+#include "../locked.h"
 
-#include <link.h>
-#include <sys/mman.h>
 #include <termios.h>
 
 #define SHORTEST (2 * US)
@@ -395,33 +394,6 @@ static PyObject *py_wake_uart(PyObject *Py_UNUSED(self), PyObject *args)
 	}
 	Py_END_ALLOW_THREADS
 	return error ? fail(error) : PyBool_FromLong(in_time);
-}
-
-static int lock_if_ours(struct dl_phdr_info *object, size_t Py_UNUSED(size), void *address)
-{
-	for (int pass = 0, ours = 0; pass < 1 + ours; pass++) {
-		for (int i = 0; i < object->dlpi_phnum; i++) {
-			const ElfW(Phdr) *segment = &object->dlpi_phdr[i];
-			char *start = (char *)(object->dlpi_addr + segment->p_vaddr);
-
-			if (segment->p_type != PT_LOAD)
-				continue;
-			if (pass)
-				mlock(start, segment->p_memsz);
-			ours |= start <= (char *)address && (char *)address < start + segment->p_memsz;
-		}
-	}
-	return 0;
-}
-
-/* Locks only what a burst touches, which fits any RLIMIT_MEMLOCK. A refusal costs only retries. */
-static PyObject *py_lock_memory(PyObject *Py_UNUSED(self), PyObject *Py_UNUSED(args))
-{
-	dl_iterate_phdr(lock_if_ours, (void *)burst);
-	mlock((void *)ioctl, 512);
-	mlock((void *)clock_gettime, 512);
-	mlock((char *)__builtin_frame_address(0) - 8192, 10240);
-	Py_RETURN_NONE;
 }
 
 static PyMethodDef methods[] = {

@@ -4,10 +4,11 @@ from ... import boards
 from ...errors import HardwareError
 from ...pins import Claim, EasyScalePin, Frame, Outcome, Sent, Timing
 from ..gpio import DrivenGpio
-from ..keeper import Keeper, get_line
+from ..keeper import Keeper, get_line, set_line
+from ..realtime import warn_unless_realtime
 from . import _edges
 from .pace import DEFAULT_PULSE_NS, MOST_MARGIN_NS, Pace
-from .realtime import THREAD, warn_unless_realtime
+from .thread import THREAD
 
 SLOWEST_WRITE_NS = 25_000  # a write over 1 MHz I2C takes longer
 
@@ -22,7 +23,7 @@ class GpioWriter(DrivenGpio, EasyScalePin):
             self.inherited = self.inherited and adopt and get_line(self.fd)
             if not self.inherited:
                 self._refuse_if_slow()  # by writing lows
-        THREAD.submit(warn_unless_realtime).result()
+        THREAD.submit(warn_unless_realtime, "more EasyScale frames will need resending").result()
 
     def _refuse_if_slow(self) -> None:
         # Not timed on the real-time thread, where an expander would hold up the other pins.
@@ -45,4 +46,4 @@ class GpioWriter(DrivenGpio, EasyScalePin):
         return Sent([Outcome(each) for each in outcomes], left_low)
 
     async def hold_low(self) -> None:
-        await self.write(False)
+        await self.call(set_line, self.fd, False)

@@ -13,8 +13,8 @@ from ..find import uart
 from ..keeper import Keeper
 from ..pin import KeptPin, failure
 from . import _edges
-from .realtime import THREAD
 from .slots import UART_BAUD, UART_DETECTION, uart_bytes
+from .thread import THREAD
 
 TIOCSBRK = getattr(termios, "TIOCSBRK", 0x5427)
 

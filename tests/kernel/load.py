@@ -1,0 +1,66 @@
+"""What can keep the daemon from its work. As a program, it floods a backlight with reads."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from harness import INTERFACE, PROPERTIES, Light
+from jeepney.io.blocking import open_dbus_connection
+
+NOBODY = 65534
+UNANSWERED = 120  # the system bus allows 128
+# PyDLL keeps the GIL through a call.
+STICKING = """import ctypes, signal
+signal.signal(signal.SIGALRM, lambda *_: ctypes.PyDLL(None).usleep({us}))
+"""
+
+
+@contextmanager
+def in_the_background(*commands):
+    with ExitStack() as stack:
+        processes = [stack.enter_context(subprocess.Popen(each)) for each in commands]
+        for process in processes:
+            stack.callback(process.kill)
+        yield
+        assert [each.poll() for each in processes] == [None] * len(processes)
+
+
+def hogs_and_a_flood(name):
+    """Three busy processes, and a user with no rights who reads on the system bus."""
+    ordinary = ["chrt", "--other", "0"]  # whatever the caller's own priority
+    hog = [*ordinary, "sh", "-c", "while :; do :; done"]
+    return in_the_background(hog, hog, hog, [*ordinary, sys.executable, __file__, name])
+
+
+def sticking(seconds):
+    """A variable for the daemon's environment, which `stick` needs."""
+    folder = Path("/run/sticking")
+    folder.mkdir(exist_ok=True)
+    (folder / "sitecustomize.py").write_text(STICKING.format(us=round(seconds * 1e6)))
+    return f"PYTHONPATH={folder}"
+
+
+def stick(pid):
+    """Returns once the main thread has stopped, with the GIL in its hands."""
+    os.kill(pid, signal.SIGALRM)
+    while "nanosleep" not in Path(f"/proc/{pid}/wchan").read_text():
+        time.sleep(0.002)
+
+
+def flood(name):
+    read = Light(None, name).message("GetAll", "s", INTERFACE, interface=PROPERTIES)
+    calls = b"".join(read.serialise(serial) for serial in range(10, 10 + UNANSWERED))
+    os.setuid(NOBODY)
+    bus = open_dbus_connection("SYSTEM").sock
+    while True:  # the bus refuses those that are too far ahead
+        bus.sendall(calls)
+        with suppress(BlockingIOError):
+            bus.recv(1 << 20)
+
+
+if __name__ == "__main__":
+    flood(sys.argv[1])
