@@ -1,11 +1,14 @@
-"""Our decoder against jeepney's serialiser, over random valid messages."""
+"""Our decoder against jeepney's serialiser, over valid messages: the bus lets no other through."""
 
 import array
+import io
 import os
-import random
 import struct
 
-import pytest
+from fuzzing import seeded
+from harness import Light
+from hypothesis import given
+from hypothesis import strategies as st
 from jeepney import Endianness, HeaderFields, Message, MessageType
 from jeepney.low_level import parse_signature
 
@@ -109,30 +112,44 @@ class Sent:
         self.raw = header + bytes(-len(header) % 8) + body
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_random_valid_messages_are_read_as_they_were_written(seed):
-    rng = random.Random(seed)
-    for _ in range(500):
-        sent = Sent(rng)
-        assert codec.size(bytearray(sent.raw[:16])) == len(sent.raw)
-        got = codec.Received(sent.raw)
-        assert (got.type, got.serial, got.unix_fds) == (sent.type, sent.serial, sent.fd_count)
-        for code, (name, kind) in FIELDS.items():
-            assert getattr(got, name) == sent.fields.get(code, 0 if kind == "u" else "")
-        assert got.wants_reply == (sent.type == 1 and sent.flags % 2 == 0 and 7 in sent.fields)
-        assert (got.signature, plain(got.body())) == (sent.signature, plain(sent.body))
+messages = st.builds(Sent, st.randoms(use_true_random=False))
 
 
-def test_jeepney_reads_our_replies():
-    rng = random.Random(1)
-    for _ in range(200):
-        sent = Sent(rng)
-        raw = codec.Received(sent.raw).empty_return(77)
-        header = Message.from_buffer(raw).header
-        assert (header.message_type, header.serial) == (MessageType.method_return, 77)
-        assert header.fields == {
-            HeaderFields.reply_serial: sent.serial,
-            HeaderFields.destination: sent.fields.get(7, ""),
-        }
-        (fields_length,) = struct.unpack_from("<I", raw, 12)
-        assert len(raw) % 8 == 0 and 0 <= len(raw) - 16 - fields_length < 8
+@seeded(500)
+@given(messages)
+def test_valid_messages_are_read_as_they_were_written(sent):
+    assert codec.size(bytearray(sent.raw[:16])) == len(sent.raw)
+    got = codec.Received(sent.raw)
+    assert (got.type, got.serial, got.unix_fds) == (sent.type, sent.serial, sent.fd_count)
+    for code, (name, kind) in FIELDS.items():
+        assert getattr(got, name) == sent.fields.get(code, 0 if kind == "u" else "")
+    assert got.wants_reply == (sent.type == 1 and sent.flags % 2 == 0 and 7 in sent.fields)
+    assert (got.signature, plain(got.body())) == (sent.signature, plain(sent.body))
+
+
+@seeded(100)
+@given(messages)
+def test_jeepney_reads_our_replies(sent):
+    raw = codec.Received(sent.raw).empty_return(77)
+    header = Message.from_buffer(raw).header
+    assert (header.message_type, header.serial) == (MessageType.method_return, 77)
+    assert header.fields == {
+        HeaderFields.reply_serial: sent.serial,
+        HeaderFields.destination: sent.fields.get(7, ""),
+    }
+    (fields_length,) = struct.unpack_from("<I", raw, 12)
+    assert len(raw) % 8 == 0 and 0 <= len(raw) - 16 - fields_length < 8
+
+
+@seeded(100)
+@given(st.lists(st.sampled_from([0, 1, 4000, 4091, 4092, 9000]), max_size=6), st.randoms())
+def test_calls_come_out_of_a_stream_however_it_is_cut(lengths, rng):
+    calls = [Light(None, "a").message("Inhibit", "s", "x" * length) for length in lengths]
+    stream = io.BytesIO(b"".join(each.serialise(n) for n, each in enumerate(calls, 1)))
+    splitter, got = codec.Splitter(), []
+    while data := stream.read(rng.choice([1, 7, 16, 100, 4096])):
+        got += splitter.feed(data)
+    assert [each.serial for each in got] == [*range(1, len(calls) + 1)]
+    assert [None if each.too_large else len(each.body()[0]) for each in got] == [
+        length if length + 5 <= codec.LARGEST_BODY else None for length in lengths
+    ]
