@@ -179,6 +179,10 @@ def memory_kib(pid, field="VmRSS"):
     return int(re.search(rf"{field}:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1])
 
 
+def held_by(pid):
+    return {what: len(os.listdir(f"/proc/{pid}/{what}")) for what in ("task", "fd")}
+
+
 def wake_ups(pid):
     texts = [status.read_text() for status in Path(f"/proc/{pid}/task").glob("*/status")]
     return sum(int(n) for text in texts for n in re.findall(r"ctxt_switches:\s*(\d+)", text))

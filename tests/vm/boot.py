@@ -90,6 +90,11 @@ def run(args: argparse.Namespace) -> int:
     with tempfile.TemporaryDirectory() as name:
         job = Path(name)
         write_job(job, args)
+        if args.cpus > 1:  # each on a thread of its own, which rules out counting instructions
+            processors, clock = ["-accel", "tcg,thread=multi", "-smp", str(args.cpus)], ""
+        else:
+            processors = ["-accel", "tcg", "-icount", f"shift={args.shift}"]
+            clock = "tsc_early_khz=1000000"
         qemu = subprocess.Popen(
             [
                 "qemu-system-x86_64",
@@ -99,12 +104,9 @@ def run(args: argparse.Namespace) -> int:
                 "-no-reboot",
                 "-m",
                 "2048",
-                "-accel",
-                "tcg",
                 "-cpu",
                 "Westmere",
-                "-icount",
-                f"shift={args.shift}",
+                *processors,
                 "-kernel",
                 f"{args.kernel}/bzImage",
                 "-initrd",
@@ -112,7 +114,7 @@ def run(args: argparse.Namespace) -> int:
                 "-serial",
                 f"file:{job}/console",
                 "-append",
-                "console=ttyS0 quiet panic=-1 tsc=reliable tsc_early_khz=1000000",
+                f"console=ttyS0 quiet panic=-1 tsc=reliable {clock}",
                 "-virtfs",
                 f"local,path={args.root},mount_tag=host,security_model=none,readonly=on,"
                 "multidevs=remap",
@@ -155,6 +157,7 @@ def main() -> int:
     p.add_argument(
         "--shift", type=int, default=0, help="an instruction takes 2**SHIFT ns (default 0)"
     )
+    p.add_argument("--cpus", type=int, default=1, help="up to 4; only one keeps exact time")
     p.add_argument("--before", default=":", help="a shell command to run before systemd starts")
     p.add_argument("--root", default="/", help="the folder that the guest sees as /")
     p.add_argument("--directory", default=os.getcwd(), help="where in it to run the command")
