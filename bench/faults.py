@@ -1,89 +1,133 @@
-"""How fast and how surely faults are read, and what watching them costs."""
+"""How fast and how surely the installed service answers a fault or a touch, and at what cost."""
 
+import os
 import random
 import time
 from statistics import median
 
+import installed
+import load
 import rig
-from common import finish, report, running
-from harness import HMI, TV, Signals, cpu_s, toml, until, wake_ups
+from common import finish, report
+from devices import Input
+from harness import HMI, KEYPAD, TV, Signals, cpu_s, toml, until, wake_ups
 
+STUCK_S = 0.1
+CONFIG = toml(
+    tv=TV | {"supply_delay": "1 ms"},
+    hmi=HMI | {"blanking": "10 ms"},
+    kiosk=KEYPAD | {"idle": {"off_after": "200 ms", "fade": "10 ms"}},
+)
 rng = random.Random(1)
 
 
-def latency(what, times_ns):
+def latency(what, times_ns, most_ms):
     report(f"{what}, median of {len(times_ns)}", median(times_ns) / 1e6, "ms")
-    report(f"{what}, worst", max(times_ns) / 1e6, "ms", most=30)
+    report("  worst", max(times_ns) / 1e6, "ms", most_ms)
 
 
-def clear(light, faults):
+def clear(name):
     rig.ctl("level 6 1", "level 24 1")
-    light.call("ClearFaults")
+    service[name].call("ClearFaults")
     while faults.next()[1]:
         pass
+
+
+def short_to_cut():
     rig.ctl("clear")
+    began = time.monotonic_ns()
+    rig.xflt(rig.SHORT)
+    while faults.next() != (rig.SHORT, True):
+        pass
+    # A line that was toggling has no edge of its own in the log.
+    fell = rig.edges("gpio6")[-1][0] if rig.levels("gpio6") == [0] else began
+    return rig.edges("gpio7")[0][0] - fell
 
 
-with running(toml(tv=TV | {"supply_delay": "1 ms"}, hmi=HMI | {"blanking": "10 ms"})) as daemon:
-    tv, hmi, faults = daemon["tv"], daemon["hmi"], Signals(daemon.bus.address, "Fault")
-    pid = daemon.process.pid
+def cut(prepare):
+    time.sleep(0.02 * rng.random())
+    prepare()
+    delay = short_to_cut()
+    faults.drain(0.03)
+    clear("tv")
+    return delay
+
+
+def toggle():
+    rig.xflt("led-open")
+    faults.next()
+    time.sleep(0.1 * rng.random())
+
+
+def to_the_signal(name, cause):
+    time.sleep(0.02 + 0.01 * rng.random())
+    began = time.monotonic_ns()
+    cause()
+    heard = faults.next()
+    delay = time.monotonic_ns() - began
+    clear(name)
+    return heard, delay
+
+
+def xflt_codes(count, most_ms):
+    wrong, delays = 0, []
+    for _ in range(count):
+        kind, hz = rng.choice([*rig.XFLT_LOW, rig.SHORT]), rng.uniform(60e3, 100e3)
+        heard, delay = to_the_signal("tv", lambda kind=kind, hz=hz: rig.xflt(kind, hz))
+        wrong += heard != (kind, True)
+        delays.append(delay)
+    report(f"wrong classes in {count} trials at 60-100 kHz", wrong, most=0)
+    latency("XFLT to the Fault signal", delays, most_ms)
+
+
+def touch_to_light():
+    until(lambda: service["kiosk"].State == "off" and not service["kiosk"].Fading, every_s=0.1)
+    time.sleep(0.05 + 0.01 * rng.random())
+    rig.ctl("clear")
+    began = time.monotonic_ns()
+    screen.tap()
+    time.sleep(0.1)
+    return until(lambda: [each.ns for each in rig.pwm(0) if each.duty])[0] - began
+
+
+def latencies(trials, cut_ms, python_ms):
+    latency("XFLT low to the supply cut", [cut(lambda: None) for _ in range(100)], cut_ms)
+    stuck = [cut(lambda: load.stick(pid)) for _ in range(50)]
+    latency("the same, with Python's main thread stuck", stuck, cut_ms)
+    latency("the same, when XFLT was toggling", [cut(toggle) for _ in range(50)], 10)
+    xflt_codes(trials, python_ms)
+    fpo = [to_the_signal("hmi", lambda: rig.ctl("level 24 0"))[1] for _ in range(50)]
+    latency("FPO to the Fault signal", fpo, python_ms)
+    latency("touch to light", [touch_to_light() for _ in range(50)], python_ms)
+
+
+def cpu_while(what, most, *waves):
+    rig.ctl(*waves)
     time.sleep(1)
+    cpu, began = cpu_s(pid), time.monotonic()
+    time.sleep(10)
+    report(f"CPU while {what}", 100 * (cpu_s(pid) - cpu) / (time.monotonic() - began), "%", most)
+
+
+installed.install()
+installed.systemctl("stop")
+installed.drop_in(f"Environment={load.sticking(STUCK_S)}\nWatchdogSec=0")
+rig.reset()
+with Input("touchscreen") as screen:
+    service, faults = installed.Service().start(CONFIG), Signals("SYSTEM", "Fault")
+    pid = int(installed.show("MainPID"))
+    os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))  # or we would time our own wait
+    time.sleep(5)
     before = wake_ups(pid)
     time.sleep(20)
     report("wake-ups in 20 s while healthy", wake_ups(pid) - before, most=0)
-
-    wrong, signals, cuts = 0, [], []
-    rig.ctl("clear")
-    for _ in range(1000):
-        kind = rng.choice([*rig.XFLT_LOW, rig.SHORT])
-        time.sleep(0.01 * rng.random())
-        began = time.monotonic_ns()
-        rig.xflt(kind, rng.uniform(60e3, 100e3))
-        wrong += faults.next() != (kind, True)
-        signals.append(time.monotonic_ns() - began)
-        if kind == rig.SHORT:
-            cuts.append(until(lambda: rig.edges("gpio7"))[0][0] - began)
-        clear(tv, faults)
-    report("wrong classes in 1000 trials at 60-100 kHz", wrong, most=0)
-    latency("XFLT to the Fault signal", signals)
-    latency("XFLT low to the supply cut", cuts)
-
-    cuts = []
-    for _ in range(50):
-        rig.xflt("led-open")
-        faults.next()
-        time.sleep(0.6 * rng.random())
-        began = time.monotonic_ns()
-        rig.xflt(rig.SHORT)
-        cuts.append(until(lambda: rig.edges("gpio7"))[0][0] - began)
-        faults.next(), faults.next()  # the short begins, and the open string ends
-        clear(tv, faults)
-    latency("toggling, then low, to the supply cut", cuts)
-
-    signals = []
-    for _ in range(50):
-        time.sleep(0.05)
-        began = time.monotonic_ns()
-        rig.ctl("level 24 0")
-        faults.next()
-        signals.append(time.monotonic_ns() - began)
-        clear(hmi, faults)
-    latency("FPO to the Fault signal", signals)
-
-    for what, most, *waves in (
-        ("XFLT keeps toggling", 2, "wave 6 12500 6250"),
-        (
-            "XFLT chatters at 1 kHz and FPO at 5 kHz",
-            None,
-            "wave 6 1000000 400000",
-            "wave 24 200000 100000",
-        ),
-    ):
-        rig.ctl(*waves)
-        time.sleep(1)
-        cpu, began = cpu_s(pid), time.monotonic()
-        time.sleep(20)
-        report(
-            f"CPU while {what}", 100 * (cpu_s(pid) - cpu) / (time.monotonic() - began), "%", most
-        )
+    latencies(trials=1000, cut_ms=1, python_ms=15)
+    print("With three CPU hogs and a flood of reads:")
+    with load.hogs_and_a_flood("tv"):
+        time.sleep(3)
+        latencies(trials=100, cut_ms=2, python_ms=50)
+    time.sleep(1)
+    cpu_while("XFLT keeps toggling", 2, "wave 6 12500 6250")
+    chatter = ("wave 6 1000000 400000", "wave 24 200000 100000")
+    cpu_while("XFLT chatters at 1 kHz and FPO at 5 kHz", None, *chatter)
 finish()

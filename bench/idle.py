@@ -39,7 +39,7 @@ with Input("touchscreen") as screen:
                 time.sleep(0.1)
                 delays.append((until(lambda keys=keys: lit_at(keys))[0] - began) / 1e6)
         report(f"touch to light, {keys['chip']}, median of 20", median(delays), "ms")
-        report("  worst", max(delays), "ms", most=30)
+        report("  worst", max(delays), "ms", most=15)
 
     with running(toml(a=KEYPAD | {"idle": {"off_after": "15 s"}})) as daemon:
         pid = daemon.process.pid

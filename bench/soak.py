@@ -1,0 +1,78 @@
+"""A month of a kiosk's life, with the waiting taken out. Nothing that the daemon holds may grow."""
+
+import random
+import time
+
+import rig
+from common import finish, report, running
+from devices import Input
+from harness import PANEL, TV, Light, held_by, memory_kib, toml, until
+from jeepney.io.blocking import open_dbus_connection
+
+DAYS, WARM_UP_DAYS, VISITORS_AN_HOUR = 30, 5, 4
+HOUR_S = 3600
+POINTS = [[0, 10], [1000, 100]]
+rng = random.Random(1)
+
+
+def config(day):
+    rules = {
+        "idle": {"dim_after": "100 ms", "off_after": "150 ms", "fade": "30 ms"},
+        "schedule": {'"07:00"': 100, '"22:00"': 20 + day % 2, '"01:00"': 0},
+        "ambient": {"sensor": "rig-light", "points": POINTS, "interval": "100 ms"},
+        "thermal": {"sensor": "rig-thermal", "warm": 60, "hot": 80, "interval": "100 ms"},
+    }
+    return toml(screen={"chip": "kernel"} | rules, keys=PANEL | rules, sign=TV)
+
+
+def an_hour(screen):
+    time.clock_settime(time.CLOCK_REALTIME, time.time() + HOUR_S)
+    rig.ctl("clear", f"lux {round(10 ** rng.uniform(0, 4))}", f"temp {rng.randint(30, 75)}000")
+    with open_dbus_connection(daemon.bus.address) as caller:
+        light = Light(caller, rng.choice(["screen", "keys", "sign"]))
+        light.call("Inhibit", "s", "an advertisement")
+        light.call("SetDim", "du", rng.choice([50, 100]), 50)
+        for _ in range(VISITORS_AN_HOUR):
+            screen.tap(seconds=0.005)
+    screen.seen()
+    time.sleep(0.2)
+
+
+def a_fault(kind):
+    rig.xflt(kind)
+    until(lambda: daemon["sign"].Faults)
+    rig.xflt(None)
+    daemon["sign"].call("ClearFaults")
+
+
+def a_day(day):
+    rig.ctl("pi-display 10")
+    daemon.reload(config(day))
+    with Input("touchscreen") as screen:
+        until(lambda: screen.is_open_in(pid) and daemon["screen"].State != "unavailable")
+        for _ in range(24):
+            an_hour(screen)
+        a_fault(rng.choice([*rig.XFLT_LOW, rig.SHORT]))
+    rig.ctl("pi-display 0")
+
+
+def held():
+    time.sleep(3)
+    return held_by(pid) | {"memory": memory_kib(pid) / 1024}
+
+
+with running(config(0)) as daemon:
+    pid = daemon.process.pid
+    for day in range(WARM_UP_DAYS):
+        a_day(day)
+    before = held()
+    for day in range(WARM_UP_DAYS, DAYS):
+        a_day(day)
+    after = held()
+    span = f"from day {WARM_UP_DAYS} to day {DAYS}"
+    report(f"resident memory on day {DAYS}", after["memory"], "MiB", most=28)
+    report(f"  growth {span}", after["memory"] - before["memory"], "MiB", most=0.25)
+    for what, key in (("threads", "task"), ("descriptors", "fd")):
+        report(f"{what} on day {DAYS}", after[key])
+        report(f"  growth {span}", after[key] - before[key], most=0)
+finish()
