@@ -5,6 +5,7 @@ from typing import NamedTuple
 from ..parse import values
 from ..parse.values import show
 from .circuit import Circuit
+from .leds import LedString
 
 
 class Stage(NamedTuple):
@@ -40,36 +41,41 @@ class Boost(NamedTuple):
     """A boost converter's datasheet. Pairs are (lowest, highest) or (worst, typical)."""
 
     vin_v: tuple[float, float]
-    inductor_h: tuple[float, float] | None
-    c_out_f: tuple[float, float] | None
+    inductor_h: tuple[float, float]
+    c_out_f: tuple[float, float]
     strings: int
     headroom_v: float
     overvoltage_v: float  # at its lowest
-    most_duty: float | None
+    most_duty: float
     switch_limit_a: tuple[float, float]
     switching_hz: tuple[float, float] | None
     inductor_tolerance: float
     efficiency: float
     diode_v: float = 0.0
+    has_sinks: bool = True  # which turn a string off, whatever the input
 
     def analyse(self, circuit: Circuit, sepic: bool = False) -> None:
         vin, highest_vin = circuit.input_v(self.vin_v)
         henries = circuit.get("inductor", "H", 1e-7, 1e-3)
         farads = circuit.get("c_out", "F", 1e-8, 1e-2)
         strings = circuit.table.get("strings", values.whole(1, self.strings), self.strings)
-        if self.inductor_h:
-            circuit.recommend("inductor", henries, "H", *self.inductor_h)
-        if self.c_out_f:
-            circuit.recommend("c_out", farads, "F", *self.c_out_f)
-        string_v = circuit.string_v()
-        if not string_v:
+        circuit.recommend("inductor", henries, "H", *self.inductor_h)
+        circuit.recommend("c_out", farads, "F", *self.c_out_f)
+        string = circuit.string()
+        if not string:
             return
-        vout = string_v + self.headroom_v
+        vout = string.rated_v + self.headroom_v
         self._check_overvoltage(circuit, vout, (highest_vin or 0) if sepic else 0)
-        if highest_vin and highest_vin >= string_v and not sepic:
+        if sepic and not highest_vin:
+            self.warn_of_unknown_input(circuit, vout, self.overvoltage_v)
+        if highest_vin and not sepic:
             key = "vin" if highest_vin == vin else "vin_max"
-            circuit.error(key, "a boost converter cannot dim a string below its input; add LEDs")
-        elif vin:
+            if highest_vin >= string.rated_v:
+                text = "a boost converter cannot dim a string below its input; add LEDs"
+                circuit.error(key, text)
+                return
+            self._check_leakage(circuit, key, highest_vin, string)
+        if vin:
             stage = Stage(vin, vout, self.diode_v, sepic)
             load_a = (circuit.full_scale_a or 0) * strings
             self._check_duty(circuit, stage.duty)
@@ -78,6 +84,24 @@ class Boost(NamedTuple):
             if self.switching_hz and farads and load_a:
                 ripple_v = stage.ripple_v(load_a, farads, self.switching_hz[1])
                 circuit.figure("output ripple", ripple_v, "V", "peak to peak")
+
+    def warn_of_unknown_input(self, circuit: Circuit, output_v: float, limit_v: float) -> None:
+        if output_v <= limit_v < output_v + self.vin_v[1]:
+            circuit.warn(
+                "vin_max",
+                f"a SEPIC adds its input to the {show(output_v, 'V')} on SW, so an input above "
+                f"{show(limit_v - output_v, 'V')} takes SW past {show(limit_v, 'V')}; "
+                "give the highest input here",
+            )
+
+    def _check_leakage(self, circuit: Circuit, key: str, vin: float, string: LedString) -> None:
+        """TPS61165, Shutdown: the inductor and the diode still feed the LEDs."""
+        if not self.has_sinks and vin > string.leakage_v:
+            circuit.warn(
+                key,
+                f"the string glows from about {show(string.leakage_v, 'V')}, so a boost converter "
+                f"cannot turn it off at {show(vin, 'V')}; add LEDs, or use a SEPIC",
+            )
 
     def _check_overvoltage(self, circuit: Circuit, vout: float, stacked_v: float) -> None:
         """The threshold is on the switch, where a SEPIC stacks its input on its output."""
@@ -94,7 +118,7 @@ class Boost(NamedTuple):
 
     def _check_duty(self, circuit: Circuit, duty: float) -> None:
         circuit.figures["duty cycle"] = f"{duty:.1%}"
-        if self.most_duty and duty > self.most_duty:
+        if duty > self.most_duty:
             circuit.warn(
                 "vin",
                 f"the switch would need a duty cycle of {duty:.1%}, and only {self.most_duty:.0%} "

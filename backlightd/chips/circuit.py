@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ..parse import values
 from ..parse.table import Table
 from ..parse.values import show
+from .leds import LedString
 
 
 class Analysis(NamedTuple):
@@ -74,10 +75,10 @@ class Circuit:
                 "use a larger resistor",
             )
 
-    def string_v(self) -> float | None:
+    def string(self) -> LedString | None:
         leds = self._part("leds", values.whole(1, 200))
         forward_v = self.get("led_vf", "V", 1, 50)
-        return leds * forward_v if leds and forward_v else None
+        return LedString(leds * forward_v) if leds and forward_v else None
 
     def input_v(self, allowed: tuple[float, float]) -> tuple[float | None, float | None]:
         """The chip's supply at its lowest and at its highest."""

@@ -7,6 +7,7 @@ from simulated import Bench, settings
 from backlightd.parse import values
 
 PROGRAMMABLE = HMI | {"mode": "programmable"}
+TPS61162A, TPS61163A = PANEL | {"chip": "tps61162a"}, PANEL | {"chip": "tps61163a"}
 IHVM = {"r1": "200k", "r2": "1k", "r3": "20k", "v_ref": 0.7}
 BOOST = {"r_iset": "63k4", "vin": 3, "leds": 10, "led_vf": 2.991, "inductor": "10u", "c_out": "1u"}
 
@@ -87,13 +88,20 @@ def test_the_ihvm_example_is_140_volts_give_or_take_6():
         (PANEL, {"vin": 2.7, "leds": 10, "led_vf": 3.2}, "warnings", "91.6%, and only 91%"),
         (KEYPAD, {"vin": 3, "leds": 10, "led_vf": 3.2}, "warnings", "90%"),
         (KEYPAD, {"vin": 5, "vin_max": 12, "leds": 3, "led_vf": 3.2}, "errors", "below its input"),
+        (KEYPAD, {"vin": 9, "vin_max": 12.6, "leds": 4, "led_vf": 3.2}, "warnings", "9.2 V"),
+        (FEEDBACK, {"topology": "sepic", "zener": 33}, "warnings", "past 38 V"),
+        (FEEDBACK, {"topology": "sepic", "zener": 33, "vin": 12}, "errors", "47.05 V"),
+        (KEYPAD, {"topology": "sepic", "leds": 9, "led_vf": 3.2}, "warnings", "above 8 V"),
+        (TPS61162A, {"inductor": "47u"}, "warnings", "10 µH"),
+        (TPS61162A, {"c_out": "22u"}, "warnings", "2.2 µF"),
+        (TPS61163A, {"vin": 2.7, "leds": 11, "led_vf": 3.1}, "warnings", "92.1%, and only 91%"),
         (KEYPAD, {"vin": 5, "vin_max": 24}, "errors", "18 V"),
         (KEYPAD, SEPIC | {"leds": 7}, "errors", "37 V"),
         (FEEDBACK, {"zener": 36}, "errors", "38 V"),
         (FEEDBACK, {"zener": 10, "leds": 3, "led_vf": 3.2}, "errors", "9.6 V"),
         (FEEDBACK, {"zener": 12, "r_set": 1, "zener_rating": "1 W"}, "errors", "2.727 W"),
-        (PANEL | {"chip": "tps61162a"}, {"leds": 8, "led_vf": 3.2}, "errors", "25 V"),
-        (PANEL | {"chip": "tps61163a"}, {"leds": 12, "led_vf": 3.2}, "errors", "36 V"),
+        (TPS61162A, {"leds": 8, "led_vf": 3.2}, "errors", "25 V"),
+        (TPS61163A, {"leds": 12, "led_vf": 3.2}, "errors", "36 V"),
         (KEYPAD | {"chip": "tps61160"}, {"leds": 8, "led_vf": 3.2}, "errors", "25 V"),
         (KEYPAD | {"chip": "tps61161"}, tps61165(3, 8, 26) | {"r_set": 2}, "errors", "560 mA"),
         (KEYPAD | {"chip": "tps61161"}, {"vin": 2.6}, "errors", "2.7 V"),

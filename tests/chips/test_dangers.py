@@ -92,6 +92,22 @@ async def test_what_latches_at_the_first_pulse_is_warned_of(parts, fault, checke
     assert re.findall(r"led-\w+", checked(a=TV | {"circuit": parts}).err) == ([fault] * bool(fault))
 
 
+@pytest.mark.parametrize(
+    ("parts", "glows"),
+    [
+        ({"vin_max": 12.6}, True),
+        ({"vin_max": 9}, False),
+        ({"vin": 12.6, "topology": "sepic"}, False),
+    ],
+)
+async def test_a_string_that_its_input_keeps_glowing_is_warned_of(parts, glows, checked):
+    keys = KEYPAD | {"circuit": parts | {"leds": 4, "led_vf": 3.2}}
+    bench = await Bench(keys)
+    await bench.power(False)
+    await sleep(1)
+    assert (bench.current > 0, "cannot turn it off" in checked(a=keys).err) == (glows, glows)
+
+
 async def test_the_supply_outlasts_the_last_pulse():
     bench = await Bench(without(TV, "enable"))
     await sleep(0.1)

@@ -28,7 +28,8 @@ def analyse(circuit: Circuit, zones: int) -> None:
     circuit.input_v(VIN_V)
     if ohms := circuit.get("r_sense", "Ω", 0.1, 1e3):
         circuit.full_scale("r_sense", SENSE_V / ohms)
-    string_v = circuit.string_v()
+    string = circuit.string()
+    string_v = string.rated_v if string else None
     if string_v:
         circuit.figure("string voltage", string_v, "V")
     led_supply = _led_supply(circuit)

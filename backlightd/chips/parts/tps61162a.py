@@ -3,14 +3,13 @@
 from .tps61163 import BOOST, Tps61163
 
 # Only typical figures are confirmed, and but for the threshold they are the TPS61163's. So its
-# tolerances are assumed, and its limits on the inductor, capacitor and duty cycle are left out.
-SHARED = BOOST._replace(inductor_h=None, c_out_f=None, most_duty=None)
+# tolerances are assumed, and so is its advice on the inductor, capacitor and duty cycle.
 OVERVOLTAGE_TOLERANCE_V = 1.5
 
 
 class Tps61162a(Tps61163):
-    boost = SHARED._replace(overvoltage_v=26.5 - OVERVOLTAGE_TOLERANCE_V)  # 1
+    boost = BOOST._replace(overvoltage_v=26.5 - OVERVOLTAGE_TOLERANCE_V)  # 1
 
 
 class Tps61163a(Tps61163):
-    boost = SHARED._replace(overvoltage_v=37.5 - OVERVOLTAGE_TOLERANCE_V)  # 1
+    boost = BOOST._replace(overvoltage_v=37.5 - OVERVOLTAGE_TOLERANCE_V)  # 1

@@ -46,6 +46,7 @@ BOOST = Boost(
     inductor_tolerance=0.4,  # Inductor Selection
     efficiency=0.85,  # fits both examples under Maximum Output Current
     diode_v=0.2,
+    has_sinks=False,
 )
 
 
@@ -58,6 +59,8 @@ class Tps61165(Chip):
     @classmethod
     def read(cls, table: Table, circuit: Circuit) -> Wiring:
         sepic = circuit.table.get("topology", values.choice("boost", "sepic"), "") == "sepic"
+        if sepic:
+            circuit.parts["sepic"] = 1
         ohms = circuit.get("r_set", "Ω", 0.05, 1e3)
         if "feedback" in table:
             wiring = _by_feedback(table)
@@ -177,9 +180,14 @@ def _check_zener(circuit: Circuit, boost: Boost, sepic: bool) -> None:
     lowest_v, highest_v = zener_v * (1 - ZENER_TOLERANCE), zener_v * (1 + ZENER_TOLERANCE)
     stacked_v = (circuit.get("vin_max", "V", 0.5, 100) or circuit.get("vin", "V", 0.5, 100)) or 0
     switch_v = highest_v + boost.headroom_v + boost.diode_v + (stacked_v if sepic else 0)
-    string_v = circuit.string_v()
-    if string_v and lowest_v <= string_v:
-        circuit.error("zener", f"this conducts below the string's {show(string_v, 'V')}; raise it")
+    string = circuit.string()
+    if string and lowest_v <= string.rated_v:
+        string_v = show(string.rated_v, "V")
+        circuit.error("zener", f"this conducts below the string's {string_v}; raise it")
+    if sepic and not stacked_v:
+        boost.warn_of_unknown_input(circuit, switch_v, HIGHEST_OUTPUT_V)
+    else:
+        circuit.figure("SW with the string open", switch_v, "V")
     if switch_v > HIGHEST_OUTPUT_V:
         circuit.error("zener", f"SW would reach {show(switch_v, 'V')}, above its 38 V; lower this")
     if circuit.full_scale_a:

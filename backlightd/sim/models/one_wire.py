@@ -8,6 +8,7 @@ from typing import ClassVar
 
 from ..wires import HIGH, LOW, MS, US, Trace, now_ns
 from .base import Model
+from .leds import Leds
 
 SHUTDOWN_NS = 2500 * US
 
@@ -188,10 +189,18 @@ class Tps61165(OneWire):
         return self._lifted() < 0.5 and "zener" not in self.straps
 
     def currents(self) -> list[float]:
-        if self.failure:
-            return [0.0]
+        return [0.0 if self.failure else max(self._regulated(), self._leaking())]
+
+    def _leaking(self) -> float:
+        """Shutdown: a boost converter's input reaches the LEDs through its inductor and diode."""
+        parts = self.straps
+        if not (self.powered and Leds.given(parts)) or "sepic" in parts:
+            return 0.0
+        return Leds(parts).share(parts.get("vin_max", parts.get("vin", 0)))
+
+    def _regulated(self) -> float:
         if "FB" in self.wires:
-            return [max(0.0, 1 - self._lifted()) * (self.mode() == "pwm")]
+            return max(0.0, 1 - self._lifted()) * (self.mode() == "pwm")
         steps_mv = [5] + [3] * 11 + [6] * 11 + [12] * 8  # Table 1, as the rise at each code
         by_mode = {"easyscale": sum(steps_mv[: self.code]) / 200, "pwm": self.pin("CTRL").wave.duty}
-        return [by_mode.get(self.mode(), 0.0)]
+        return by_mode.get(self.mode(), 0.0)

@@ -1,0 +1,33 @@
+"""White LEDs, as a table of a typical one at its worst."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+
+# The share of its rated current, and the voltage of one that is rated at 3.2 V.
+CURVE = (
+    (0.0, 2.3), (0.001, 2.42), (0.01, 2.54), (0.05, 2.642), (0.1, 2.7), (0.2, 2.778),
+    (0.3, 2.841), (0.5, 2.952), (0.7, 3.054), (1.0, 3.2),
+)  # fmt: skip
+
+
+def _interpolate(points: list[tuple[float, float]], x: float) -> float:
+    for (x0, y0), (x1, y1) in pairwise(points):
+        if x <= x1:
+            return y0 + (y1 - y0) * max(0.0, x - x0) / (x1 - x0)
+    return points[-1][1]
+
+
+class Leds:
+    def __init__(self, parts: Mapping[str, float]) -> None:
+        scale = parts["leds"] * parts["led_vf"] / 3.2
+        self._points = [(share, volts * scale) for share, volts in CURVE]
+
+    @staticmethod
+    def given(parts: Mapping[str, float]) -> bool:
+        return "leds" in parts and "led_vf" in parts
+
+    def volts(self, share: float) -> float:
+        return _interpolate(self._points, share)
+
+    def share(self, volts: float) -> float:
+        return _interpolate([(y, x) for x, y in self._points], volts)
