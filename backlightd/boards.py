@@ -67,6 +67,7 @@ RASPBERRY_PIS = (
 EASYSCALE_PULSES_NS = {"pinctrl-rp1": 20_000}
 
 # The same on every model.
+PULLED_UP_FROM_RESET = {f"GPIO{number}" for number in range(9)}  # and the rest down
 PWM_OVERLAYS = {
     (18, 19): "dtoverlay=pwm-2chan",
     (12, 13): "dtoverlay=pwm-2chan,pin=12,func=4,pin2=13,func2=4",

@@ -35,7 +35,7 @@ def uses_easyscale(table: Table) -> bool:
         table.refuse("pwm", "the chip is dimmed by easyscale or by pwm, not both")
         table.refuse("frequency", "EasyScale has no frequency")
         return True
-    table.require("pwm", '"pwmchip0:0", or else easyscale = "GPIO4"')
+    table.require("pwm", '"pwmchip0:0", or else easyscale = "GPIO17"')
     for key in KEYS:
         table.refuse(key, "this applies only with easyscale")
     return False

@@ -65,14 +65,6 @@ class EasyScaleWiring(NamedTuple):
     def ack(self) -> bool:
         return self.address is not None and self.address.open_drain
 
-    @property
-    def idles_high(self) -> bool:
-        """When no program holds the pin."""
-        address = self.address
-        return bool(
-            address and (self.ack or address.kind is Kind.UART or address.bias == "pull-up")
-        )
-
     def describe(self) -> str:
         if self.address and self.address.kind is Kind.UART:
             return "EasyScale by UART"
@@ -132,13 +124,6 @@ class Wiring(NamedTuple):
     @property
     def terminals(self) -> tuple[TerminalWiring, ...]:
         return (*self.inputs, *self.senses)
-
-    @property
-    def lit_when_released(self) -> bool:
-        """Whether the chip runs at full current while the daemon does not hold its pins."""
-        high = any(isinstance(each, EasyScaleWiring) and each.idles_high for each in self.sequence)
-        held_off = any(isinstance(each, SwitchWiring) and each.address for each in self.terminals)
-        return high and not held_off
 
     @property
     def own_pins(self) -> list[str]:

@@ -3,7 +3,7 @@
 import sys
 from typing import NamedTuple
 
-from ..chips import all_keys, chip_class, chip_name, title
+from ..chips import all_keys, chip_class, chip_name, rest, title
 from ..chips.circuit import Analysis, Circuit
 from ..chips.scale import Scale
 from ..chips.wiring import DimmerWiring, Wiring
@@ -74,8 +74,7 @@ def read_light(name: str, table: Table) -> LightSettings | None:
     circuit = Circuit(table.table("circuit"))
     wiring = chip_class(chip).read(table, circuit)
     limits = _with_max_current(_limits(table, wiring), table, chip, wiring, circuit.full_scale_a)
-    if wiring.lit_when_released:
-        _warn_of_full_current(table, chip, circuit.full_scale_a)
+    rest.warn(table, wiring, circuit.full_scale_a, "enable" in chip_class(chip).keys)
     _refuse_other_chips_keys(table, chip)
     behaviour = (limits, gamma, brightness, restore_power, keep, retries_s)
     return LightSettings(name, chip, wiring, circuit.analysis(), *behaviour)
@@ -104,16 +103,6 @@ def _refuse_other_chips_keys(table: Table, chip: str) -> None:
     for key in table.unread():
         if key in all_keys():
             table.refuse(key, f"the {title(chip)} has no such pin or setting (only {known})")
-
-
-def _warn_of_full_current(table: Table, chip: str, full_scale_a: float | None) -> None:
-    current = f"its full {values.show(full_scale_a, 'A')}" if full_scale_a else "full current"
-    remedy = "enable or supply" if "enable" in chip_class(chip).keys else "supply"
-    table.warn(
-        "easyscale",
-        f"this line idles high, so the chip runs at {current} whenever the daemon does not; "
-        f"hold it off with {remedy}",
-    )
 
 
 def _level_or_share(table: Table, key: str, scale: Scale) -> tuple[int | None, float | None]:

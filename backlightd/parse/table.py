@@ -116,7 +116,7 @@ class Table:
     ) -> Address | None:
         if key in self and isinstance(self.data[key], dict):
             details = self.table(key)
-            details.require("line", '"pwmchip0:0"' if parse is addresses.pwm else '"GPIO4"')
+            details.require("line", '"pwmchip0:0"' if parse is addresses.pwm else '"GPIO17"')
             address = details.get("line", parse, None)
             active_low = details.get("active_low", values.boolean, active_low)
             if parse is not addresses.pwm:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections import defaultdict
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import AbstractContextManager, asynccontextmanager, nullcontext
@@ -18,6 +19,7 @@ from ..pins import (
     Inputs,
     InputUser,
     KernelBacklight,
+    Kind,
     OutputPin,
     PwmPin,
     Timing,
@@ -25,7 +27,7 @@ from ..pins import (
 from .models import MODELS, Model
 from .pins import Mishaps, SimBacklight, SimEasyScale, SimOutput, SimPwm
 from .sense import SimInput
-from .wires import HIGH, LOW, Trace
+from .wires import HIGH, LONG_AGO, LOW, Trace
 
 
 class SimNotes:
@@ -48,6 +50,17 @@ class SimInputs:
         pass
 
 
+def _on_from_reset(address: Address, label: str) -> bool:
+    """As the chip sees it, on a Raspberry Pi that is wired as the manual draws it."""
+    ups, downs = [1e9], [1e6]  # in ohms: nothing, and the chip's own
+    (ups if re.fullmatch("GPIO[0-8]", identity(address)) else downs).append(50e3)
+    if address.kind is Kind.UART or address.open_drain or address.bias == "pull-up":
+        ups.append(15e3)
+    elif label == "supply":
+        downs.append(10e3)
+    return address.kind is not Kind.BACKLIGHT and (min(ups) < min(downs)) != address.active_low
+
+
 class SimBoard:
     """One backlight's pins, with its chip on the other end."""
 
@@ -56,6 +69,9 @@ class SimBoard:
         wiring = settings.light.wiring
         self.labels = {each.address.name: each.label for each in wiring.terminals if each.address}
         self.wires = {label: Trace(LOW, memory) for label in self.labels.values()}
+        for each in wiring.inputs:
+            if each.address and _on_from_reset(each.address, each.label):
+                self.wires[each.label] = Trace(HIGH, memory)
         if address := wiring.pins.get("supply"):
             self.wires["supply"] = supplies.setdefault(identity(address), self.wires["supply"])
         schematic = dict(wiring.straps + settings.light.circuit.parts)
@@ -90,7 +106,8 @@ class SimBoard:
 
     async def pwm(self, claim: Claim, period_ns: int) -> PwmPin:
         pin = SimPwm(*self._wire(claim), period_ns)
-        await pin.set(round(pin.trace.wave.duty * period_ns))
+        was_driven = pin.trace.since != LONG_AGO
+        await pin.set(round(pin.trace.wave.duty * period_ns) if was_driven else 0)
         return pin
 
     async def easyscale(self, claim: Claim, timing: Timing, adopt: bool) -> EasyScalePin:

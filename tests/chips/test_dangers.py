@@ -2,18 +2,20 @@
 
 import re
 from asyncio import get_running_loop, sleep
+from itertools import product
 
 import pytest
 from harness import HMI, KEYPAD, PANEL, REPO, TV, toml, without
 from simulated import Bench
 
+from backlightd import config
 from backlightd.cli.admin.check import check
 from backlightd.errors import Faulted
 from backlightd.light.driver import Ending
 from backlightd.parse import values
 
 FEEDBACK = {"chip": "tps61165", "feedback": {"line": "pwmchip0:0", "dark_duty": 80}, "enable": "A"}
-TPS61165 = {"chip": "tps61165", "easyscale": "GPIO4"}
+TPS61165 = {"chip": "tps61165", "easyscale": "GPIO22"}
 IHVM = {"r1": "200k", "r2": "1k", "r3": "20k", "v_ref": "0.7 V", "led_vf": 3.2, "hvm4": "1.25 V"}
 SECOND = TV | {"pwm": "pwmchip0:0", "enable": "GPIO20", "fault": "GPIO21", "supply": "pin 26"}
 SHORT = "fet-short-or-overheat"
@@ -66,6 +68,52 @@ async def test_a_line_that_idles_high_means_full_current_unless_the_supply_is_sw
         assert bench.current == current
         out, err = checked(a=keys | remedy)
         assert ("FULL CURRENT" in out, "idles high" in err) == (current, current)
+
+
+def pins(number, active_low=True):
+    """On either side of the Pi's GPIO8, and behind an inverter."""
+    names = [f"GPIO{number}", f"GPIO{number + 20}"]
+    return names + [{"line": name, "active_low": True} for name in names if active_low]
+
+
+PWMS = ["GPIO18", {"line": "GPIO18", "active_low": True}]
+SUPPLIES = [None, *pins(7), {"line": "GPIO27", "active_low": True, "bias": "pull-up"}]
+CHOICES = [
+    {"chip": ["tps61165"], "easyscale": [*pins(4), "pin 7", "/dev/ttyS1"]},
+    {"chip": ["tps61165"], "easyscale": pins(4, active_low=False), "ack": [True]},
+    {"chip": ["tps61165"], "feedback": [FEEDBACK["feedback"]], "enable": pins(5)},
+    {"chip": ["tps61163"], "easyscale": [*pins(4), "/dev/ttyS1"], "enable": [None, *pins(5)]},
+    {"chip": ["tps61163", "pwm"], "frequency": ["20k"], "pwm": PWMS, "enable": [None, *pins(5)]},
+    {"chip": ["tps61183"], "mode": ["direct"], "pwm": PWMS, "enable": [None, *pins(5)]},
+    {"chip": ["tlc5960"], "pwm": [[each, "GPIO19"] for each in PWMS], "enable": [None, *pins(5)]},
+]
+
+
+@pytest.mark.parametrize("choices", CHOICES)
+async def test_a_chip_is_lit_from_reset_if_and_only_if_that_is_warned_of(choices):
+    verdicts = set()
+    for chosen in product(*choices.values(), SUPPLIES):
+        keys = {
+            key: value for key, value in zip([*choices, "supply"], chosen, strict=True) if value
+        }
+        warnings = config.parse({"backlight": {"a": keys}}, "c").warnings
+        bench = Bench(keys)
+        verdicts.add(lit := bench.current > 0)
+        assert any("full current" in text for text in warnings) == lit, keys
+        fed = "supply" in keys and bench.model.powered
+        assert any("supply is on" in text for text in warnings) == fed, keys
+        await bench
+        await bench.level(bench.light.curve.scale.highest // 2)
+        await sleep(0.1)
+        assert 0.1 < bench.current < 0.6, keys
+    assert verdicts == {True, False}
+
+
+def test_a_pin_that_the_pi_pulls_up_defeats_max_current(checked):
+    keys = TPS61165 | {"max_current": "100 mA", "circuit": {"r_set": "0R56"}}
+    out, err = checked(a=keys | {"easyscale": "GPIO4"})
+    assert "only while the daemon runs" in out and "357.1 mA at every boot" in err
+    assert "only while" not in checked(a=keys).out
 
 
 def test_check_gives_the_current_that_it_will_really_draw(checked):

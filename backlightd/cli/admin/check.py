@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ... import config
-from ...chips import title
+from ...chips import rest, title
 from ...light.settings import LightSettings
 from ...parse.values import show
 from ...rules import rule_class
@@ -50,13 +50,15 @@ def _explain(settings: config.Settings) -> Iterator[tuple[str, str]]:
     yield "first brightness", f"{light.default_brightness:g}%"
     if light.restore_power:
         yield "at start", "off, if it was off"
+    if rest.lit_from_reset(light.wiring):
+        yield "from reset", "FULL CURRENT, until the daemon starts"
     yield "on exit", _on_exit(light)
     for name, own in settings.rules:
         yield from rule_class(name).explain(own)
     yield from light.circuit.figures
     share = light.scale.current(light.scale.highest)
     if light.circuit.full_scale_a and share < 1:
-        proviso = ", but only while the daemon runs" if light.wiring.lit_when_released else ""
+        proviso = ", but only while the daemon runs" if rest.lit_from_reset(light.wiring) else ""
         yield "LED current is capped at", show(light.circuit.full_scale_a * share, "A") + proviso
 
 
@@ -79,4 +81,4 @@ def _wiring(light: LightSettings) -> Iterator[tuple[str, str]]:
 def _on_exit(light: LightSettings) -> str:
     if light.keep_on_exit:
         return "keep"
-    return "FULL CURRENT, as the line idles high" if light.wiring.lit_when_released else "off"
+    return "FULL CURRENT, as the line idles high" if rest.lit_after_exit(light.wiring) else "off"

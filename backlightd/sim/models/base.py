@@ -7,8 +7,6 @@ from typing import ClassVar
 
 from ..wires import HIGH, Trace, Wave, now_ns
 
-TIED_HIGH = Trace(HIGH)
-
 
 class Model:
     """A pin that is missing from `wires` is tied high."""
@@ -29,7 +27,7 @@ class Model:
         self.changed("", now_ns())
 
     def pin(self, label: str) -> Trace:
-        return self.wires.get(label, TIED_HIGH)
+        return self.wires.get(label) or Trace(HIGH)
 
     @property
     def powered(self) -> bool:

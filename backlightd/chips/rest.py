@@ -1,0 +1,67 @@
+"""What a chip does while no program drives its pins: from reset, and after the daemon's exit."""
+
+from .. import boards
+from ..parse.addresses import identity
+from ..parse.table import Table
+from ..parse.values import show
+from ..pins import Address, Kind
+from .wiring import DimmerWiring, DrivenWiring, EasyScaleWiring, SwitchWiring, Wiring
+
+
+def lit_from_reset(wiring: Wiring) -> bool:
+    """At full current, as that is where every chip starts."""
+    if wiring.dimming == "kernel":
+        return False
+    zones = [each for each in _gates(wiring) if isinstance(each, DimmerWiring)]
+    others = [each for each in wiring.inputs if not isinstance(each, DimmerWiring)]
+    return all(map(rests_on, others)) and (not zones or any(map(rests_on, zones)))
+
+
+def lit_after_exit(wiring: Wiring) -> bool:
+    """A Raspberry Pi goes on driving a released GPIO, unless it is open drain."""
+    lines = [each.address for each in wiring.sequence if isinstance(each, EasyScaleWiring)]
+    held_off = any(isinstance(each, SwitchWiring) and each.address for each in wiring.inputs)
+    return any(line and _idles_high(line) for line in lines) and not held_off
+
+
+def rests_on(terminal: DrivenWiring) -> bool:
+    address = terminal.address
+    if not address:
+        return True
+    # The Pi's 50k beats a chip's own pull-down, but not the 10k that is drawn on a supply.
+    weakly_high = identity(address) in boards.PULLED_UP_FROM_RESET and terminal.key != "supply"
+    return (weakly_high or _idles_high(address)) != address.active_low
+
+
+def warn(table: Table, wiring: Wiring, full_scale_a: float | None, has_enable: bool) -> None:
+    if wiring.supply and rests_on(wiring.supply):
+        table.warn(
+            "supply",
+            "with this polarity the supply is on from reset, until the daemon starts; use a switch "
+            "that is on when high, with a pull-down; or one that is on when low, with a pull-up, "
+            'and write active_low = true and bias = "pull-up"',
+        )
+    pins = [(each.key, each.address) for each in _gates(wiring) if each.address and rests_on(each)]
+    if not (pins and lit_from_reset(wiring)):  # with no pin, that mistake is reported
+        return
+    key, address = pins[-1]
+    current = f"its full {show(full_scale_a, 'A')}" if full_scale_a else "full current"
+    when, fix = "at every boot, until the daemon starts", "hold it off with supply"
+    if _idles_high(address):
+        cause, when = "this line idles high", "whenever the daemon does not"
+        if has_enable:
+            fix = "hold it off with enable or supply, on GPIO9 or above"
+    elif address.active_low:
+        cause = "this pin is low from reset, which active_low makes on"
+    else:
+        cause, fix = "a Raspberry Pi pulls GPIO0 to GPIO8 up from reset", "use GPIO9 or above"
+    table.warn(key.partition("[")[0], f"{cause}, so the chip runs at {current} {when}; {fix}")
+
+
+def _gates(wiring: Wiring) -> list[DrivenWiring]:
+    """The chip's own inputs that can keep it dark. An idle `feedback` means full current."""
+    return [each for each in wiring.sequence if each.key not in ("feedback", "vadj")]
+
+
+def _idles_high(address: Address) -> bool:
+    return address.open_drain or address.kind is Kind.UART or address.bias == "pull-up"
