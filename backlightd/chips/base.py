@@ -83,7 +83,9 @@ class Chip(ABC):
         self.host = host
         self.lit = False
         self.scale: Scale = wiring.scale  # some chips know theirs only once they are open
-        self.dimmest_seen = 0  # the level below which its display is known to be black
+        self.dimmest_seen = (
+            0  # the level below which its display is known to be black, or no dimmer
+        )
         self.supply = Supply(wiring.supply, host, wiring) if wiring.supply else None
         self.sequence = [self._terminal_for(each) for each in wiring.sequence]
         self.switches = {t.wiring.key: t for t in self.sequence if isinstance(t, Switch)}
@@ -180,9 +182,10 @@ class Chip(ABC):
     def _power_off_steps(self) -> Iterator[Awaitable[None]]:
         pulsing_s = 0.0  # a duty of 0 takes effect when the period ends
         for terminal in reversed(self._inputs):
-            if isinstance(terminal, Dimmer) and terminal.running:
-                pulsing_s = max(pulsing_s, terminal.wiring.period_ns / 1e9)
-            elif isinstance(terminal, Switch) and terminal.wiring.address and pulsing_s:
+            if isinstance(terminal, Dimmer) and terminal.wiring.lights:
+                if terminal.running:
+                    pulsing_s = max(pulsing_s, terminal.wiring.period_ns / 1e9)
+            elif terminal.wiring.address and pulsing_s:
                 yield asyncio.sleep(pulsing_s)
                 pulsing_s = 0.0
             yield terminal.release()

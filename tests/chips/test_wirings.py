@@ -72,7 +72,7 @@ async def test_off_is_a_shutdown_and_waking_shows_only_the_new_level(keys):
         (HMI, 1, 1 / 100),
         (HMI | {"frequency": 200}, 1, 1 / 10_000),
         (TV | {"frequency": "1k"}, 1, 0.004),
-        (WIRINGS["5960 four zones, vadj"], 1, 0.0004),
+        (WIRINGS["5960 four zones, vadj"] | {"circuit": {"leds": 9, "led_vf": 3.2}}, 1, 0.0004),
     ],
 )
 async def test_currents_from_the_datasheets(keys, level, current):
@@ -82,8 +82,9 @@ async def test_currents_from_the_datasheets(keys, level, current):
 
 
 @pytest.mark.parametrize("high_v", [1.2, 1.8, 3.3, 5])
-async def test_vadj_dims_to_a_tenth_and_never_passes_its_limit(high_v):
-    bench = await Bench(TV | {"vadj": {"line": "pwmchip1:0", "high": high_v, "frequency": "70k"}})
+async def test_vadj_dims_a_short_string_to_a_tenth_and_never_passes_its_limit(high_v):
+    vadj = {"line": "pwmchip1:0", "high": high_v, "frequency": "70k"}
+    bench = await Bench(TV | {"vadj": vadj, "circuit": {"leds": 9, "led_vf": 3.2}})
     for level, volts, duty in ((10_000, 1.2, 1), (2500, 0.3, 1), (1000, 0.12, 1), (500, 0.12, 0.5)):
         await bench.level(level)
         assert bench.changes("VADJ")[-1][1] * high_v == pytest.approx(volts, abs=0.001)

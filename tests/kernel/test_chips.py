@@ -73,7 +73,7 @@ def test_tps61183_programmable_keeps_five_microseconds_at_its_output(start):
 
 def test_tlc5960_four_zones_with_vadj(start):
     keys = TV | {"pwm": [f"rig:{n}" for n in range(4)], "vadj": "rig:4", "frequency": "1 kHz"}
-    light = start(toml(tv=keys))["tv"]
+    light = start(toml(tv=keys | {"circuit": {"leds": 9, "led_vf": 3.2}}))["tv"]
     first_pulse = min(each.ns for n in range(4) for each in rig.pwm(n) if each.duty)
     assert rig.edges("gpio7")[0][0] < rig.edges("gpio5")[0][0] <= first_pulse - 50 * US
     light.set("Zones", [100.0, 50.0, 99.9, 0.0])
@@ -82,6 +82,9 @@ def test_tlc5960_four_zones_with_vadj(start):
         assert rig.duty(4) * 3.3 == pytest.approx(volts, abs=0.001)
         assert [rig.duty(n) for n in (0, 1, 3)] == pytest.approx([duty, duty / 2, 0])
     light.level(1)
+    light.level(10000)
+    ramp = [each for each in rig.pwm(4) if each.ns > rig.pwm(0)[-1].ns]
+    assert len(ramp) > 10 and ramp[-1].ns - ramp[0].ns > 9 * 0.5 / 100 * 1e9  # 4.5 V at 100 V/s
     assert max(each.duty / each.period for each in rig.pwm(4)) * 3.3 <= 1.2
     for each in (each for n in range(4) for each in rig.pwm(n)):
         assert each.duty in (0, each.period) or 4 * US <= each.duty <= each.period - 4 * US

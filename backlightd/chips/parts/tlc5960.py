@@ -13,7 +13,7 @@ from ..faults import FET_SHORT
 from ..scale import PWM_STEPS, Scale, Setpoint
 from ..terminals import Host
 from ..wiring import SUPPLY_KEYS, DimmerWiring, Wiring, dimmer, sense, supply, switch
-from . import tlc5960_circuit, xflt
+from . import tlc5960_circuit, vadj, xflt
 
 # Recommended Operating Conditions
 PULSE_NS = 4000  # t_WH0 and t_WL0
@@ -27,9 +27,6 @@ INPUTS = {  # by the number of zones: Tables 1 and 3
     4: ("CTRL1", "CTRL2", "CTRL3", "CTRL4"),
 }
 DETECTION_NS = 31_000  # Electrical Characteristics: t_DET at its longest
-# Constant Current Control. From 1.2 V to 1.4 V the chip drives more than full current.
-VADJ_FULL_V = 1.2
-ANALOG_FLOOR = 0.1
 
 
 class Tlc5960(Chip):
@@ -43,7 +40,7 @@ class Tlc5960(Chip):
         inputs = _read_inputs(table, hz)
         enable = switch(table, "enable", "EN")
         fault = sense(table, "fault", "XFLT", active_low=True)
-        dimmest = PULSE_NS * hz / 1e9 * (ANALOG_FLOOR if "vadj" in table else 1)
+        dimmest = PULSE_NS * hz / 1e9 * (tlc5960_circuit.LINEAR_FROM if "vadj" in table else 1)
         wiring = Wiring(
             sequence=(enable, *inputs),
             scale=Scale(math.ceil(round(dimmest * PWM_STEPS, 6)), PWM_STEPS),
@@ -53,18 +50,18 @@ class Tlc5960(Chip):
             zones=len(inputs),
             restartable=enable.address is not None,
         )
-        tlc5960_circuit.analyse(circuit, wiring.zones)
-        return _with_vadj(wiring, table) if "vadj" in table else wiring
+        headroom = tlc5960_circuit.analyse(circuit, wiring.zones, "vadj" in table)
+        return vadj.added_to(wiring, table, headroom) if "vadj" in table else wiring
 
     @classmethod
     def current(cls, wiring: Wiring, setpoint: Setpoint) -> float:
-        analog, duty = _split(wiring, setpoint.level)
+        analog, duty = vadj.split(wiring, setpoint.level)
         ctrl = _ctrls(wiring)[0]
         return analog * ctrl.on_time_ns(duty * max(setpoint.shares)) / ctrl.period_ns
 
     @classmethod
     def notices(cls, wiring: Wiring, setpoint: Setpoint) -> list[str]:
-        _, duty = _split(wiring, setpoint.level)
+        _, duty = vadj.split(wiring, setpoint.level)
         least_duty = duty * min(share for share in setpoint.shares if share)
         if least_duty == 1 or _ctrls(wiring)[0].on_time_ns(least_duty) >= DETECTION_NS:
             return []
@@ -75,6 +72,9 @@ class Tlc5960(Chip):
     def __init__(self, wiring: Wiring, host: Host) -> None:
         super().__init__(wiring, host)
         self._zones = [self.dimmers[each.key] for each in _ctrls(wiring)]
+        self._vadj = vadj.Vadj(self.dimmers["vadj"], wiring) if "vadj" in self.dimmers else None
+        if self._vadj:  # the levels below this one draw no less
+            self.dimmest_seen = math.floor(_ctrls(wiring)[0].lowest_level * vadj.floor(wiring))
         self._code = xflt.HEALTHY
         self._cut = asyncio.Event()  # by the guard, since the last reset
         self._shorted = False  # and it has confirmed a short
@@ -87,14 +87,16 @@ class Tlc5960(Chip):
             self._code_changed(code)
 
     async def light(self, setpoint: Setpoint) -> None:
-        analog, duty = _split(self.wiring, setpoint.level)
-        if "vadj" in self.dimmers:
-            await self._set_vadj(analog)
+        analog, duty = vadj.split(self.wiring, setpoint.level)
+        if self._vadj:
+            await (self._vadj.fall_to(analog) if self.lit else self._vadj.start())
         if not self.lit:
             await self._power_on()
         for zone, share in zip(self._zones, setpoint.shares, strict=True):
             if not self._cut.is_set():
                 await zone.set_duty(duty * share)
+        if self._vadj:
+            await self._vadj.rise_to(analog, self._cut)
 
     async def reset(self) -> None:
         was_shorted = self._shorted
@@ -136,12 +138,6 @@ class Tlc5960(Chip):
         if self.supply:  # without it they have latched an open string
             self.supply.restart_the_others()
 
-    async def _set_vadj(self, share: float) -> None:
-        vadj = self.dimmers["vadj"]
-        period_ns = vadj.wiring.period_ns
-        duty = share * VADJ_FULL_V / dict(self.wiring.straps)["vadj_high_v"]
-        await vadj.set_duty(math.floor(duty * period_ns) / period_ns)  # never round up
-
     async def _power_on(self) -> None:
         self.lit = True
         await self._unwatch()  # as what it showed unfed was not reported
@@ -181,23 +177,5 @@ def _read_inputs(table: Table, hz: float) -> list[DimmerWiring]:
     ]
 
 
-def _with_vadj(wiring: Wiring, table: Table) -> Wiring:
-    """A PWM channel behind a low-pass filter."""
-    details = table.details("vadj")
-    hz = details.get("frequency", values.quantity("Hz", 1e3, 200e3), 20e3)
-    high_v = details.get("high", values.quantity("V", VADJ_FULL_V, 6), 3.3)
-    settle_s = details.get("settle", values.quantity("s", 0, 2), 0.05)
-    vadj = dimmer(table, "vadj", "VADJ", hz)._replace(settle_s=settle_s, lights=False)
-    return wiring._replace(sequence=(vadj, *wiring.sequence), straps=(("vadj_high_v", high_v),))
-
-
 def _ctrls(wiring: Wiring) -> list[DimmerWiring]:
     return [each for each in wiring.sequence if isinstance(each, DimmerWiring) and each.lights]
-
-
-def _split(wiring: Wiring, level: int) -> tuple[float, float]:
-    """The analog share and the duty. Zones stay out of VADJ, as its filter lags the duties."""
-    current = level / PWM_STEPS
-    has_vadj = wiring.sequence[0].key == "vadj"
-    analog = max(current, ANALOG_FLOOR) if has_vadj else 1.0
-    return analog, current / analog

@@ -1,9 +1,11 @@
 """The TLC5960's design equations. iHVM is how it steers the LED supply's converter."""
 
+import math
 from typing import NamedTuple
 
 from ...parse.values import show
 from ..circuit import Circuit
+from ..leds import LEAKAGE, LedString
 
 SENSE_V = 0.6  # equation 2
 HVM_HIGHEST_V, HVM_START_V, HVM_LOWEST_V = 1.25, 0.7, 0.14  # equations 9 to 11
@@ -16,6 +18,14 @@ LOWEST_SHORT_SHARE = 18.0 / 19.2  # V_LSD at its lowest, over its typical value
 # Recommended Operating Conditions
 VIN_V = (10, 28)
 HIGHEST_DRAIN_V = 34
+BREAKING_DRAIN_V = 38  # Absolute Maximum Ratings
+LINEAR_FROM = 0.1  # Constant Current Control
+
+# For a circuit that does not say: the longest string that the D pins can take, the manual's divider
+# on HVM4, and R1 / R3 as in the datasheet's examples.
+LONGEST_STRING = LedString((HIGHEST_DRAIN_V - HELD_DRAIN_V[1]) / (1 - LEAKAGE))
+DRAWN_SHORT_V = 10
+USUAL_HVM_GAIN = 10
 
 
 class LedSupply(NamedTuple):
@@ -24,7 +34,16 @@ class LedSupply(NamedTuple):
     highest_v: float
 
 
-def analyse(circuit: Circuit, zones: int) -> None:
+class Headroom(NamedTuple):
+    """What VADJ must keep within. Less current lifts the drains, and more lowers them."""
+
+    string_v: float
+    floor: float  # the least share of the current that does not latch led-short
+    lowest_supply_v: float
+    slew_v_per_s: float
+
+
+def analyse(circuit: Circuit, zones: int, has_vadj: bool) -> Headroom:
     circuit.input_v(VIN_V)
     if ohms := circuit.get("r_sense", "Ω", 0.1, 1e3):
         circuit.full_scale("r_sense", SENSE_V / ohms)
@@ -44,6 +63,45 @@ def analyse(circuit: Circuit, zones: int) -> None:
             _check_start(circuit, led_supply, string_v, short_v)
     _check_fets(circuit, circuit.get("v_drain", "V", SENSE_V, 100) or drain_v, short_v)
     _check_capacitor(circuit)
+    if string:
+        _check_drains_when_off(circuit, string, _supply_v(circuit, string, led_supply))
+    headroom = _headroom(circuit, string, led_supply, short_v or DRAWN_SHORT_V)
+    if has_vadj:
+        guess = "" if string else " (leds and led_vf may allow less)"
+        circuit.figures["VADJ dims down to"] = f"{headroom.floor:.0%} of the current{guess}"
+    return headroom
+
+
+def _supply_v(circuit: Circuit, string: LedString, led_supply: LedSupply | None) -> float:
+    """At its highest: where it starts, or where iHVM holds it at full current."""
+    drain_v = max(HELD_DRAIN_V[1], circuit.parts.get("v_drain", 0))
+    return max(string.rated_v + drain_v, led_supply.starts_v[1] if led_supply else 0)
+
+
+def _check_drains_when_off(circuit: Circuit, string: LedString, supply_v: float) -> None:
+    drain_v = supply_v - string.leakage_v
+    circuit.figure("D pins with the FET off", drain_v, "V")
+    if drain_v > HIGHEST_DRAIN_V:
+        circuit.warn(
+            "leds",
+            f"with the FET off the string drops only about {show(string.leakage_v, 'V')}, which "
+            f"leaves {show(drain_v, 'V')} on the D pin; it is made for {HIGHEST_DRAIN_V} V and "
+            f"breaks above {BREAKING_DRAIN_V} V, so use fewer LEDs in each string",
+        )
+
+
+def _headroom(
+    circuit: Circuit, string: LedString | None, led_supply: LedSupply | None, short_v: float
+) -> Headroom:
+    """The floor holds even before iHVM has moved, so the current may fall to it at once."""
+    supply_v = _supply_v(circuit, string or LONGEST_STRING, led_supply if string else None)
+    lowest_supply_v = led_supply.lowest_v if led_supply and string else 0
+    string = string or LONGEST_STRING
+    floor = string.share(supply_v - LOWEST_SHORT_SHARE * short_v)
+    floor = max(LINEAR_FROM, math.ceil(100 * floor) / 100)
+    r1, r3 = circuit.parts.get("r1"), circuit.parts.get("r3")
+    gain = r1 / r3 if r1 and r3 and lowest_supply_v else USUAL_HVM_GAIN
+    return Headroom(string.rated_v, floor, lowest_supply_v, gain * HVM_SLEW_V_PER_S)
 
 
 def _led_supply(circuit: Circuit) -> LedSupply | None:
