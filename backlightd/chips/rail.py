@@ -21,19 +21,23 @@ class Rail:
     def __init__(self) -> None:
         self.pin: OutputPin | None = None
         self._users: dict[str, User] = {}
-        self._needs: dict[str, bool] = {}  # of those that have said
+        self._needs: dict[str, bool] = {}  # of those that have said; one that left lit still does
+        self._awaited: set[str] = set()  # chips that have handed over to a successor
         self._shorted: set[str] = set()  # a chip stays here even while it is reconfigured
         self._lock = asyncio.Lock()
 
     def join(self, chip: str, user: User) -> None:
         self._users[chip] = user
+        self._needs.pop(chip, None)
+        self._awaited.discard(chip)
 
     async def leave(self, chip: str, hand_over: bool) -> None:
         del self._users[chip]
-        self._needs.pop(chip, None)
+        if hand_over:
+            self._awaited.add(chip)
         async with self._lock:
             if self.pin and not self._users:
-                await (self.pin.hand_over() if hand_over else self.pin.close())
+                await (self.pin.hand_over() if self._awaited else self.pin.close())
                 self.pin = None
 
     async def open(self, chip: str, board: Board, claim: Claim, adopt: bool) -> OutputPin:
@@ -54,7 +58,8 @@ class Rail:
             if not self.pin:
                 raise HardwareError("The supply pin is not available.")
             # A chip that has not said yet may have been found lit.
-            needed = any(self._needs.get(each, self.pin.active) for each in self._users)
+            unsure = self.pin.active and not self._users.keys() <= self._needs.keys()
+            needed = unsure or any(self._needs.values())
             await self.pin.set(needed and not self._shorted)
 
     def set_shorted(self, chip: str, shorted: bool) -> None:

@@ -1,7 +1,7 @@
 """Circuits that could hurt a chip: what the models make of them, and what we say and draw."""
 
 import re
-from asyncio import get_running_loop, sleep
+from asyncio import create_task, get_running_loop, sleep
 from itertools import product
 
 import pytest
@@ -228,6 +228,32 @@ async def test_a_shared_supply_is_on_while_either_chip_needs_it(checked):
     await second.running.stop(Ending.DARK)
     await sleep(1)
     assert (first.light.state, first.events, len(first.changes("supply"))) == ("on", [], 3)
+
+
+@pytest.mark.parametrize(("ending", "other"), list(product(Ending, repeat=2)))
+@pytest.mark.parametrize("gap_s", [0, 1])
+async def test_a_shared_supply_is_never_cut_under_a_chip_that_is_left_lit(ending, other, gap_s):
+    first, second = await cascade()
+    stopping = create_task(first.running.stop(ending))
+    await sleep(gap_s)
+    await second.running.stop(other)
+    await stopping
+    await sleep(1)
+    levels = [level for _, level in first.changes("supply")]
+    assert levels == ([1, 0] if ending is other is Ending.DARK else [1])
+    for bench, its_ending in ((first, ending), (second, other)):
+        assert (bench.current > 0) == (its_ending is not Ending.DARK)
+
+
+async def test_a_shared_supply_waits_for_a_chip_that_is_being_reloaded():
+    first, second = await cascade()
+    await first.running.stop(Ending.HANDED_OVER)
+    await second.power(False)
+    await sleep(1)
+    await first
+    assert (first.events, len(first.changes("supply"))) == ([], 1) and first.current > 0
+    await first.power(False)
+    assert first.changes("supply")[-1][1] == 0
 
 
 async def test_a_short_on_either_cuts_a_shared_supply_until_that_one_is_cleared():

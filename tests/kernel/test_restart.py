@@ -152,6 +152,19 @@ def test_a_backlight_that_a_restart_drops_goes_dark(service):
     assert rig.duty(0) == 0
 
 
+@pytest.mark.parametrize("kept", ["a", "b"])
+def test_a_shared_supply_stays_on_under_the_chip_that_stays_lit(service, kept):
+    chips = {"a": TV, "b": TV | {"pwm": "rig:0", "enable": "GPIO23", "fault": "GPIO24"}}
+    chips[kept] = chips[kept] | {"on_exit": "keep"}
+    service.start(toml(**chips))
+    rig.ctl("clear")
+    service.reload(toml(**{kept: chips[kept] | {"default_brightness": 61}}))
+    for config in (toml(**chips), toml(**{kept: chips[kept]}), toml(**chips)):
+        CONFIG.write_text(config)
+        systemctl("restart")
+    assert (service[kept].State, rig.levels("gpio7")) == ("on", [])
+
+
 def test_a_suspend_between_two_daemons_restarts_the_chip_once(service):
     drop_in("RestartSec=3")
     service.start(toml(a={"chip": "tps61165", "easyscale": "/dev/ttyRIG0"}))
