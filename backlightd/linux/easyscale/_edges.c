@@ -22,7 +22,7 @@
 #include <termios.h>
 
 #define SHORTEST (2 * US)
-#define LONGEST (360 * US)
+#define LONGEST (359 * US) /* 360 us, less what a slow edge can add */
 /* Margin stops lengthening a 0's low here, so that a stall in the low has room too. */
 #define ROOMY_LOW (240 * US)
 /* Past the 520 us at which a chip may time out, and the 512 us for which it may acknowledge. */
@@ -164,10 +164,16 @@ static ns fall_after(struct line *l, ns high)
 	return l->fall.after - l->rise.before;
 }
 
-/* The long phase to go with a short one, with room for a slow pull-up. */
+/* A slow edge moves time from a long phase to the short one, which costs three times as much. */
+static ns room_for_edges(const struct line *l)
+{
+	return (l->pulse - SHORTEST) * 3 / 2;
+}
+
+/* The long phase to go with a short one. */
 static ns long_for(const struct line *l, ns brief)
 {
-	return 2 * brief + (l->pulse - SHORTEST) * 3 / 2 + l->write;
+	return 2 * brief + room_for_edges(l) + l->write;
 }
 
 /* These three go from a symbol's falling edge to the next one's, and say if it was in time. */
@@ -178,7 +184,7 @@ static bool zero(struct line *l)
 
 	if (!rise_after(l, most(low, least(low + 2 * l->margin, ROOMY_LOW))))
 		return false;
-	low_min = low_at_least(l);
+	low_min = low_at_least(l) - room_for_edges(l);
 	low_max = low_at_most(l);
 	return fall_after(l, l->pulse) <= low_min / 2 && low_max <= LONGEST;
 }
