@@ -29,7 +29,7 @@ def rests_on(terminal: DrivenWiring) -> bool:
     if not address:
         return True
     # The Pi's 50k beats a chip's own pull-down, but not the 10k that is drawn on a supply.
-    weakly_high = identity(address) in boards.PULLED_UP_FROM_RESET and terminal.key != "supply"
+    weakly_high = _pulled_up(address) and terminal.key != "supply"
     return (weakly_high or _idles_high(address)) != address.active_low
 
 
@@ -40,6 +40,12 @@ def warn(table: Table, wiring: Wiring, full_scale_a: float | None, has_enable: b
             "with this polarity the supply is on from reset, until the daemon starts; use a switch "
             "that is on when high, with a pull-down; or one that is on when low, with a pull-up, "
             'and write active_low = true and bias = "pull-up"',
+        )
+    elif _is_barely_off(wiring.supply) and lit_from_reset(wiring._replace(supply=None)):
+        table.warn(
+            "supply",
+            "a Raspberry Pi pulls GPIO0 to GPIO8 up from reset, to as much as 0.8 V against 10k, "
+            "which may turn the switch on and light the chip; use GPIO9 or above",
         )
     pins = [(each.key, each.address) for each in _gates(wiring) if each.address and rests_on(each)]
     if not (pins and lit_from_reset(wiring)):  # with no pin, that mistake is reported
@@ -61,6 +67,15 @@ def warn(table: Table, wiring: Wiring, full_scale_a: float | None, has_enable: b
 def _gates(wiring: Wiring) -> list[DrivenWiring]:
     """The chip's own inputs that can keep it dark. An idle `feedback` means full current."""
     return [each for each in wiring.sequence if each.key not in ("feedback", "vadj")]
+
+
+def _pulled_up(address: Address) -> bool:
+    return identity(address) in boards.PULLED_UP_FROM_RESET
+
+
+def _is_barely_off(supply: SwitchWiring | None) -> bool:
+    address = supply.address if supply else None
+    return bool(address and _pulled_up(address) and not address.active_low)
 
 
 def _idles_high(address: Address) -> bool:
