@@ -9,14 +9,14 @@ SYSTEMD_PACKAGES := libsystemd-dev pkg-config
 # The kernel's builds choose their own jobs.
 unexport MAKEFLAGS
 
-.PHONY: demo test lint test-kernel test-debian test-deb test-pi bench deb install uninstall vm build/vm clean
+.PHONY: demo test lint test-kernel test-debian test-deb test-pi bench drawings deb install uninstall vm build/vm clean
 
 demo: .venv/.ready
 	@$(NEED) dbus-daemon
 	@$(BIN)/backlightd demo
 
 test: .venv/.test
-	@$(NEED) dbus-daemon dbus-bin systemd libglib2.0-bin git sigrok-cli groff-base
+	@$(NEED) dbus-daemon dbus-bin systemd libglib2.0-bin git sigrok-cli groff-base ngspice
 	$(BIN)/pytest $(ARGS)
 
 lint: .venv/.lint
@@ -42,6 +42,9 @@ test-pi:
 
 bench: vm
 	$(PYTHON) bench/run.py $(ARGS)
+
+drawings: .venv/.draw
+	$(BIN)/python tools/draw_circuits.py
 
 deb:
 	tools/debian/build $(ARCHITECTURES)
@@ -71,7 +74,7 @@ build/vm:
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-.venv/.test .venv/.lint: .venv/.%: .venv/.ready
+.venv/.test .venv/.lint .venv/.draw: .venv/.%: .venv/.ready
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	@touch $@
 

@@ -5,14 +5,13 @@ from asyncio import create_task, get_running_loop, sleep
 from itertools import product
 
 import pytest
-from harness import HMI, KEYPAD, PANEL, REPO, TV, toml, without
+from harness import HMI, KEYPAD, PANEL, TV, toml, without
 from simulated import Bench
 
 from backlightd import config
 from backlightd.cli.admin.check import check
 from backlightd.errors import Faulted
 from backlightd.light.driver import Ending
-from backlightd.parse import values
 
 FEEDBACK = {"chip": "tps61165", "feedback": {"line": "pwmchip0:0", "dark_duty": 80}, "enable": "A"}
 TPS61165 = {"chip": "tps61165", "easyscale": "GPIO22"}
@@ -271,14 +270,3 @@ async def test_a_short_on_either_cuts_a_shared_supply_until_that_one_is_cleared(
     await second.clear()
     await sleep(1)
     assert (first.light.state, second.light.state) == ("on", "on") and first.current > 0
-
-
-def test_the_resistors_that_we_draw_keep_to_the_datasheets():
-    drawings = "".join(re.findall(r"(?s)```text(.*?)```", (REPO / "docs/wiring.md").read_text()))
-    ohms = values.quantity("Ω", 1, 1e6)
-    (series,) = re.findall(r"easyscale ─+(\w+)─", drawings)
-    (pull_up,) = re.findall(r"(\w+) to 3.3 V\n *easyscale", drawings)
-    assert 3.3 / ohms(series) <= 500e-6 and ohms(pull_up) == 15e3
-    upper, lower = map(ohms, re.search(r"VREG5 ─+(\w+)─.*HVM4\n *(\w+)", drawings).groups())
-    assert 5 * lower / (upper + lower) == 1.25
-    assert re.search(r"VIN ─+10k─+ CTRL2", drawings) and re.search(r"VIN ─+10k─+ CTRL4", drawings)
