@@ -16,7 +16,7 @@ demo: .venv/.ready
 	@$(BIN)/backlightd demo
 
 test: .venv/.test
-	@$(NEED) dbus-daemon dbus-bin systemd libglib2.0-bin git sigrok-cli groff-base ngspice
+	@$(NEED) dbus-daemon dbus-bin systemd libglib2.0-bin git sigrok-cli groff-base ngspice tzdata
 	$(BIN)/pytest $(ARGS)
 
 lint: .venv/.lint
@@ -51,8 +51,8 @@ deb:
 
 install:
 	@[ "$$(id -u)" = 0 ] || { echo "Run this as: sudo make install" >&2; exit 1; }
-	@$(NEED) $(BUILD_PACKAGES) $(SYSTEMD_PACKAGES) acl
-	tools/build-environment "$(PYTHON)" "$(PREFIX)" systemd
+	@$(NEED) $(BUILD_PACKAGES) $(SYSTEMD_PACKAGES) acl tzdata
+	tools/build-environment "$(PYTHON)" "$(PREFIX)" systemd,sun
 	"$(PREFIX)/bin/backlightd" install
 
 uninstall:

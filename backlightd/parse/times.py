@@ -1,11 +1,13 @@
-"""Times of day as people write them."""
+"""Days and times of day as people write them."""
 
 import re
 
-from .values import fold, quote
+from .values import fold, quantity, quote, show
 
 WORDS = {"midnight": "0:00", "noon": "12:00", "24:00": "0:00", "24:00:00": "0:00"}
 PATTERN = r"([0-9]{1,2})(?:[:.h]([0-5][0-9])(?::([0-5][0-9]))?)? ?(?:([ap])\.? ?m\.?)?"
+DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+SETS_OF_DAYS = {"weekend": "sat-sun", "weekday": "mon-fri", "workday": "mon-fri"}
 
 
 def time_of_day(text: str) -> int:
@@ -24,3 +26,53 @@ def time_of_day(text: str) -> int:
 def show_time_of_day(seconds: int) -> str:
     text = f"{seconds // 3600:02}:{seconds // 60 % 60:02}"
     return f"{text}:{seconds % 60:02}" if seconds % 60 else text
+
+
+def time_in_a_day(text: str) -> tuple[str, int]:
+    """ "midnight", "sunrise" or "sunset", and the seconds after it."""
+    folded = re.sub(r"^(.+) (after|before) (sun\w+)$", r"\3 \2 \1", _dashes(fold(text)))
+    if "sun" not in folded:
+        return "midnight", time_of_day(text)
+    match = re.fullmatch(r"(sunrise|sunset) ?(?:([-+]|after|before) ?(\d.*[a-z]))?", folded)
+    if not match:
+        raise ValueError(
+            f'{quote(text)} is not a time by the sun; write sunrise, sunset or "sunset + 30 min"'
+        )
+    by_s = round(quantity("s", 0, 6 * 3600, typical=1800)(match[3] or 0))
+    return match[1], -by_s if match[2] in ("-", "before") else by_s
+
+
+def show_time_in_a_day(after: str, by_s: int) -> str:
+    if after == "midnight":
+        return show_time_of_day(by_s)
+    return f"{after} {'-+'[by_s > 0]} {show(abs(by_s), 's')}" if by_s else after
+
+
+def days(text: str) -> list[int]:
+    """Monday is 0."""
+    folded = _dashes(fold(re.sub(r"[,&+/_.]", " ", text)))
+    folded = re.sub(r" ?- ?| (?:to|through|thru) ", "-", folded)
+    found: list[int] = []
+    for part in (part for part in folded.split() if part != "and"):
+        ends = [_day(each) for each in SETS_OF_DAYS.get(part.removesuffix("s"), part).split("-")]
+        found += ends if len(ends) != 2 else _from_day_to_day(*ends)
+    if not found:
+        _day(text)
+    if twice := [day for day in range(7) if found.count(day) > 1]:
+        raise ValueError(f"this names {DAYS[twice[0]].title()} twice; name each day once")
+    return found
+
+
+def _from_day_to_day(first: int, last: int) -> list[int]:
+    return [(first + ahead) % 7 for ahead in range((last - first) % 7 + 1)]
+
+
+def _day(word: str) -> int:
+    for number, name in enumerate(DAYS):
+        if len(word) > 1 and f"{name}s".startswith(word.replace("weds", "wed")):
+            return number
+    raise ValueError(f'{quote(word)} is not a day; write days as in mon, sat-sun or "mon, wed"')
+
+
+def _dashes(text: str) -> str:
+    return re.sub("[\N{HYPHEN}-\N{EM DASH}]", "-", text)
