@@ -105,6 +105,7 @@ BACKLIGHT_PROPERTIES = {
 METHODS = {
     INTERFACE: {
         "SetBrightness": _fading(Backlight.set_brightness, takes="d percent"),
+        "PresetBrightness": _fading(Backlight.preset, takes="d percent"),
         "SetLevel": _fading(Backlight.set_level, takes="u level"),
         "StepBrightness": _fading(Backlight.step, takes="d delta", gives="d brightness"),
         "SetDim": _fading(Backlight.set_dim, takes="d percent"),

@@ -125,6 +125,11 @@ class Backlight:
         _within("Brightness", percent, 0, 100)
         self._choose(Choice(self.brightness, abs(percent)), fade_ms)  # -0.0 is 0
 
+    def preset(self, percent: float, fade_ms: int = 0) -> None:
+        """Nobody need be at the panel."""
+        _within("Brightness", percent, 0, 100)
+        self._choose(Choice(self.brightness, abs(percent)), fade_ms, use=False)
+
     def set_level(self, level: int, fade_ms: int = 0) -> None:
         _within("Level", level, 0, self.curve.scale.highest)
         self.set_brightness(self.curve.brightness(level), fade_ms)
@@ -215,9 +220,9 @@ class Backlight:
             self.presence.present, self.presence.used_at = others, now()
             self.reconsider()
 
-    def _choose(self, choice: Choice, fade_ms: int) -> None:
+    def _choose(self, choice: Choice, fade_ms: int, use: bool = True) -> None:
         self.brightness = choice.after
-        self._decide(fade_ms / 1000, asked=True, use=True, choice=choice)
+        self._decide(fade_ms / 1000, asked=True, use=use, choice=choice)
 
     def _decide(
         self, fade_s: float, *, asked: bool = False, use: bool = False, choice: Choice | None = None

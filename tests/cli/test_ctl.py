@@ -107,6 +107,14 @@ def test_habits(start):
     assert daemon.ctl("get").stdout == "0.01\n"
 
 
+def test_no_wake_sets_the_brightness_of_a_sleeping_panel(start):
+    daemon = start(toml(a=KEYPAD), "--simulate")
+    daemon.ctl("sleep")
+    for value, brightness in (("30", 30), ("+5", 35), ("-50", 1)):
+        done = daemon.ctl("set", value, "--no-wake")
+        assert (done.stderr, daemon["a"].Brightness, daemon["a"].State) == ("", brightness, "off")
+
+
 def test_several_backlights_at_once(start):
     daemon = start(ALL_FOUR, "--simulate")
     daemon.ctl("-d", "tv", "-d", "hmi", "set", "20")

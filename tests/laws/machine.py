@@ -85,6 +85,11 @@ class Light(RuleBasedStateMachine):
         asked = {"asked_s": fade_ms / 1000, "use": True, "raised_to": raised_to}
         await world.call("SetBrightness", "du", percent, fade_ms, **asked)
 
+    @step(PERCENT, FADE_MS)
+    async def preset_brightness(self, world, judge, percent, fade_ms):
+        judge.brightness = percent
+        await world.call("PresetBrightness", "du", percent, fade_ms, asked_s=fade_ms / 1000)
+
     @step(st.booleans(), FADE_MS)
     async def set_power(self, world, judge, on, fade_ms):
         judge.power = on

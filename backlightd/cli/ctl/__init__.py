@@ -146,6 +146,11 @@ def _change(client: Client, light: Properties, request: Request) -> bool:
     """Returns whether whoever asked for this expects to see light."""
     name, value, fade_ms = light["Name"], request.value, request.fade_ms
     match request.command:
+        case "set" if request.no_wake:
+            percent, before = value.percent, light["Brightness"]
+            if value.is_step:  # which never goes dark
+                percent = min(100.0, max(before + percent, min(before, 1.0)))
+            client.call(name, "PresetBrightness", "du", percent, fade_ms)
         case "set":
             method = "StepBrightness" if value.is_step else "SetBrightness"
             client.call(name, method, "du", value.percent, fade_ms)

@@ -43,6 +43,7 @@ class Request(NamedTuple):
     fade_ms: int
     json: bool
     session: bool
+    no_wake: bool
 
 
 class Brightness(NamedTuple):
@@ -61,6 +62,7 @@ def parser() -> "Parser":
     )  # fmt: skip
     p.add_argument("--all", action="store_true", help="every backlight")
     p.add_argument("--fade", metavar="TIME", help="how long a change takes, such as 300ms or 2s")
+    p.add_argument("--no-wake", action="store_true", help="set without lighting a dark panel")
     p.add_argument("--json", action="store_true", help="print JSON")
     p.add_argument("--session", action="store_true", help="use the session bus")
     return p
@@ -69,7 +71,7 @@ def parser() -> "Parser":
 def plain_options(words: list[str]) -> dict[str, Any] | None:
     """What the parser would give, or None if it is needed. It costs a sixth of a command's time."""
     found: dict[str, Any] = {"words": [], "device": [], "fade": None}
-    found |= dict.fromkeys(("all", "json", "session"), False)
+    found |= dict.fromkeys(("all", "json", "session", "no_wake"), False)
     rest = iter(words)
     for word in rest:
         if not word.startswith("-"):
@@ -114,12 +116,13 @@ def _request(options: dict[str, Any], program: list[str]) -> Request:
     fade = options["fade"]
     if fade is not None and command not in FADING:
         raise ValueError(f"--fade goes only with {', '.join(FADING)}")
+    if options["no_wake"] and command != "set":
+        raise ValueError("--no-wake goes only with set")
     fade_ms = 0 if fade is None else round(1000 * values.quantity("s", 0, 86400)(fade))
     value = READERS[command](words + program) if command in READERS else None
     names = options["device"] + ([] if command in READERS else words)
-    return Request(
-        command, value, names, options["all"], fade_ms, options["json"], options["session"]
-    )
+    flags = {key: options[key] for key in ("all", "json", "session", "no_wake")}
+    return Request(command, value, names, fade_ms=fade_ms, **flags)
 
 
 def _split_off_a_program(arguments: list[str]) -> tuple[list[str], list[str]]:

@@ -39,7 +39,7 @@ class Schedule(Rule[Settings]):
 
     def update(self, moment: Moment) -> Verdict:
         at, presence, fade_s = int(moment.unix_time), self.light.presence, self.settings.fade_s
-        choice = moment.choice
+        choice = moment.choice if moment.use else None
         period, lit = self._timetable.at(at)
         if (period.began, period.ceiling) != (self._period.began, self._period.ceiling):
             self._lifted_to = self._woken_to = 0.0
