@@ -87,6 +87,7 @@ BACKLIGHT_PROPERTIES = {
     "Power": Property("b", lambda light: light.power, Backlight.set_power),
     "Zones": Property("ad", lambda light: list(light.zones), Backlight.set_zones),
     **_of_rule("AutoBrightness", "b", rule="ambient", without=False, writable_with="light sensor"),
+    **_of_rule("Lux", "d", rule="ambient", without=-1.0),
     "Dim": Property("d", lambda light: light.dim, Backlight.set_dim),
     "EffectiveBrightness": Property("d", lambda light: light.effective_brightness),
     "Ceilings": Property("a{sd}", _ceilings),

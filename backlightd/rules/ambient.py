@@ -1,12 +1,12 @@
 """Sets the brightness from a light sensor."""
 
+import asyncio
 import math
 from collections import deque
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from ..alarm import Alarm
 from ..errors import HardwareError
 from ..light.backlight import Backlight
 from ..light.decision import Moment
@@ -19,6 +19,8 @@ from . import Rule
 DIMMEST = 1.0
 FADE_S = 1.5
 READINGS_THAT_AGREE = 8
+READINGS_OF_A_LEAP = 3
+LEAP = 8  # times the light: tenfold, less noise
 READINGS_KEPT = 30
 LEAST_CHANGE = 0.2  # as a distance, which is nearly a share
 LEAST_CHANGE_LUX = 1.0  # many sensors count in whole lux
@@ -51,6 +53,12 @@ def distance(from_lux: float, to_lux: float) -> float:
     return math.log((1 + to_lux) / (1 + from_lux))
 
 
+def _is_a_leap(lux: float, latest: list[float]) -> bool:
+    gaps = ((max(latest), lux), (lux, min(latest)))
+    far = any(high >= LEAP * max(low, LEAST_CHANGE_LUX) for low, high in gaps)
+    return far and len(latest) == READINGS_OF_A_LEAP
+
+
 class SteadyLight:
     """Tells a real change of light from a sensor's noise and a passing shadow."""
 
@@ -65,10 +73,12 @@ class SteadyLight:
         """True if `lux` has moved."""
         self._readings.append(reading)
         recent = list(self._readings)[-READINGS_THAT_AGREE:]
-        if self.lux is None or self._is_a_change(self.lux, recent):
-            self.lux = sorted(recent)[len(recent) // 2]
-            return True
-        return False
+        if self.lux is not None and _is_a_leap(self.lux, recent[-READINGS_OF_A_LEAP:]):
+            recent = recent[-READINGS_OF_A_LEAP:]
+        elif self.lux is not None and not self._is_a_change(self.lux, recent):
+            return False
+        self.lux = sorted(recent)[len(recent) // 2]
+        return True
 
     def _is_a_change(self, lux: float, recent: list[float]) -> bool:
         if len(recent) < READINGS_THAT_AGREE or min(recent) <= lux <= max(recent):
@@ -114,9 +124,9 @@ class Ambient(Rule[Settings]):
 
     def __init__(self, settings: Settings, light: Backlight, board: Board) -> None:
         super().__init__(settings, light, board)
-        self._alarm = Alarm()
         self._steady = SteadyLight()  # what the present brightness answers to
         self._auto = True
+        self._failing = False
         self._shift = 0.0  # how far the user has moved the curve
         light.memory.keep(self, "_auto", Lasts.BOOT)
         light.memory.keep(self, "_shift", Lasts.BOOT, settles_with="brightness")
@@ -129,38 +139,41 @@ class Ambient(Rule[Settings]):
             self._shift = choice.after - self._on_the_curve()
 
     def properties(self) -> dict[str, object]:
-        return {"AutoBrightness": self._auto}
+        lux = -1.0 if self._failing or self._steady.lux is None else self._steady.lux
+        return {"AutoBrightness": self._auto, "Lux": float(lux)}
 
     def set_property(self, name: str, value: object) -> None:
         if value != self._auto:
-            self._auto, self._steady.lux = bool(value), None
-            self._steady.forget_readings()
-            if value:
-                self._shift = 0.0
-            self._alarm.ring()
-            self.light.reconsider()
+            self._auto, self._shift = bool(value), 0.0 if value else self._shift
+            self._follow()
 
     async def start(self) -> None:
         await self._look()
 
     async def run(self) -> None:
         while True:
-            await self._alarm.sleep(self.settings.interval_s if self._auto else None)
+            await asyncio.sleep(self.settings.interval_s)
             await self._look()
 
     async def _look(self) -> None:
-        if not self._auto:
-            return
         try:
             reading = await self.board.lux(self.settings.sensor)
         except HardwareError as error:
             self._steady.forget_readings()
+            self._failing = True
             self.light.notice("light sensor", f"{error} The brightness is held.")
             return
+        self._failing = False
         self.light.notice("light sensor")
-        if self._auto and self._steady.add(reading):
+        if self._steady.add(reading):
+            self._follow()
+
+    def _follow(self) -> None:
+        if self._auto and self._steady.lux is not None:
             target = round(min(100.0, max(DIMMEST, self._on_the_curve() + self._shift)), 1)
             self.light.steer(self.light.brightness and target, FADE_S)  # 0 is the user's dark
+        else:
+            self.light.reconsider()
 
     def _on_the_curve(self) -> float:
         return brightness_at(self.settings.points, self._steady.lux or 0.0)

@@ -36,18 +36,18 @@ async def test_ambient_light():
 
     assert await shine(99) == 40
     writes = bench.driver.writes
-    assert [await shine(0, 2.5), await shine(99), await shine(115)] == [40, 40, 40]
+    assert [await shine(0, 1.5), await shine(30, 5), await shine(115)] == [40, 40, 40]
     assert bench.driver.writes == writes
     assert await shine(999) == 60  # half way, by ratio
     light.set_brightness(70)
     assert [await shine(999), await shine(99)] == [70, 50]
-    assert await shine(None) == 50
+    assert (bench["Lux"], await shine(None), bench["Lux"]) == (99, 50, -1)
     assert "is held" in light.notices[0]
     light.set_brightness(0)
     assert await shine(9999) == 0
     bench["AutoBrightness"] = False
     light.set_brightness(33)
-    assert await shine(0) == 33
+    assert (await shine(0), bench["Lux"]) == (33, 0)
     bench["AutoBrightness"] = True
     assert (await shine(0), light.notices) == (10, [])
 
@@ -95,3 +95,27 @@ async def test_noise_changes_nothing_and_a_real_change_arrives_in_ten_readings(n
         bench.board.light_lux = 200 + 3 * noise(rng)
         await sleep(1)
     assert light.brightness > 75
+
+
+@pytest.mark.parametrize(("before", "after"), [(5000, 5), (5, 5000), (500, 50), (1, 10), (0, 10)])
+async def test_a_tenfold_change_acts_at_the_third_reading(before, after):
+    bench = Bench(KEYPAD | {"ambient": {"sensor": "als", "points": [[0, 10], [5000, 100]]}})
+    bench.board.light_lux = before
+    await bench
+    await sleep(30.5)
+    for _ in range(4):  # tunnel after tunnel
+        seen, brightness = [], bench["Brightness"]
+        for noise in (1.05, 0.95, 1):
+            bench.board.light_lux = after * noise
+            await sleep(1)
+            seen.append(bench["Lux"])
+        assert seen == [before, before, after] and bench["Brightness"] != brightness
+        before, after = after, before
+
+
+async def test_a_preset_shifts_the_curve_as_any_choice_does():
+    bench = await Bench(KEYPAD | {"ambient": {"sensor": "als", "points": [[0, 10], [100, 40]]}})
+    bench.light.preset(bench["Brightness"] + 15)
+    bench.board.light_lux = 0
+    await sleep(10)
+    assert bench["Brightness"] == 25

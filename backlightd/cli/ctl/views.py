@@ -84,6 +84,7 @@ def status(light: Properties) -> list[str]:
         ("fade", light["Fading"] and f"running, towards {target or 'full'}"),
         ("level", f"{light['Level']} (lit from {light['MinLevel']} to {light['MaxLevel']})"),
         ("zones", light["Zones"] != [100] and " ".join(f"{zone:g}%" for zone in light["Zones"])),
+        ("sensor", light.get("Lux", -1) >= 0 and f"{light['Lux']:.6g} lx"),
         ("limit", light["Limit"] < 100 and f"{light['Limit']:g}%, because of heat"),
         ("current", light["CurrentMilliamps"] and f"{light['CurrentMilliamps']:.4g} mA"),
         ("faults", ", ".join(light["Faults"])),
