@@ -191,6 +191,22 @@ class Inputs(Protocol):
         """Call before silence is taken for idleness, as another program may have a grab."""
 
 
+class KeyUser(NamedTuple):
+    """Someone who wants to hear of certain keys and a dial, by the kernel's codes."""
+
+    names: tuple[str, ...] | None  # patterns; None is every device that has one of them
+    keys: frozenset[int]
+    dial: int
+    on_press: Callable[[int, float], None]  # which, and when
+    on_turn: Callable[[int, float], None]  # by how many clicks, and when
+    on_problem: Callable[[str, bool], None]
+
+
+class HeldKeys(Protocol):
+    def held(self) -> set[int]:
+        """On any device, as each GPIO button is one of its own."""
+
+
 class Notes(Protocol):
     """What a backlight leaves for its successor on the same wiring, even if it is killed."""
 
@@ -228,6 +244,8 @@ class Board(Protocol):
     async def display_is_on(self, connector: str) -> bool: ...
 
     def inputs(self, user: InputUser) -> AbstractAsyncContextManager[Inputs]: ...
+
+    def keys(self, user: KeyUser) -> AbstractAsyncContextManager[HeldKeys]: ...
 
     def hotplug(self, callback: Callable[[], None]) -> AbstractContextManager[None]:
         """While entered, call back whenever a device appears."""

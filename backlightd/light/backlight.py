@@ -146,6 +146,18 @@ class Backlight:
             self.set_brightness(self.curve.step(self.brightness, delta), fade_ms)
         return self.brightness
 
+    def nudge(self, delta: float) -> bool:
+        """Steps from the light itself, which a ceiling may hold down. True if that moved it."""
+        shown = self.once_used.brightness
+        goal = self.curve.step(shown, delta)
+        if goal > shown:
+            self._choose(Choice(self.brightness, max(self.brightness, goal), shown_as=goal), 0)
+        elif goal < shown:
+            self._choose(Choice(self.brightness, goal), 0)
+        else:
+            self.wake()
+        return self.effective_brightness != shown
+
     def set_power(self, on: bool, fade_ms: int = 0) -> None:
         self.power = on
         self._decide(fade_ms / 1000, asked=True, use=True)

@@ -10,7 +10,7 @@ class Choice(NamedTuple):
     before: float
     after: float
     from_outside: bool = False  # written to a kernel backlight by another program
-    shown_as: float | None = None  # what that wrote, if it meant the light and not the brightness
+    shown_as: float | None = None  # what it asks of the light itself, under a ceiling
 
 
 class Moment(NamedTuple):

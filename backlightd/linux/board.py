@@ -10,10 +10,12 @@ from ..logs import log
 from ..pins import (
     Claim,
     EasyScalePin,
+    HeldKeys,
     InputPin,
     Inputs,
     InputUser,
     KernelBacklight,
+    KeyUser,
     Kind,
     OutputPin,
     PwmPin,
@@ -105,6 +107,11 @@ class LinuxBoard:
         return await asyncio.to_thread(is_on, connector)
 
     def inputs(self, user: InputUser) -> AbstractAsyncContextManager[Inputs]:
-        from .input.hub import HUB
+        from .input.device import HUB
+
+        return HUB.serving(user)
+
+    def keys(self, user: KeyUser) -> AbstractAsyncContextManager[HeldKeys]:
+        from .input.keys import HUB
 
         return HUB.serving(user)

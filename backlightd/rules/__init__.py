@@ -13,7 +13,7 @@ from ..pins import Address, Board
 S = TypeVar("S")
 
 # Each is a key of a backlight's table, and a file that is loaded only if that key is there.
-RULES = ("thermal", "ambient", "idle", "schedule", "display", "mirror")
+RULES = ("thermal", "ambient", "idle", "schedule", "display", "keys", "mirror")
 
 
 class Rule(ABC, Generic[S]):

@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import AbstractContextManager, asynccontextmanager, nullcontext
 from typing import Any
 
+from ..alarm import now
 from ..config import Settings
 from ..errors import HardwareError
 from ..parse.addresses import identity
@@ -15,10 +16,12 @@ from ..pins import (
     Address,
     Claim,
     EasyScalePin,
+    HeldKeys,
     InputPin,
     Inputs,
     InputUser,
     KernelBacklight,
+    KeyUser,
     Kind,
     OutputPin,
     PwmPin,
@@ -28,6 +31,24 @@ from .models import MODELS, Model
 from .pins import Mishaps, SimBacklight, SimEasyScale, SimOutput, SimPwm
 from .sense import SimInput
 from .wires import HIGH, LONG_AGO, LOW, Trace
+
+
+class SimKeyboard:
+    def __init__(self) -> None:
+        self.users: list[KeyUser] = []
+        self.down: set[int] = set()
+
+    def held(self) -> set[int]:
+        return self.down
+
+    def press(self, code: int, at: float | None = None) -> None:
+        self.down.add(code)
+        for user in self.users:
+            user.on_press(code, at or now())
+
+    def turn(self, clicks: int) -> None:
+        for user in self.users:
+            user.on_turn(clicks, now())
 
 
 class SimNotes:
@@ -78,6 +99,7 @@ class SimBoard:
         self.model = MODELS.get(settings.light.chip, Model)(self.wires, schematic)
         self.others: dict[str, Trace] = defaultdict(lambda: Trace(LOW))  # that rules use
         self.notes = SimNotes({})
+        self.keyboard = SimKeyboard()
         self.mishaps = Mishaps()
         # A sensor at None cannot be read.
         self.temperature_c: float | None = 25.0
@@ -143,6 +165,14 @@ class SimBoard:
         for user in self._input_users:
             user.on_use(math.inf)
         return not swallowed
+
+    @asynccontextmanager
+    async def keys(self, user: KeyUser) -> AsyncIterator[HeldKeys]:
+        self.keyboard.users.append(user)
+        try:
+            yield self.keyboard
+        finally:
+            self.keyboard.users.remove(user)
 
     def hotplug(self, callback: Callable[[], None]) -> AbstractContextManager[None]:
         return nullcontext()

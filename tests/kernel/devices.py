@@ -28,6 +28,10 @@ KINDS = {
     "mouse": ({e.EV_KEY: [e.BTN_LEFT], e.EV_REL: [e.REL_X, e.REL_Y]}, []),
     "accelerometer": ({e.EV_ABS: THREE_AXES}, [e.INPUT_PROP_ACCELEROMETER]),
     "accelerometer with taps": ({e.EV_KEY: [e.BTN_TOUCH], e.EV_ABS: THREE_AXES}, []),
+    "laptop keys": ({e.EV_KEY: range(e.KEY_ESC, e.KEY_MEDIA), e.EV_MSC: [e.MSC_SCAN]}, []),
+    "select button": ({e.EV_KEY: [e.BTN_SELECT]}, []),
+    "hat": ({e.EV_ABS: [(e.ABS_HAT0Y, AXIS._replace(min=-1, max=1))]}, []),
+    "dial": ({e.EV_REL: [e.REL_DIAL]}, []),
     "power button": ({e.EV_KEY: [e.KEY_POWER]}, []),
 }
 

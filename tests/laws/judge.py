@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 DIM_AFTER_S, DIM_TO, OFF_AFTER_S = 3, 10, 6
 LINES = {7 * 3600: 100, 22 * 3600: 20, 3600: 0}
-LAST_LIT_LINE = 20
+THURSDAY = {'"9:00"': 60, '"sunset + 30 min"': 30, '"23:30"': 0}
+THURSDAYS_LINES = {9 * 3600: 60, 18 * 3600 + 33 * 60: 30, 23 * 3600 + 1800: 0}  # at [0, 0] in June
+STEP = 5
 IDLE_FADE_S, HEAT_FADE_S, SENSOR_FADE_S = 1, 1, 1.5
 LAG_S = 0.2  # a step of a fade, a chip's off time and its supply's delay
 ROUNDING = 0.0021  # a step of the coarsest chip
@@ -51,7 +53,7 @@ class Judge:
     def begin_afresh(self, time):
         self.dim, self.asleep, self.used_at, self.dismissed = 100, False, time, False
         self.inhibitors.clear()
-        self.line, self.by_hand, self.woken, self.jumped = None, False, False, True
+        self.line, self.lifted, self.woken, self.jumped = None, 0, False, True
         self.ceilings, self.look = {}, None
         self.unseen, self.shown = True, [0] * len(self.zones)
         self.fade, self.allowed = Fade(self.shown, self.shown, -math.inf, 0), self.shown
@@ -69,20 +71,36 @@ class Judge:
             return "off"
         return "dimmed" if time >= self.used_at + DIM_AFTER_S else "active"
 
-    def _schedule(self, time, unix_time, use, raised_to):
-        began, ceiling = max(
-            (unix_time - (unix_time - from_s) % 86400, ceiling) for from_s, ceiling in LINES.items()
+    def _lines(self, unix_time):
+        """When the present line began, its ceiling, and that of the last lit one."""
+        today = int(unix_time) // 86400  # day 0 was a Thursday
+        past = sorted(
+            (day * 86400 + from_s, ceiling)
+            for day in (today - 1, today)
+            for from_s, ceiling in (LINES if day % 7 else THURSDAYS_LINES).items()
+            if day * 86400 + from_s <= unix_time
         )
+        return *past[-1], [ceiling for _, ceiling in past if ceiling][-1]
+
+    def in_use(self, unix_time):
+        """The brightness that would show."""
+        scheduled = max(self.lifted, self._lines(unix_time)[2]) if "schedule" in self.keys else 100
+        return min(self.brightness, self.dim, self.heat, 100 * self.display_on, scheduled)
+
+    def _schedule(self, time, unix_time, use, raised_to, keyed_to):
+        began, ceiling, last_lit = self._lines(unix_time)
         fade_s = self.keys["schedule"]["fade_s"]
         if began != self.line:
-            self.line, self.by_hand, self.woken = began, False, False
+            self.line, self.lifted, self.woken = began, 0, False
             fade_s *= not self.jumped
         self.jumped = False
-        self.by_hand |= raised_to > ceiling
+        self.lifted = 100 if raised_to > ceiling else keyed_to or self.lifted
         self.woken = use or self.line_active or (self.woken and self.idle(time) == "active")
-        return 100 if self.by_hand else ceiling or LAST_LIT_LINE * self.woken, fade_s
+        return max(self.lifted, ceiling) or last_lit * self.woken, fade_s
 
-    def update(self, time, unix_time, *, asked_s=None, use=False, raised_to=0, steered=False):
+    def update(
+        self, time, unix_time, *, asked_s=None, use=False, raised_to=0, keyed_to=0, steered=False
+    ):
         """`asked_s` is the fade time of a request or a touch."""
         if use:
             self.begin_anew(time)
@@ -93,7 +111,7 @@ class Judge:
             "display": (100 * self.display_on, 0),
         }
         if "schedule" in self.keys:
-            verdicts["schedule"] = self._schedule(time, int(unix_time), use, raised_to)
+            verdicts["schedule"] = self._schedule(time, int(unix_time), use, raised_to, keyed_to)
         fades_s = [s for name, (at, s) in verdicts.items() if at != self.ceilings.get(name)]
         self.ceilings = {name: at for name, (at, _) in verdicts.items()}
         on = self.power and not self.asleep

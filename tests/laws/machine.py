@@ -5,10 +5,11 @@ import time
 
 import pytest
 from dbus_next.signature import Variant
+from evdev import ecodes
 from harness import INTERFACE
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
-from judge import LAG_S, Broken
+from judge import LAG_S, STEP, Broken
 from simulated import JumpingLoop
 from world import CHIPS, PWM, RULES, World
 
@@ -22,7 +23,7 @@ one_of = st.sampled_from
 PERCENT = one_of([80, 0, 5, 30, 60, 100])
 FADE_MS = one_of([0, 300, 2000, 1_800_000])
 CALLER = one_of([":1.1", ":1.2"])
-TIMES = ["06:59:59", "21:59:59", "00:59:59", "12:00:00", "23:00:00", "02:00:00"]
+TIMES = ["06:59:59", "21:59:59", "00:59:59", "12:00:00", "23:00:00", "02:00:00", "18:32:59"]
 
 
 def step(*arguments):
@@ -123,6 +124,28 @@ class Light(RuleBasedStateMachine):
         await world.landed()
         await world.touch()
 
+    @step(one_of(["KEY_BRIGHTNESSUP", "KEY_BRIGHTNESSDOWN", "KEY_F1", "the dial"]))
+    async def key(self, world, judge, key):
+        await world.landed()
+        await asyncio.sleep(0.001)
+        shown, dark = judge.in_use(world.wall.now()), not any(judge.shown)
+        goal = min(100, shown + (-STEP if key == "KEY_BRIGHTNESSDOWN" else STEP))
+        if "keys" not in world.keys or judge.unseen or goal < STEP or world["Fading"] > (not dark):
+            return  # the dimmest level is tested elsewhere, and a fade from dark could be either
+        if dark or not judge.power:
+            judge.power, goal = True, shown
+            if not judge.brightness:
+                goal = STEP
+        elif key == "KEY_F1":
+            judge.power, goal = False, shown
+        if goal != shown:
+            judge.brightness = goal if goal < shown else max(judge.brightness, goal)
+        world.tell_the_judge(asked_s=0, use=True, keyed_to=goal * (goal > shown))
+        keyboard = world.board.keyboard
+        keyboard.turn(1) if key == "the dial" else keyboard.press(ecodes.ecodes[key])
+        keyboard.down.clear()
+        await world.landed()
+
     @step(st.booleans())
     async def wake_line(self, world, judge, active):
         await asyncio.sleep(0.06)  # its debounce
@@ -152,7 +175,7 @@ class Light(RuleBasedStateMachine):
     async def heat(self, world, judge, celsius):
         world.board.temperature_c = celsius
 
-    @step(one_of([100, 0, 1000, None]))
+    @step(one_of([100, 0, 1000, 200, None]))
     async def shine(self, world, judge, lux):
         world.board.light_lux = lux
 

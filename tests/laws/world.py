@@ -38,7 +38,9 @@ RULES = {
         "off_after": f"{judge.OFF_AFTER_S} s",
         "wake": ["GPIO27"],
     },
-    "schedule": {f'"{from_s // 3600}:00"': at for from_s, at in judge.LINES.items()},
+    "schedule": {f'"{from_s // 3600}:00"': at for from_s, at in judge.LINES.items()}
+    | {"thursday": judge.THURSDAY, "location": [0, 0]},
+    "keys": {"step": judge.STEP, "toggle": "KEY_F1"},
     "thermal": {"sensor": "cpu", "warm": 60, "hot": 80, "interval": "1 s"},
     "ambient": {"sensor": "als", "points": [[0, 10], [1000, 100]], "interval": "0.3 s"},
     "display": "DSI-1",

@@ -15,6 +15,7 @@ from .. import inotify
 from ..find.input import is_named
 from . import events
 from .activity import HELD_S, PHANTOM_S, Activity, Use
+from .hub import Hub
 from .node import Node
 
 LATEST_NEWS_S = 0.5  # of use that goes on
@@ -168,3 +169,14 @@ class Device:
             await self._alarm.sleep(None if deadline == math.inf else deadline - now())
         finally:
             loop.remove_reader(self._node.fd)
+
+
+class InputHub(Hub[InputUser, Device]):
+    """Each device is opened once for all backlights, as a grab shuts others out."""
+
+    def probe(self) -> None:
+        for device in self.readers:
+            device.probe()
+
+
+HUB = InputHub(Device)

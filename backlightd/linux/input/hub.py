@@ -1,33 +1,58 @@
-"""Follows input devices as they come and go. Each is opened once, as a grab shuts others out."""
+"""Follows input devices as they come and go."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from contextlib import ExitStack, asynccontextmanager, contextmanager
+from typing import Generic, Protocol, Self, TypeVar
 
 from ...alarm import Alarm, cancel, now, spawn
 from ...errors import HardwareError
-from ...pins import Inputs, InputUser
+from ...pins import InputUser, KeyUser
 from .. import inotify, udev
 from ..find import input as find
 from ..hotplug import hotplug
-from .device import Device
 
 FOLDER = "/dev/input"
 
 
-class Hub:
-    def __init__(self) -> None:
-        self._users: list[InputUser] = []
-        self._devices: dict[str, tuple[Device, asyncio.Task[None]]] = {}  # by path
+class Reader(Protocol):
+    """Of one device, for those users whom it suits."""
+
+    problem: str
+    taken: bool
+
+    @property
+    def users(self) -> Sequence[object]: ...
+
+    @property
+    def reconsider(self) -> Callable[[], None]: ...
+
+    async def run(self) -> None: ...
+
+    def close(self) -> None: ...
+
+
+U = TypeVar("U", bound=InputUser | KeyUser)
+R = TypeVar("R", bound=Reader)
+
+
+class Hub(Generic[U, R]):
+    def __init__(
+        self, reader: Callable[[str, Callable[[], list[U]], Callable[[], None]], R]
+    ) -> None:
+        self._reader = reader
+        self._users: list[U] = []
+        self._devices: dict[str, tuple[R, asyncio.Task[None]]] = {}  # by path
         self._denied_since: dict[str, float] = {}
         self._alarm = Alarm()
         self._task: asyncio.Task[None] | None = None
 
     @asynccontextmanager
-    async def serving(self, user: InputUser) -> AsyncIterator[Inputs]:
+    async def serving(self, user: U) -> AsyncIterator[Self]:
         self._users.append(user)
         self._task = self._task or spawn(self._run())
         self._alarm.ring()
+        self.reconsider()
         try:
             yield self
         finally:
@@ -37,13 +62,13 @@ class Hub:
                 task, self._task = self._task, None
                 await cancel(task, *(reader for _, reader in self._devices.values()))
 
-    def reconsider(self) -> None:
-        for device, _ in self._devices.values():
-            device.reconsider()
+    @property
+    def readers(self) -> list[R]:
+        return [device for device, _ in self._devices.values()]
 
-    def probe(self) -> None:
-        for device, _ in self._devices.values():
-            device.probe()
+    def reconsider(self) -> None:
+        for device in self.readers:
+            device.reconsider()
 
     async def _run(self) -> None:
         while True:
@@ -78,7 +103,7 @@ class Hub:
             overdue = []
         for user in list(self._users):
             missing = await asyncio.to_thread(_problem, user, overdue)
-            devices = [device for device, _ in self._devices.values() if user in device.users]
+            devices = [device for device in self.readers if user in device.users]
             problems = [*(device.problem for device in devices), missing]
             if user in self._users:
                 user.on_problem(" ".join(filter(None, problems)), any(d.taken for d in devices))
@@ -91,7 +116,7 @@ class Hub:
         )
 
     async def _open(self, path: str) -> None:
-        device = await asyncio.to_thread(Device, path, lambda: self._users, self._alarm.ring)
+        device = await asyncio.to_thread(self._reader, path, lambda: self._users, self._alarm.ring)
         if not device.users:
             await asyncio.to_thread(device.close)
             return
@@ -105,7 +130,7 @@ class Hub:
         self._devices[path] = device, reader
 
 
-def _problem(user: InputUser, denied: list[str]) -> str:
+def _problem(user: InputUser | KeyUser, denied: list[str]) -> str:
     if denied:
         return f"{denied[0]} may not be read; run backlightd install, or join the group input."
     try:
@@ -114,6 +139,3 @@ def _problem(user: InputUser, denied: list[str]) -> str:
     except HardwareError as error:
         return str(error)
     return ""
-
-
-HUB = Hub()

@@ -4,7 +4,9 @@ import array
 import errno
 import fcntl
 import os
+import struct
 import time
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -21,7 +23,7 @@ MOST_SLOTS = 64
 NO_CONTACT = -1
 # The numbers of the ioctls in linux/input.h.
 EVIOCGNAME, EVIOCGPROP, EVIOCGMTSLOTS, EVIOCGKEY, EVIOCGBIT, EVIOCGABS = 6, 9, 10, 0x18, 0x20, 0x40
-EVIOCGRAB, EVIOCSCLOCKID = 0x40044590, 0x400445A0
+EVIOCGRAB, EVIOCSMASK, EVIOCSCLOCKID = 0x40044590, 0x40104593, 0x400445A0
 
 
 class Axis(NamedTuple):
@@ -42,8 +44,9 @@ class Node:
         try:
             self.name = self._ask(EVIOCGNAME, 256).partition(b"\0")[0].decode(errors="replace")
             self._properties = self._bits(EVIOCGPROP)
-            self._keys = self._bits(EVIOCGBIT + e.EV_KEY)
-            self.axes = {code: self._axis(code) for code in self._bits(EVIOCGBIT + e.EV_ABS)}
+            self.keys = self._bits(EVIOCGBIT + e.EV_KEY)
+            self.dials = self._bits(EVIOCGBIT + e.EV_REL)
+            self.axes = {code: self.axis(code) for code in self._bits(EVIOCGBIT + e.EV_ABS)}
             fcntl.ioctl(self.fd, EVIOCSCLOCKID, array.array("i", [time.CLOCK_MONOTONIC]))
         except OSError:
             os.close(self.fd)
@@ -53,24 +56,24 @@ class Node:
     @property
     def points(self) -> bool:
         """Whether its axes are places under a finger or a pen, and not sticks."""
-        has_contacts = e.BTN_TOUCH in self._keys or e.ABS_MT_POSITION_X in self.axes
-        return has_contacts or bool(self._keys & POINTER_BUTTONS)
+        has_contacts = e.BTN_TOUCH in self.keys or e.ABS_MT_POSITION_X in self.axes
+        return has_contacts or bool(self.keys & POINTER_BUTTONS)
 
     @property
     def is_touchscreen(self) -> bool:
         if e.INPUT_PROP_DIRECT in self._properties:
             return True
         # An accelerometer has a third axis, and may report a tap as a touch.
-        plain = e.ABS_Z not in self.axes and not self._keys & POINTER_BUTTONS
+        plain = e.ABS_Z not in self.axes and not self.keys & POINTER_BUTTONS
         return self.points and bool(self.axes) and plain
 
     @property
     def is_for_hands(self) -> bool:
         if e.INPUT_PROP_ACCELEROMETER in self._properties:
             return False
-        if self.is_touchscreen or self._keys & (POINTER_BUTTONS | GAME_BUTTONS):
+        if self.is_touchscreen or self.keys & (POINTER_BUTTONS | GAME_BUTTONS):
             return True
-        return not self.axes and any(key < e.BTN_MISC for key in self._keys - POWER_KEYS)
+        return not self.axes and any(key < e.BTN_MISC for key in self.keys - POWER_KEYS)
 
     def read(self) -> bytes:
         data = b""
@@ -79,10 +82,21 @@ class Node:
                 data += chunk
         return data
 
+    def hear_only(self, codes: Mapping[int, Iterable[int]]) -> None:
+        """By their types. The kernel keeps all else from this file, even the scan codes."""
+        for kind, wanted in {e.EV_SYN: codes, **codes}.items():  # that first mask is of types
+            bits = sum(1 << code for code in wanted).to_bytes(e.KEY_CNT // 8, "little")
+            mask = array.array("B", bits)
+            address, size = mask.buffer_info()
+            fcntl.ioctl(self.fd, EVIOCSMASK, struct.pack("IIQ", kind, size, address))
+
+    def keys_down(self) -> set[int]:
+        return self._bits(EVIOCGKEY)
+
     def held(self) -> set[tuple[int, int]]:
         """Each key that is down, and each contact. Not every touchscreen has a key for those."""
         contacts = enumerate(self._slots(e.ABS_MT_TRACKING_ID))
-        keys = {(-1, key) for key in self._bits(EVIOCGKEY)}
+        keys = {(-1, key) for key in self.keys_down()}
         return keys | {(slot, contact) for slot, contact in contacts if contact != NO_CONTACT}
 
     def grab(self) -> bool:
@@ -99,14 +113,14 @@ class Node:
         """Call under a grab. The kernel sends no value that equals the last, even a hidden one."""
         if not self.is_touchscreen:
             return
-        values = [(code, self._axis(code).value) for code in self.axes if code < e.ABS_MT_SLOT]
+        values = [(code, self.axis(code).value) for code in self.axes if code < e.ABS_MT_SLOT]
         if e.ABS_MT_SLOT in self.axes and e.ABS_MT_POSITION_X in self.axes:
             codes = [c for c in self.axes if c > e.ABS_MT_SLOT and c != e.ABS_MT_TRACKING_ID]
             slots = {code: self._slots(code) for code in codes}
             for slot in range(len(slots[e.ABS_MT_POSITION_X])):
                 values += [(e.ABS_MT_SLOT, slot), *((code, slots[code][slot]) for code in codes)]
             # Nor does it name the slot again, and it takes a slot only with a value that differs.
-            last = min(self._axis(e.ABS_MT_SLOT).value, MOST_SLOTS - 1)
+            last = min(self.axis(e.ABS_MT_SLOT).value, MOST_SLOTS - 1)
             x, width = slots[e.ABS_MT_POSITION_X][last], self.axes[e.ABS_MT_POSITION_X].maximum
             values += [(e.ABS_MT_SLOT, last), *((e.ABS_MT_POSITION_X, at) for at in (x + width, x))]
         frame = [events.pack(e.EV_ABS, *each) for each in values]
@@ -145,7 +159,7 @@ class Node:
             bits ^= 1 << highest
         return found
 
-    def _axis(self, code: int) -> Axis:
+    def axis(self, code: int) -> Axis:
         return Axis(*array.array("i", self._ask(EVIOCGABS + code, 24)))
 
     def _slots(self, code: int) -> list[int]:

@@ -1,0 +1,103 @@
+"""One evdev device, for the keys and dials that a user has named. The kernel sends it no others."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+
+from evdev import ecodes as e
+
+from ...alarm import Alarm
+from ...pins import KeyUser
+from ..find.input import is_named
+from . import events
+from .hub import Hub
+from .node import Node
+
+# Many gamepads have a hat in place of these buttons.
+HATS = {
+    e.ABS_HAT0X: {-1: e.BTN_DPAD_LEFT, 1: e.BTN_DPAD_RIGHT},
+    e.ABS_HAT0Y: {-1: e.BTN_DPAD_UP, 1: e.BTN_DPAD_DOWN},
+}
+
+
+class Keyboard:
+    """Blocks while it is made. It grabs nothing, so it is deaf under any grab, even our own."""
+
+    problem, taken = "", False
+
+    def __init__(
+        self, path: str, users: Callable[[], list[KeyUser]], on_news: Callable[[], None]
+    ) -> None:
+        self._node = node = Node(path)
+        self._all_users = users
+        self._hats = {axis: ends for axis, ends in HATS.items() if axis in node.axes}
+        self._keys = node.keys.union(*(ends.values() for ends in self._hats.values()))
+        self._alarm = Alarm()
+        self.reconsider = self._alarm.ring
+        self._down: set[int] = set()
+
+    @property
+    def users(self) -> list[KeyUser]:
+        return [user for user in self._all_users() if self._suits(user)]
+
+    def _suits(self, user: KeyUser) -> bool:
+        name = self._node.name.strip()
+        named = user.names is None or any(is_named(each, name) for each in user.names)
+        return named and bool(user.keys & self._keys or user.dial in self._node.dials)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._node.close()
+
+    def held(self) -> set[int]:
+        """Of the keys that it saw go down. A grab can hide their release."""
+        with suppress(OSError):
+            self._down &= self._really_down() if self._down else set()
+        return self._down
+
+    def _really_down(self) -> set[int]:
+        hats = (ends.get(self._node.axis(axis).value, -1) for axis, ends in self._hats.items())
+        return self._node.keys_down().union(hats)
+
+    async def run(self) -> None:
+        """Until it is unplugged, or nobody wants it."""
+        loop, node = asyncio.get_running_loop(), self._node
+        loop.add_reader(node.fd, self._alarm.ring)
+        try:
+            with suppress(OSError):
+                while users := self.users:
+                    keys = set().union(*(user.keys for user in users))
+                    hats = {axis for axis, ends in self._hats.items() if keys & {*ends.values()}}
+                    dials = {user.dial for user in users}
+                    node.hear_only({e.EV_KEY: keys, e.EV_ABS: hats, e.EV_REL: dials})
+                    for event in events.unpack(node.read()):
+                        self._tell(users, event)
+                    await self._alarm.sleep()
+        finally:
+            self._down.clear()
+            loop.remove_reader(node.fd)
+            await asyncio.to_thread(self.close)
+
+    def _tell(self, users: list[KeyUser], event: events.Event) -> None:
+        seconds, microseconds, kind, code, value = event
+        at = seconds + microseconds / 1e6
+        if kind == e.EV_ABS and code in self._hats:
+            self._down -= {*self._hats[code].values()}
+            if value in self._hats[code]:
+                kind, code, value = e.EV_KEY, self._hats[code][value], 1
+        if kind == e.EV_KEY and value == 0:
+            self._down.discard(code)
+        for user in users:
+            if kind == e.EV_REL and code == user.dial:
+                user.on_turn(value, at)
+            elif kind == e.EV_KEY and value == 1 and code in user.keys:
+                self._down.add(code)
+                user.on_press(code, at)
+
+
+class KeyHub(Hub[KeyUser, Keyboard]):
+    def held(self) -> set[int]:
+        return set().union(*(each.held() for each in self.readers))
+
+
+HUB = KeyHub(Keyboard)
