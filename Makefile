@@ -16,7 +16,8 @@ demo: .venv/.ready
 	@$(BIN)/backlightd demo
 
 test: .venv/.test
-	@$(NEED) dbus-daemon dbus-bin systemd libglib2.0-bin git sigrok-cli groff-base ngspice tzdata
+	@$(NEED) dbus-daemon dbus-bin systemd libglib2.0-bin git sigrok-cli groff-base ngspice tzdata \
+		mosquitto openssl
 	$(BIN)/pytest $(ARGS)
 
 lint: .venv/.lint
@@ -52,7 +53,7 @@ deb:
 install:
 	@[ "$$(id -u)" = 0 ] || { echo "Run this as: sudo make install" >&2; exit 1; }
 	@$(NEED) $(BUILD_PACKAGES) $(SYSTEMD_PACKAGES) acl tzdata
-	tools/build-environment "$(PYTHON)" "$(PREFIX)" systemd,sun
+	tools/build-environment "$(PYTHON)" "$(PREFIX)" systemd,sun,mqtt
 	"$(PREFIX)/bin/backlightd" install
 
 uninstall:

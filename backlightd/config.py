@@ -13,7 +13,6 @@ from .parse.table import Findings, Table
 from .pins import Address
 from .rules import RULES, RuleSettings, read_rules, rule_class
 
-DEFAULT_PATH = "/etc/backlightd/backlightd.toml"
 MAX_BACKLIGHTS = 128
 
 

@@ -1,4 +1,4 @@
-"""The other end, for backlightctl and the demo. It blocks."""
+"""The other end, for backlightctl, the demo and the MQTT bridge. It blocks."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -45,25 +45,26 @@ def _plain(variants: dict[str, tuple[str, object]]) -> Properties:
 
 
 class Client:
-    def __init__(self, session: bool) -> None:
+    def __init__(self, session: bool, autostart: bool = True) -> None:
+        self._autostart = autostart
         self._start = "backlightd --session" if session else "systemctl start backlightd"
         where, failure = address(session), None
         try:
             if where:
-                self._bus = open_dbus_connection(where, auth_timeout=TIMEOUT_S)
+                self.bus = open_dbus_connection(where, auth_timeout=TIMEOUT_S)
                 return
         except (OSError, ValueError, RuntimeError) as error:
             failure = error
         raise NotRunning(f"backlightd is not running, or {unreachable(session, failure)}")
 
     def close(self) -> None:
-        self._bus.close()
+        self.bus.close()
 
     def backlights(self, autostart: bool = True) -> dict[str, Properties]:
         message = new_method_call(DBusAddress(ROOT, NAME, OBJECT_MANAGER), "GetManagedObjects")
         if not autostart:
             message.header.flags |= MessageFlag.no_auto_start
-        objects = self._ask(message).values()
+        objects = self.ask(message).values()
         found = [_plain(each[INTERFACE]) for each in objects if INTERFACE in each]
         return {each["Name"]: each for each in found}
 
@@ -78,46 +79,23 @@ class Client:
 
     def watch(self) -> Iterator[dict[str, Properties] | None]:
         """All backlights after each change, or None while the daemon is gone. Ends with the bus."""
-        signals: deque[Message] = deque()
-        self._bus.filter(MatchRule(type="signal"), queue=signals)
-        for rule in (
-            f"sender={NAME},path_namespace={ROOT}",
-            f"sender=org.freedesktop.DBus,member=NameOwnerChanged,arg0={NAME}",
-        ):
-            self._ask(message_bus.AddMatch(f"type=signal,{rule}"))
-        known = self._if_running()
-        yield known
+        watcher = Watcher(self)
         while True:
+            yield watcher.known
             try:
-                signal = self._bus.recv_until_filtered(signals)
+                watcher.next()
             except OSError:
                 return
-            fields = signal.header.fields
-            member = fields[HeaderFields.member]
-            # Anyone can address a signal to us. Only a match rule vouches for the sender.
-            if HeaderFields.destination in fields or member == "Fault":
-                continue
-            if member == "PropertiesChanged":
-                for name, properties in (known or {}).items():
-                    if object_path(name) == fields[HeaderFields.path]:
-                        properties.update(_plain(signal.body[1]))
-            else:
-                known = self._if_running()
-            yield known
-
-    def _if_running(self) -> dict[str, Properties] | None:
-        try:
-            return self.backlights(autostart=False)  # watching must not undo a stop
-        except NotRunning:
-            return None
 
     def _call(self, name: str, interface: str, method: str, signature: str, *args: object) -> Any:
         where = DBusAddress(object_path(name), NAME, interface)
-        return self._ask(new_method_call(where, method, signature or None, args))
+        return self.ask(new_method_call(where, method, signature or None, args))
 
-    def _ask(self, message: Message) -> Any:
+    def ask(self, message: Message) -> Any:
+        if not self._autostart:
+            message.header.flags |= MessageFlag.no_auto_start
         try:
-            reply = self._bus.send_and_get_reply(message, timeout=TIMEOUT_S)
+            reply = self.bus.send_and_get_reply(message, timeout=TIMEOUT_S)
         except OSError:
             raise NotRunning(f"{NAME} did not answer; see its log") from None
         first = reply.body[0] if reply.body else None
@@ -137,3 +115,43 @@ class Client:
         if name.startswith(NAME) or kind.startswith(("Unknown", "Limits")):
             return BacklightError(text)
         return NotRunning(f"backlightd is not running; start it with: {self._start}")
+
+
+class Watcher:
+    """Follows the daemon by its signals."""
+
+    def __init__(self, client: Client) -> None:
+        self.client = client
+        self._signals: deque[Message] = deque()
+        client.bus.filter(MatchRule(type="signal"), queue=self._signals)
+        for rule in (
+            f"sender={NAME},path_namespace={ROOT}",
+            f"sender=org.freedesktop.DBus,member=NameOwnerChanged,arg0={NAME}",
+        ):
+            client.ask(message_bus.AddMatch(f"type=signal,{rule}"))
+        self.known = self._if_running()  # a new one whenever a backlight comes or goes
+
+    def fileno(self) -> int:
+        return int(self.client.bus.sock.fileno())
+
+    def next(self, timeout_s: float | None = None) -> None:
+        """Takes in one change. Raises TimeoutError, or another OSError once the bus has gone."""
+        while True:
+            signal = self.client.bus.recv_until_filtered(self._signals, timeout=timeout_s)
+            fields = signal.header.fields
+            member = fields[HeaderFields.member]
+            # Anyone can address a signal to us. Only a match rule vouches for the sender.
+            if HeaderFields.destination not in fields and member != "Fault":
+                break
+        if member == "PropertiesChanged":
+            for name, properties in (self.known or {}).items():
+                if object_path(name) == fields[HeaderFields.path]:
+                    properties.update(_plain(signal.body[1]))
+        else:
+            self.known = self._if_running()
+
+    def _if_running(self) -> dict[str, Properties] | None:
+        try:
+            return self.client.backlights(autostart=False)  # watching must not undo a stop
+        except NotRunning:
+            return None

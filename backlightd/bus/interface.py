@@ -48,6 +48,11 @@ def _ceilings(light: Backlight) -> dict[str, float]:
     return {name: at for name, at in (light.ceilings | {"dim": light.dim}).items() if at < 100}
 
 
+def _features(light: Backlight) -> list[str]:
+    has = {"current": light.settings.circuit.full_scale_a, "light-sensor": "ambient" in light.rules}
+    return [name for name in has if has[name]]
+
+
 def _fault_history(driver: Driver) -> list[list[object]]:
     return [list(event) for event in driver.light.protection.history]
 
@@ -83,6 +88,7 @@ BACKLIGHT_PROPERTIES = {
     "Name": Property("s", lambda light: light.name),
     "Chip": Property("s", lambda light: light.settings.chip),
     "Dimming": Property("s", lambda light: light.settings.wiring.dimming),
+    "Features": Property("as", _features),
     "Brightness": Property("d", lambda light: light.brightness, Backlight.set_brightness),
     "Power": Property("b", lambda light: light.power, Backlight.set_power),
     "Zones": Property("ad", lambda light: list(light.zones), Backlight.set_zones),

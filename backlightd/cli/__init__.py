@@ -10,6 +10,7 @@ from ..errors import printable, reason
 FAILED, USAGE, NOT_RUNNING, NO_SUCH_BACKLIGHT, DENIED = 1, 2, 3, 4, 5
 ALREADY_RUNNING, BAD_CONFIG = 69, 78  # as in sysexits.h
 INTERRUPTED = 130
+CONFIG, MQTT_CONFIG = "/etc/backlightd/backlightd.toml", "/etc/backlightd/mqtt.toml"
 
 _write_errors: dict[int, OSError] = {}  # by descriptor
 

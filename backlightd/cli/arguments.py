@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .. import config
+from . import CONFIG
 from .parser import Parser
 
 DESCRIPTION = """Drives TI LED backlight chips, and offers their brightness over D-Bus.
@@ -11,6 +11,7 @@ With no command it is the daemon. Commands:
   demo       show four simulated panels
   check      validate and explain a configuration, touching no pin
   doctor     say what this board has and what stands in the way
+  mqtt       the bridge to an MQTT broker and Home Assistant
   install    put the service, its rules and a sample configuration in place
   uninstall  remove them, keeping configuration and state
   help       this text"""
@@ -20,6 +21,7 @@ OPTIONS = {
     "demo": ("vcd",),
     "check": ("config", "quiet"),
     "doctor": ("config",),
+    "mqtt": ("config", "session"),
     "install": ("root", "desktop"),
     "uninstall": ("root",),
     "help": (),
@@ -30,7 +32,7 @@ def parser() -> Parser:
     p = Parser("backlightd", DESCRIPTION)
     p.add_argument("command", nargs="?", choices=[*filter(None, OPTIONS)], metavar="COMMAND")
     p.add_argument("file", nargs="?", metavar="FILE", help="with check or doctor: as --config")
-    p.add_argument("--config", metavar="FILE", help=f"default: {config.DEFAULT_PATH}")
+    p.add_argument("--config", metavar="FILE", help=f"default: {CONFIG}; for mqtt, mqtt.toml there")
     p.add_argument("--state-dir", metavar="DIR", help="default: /var/lib/backlightd")
     p.add_argument("--session", action="store_true", help="use the session bus")
     p.add_argument("--simulate", action="store_true", help="use simulated pins and chips")

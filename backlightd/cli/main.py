@@ -1,30 +1,13 @@
 """The `backlightd` command."""
 
-import asyncio
 import os
 import signal
 import sys
-from collections.abc import Callable
-from functools import partial
+from contextlib import suppress
 
-from .. import config, logs
-from ..daemon import Daemon
 from ..errors import AlreadyRunning, BacklightError, ConfigError, reason
-from ..linux import instance
-from ..linux.keeper import Keeper
-from ..pins import Board
-from . import ALREADY_RUNNING, BAD_CONFIG, FAILED, command, complain
-
-
-class Options:
-    """As they are when none is given, which is how the service starts."""
-
-    command: str | None = None
-    config = config.DEFAULT_PATH
-    state_dir: str | None = None
-    vcd: str | None = None
-    root: str | None = None
-    session = simulate = quiet = desktop = False
+from . import ALREADY_RUNNING, BAD_CONFIG, CONFIG, FAILED, MQTT_CONFIG, command, complain
+from .options import Options
 
 
 @command
@@ -52,13 +35,13 @@ def _dispatch(args: Options) -> int:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGHUP, signal.SIGPWR})
     match args.command:
         case "check":
-            from .admin.check import check
-
-            return check(args.config, args.quiet)
+            return _check(*_files(args.config), args.quiet)
         case "doctor":
             from .admin.doctor import doctor
 
-            return doctor(args.config)
+            return doctor(*_files(args.config))
+        case "mqtt":
+            _bridge(args.config or MQTT_CONFIG, args.session)
         case "install":
             from .admin.install import install
 
@@ -72,35 +55,43 @@ def _dispatch(args: Options) -> int:
 
             demo(args.vcd)
         case _:
-            _daemon(args)
+            from .daemon import run_daemon
+
+            run_daemon(args)
     return 0
 
 
-def _state_dir(args: Options) -> str | None:
-    if args.state_dir or args.simulate:  # a simulation keeps away from the real state
-        return args.state_dir
-    if args.session:
-        home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
-        return f"{home}/backlightd"
-    return "/var/lib/backlightd"
+def _files(named: str | None) -> tuple[str | None, str | None]:
+    """The daemon's and the bridge's, of those that `check` or `doctor` is to look at."""
+    if not named:
+        return CONFIG, MQTT_CONFIG if os.path.exists(MQTT_CONFIG) else None
+    from ..parse.file import read_toml
+
+    with suppress(ConfigError):
+        data = read_toml(named).data
+        if "backlight" not in data and ("broker" in data or named.endswith("mqtt.toml")):
+            return None, named
+    return named, None
 
 
-def _daemon(args: Options) -> None:
-    load = partial(config.load, args.config)
-    settings, state_dir = load(), _state_dir(args)
+def _check(own: str | None, bridges: str | None, quiet: bool) -> int:
+    from .admin.check import check
 
-    async def run(board_for: Callable[[config.Settings], Board], keeper: Keeper | None) -> None:
-        await Daemon(load, board_for, state_dir, args.session, keeper).run(settings)
+    code = check(own, quiet) if own else 0
+    if bridges:
+        from .admin import mqtt
+
+        mqtt.check(bridges, quiet)
+    return code
+
+
+def _bridge(path: str, session: bool) -> None:
+    from .. import logs
+    from ..mqtt.settings import load, read_password
+
+    settings = load(path)
+    from ..mqtt.bridge import Bridge  # now that paho is known to be there
 
     logs.set_up()
-    with instance.claim(not args.simulate, state_dir):
-        if args.simulate:
-            from ..sim.vcd import recording
-
-            with recording(args.vcd) as simulator:
-                asyncio.run(run(simulator, None))
-        else:
-            from ..linux.board import LinuxBoard
-
-            keeper = Keeper()
-            asyncio.run(run(lambda each: LinuxBoard(keeper, each.light.fingerprint), keeper))
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(0))
+    Bridge(settings, read_password(settings), session).run()

@@ -12,6 +12,7 @@ from ..errors import ConfigError, reason
 
 MAX_BYTES = 256 * 1024
 MAX_LINE = 1000  # tomllib takes quadratic time and memory over one long dotted key
+PLAIN = 'lines of key = "value"'
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -50,7 +51,7 @@ def read_bytes(path: str, most: int) -> bytes:
         return file.read(most) or b""
 
 
-def read_toml(path: str) -> Document:
+def read_toml(path: str, form: str = f"[backlight.NAME], then {PLAIN}") -> Document:
     try:
         raw = read_bytes(path, MAX_BYTES + 1)
     except OSError as error:
@@ -70,6 +71,6 @@ def read_toml(path: str) -> Document:
     except tomllib.TOMLDecodeError as error:
         from .hints import for_syntax
 
-        hint = for_syntax(str(error), lines, MAX_LINE)
+        hint = for_syntax(str(error), lines, MAX_LINE, form)
         raise ConfigError(f"{path}: not valid TOML: {error}; {hint}") from None
     return Document(data, lines)

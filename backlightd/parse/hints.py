@@ -31,7 +31,7 @@ _HINTS = (
 )
 
 
-def for_syntax(error: str, lines: list[str], longest: int) -> str:
+def for_syntax(error: str, lines: list[str], longest: int, form: str) -> str:
     place = re.search(r"at line (\d+)", error)
     number = min(int(place[1]), len(lines)) if place else len(lines)
     if re.search("twice|overwrite|Duplicate", error):
@@ -41,7 +41,7 @@ def for_syntax(error: str, lines: list[str], longest: int) -> str:
     if hidden := invisible(code) or ("character" in error and invisible(lines[number - 1])):
         return f"the line holds {hidden}, so type it again"
     hints = (hint for pattern, hint in _HINTS if re.search(pattern, code))
-    return next(hints, 'write [backlight.NAME], then lines of key = "value"')
+    return next(hints, f"write {form}")
 
 
 def commented_headers(lines: Sequence[str]) -> dict[str, str]:

@@ -168,18 +168,18 @@ class Table:
                 return f"this key is under the wrong header; move it below {' or '.join(homes)}"
         return None
 
-    def finish(self) -> None:
+    def finish(self, headers: bool = True) -> None:
         """Report the keys that nothing asked for, here and below."""
         told: set[str] = set()
         for key in self.unread():
-            text = self._why_unknown(key)
+            text = self._why_unknown(key, headers)
             if text not in told or text not in self._findings.commented_headers.values():
                 self.error(key, text)
             told.add(text)
         for table in self._tables.values():
             table.finish()
 
-    def _why_unknown(self, key: str) -> str:
+    def _why_unknown(self, key: str, headers: bool) -> str:
         if hidden := values.invisible(key):
             return f"this key holds {hidden}; type it again"
         if misplaced := self._misplaced(key):
@@ -189,6 +189,6 @@ class Table:
             return f'there is no such key here; did you mean "{close}"?'
         if key in self._findings.commented_headers:
             return self._findings.commented_headers[key]
-        if not self.path and not isinstance(self.data[key], dict):
+        if headers and not self.path and not isinstance(self.data[key], dict):
             return "this key comes before any header; write [backlight.NAME] above it"
         return f"there is no such key here; use {', '.join(self._known)}"

@@ -29,7 +29,24 @@ UNITS = (Path("/", PACKAGED_UNIT), Path("/", UNIT))
 INSTALL = "run: sudo backlightd install"
 
 
-def doctor(path: str) -> int:
+def doctor(path: str | None, bridges: str | None = None) -> int:
+    """For the daemon's file, the MQTT bridge's, or both."""
+    warnings, problems = _examine(path) if path else ([], [])
+    if bridges:
+        from . import mqtt
+
+        problems += mqtt.problems(bridges)
+    say()
+    for warning in warnings:
+        say(f"Warning: {warning}")
+    for problem in problems:
+        say(f"Problem: {problem}")
+    if not problems:
+        say(f"Nothing stands in the way of {' or '.join(filter(None, (path, bridges)))}.")
+    return FAILED if problems else 0
+
+
+def _examine(path: str) -> tuple[list[str], list[str]]:
     lines, failures = gpio.scan()
     problems = [str(each) for each in failures]
     _describe_board(lines)
@@ -48,14 +65,7 @@ def doctor(path: str) -> int:
     problems += _service(any(_needs_realtime(each) for each in found.backlights))
     if (obstacle := placeholder.obstacle()) and not any(obstacle in each for each in problems):
         warnings.append(obstacle)
-    say()
-    for warning in warnings:
-        say(f"Warning: {warning}")
-    for problem in problems:
-        say(f"Problem: {problem}")
-    if not problems:
-        say(f"Nothing stands in the way of {path}.")
-    return FAILED if problems else 0
+    return warnings, problems
 
 
 def _describe_board(lines: list[gpio.Line]) -> None:

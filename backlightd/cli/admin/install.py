@@ -16,11 +16,14 @@ UNIT = f"{UNITS}/backlightd.service"
 PACKAGED_UNIT = "usr/lib/systemd/system/backlightd.service"
 WANTED = "etc/systemd/system/sysinit.target.wants/backlightd.service"
 WANTED_LATER = "etc/systemd/system/multi-user.target.wants/backlightd.service"  # by 0.1.0
+BRIDGE = f"{UNITS}/backlightd-mqtt.service"
+BRIDGE_WANTED = "etc/systemd/system/multi-user.target.wants/backlightd-mqtt.service"
 SHARE = "usr/local/share"
 DECODER = f"{SHARE}/libsigrokdecode/decoders/easyscale"
 FILES = {
     "systemd/backlightd.service": UNIT,
     "systemd/backlightd-shutdown.service": f"{UNITS}/backlightd-shutdown.service",
+    "systemd/backlightd-mqtt.service": BRIDGE,
     "systemd/input.conf": f"{UNIT}.d/input.conf",
     "systemd/mirrored.conf": f"{UNITS}/systemd-backlight@.service.d/backlightd.conf",
     "systemd/sysusers.conf": "etc/sysusers.d/backlightd.conf",
@@ -123,13 +126,15 @@ def install(where: str | None, desktop: bool) -> None:
     if desktop:
         placeholder.install(root)
     if live and replaced:
-        run("systemctl", "try-restart", "backlightd.service")
+        run("systemctl", "try-restart", "backlightd.service", "backlightd-mqtt.service")
     _conclude(root, scripts)
 
 
 def _put_files(root: Path, scripts: Path) -> None:
     # A service that someone has disabled stays disabled.
     enable = not (root / UNIT).exists() or (root / WANTED_LATER).is_symlink()
+    if not (root / BRIDGE).exists():
+        _link(root / BRIDGE_WANTED, Path("/", BRIDGE))
     program = '"' + str(scripts / "backlightd").replace("%", "%%") + '"'
     for source, target in FILES.items():
         put(root / target, (DATA / source).read_text("utf-8").replace("@BACKLIGHTD@", program))
@@ -158,8 +163,9 @@ def _conclude(root: Path, scripts: Path) -> None:
 
 def _remove_files(root: Path) -> bool:
     """Returns whether there were any."""
-    links = [root / WANTED, root / WANTED_LATER]
-    ours = [link for link in links if link.is_symlink() and link.readlink() == Path("/", UNIT)]
+    links = [root / WANTED, root / WANTED_LATER, root / BRIDGE_WANTED]
+    units = (Path("/", UNIT), Path("/", BRIDGE))
+    ours = [link for link in links if link.is_symlink() and link.readlink() in units]
     commands = [root / "usr/local/bin" / name for name in COMMANDS]
     ours += [link for link in commands if link.is_symlink()]
     ours += [root / target for target in FILES.values() if (root / target).exists()]
@@ -172,8 +178,9 @@ def uninstall(where: str | None) -> None:
     root, live = _prepare(where)
     if PACKAGED and root == Path("/"):
         raise BacklightError("this is the Debian package; run: apt remove backlightd")
-    if live and (root / UNIT).exists():
-        run("systemctl", "stop", "backlightd.service")
+    for unit in (root / BRIDGE, root / UNIT):
+        if live and unit.exists():
+            run("systemctl", "stop", unit.name)
     had_module = placeholder.uninstall(root)
     if not (_remove_files(root) or had_module):
         say(f"backlightd is not installed in {root}, so there was nothing to remove.")

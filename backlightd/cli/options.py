@@ -1,0 +1,9 @@
+class Options:
+    """Those of `backlightd`, as they are when none is given, which is how the service starts."""
+
+    command: str | None = None
+    config: str | None = None
+    state_dir: str | None = None
+    vcd: str | None = None
+    root: str | None = None
+    session = simulate = quiet = desktop = False

@@ -1,0 +1,1 @@
+"""`backlightd mqtt`: an ordinary client of the daemon and of a broker. docs/home-assistant.md."""

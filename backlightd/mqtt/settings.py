@@ -1,0 +1,144 @@
+"""The bridge's file, and the password beside it. No message here may repeat a password."""
+
+import hashlib
+import os
+import re
+import socket
+import ssl
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import urlsplit
+
+from ..errors import ConfigError, reason
+from ..parse import values
+from ..parse.file import PLAIN, read_bytes, read_toml
+from ..parse.table import Findings, Table
+
+PORTS = {"mqtt": 1883, "mqtts": 8883}
+EXAMPLE = '"mqtt://homeassistant.local:1883"'
+LONGEST_PASSWORD = 4096
+# The serial number first, as cloned cards share a machine id.
+IDENTITIES = ("/sys/firmware/devicetree/base/serial-number", "/etc/machine-id")
+
+
+class Address(NamedTuple):
+    scheme: str
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{self.scheme}://{host}:{self.port}"
+
+
+class Settings(NamedTuple):
+    broker: Address
+    username: str | None
+    password_file: Path
+    ca_file: str | None
+    id: str
+    name: str
+    discovery_prefix: str
+
+    @property
+    def base(self) -> str:
+        return f"backlightd/{self.id}"
+
+
+def _address(value: object) -> Address:
+    text = value.strip() if isinstance(value, str) else ""
+    if "@" in text:
+        raise ValueError("give the user as username, and the password in mqtt.password")
+    with suppress(ValueError):
+        url = urlsplit(text)
+        plain = url.path in ("", "/") and not (url.query or url.fragment) and url.port != 0
+        if url.scheme in PORTS and plain and re.fullmatch(r"[\w.:%-]+", url.hostname or ""):
+            host = (url.hostname or "").encode("idna").decode()
+            return Address(url.scheme, host, url.port or PORTS[url.scheme])
+    raise ValueError(
+        f"this is no broker's address; write one such as {EXAMPLE}, or mqtts:// for TLS"
+    )
+
+
+def _id(value: object) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", text := values.name(value)):
+        raise ValueError(f"{values.quote(value)} cannot be in a topic; use A-Z, a-z, 0-9, _ and -")
+    return text
+
+
+def _prefix(value: object) -> str:
+    return "/".join(map(_id, values.name(value).strip("/").split("/")))
+
+
+def _ca_file(value: object) -> str:
+    path = values.name(value)
+    if not os.path.isabs(path):
+        raise ValueError('give the whole path, such as "/etc/backlightd/ca.crt"')
+    try:
+        read_bytes(path, 1)
+        ssl.create_default_context(cafile=path)
+    except ssl.SSLError:
+        raise ValueError(f"{path} holds no certificate; give the CA's, in PEM form") from None
+    except OSError as error:
+        raise ValueError(
+            f"{path}: {reason(error)}; put a readable copy in /etc/backlightd"
+        ) from None
+    return path
+
+
+def _id_of_this_board() -> str | None:
+    for path in IDENTITIES:
+        with suppress(OSError):
+            if identity := Path(path).read_bytes().strip(b"0\0\n"):  # neither is to be published
+                return hashlib.sha256(b"backlightd " + identity).hexdigest()[:12]
+    return None
+
+
+def load(path: str) -> Settings:
+    data, lines = read_toml(path, PLAIN)
+    findings = Findings(path, lines)
+    table, password_file = Table(data, "", findings), Path(path).with_name("mqtt.password")
+    table.require("broker", EXAMPLE)
+    table.refuse("password", f"others can read this file, so the password goes in {password_file}")
+    board_id = table.get("id", _id, None) or _id_of_this_board()
+    if not board_id:
+        table.require("id", '"kitchen", as this board has no machine id')
+    settings = Settings(
+        broker=table.get("broker", _address, Address("mqtts", "", 0)),
+        username=table.get("username", values.name, None),
+        password_file=password_file,
+        ca_file=table.get("ca_file", _ca_file, None),
+        id=board_id or "",
+        name=table.get("name", values.name, socket.gethostname()),
+        discovery_prefix=table.get("discovery_prefix", _prefix, "homeassistant"),
+    )
+    if settings.broker.scheme == "mqtt":
+        table.refuse("ca_file", "this needs a broker with mqtts://")
+    table.finish(headers=False)
+    with suppress(OSError):
+        status = password_file.stat()
+        if status.st_mode & 0o077 or status.st_uid not in (0, os.geteuid()):
+            fix = f"run: sudo chown root {password_file}; sudo chmod 600 {password_file}"
+            findings.errors.append(f"{password_file}: others can read this; {fix}")
+        table.require("username", f'"panel", to go with {password_file}')
+    if not (find_spec("paho") and find_spec("paho.mqtt") and find_spec("paho.mqtt.enums")):
+        fix = "install python3-paho-mqtt, or with pip backlightd[mqtt]"
+        findings.errors.append(f"{path}: the bridge needs the Python package paho-mqtt 2; {fix}")
+    if findings.errors:
+        raise ConfigError(*findings.errors)
+    return settings
+
+
+def read_password(settings: Settings) -> bytes | None:
+    """The service cannot read the file, so systemd hands it a copy."""
+    if not os.path.lexists(settings.password_file):
+        return None
+    copy = Path(os.environ.get("CREDENTIALS_DIRECTORY", "/nonexistent"), "mqtt.password")
+    try:
+        raw = read_bytes(str(copy if copy.exists() else settings.password_file), LONGEST_PASSWORD)
+    except OSError as error:
+        fix = "run this with sudo" if isinstance(error, PermissionError) else "write it anew"
+        raise ConfigError(f"{settings.password_file}: {reason(error)}; {fix}") from None
+    return raw.removeprefix("\N{BYTE ORDER MARK}".encode()).rstrip(b"\r\n")
