@@ -64,7 +64,7 @@ def test_a_glitch_costs_a_restart_at_most(start, low_us, restarts):
     for _ in range(5):
         rig.ctl(f"pulse 6 {low_us}")
         time.sleep(0.3)
-    until(lambda: rig.duty(2) == 0.4 and rig.duty(0))
+    until(lambda: rig.duty(2) == pytest.approx(0.4) and rig.duty(0))
     for wire in ("gpio7", "gpio5", "gpio23"):
         assert rig.levels(wire) == [1] + [0, 1] * restarts
     assert daemon["a"].call("GetFaultHistory") == daemon["b"].call("GetFaultHistory") == []
