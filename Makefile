@@ -9,7 +9,7 @@ SYSTEMD_PACKAGES := libsystemd-dev pkg-config
 # The kernel's builds choose their own jobs.
 unexport MAKEFLAGS
 
-.PHONY: demo test lint test-kernel test-debian test-deb test-pi bench drawings deb install uninstall vm build/vm clean
+.PHONY: demo test lint test-kernel test-debian test-deb test-pi test-home-assistant bench drawings deb install uninstall vm build/vm clean
 
 demo: .venv/.ready
 	@$(NEED) dbus-daemon
@@ -40,6 +40,9 @@ test-deb: deb
 test-pi:
 	@$(NEED) qemu-system-arm device-tree-compiler cpio xz-utils
 	tests/pi/test $(ARGS)
+
+test-home-assistant:
+	tests/home_assistant/test $(ARGS)
 
 bench: vm
 	$(PYTHON) bench/run.py $(ARGS)

@@ -12,6 +12,7 @@ from statistics import median
 import installed
 import rig
 from common import finish, report, running
+from devices import Input
 from harness import (
     BIN,
     HMI,
@@ -30,6 +31,15 @@ from harness import (
 
 MINIMAL = REPO / "build/minimal"
 IMPORTS = "import asyncio, gpiod, dbus_next.aio, time; print(time.monotonic_ns())"
+WEEK_SUN_AND_KEYS = {
+    "schedule": {"sunrise": 100, "sunset": 20, "location": [52.5, 13.4], "sun": {'"9:00"': 50}},
+    "keys": {"toggle": "KEY_F1"},
+    "idle": {"off_after": "1 h"},
+}
+SENSORS = {
+    "ambient": {"sensor": "rig-light", "points": [[0, 10], [1000, 100]]},
+    "thermal": {"sensor": "rig-thermal", "warm": 60, "hot": 80},
+}
 
 
 def round_trip_us(env, name, count):
@@ -65,6 +75,21 @@ def as_a_service():
     round_trip_us(env, NAME, 100_000)
     report("  growth over 100,000 calls", (memory_kib(pid) - before) / 1024, "MiB", most=0.25)
     installed.systemctl("stop")
+
+    with Input("laptop keys"), Input("touchscreen"):
+        run("udevadm", "settle")
+        installed.Service().start(toml(panel=PANEL | WEEK_SUN_AND_KEYS))
+        pid = int(installed.show("MainPID"))
+        time.sleep(8)
+        before = wake_ups(pid)
+        time.sleep(30)
+        report("wake-ups in 30 s with days, the sun, keys and idle", wake_ups(pid) - before, most=3)
+        installed.systemctl("stop")
+        installed.Service().start(toml(panel=PANEL | WEEK_SUN_AND_KEYS | SENSORS, b0=HMI))
+        time.sleep(10)
+        rss_kib = memory_kib(int(installed.show("MainPID")))
+        report("resident memory with those and both sensors", rss_kib / 1024, "MiB", most=28)
+        installed.systemctl("stop")
 
 
 def round_trip():

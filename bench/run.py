@@ -25,6 +25,7 @@ BOOTS = {
     "faults": on_the_test_kernel("faults.py", options=["--systemd"]),
     "soak": on_the_test_kernel("soak.py"),
     "idle": on_the_test_kernel("idle.py"),
+    "mqtt": on_the_test_kernel("mqtt.py"),
     "boot": ["tests/vm/boot.py", *INSTALLED_AT_BOOT, "--", "sh", "-c", AFTER_THE_BOOT],
     "pi": ["make", "--silent", "test-pi", "ARGS=--script bench/pi.py"],
 }
