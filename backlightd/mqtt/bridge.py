@@ -3,6 +3,7 @@
 import logging
 import math
 import select
+from collections.abc import Iterable
 from contextlib import suppress
 from time import monotonic
 
@@ -30,7 +31,7 @@ class Bridge:
         self._watcher: Watcher | None = None
         self._commands = Commands()
         self._published: dict[str, str | None] = {}  # None is there, but to be sent again
-        self._unwanted_since: dict[str, float] = {}
+        self._clear_at: dict[str, float] = {}
         self._kept_awake: set[str] = set()
         self._inhibited: object = None  # the list of backlights that last heard of that
         self._not_before = dict.fromkeys(("broker", "bus", "command", "state"), 0.0)
@@ -139,13 +140,17 @@ class Bridge:
                 self._broker.publish(topic, payload)
 
         unwanted = self._published.keys() - wanted.keys() if self._lights is not None else ()
-        since = self._unwanted_since
-        self._unwanted_since = {topic: since.get(topic, monotonic()) for topic in unwanted}
-        for topic, at in self._unwanted_since.items():
-            if monotonic() < at + GONE_AFTER_S:
-                self._due = min(self._due, at + GONE_AFTER_S)
+        self._clear(self._broker, unwanted)
+
+    def _clear(self, broker: Broker, unwanted: Iterable[str]) -> None:
+        """The state goes last, or Home Assistant warns that it is empty."""
+        before, self._clear_at = self._clear_at, {}
+        for topic in unwanted:
+            at = before.get(topic, monotonic() + GONE_AFTER_S + topic.endswith("/state"))
+            if monotonic() < at:
+                self._clear_at[topic], self._due = at, min(self._due, at)
                 continue
-            self._broker.publish(topic, "")
+            broker.publish(topic, "")
             del self._published[topic]
             if topic.endswith("/state"):
                 self._kept_awake.discard(topic.split("/")[-2])

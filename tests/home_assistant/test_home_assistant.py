@@ -9,7 +9,6 @@ import yaml
 from harness import KEYPAD, PATIENCE_S, REPO, toml
 from homeassistant import bootstrap, core, loader
 from homeassistant.helpers import device_registry
-from homeassistant.setup import async_setup_component
 from mosquitto import HOST, Bridge, Mosquitto, free_port
 
 PANEL = KEYPAD | {
@@ -26,7 +25,9 @@ async def start_home_assistant(folder, port):
     hass.config.skip_pip = True
     loader.async_setup(hass)
     http = {"server_host": HOST, "server_port": free_port()}
-    await bootstrap.async_from_config_dict({"http": http}, hass)
+    (sample,) = re.findall(r"(?s)```yaml\n(.*?)```", (REPO / "docs/home-assistant.md").read_text())
+    config = {"http": http, "automation": yaml.safe_load(sample)}
+    await bootstrap.async_from_config_dict(config, hass)
     await hass.async_start()
     flow = await hass.config_entries.flow.async_init("mqtt", context={"source": "user"})
     answers = {"broker": HOST, "port": port}
@@ -93,9 +94,7 @@ async def use(hass, daemon, bridge):
     await shows(LIGHT, "off")
     assert not panel.Power
 
-    (sample,) = re.findall(r"(?s)```yaml\n(.*?)```", (REPO / "docs/home-assistant.md").read_text())
-    assert await async_setup_component(hass, "automation", {"automation": yaml.safe_load(sample)})
-    for state in ("off", "on"):
+    for state in ("off", "on"):  # for the manual's automation
         hass.states.async_set("binary_sensor.front_door", state)
     await shows(LIGHT, "on", brightness=204)
 
@@ -103,6 +102,7 @@ async def use(hass, daemon, bridge):
     await shows("binary_sensor.kitchen_panel_problem", "on")
     await asyncio.to_thread(daemon.reload, toml(panel=PANEL))
     await until(lambda: len(ours()) == 10)
+    await asyncio.sleep(2)  # until its state is cleared too
     for part in (bridge, daemon):
         await asyncio.to_thread(part.kill)
         await until(lambda: {each.state for each in ours().values()} == {"unavailable"})

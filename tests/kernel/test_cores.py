@@ -19,7 +19,7 @@ from jeepney.io.blocking import open_dbus_connection
 pytestmark = [pytest.mark.cores, pytest.mark.systemd]
 
 LIGHTS = {
-    "panel": PANEL | {"pulse": "100 µs", "idle": {"off_after": "300 ms"}},
+    "panel": PANEL | {"pulse": "50 µs", "idle": {"off_after": "300 ms"}},
     "hmi": HMI | {"retries": ["100 ms"] * 9, "blanking": "10 ms"},
     "tv": TV | {"supply_delay": "1 ms"},
     "tv2": TV | {"pwm": "rig:0", "enable": "GPIO20", "fault": "GPIO21", "supply_delay": "1 ms"},
