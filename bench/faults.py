@@ -16,7 +16,7 @@ STUCK_S = 0.1
 CONFIG = toml(
     tv=TV | {"supply_delay": "1 ms"},
     hmi=HMI | {"blanking": "10 ms"},
-    kiosk=KEYPAD | {"idle": {"off_after": "200 ms", "fade": "10 ms"}},
+    kiosk=KEYPAD | {"idle": {"off_after": "200 ms"}},
 )
 rng = random.Random(1)
 

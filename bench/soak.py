@@ -17,7 +17,7 @@ rng = random.Random(1)
 
 def config(day):
     rules = {
-        "idle": {"dim_after": "100 ms", "off_after": "150 ms", "fade": "30 ms"},
+        "idle": {"dim_after": "100 ms", "off_after": "150 ms"},
         "schedule": {'"07:00"': 100, '"22:00"': 20 + day % 2, '"01:00"': 0},
         "ambient": {"sensor": "rig-light", "points": POINTS, "interval": "100 ms"},
         "thermal": {"sensor": "rig-thermal", "warm": 60, "hot": 80, "interval": "100 ms"},
@@ -32,6 +32,7 @@ def an_hour(screen):
         light = Light(caller, rng.choice(["screen", "keys", "sign"]))
         light.call("Inhibit", "s", "an advertisement")
         light.call("SetDim", "du", rng.choice([50, 100]), 50)
+        light.call("Sleep")
         for _ in range(VISITORS_AN_HOUR):
             screen.tap(seconds=0.005)
     screen.seen()

@@ -98,13 +98,15 @@ def everything(service):
 def test_reloads_close_and_open_pins_and_leak_nothing(service, everything):
     rng, pid = random.Random(1), show("MainPID")
     with turmoil(everything):
-        time.sleep(3)  # threads start when they are first needed
+        time.sleep(3)
         before = held_by(pid)
         for _ in range(15):
             reload(service, some_of_the_lights(rng))
             time.sleep(0.3 * rng.random())
         reload(service, toml(**LIGHTS))
-    until(lambda: all(count <= before[what] + 3 for what, count in held_by(pid).items()))
+    time.sleep(2)
+    after, pool = held_by(pid), os.cpu_count() + 4  # asyncio's threads start as they are needed
+    assert after["fd"] <= before["fd"] + 3 and after["task"] < before["task"] + pool
     assert show("MainPID") == pid
     assert_in_charge(service)
 
