@@ -48,7 +48,9 @@ def a_fault(kind):
 
 def a_day(day):
     rig.ctl("pi-display 10")
+    reloads = daemon.log.count("reloaded")
     daemon.reload(config(day))
+    until(lambda: daemon.log.count("reloaded") > reloads)
     with Input("touchscreen") as screen:
         until(lambda: screen.is_open_in(pid) and daemon["screen"].State != "unavailable")
         for _ in range(24):
