@@ -2,10 +2,14 @@
 
 import os
 import random
+import re
 import signal
 import threading
 import time
-from contextlib import contextmanager
+from collections import Counter
+from contextlib import contextmanager, suppress
+from functools import reduce
+from operator import and_
 from pathlib import Path
 
 import pytest
@@ -70,12 +74,17 @@ def reload(service, config):
     until(lambda: service.log.count("reloaded") > before)
 
 
-def assert_in_charge(service):
+def light_them(service):
     for name in ("hmi", "tv", "tv2"):
+        until(lambda name=name: service[name].State != "unavailable", every_s=0.2)
         service[name].call("ClearFaults")
     for name, channel in (("hmi", 1), ("tv", 2), ("tv2", 0)):
         service[name].level(4321)
         until(lambda channel=channel: rig.duty(channel) == pytest.approx(0.4321, abs=1e-4))
+
+
+def assert_in_charge(service):
+    light_them(service)
     rig.xflt(rig.SHORT)
     until(lambda: service["tv"].Faults == [rig.SHORT] and rig.levels("gpio7")[-1] == 0)
 
@@ -95,18 +104,30 @@ def everything(service):
     assert show("Result") == "success"
 
 
+def descriptors(pid):
+    """By what they are. One that is only open for a moment is in some of the looks."""
+    looks = []
+    for _ in range(5):
+        time.sleep(0.3)
+        looks.append(Counter())
+        for link in Path(f"/proc/{pid}/fd").iterdir():
+            with suppress(FileNotFoundError):
+                looks[-1][re.sub(r"\d+", "", os.readlink(link))] += 1
+    return reduce(and_, looks)
+
+
 def test_reloads_close_and_open_pins_and_leak_nothing(service, everything):
     rng, pid = random.Random(1), show("MainPID")
+    light_them(service)
+    before, threads = descriptors(pid), held_by(pid)["task"]
     with turmoil(everything):
-        time.sleep(3)
-        before = held_by(pid)
-        for _ in range(15):
+        for _ in range(12):
             reload(service, some_of_the_lights(rng))
             time.sleep(0.3 * rng.random())
         reload(service, toml(**LIGHTS))
-    time.sleep(2)
-    after, pool = held_by(pid), os.cpu_count() + 4  # asyncio's threads start as they are needed
-    assert after["fd"] <= before["fd"] + 3 and after["task"] < before["task"] + pool
+    light_them(service)
+    assert descriptors(pid) - before == Counter()
+    assert held_by(pid)["task"] < threads + os.cpu_count() + 4  # asyncio's pool grows to that
     assert show("MainPID") == pid
     assert_in_charge(service)
 
