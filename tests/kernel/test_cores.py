@@ -49,6 +49,7 @@ def turmoil(screen):
                 rig.ctl(rng.choice(NOISE))
                 screen.tap(seconds=0)
                 screen.seen()
+            assert Light(connection, "hmi").Name  # behind all its requests
 
     over, thread = threading.Event(), threading.Thread(target=stir)
     thread.start()
@@ -78,9 +79,11 @@ def light_them(service):
     for name in ("hmi", "tv", "tv2"):
         until(lambda name=name: service[name].State != "unavailable", every_s=0.2)
         service[name].call("ClearFaults")
+    rig.ctl("clear")
     for name, channel in (("hmi", 1), ("tv", 2), ("tv2", 0)):
-        service[name].level(4321)
-        until(lambda channel=channel: rig.duty(channel) == pytest.approx(0.4321, abs=1e-4))
+        for level in (1234, 4321):
+            service[name].level(level)
+        assert rig.duty(channel) == pytest.approx(0.4321, abs=1e-4)
 
 
 def assert_in_charge(service):
