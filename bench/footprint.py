@@ -76,6 +76,11 @@ def as_a_service():
     report("  growth over 100,000 calls", (memory_kib(pid) - before) / 1024, "MiB", most=0.25)
     installed.systemctl("stop")
 
+
+def with_every_rule():
+    installed.install()
+    installed.systemctl("stop")
+    installed.drop_in("WatchdogSec=0")
     with Input("laptop keys"), Input("touchscreen"):
         run("udevadm", "settle")
         installed.Service().start(toml(panel=PANEL | WEEK_SUN_AND_KEYS))
@@ -83,7 +88,7 @@ def as_a_service():
         time.sleep(8)
         before = wake_ups(pid)
         time.sleep(30)
-        report("wake-ups in 30 s with days, the sun, keys and idle", wake_ups(pid) - before, most=3)
+        report("wake-ups in 30 s with days, the sun, keys and idle", wake_ups(pid) - before, most=0)
         installed.systemctl("stop")
         installed.Service().start(toml(panel=PANEL | WEEK_SUN_AND_KEYS | SENSORS, b0=HMI))
         time.sleep(10)
@@ -205,6 +210,7 @@ def scaling():
 
 BENCHMARKS = {
     "service": as_a_service,
+    "rules": with_every_rule,
     "calls": round_trip,
     "start": start_to_light,
     "command": command_line,

@@ -20,6 +20,7 @@ AFTER_THE_BOOT = "sleep 5; build/vm/bin/python bench/footprint.py boot"
 BOOTS = {
     "easyscale": on_the_test_kernel("easyscale.py"),
     "service": on_the_test_kernel("footprint.py", "service", options=["--systemd"]),
+    "rules": on_the_test_kernel("footprint.py", "rules", options=["--systemd"]),
     "speed": on_the_test_kernel("footprint.py", "calls", "start", "command", "scaling"),
     "slow-board": on_the_test_kernel("easyscale.py", "slow", options=["--shift", "3"]),
     "faults": on_the_test_kernel("faults.py", options=["--systemd"]),
