@@ -75,7 +75,8 @@ with running(config(0)) as daemon:
     span = f"from day {WARM_UP_DAYS} to day {DAYS}"
     report(f"resident memory on day {DAYS}", after["memory"], "MiB", most=28)
     report(f"  growth {span}", after["memory"] - before["memory"], "MiB", most=0.25)
-    for what, key in (("threads", "task"), ("descriptors", "fd")):
+    # Threads start on demand, so a rare coincidence adds one. A leak would add one a day.
+    for what, key, most in (("threads", "task", 2), ("descriptors", "fd", 0)):
         report(f"{what} on day {DAYS}", after[key])
-        report(f"  growth {span}", after[key] - before[key], most=0)
+        report(f"  growth {span}", after[key] - before[key], most=most)
 finish()

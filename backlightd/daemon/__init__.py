@@ -1,6 +1,7 @@
 """The daemon's life: its start, its signals, the bus, the watchdog and its exit."""
 
 import asyncio
+import gc
 import signal
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -155,4 +156,5 @@ class Daemon:
             return
         self.backlights.notice("reload", "")
         await self.backlights.apply(config)
+        gc.collect()  # what it replaced is full of cycles, and would pile up for weeks
         log.info("reloaded the configuration")

@@ -4,11 +4,10 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from harness import INTERFACE, PROPERTIES, Light
+from harness import INTERFACE, PROPERTIES, Light, until
 from jeepney.io.blocking import open_dbus_connection
 
 NOBODY = 65534
@@ -46,9 +45,13 @@ def sticking(seconds):
 
 def stick(pid):
     """Returns once the main thread has stopped, with the GIL in its hands."""
-    os.kill(pid, signal.SIGALRM)
-    while "nanosleep" not in Path(f"/proc/{pid}/wchan").read_text():
-        time.sleep(0.002)
+    wchan = Path(f"/proc/{pid}/wchan")
+    for _ in range(5):  # a busy host can make the guest miss a short one
+        os.kill(pid, signal.SIGALRM)
+        with suppress(AssertionError):
+            until(lambda: "nanosleep" in wchan.read_text(), patience_s=2, every_s=0.002)
+            return
+    raise AssertionError(f"it is still in {wchan.read_text()}")
 
 
 def flood(name):

@@ -130,7 +130,7 @@ def test_reloads_close_and_open_pins_and_leak_nothing(service, everything):
         reload(service, toml(**LIGHTS))
     light_them(service)
     assert descriptors(pid) - before == Counter()
-    assert held_by(pid)["task"] < threads + os.cpu_count() + 4  # asyncio's pool grows to that
+    assert held_by(pid)["task"] < threads + 12  # they start on demand, but not with each reload
     assert show("MainPID") == pid
     assert_in_charge(service)
 
