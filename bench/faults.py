@@ -2,6 +2,7 @@
 
 import os
 import random
+import sys
 import time
 from statistics import median
 
@@ -16,7 +17,7 @@ STUCK_S = 0.1
 CONFIG = toml(
     tv=TV | {"supply_delay": "1 ms"},
     hmi=HMI | {"blanking": "10 ms"},
-    kiosk=KEYPAD | {"idle": {"off_after": "200 ms"}},
+    kiosk=KEYPAD | {"idle": {"off_after": "1 h"}},
 )
 rng = random.Random(1)
 
@@ -81,8 +82,8 @@ def xflt_codes(count, most_ms):
 
 
 def touch_to_light():
-    until(lambda: service["kiosk"].State == "off" and not service["kiosk"].Fading, every_s=0.1)
-    time.sleep(0.05 + 0.01 * rng.random())
+    service["kiosk"].call("Sleep")
+    time.sleep(0.1 + 0.01 * rng.random())
     rig.ctl("clear")
     began = time.monotonic_ns()
     screen.tap()
@@ -90,15 +91,15 @@ def touch_to_light():
     return until(lambda: [each.ns for each in rig.pwm(0) if each.duty])[0] - began
 
 
-def latencies(trials, cut_ms, python_ms):
-    latency("XFLT low to the supply cut", [cut(lambda: None) for _ in range(100)], cut_ms)
-    stuck = [cut(lambda: load.stick(pid)) for _ in range(50)]
+def latencies(trials, codes, cut_ms, python_ms):
+    latency("XFLT low to the supply cut", [cut(lambda: None) for _ in range(trials)], cut_ms)
+    stuck = [cut(lambda: load.stick(pid)) for _ in range(trials)]
     latency("the same, with Python's main thread stuck", stuck, cut_ms)
-    latency("the same, when XFLT was toggling", [cut(toggle) for _ in range(50)], 10)
-    xflt_codes(trials, python_ms)
-    fpo = [to_the_signal("hmi", lambda: rig.ctl("level 24 0"))[1] for _ in range(50)]
+    latency("the same, when XFLT was toggling", [cut(toggle) for _ in range(trials)], 10)
+    xflt_codes(codes, python_ms)
+    fpo = [to_the_signal("hmi", lambda: rig.ctl("level 24 0"))[1] for _ in range(trials)]
     latency("FPO to the Fault signal", fpo, python_ms)
-    latency("touch to light", [touch_to_light() for _ in range(50)], python_ms)
+    latency("touch to light", [touch_to_light() for _ in range(trials)], python_ms)
 
 
 def cpu_while(what, most, *waves):
@@ -107,6 +108,26 @@ def cpu_while(what, most, *waves):
     cpu, began = cpu_s(pid), time.monotonic()
     time.sleep(10)
     report(f"CPU while {what}", 100 * (cpu_s(pid) - cpu) / (time.monotonic() - began), "%", most)
+
+
+def quiet():
+    before = wake_ups(pid)
+    time.sleep(20)
+    report("wake-ups in 20 s while healthy", wake_ups(pid) - before, most=0)
+    latencies(trials=50, codes=1000, cut_ms=1, python_ms=15)
+
+
+def loaded():
+    """Few trials, as a guest that is never idle is slow to emulate."""
+    cpu_while("XFLT keeps toggling", 2, "wave 6 12500 6250")
+    clear("tv")
+    print("With three CPU hogs and a flood of reads:", flush=True)
+    with load.hogs_and_a_flood("tv"):
+        time.sleep(1)
+        latencies(trials=20, codes=20, cut_ms=2, python_ms=50)
+    time.sleep(1)
+    chatter = ("wave 6 1000000 400000", "wave 24 200000 100000")
+    cpu_while("XFLT chatters at 1 kHz and FPO at 5 kHz", None, *chatter)
 
 
 installed.install()
@@ -118,16 +139,5 @@ with Input("touchscreen") as screen:
     pid = int(installed.show("MainPID"))
     os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))  # or we would time our own wait
     time.sleep(5)
-    before = wake_ups(pid)
-    time.sleep(20)
-    report("wake-ups in 20 s while healthy", wake_ups(pid) - before, most=0)
-    latencies(trials=1000, cut_ms=1, python_ms=15)
-    print("With three CPU hogs and a flood of reads:")
-    with load.hogs_and_a_flood("tv"):
-        time.sleep(3)
-        latencies(trials=100, cut_ms=2, python_ms=50)
-    time.sleep(1)
-    cpu_while("XFLT keeps toggling", 2, "wave 6 12500 6250")
-    chatter = ("wave 6 1000000 400000", "wave 24 200000 100000")
-    cpu_while("XFLT chatters at 1 kHz and FPO at 5 kHz", None, *chatter)
+    loaded() if sys.argv[1:] == ["loaded"] else quiet()
 finish()

@@ -24,6 +24,7 @@ BOOTS = {
     "speed": on_the_test_kernel("footprint.py", "calls", "start", "command", "scaling"),
     "slow-board": on_the_test_kernel("easyscale.py", "slow", options=["--shift", "3"]),
     "faults": on_the_test_kernel("faults.py", options=["--systemd"]),
+    "loaded": on_the_test_kernel("faults.py", "loaded", options=["--systemd"]),
     "soak": on_the_test_kernel("soak.py"),
     "idle": on_the_test_kernel("idle.py"),
     "mqtt": on_the_test_kernel("mqtt.py"),
