@@ -59,7 +59,7 @@ def test_an_upgrade_moves_an_enabled_service_earlier_and_leaves_a_disabled_one(t
     run(BIN / "backlightd", "install", "--root", tmp_path)
     early = tmp_path / "etc/systemd/system/sysinit.target.wants/backlightd.service"
     late = tmp_path / "etc/systemd/system/multi-user.target.wants/backlightd.service"
-    late.parent.mkdir()
+    late.parent.mkdir(exist_ok=True)
     early.rename(late)
     run(BIN / "backlightd", "install", "--root", tmp_path)
     assert (early.is_symlink(), late.is_symlink()) == (True, False)
