@@ -24,7 +24,8 @@ from .turns import Turns
 
 CHUNK = 4096  # about 25 messages, which is a millisecond's work
 MOST_OWED = 512
-MOST_UNSENT = 1 << 14  # a signal waits behind these
+# A signal waits behind whatever the bus has not read, so the socket holds only a few answers.
+IN_FLIGHT = 2048  # bytes
 TOO_FAR_AHEAD = "This caller is too far ahead of its answers; wait for some of them."
 ROOM_FOR_FDS = socket.CMSG_LEN(4 * 253)  # the most in one message on a Unix socket
 # Anyone may send these, and the bus limits only the calls that want an answer.
@@ -63,6 +64,7 @@ class Connection(MessageBus):
         except OSError:
             self._close_socket()
             raise
+        self._let_socket_hold(IN_FLIGHT)
         self.id = ""  # the bus's own, which is new each time it starts
         self._on_call = on_call
         self.signals: Event[[Received]] = Event()
@@ -130,9 +132,15 @@ class Connection(MessageBus):
         if not self.closed.is_set():
             self.closed.set()
             self._turns.close()
+            with suppress(OSError):  # there is no waiting for the bus any more
+                self._let_socket_hold(IN_FLIGHT << 8)
+                self._sock.send(self._outbox)
             self._user_disconnect = True  # or the library logs an error that nothing awaited
             self._finalize(error or EOFError())  # type: ignore[no-untyped-call]
             self._close_socket()
+
+    def _let_socket_hold(self, size: int) -> None:
+        self._sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, size)
 
     def _close_socket(self) -> None:
         with suppress(OSError):
@@ -171,7 +179,7 @@ class Connection(MessageBus):
         return not self._outbox
 
     def _regulate(self) -> None:
-        self._turns.pause(self._owed >= MOST_OWED or len(self._outbox) >= MOST_UNSENT)
+        self._turns.pause(self._owed >= MOST_OWED or bool(self._outbox))
 
     def _serve(self, call: Received) -> None:
         self._owed += 1

@@ -1,14 +1,35 @@
 """No caller starves another. Fairness is judged by the order of events, not by the clock."""
 
 import resource
-from asyncio import sleep
-from contextlib import ExitStack
+import signal
+from asyncio import run, sleep, to_thread
+from contextlib import ExitStack, closing
 
-from harness import INTERFACE, KEYPAD, PROPERTIES, Light, cpu_s, memory_kib, refusal, toml, until
-from jeepney import HeaderFields, MessageFlag
+import pytest
+from harness import (
+    INTERFACE,
+    KEYPAD,
+    PATIENCE_S,
+    PROPERTIES,
+    Light,
+    cpu_s,
+    memory_kib,
+    refusal,
+    toml,
+    until,
+)
+from jeepney import (
+    DBusAddress,
+    HeaderFields,
+    MessageFlag,
+    MessageType,
+    message_bus,
+    new_method_call,
+)
 from jeepney.io.blocking import open_dbus_connection
 
 from backlightd.bus import codec, turns
+from backlightd.bus.connection import connect
 
 
 def test_a_caller_gets_through_another_ones_flood(start):
@@ -65,3 +86,33 @@ def test_inhibitors_leave_in_linear_time(start):
         return (cpu_s(daemon.process.pid) - before) / count
 
     assert cpu_for_each(700) < 3 * cpu_for_each(70)  # quadratic would be ten times
+
+
+@pytest.mark.parametrize("closes", [False, True], ids=["staying", "closing"])
+def test_a_signal_waits_behind_few_answers_when_the_bus_is_slow(bus, monkeypatch, closes):
+    def answer(ours, call):
+        ours.reply(call, "s", "x" * 1000)
+
+    def answers_before_a_signal():
+        kinds = []
+        while MessageType.signal not in kinds:
+            kinds.append(theirs.receive(timeout=PATIENCE_S).header.message_type)
+        return len(kinds) - 1
+
+    async def signal_in_a_flood():
+        with closing(await connect(True, answer)) as ours:
+            for _ in range(100):
+                theirs.send(new_method_call(DBusAddress("/", ours.unique_name), "Get"))
+            theirs.send_and_get_reply(message_bus.GetId())  # so all of those have been passed on
+            bus.process.send_signal(signal.SIGSTOP)
+            await sleep(0.5)
+            ours.emit("/", INTERFACE, "Fault", "s", "fet-short")
+            if closes:
+                ours.close()
+            bus.process.send_signal(signal.SIGCONT)
+            return await to_thread(answers_before_a_signal)
+
+    monkeypatch.setenv("DBUS_SESSION_BUS_ADDRESS", bus.address)
+    with open_dbus_connection(bus.address) as theirs:
+        theirs.send_and_get_reply(message_bus.AddMatch("member=Fault"))
+        assert 0 < run(signal_in_a_flood()) <= 5
