@@ -77,6 +77,7 @@ HEADER = {  # position: GPIO. The other positions are power and ground.
     21: 9, 22: 25, 23: 11, 24: 8, 26: 7, 27: 0, 28: 1, 29: 5, 31: 6, 32: 12, 33: 13, 35: 19,
     36: 16, 37: 26, 38: 20, 40: 21,
 }  # fmt: skip
+HEADER_POWER = {1: "3V3", 2: "5V", 4: "5V", 17: "3V3"}
 
 GPIO_LABELS = {pi.gpio_label for pi in RASPBERRY_PIS}
 PWM_GPIOS = {gpio for pi in RASPBERRY_PIS for gpio in pi.pwm_channels}

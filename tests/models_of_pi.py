@@ -51,7 +51,7 @@ class Board:
         monkeypatch.setattr(sysfs, "ROOT", self.root)
         monkeypatch.setattr(gpio, "scan", lambda: (self.lines, []))
         monkeypatch.setattr(doctor, "_service", lambda realtime: [])
-        monkeypatch.setattr(doctor, "_installed", lambda: False)
+        monkeypatch.setattr(doctor, "is_installed", lambda: False)
 
     def put(self, path, content):
         (file := self.root / path).parent.mkdir(parents=True, exist_ok=True)

@@ -8,9 +8,11 @@ from .parser import Parser
 DESCRIPTION = """Drives TI LED backlight chips, and offers their brightness over D-Bus.
 
 With no command it is the daemon. Commands:
+  setup      ask a few questions, write the configuration and light the panel
   demo       show four simulated panels
   check      validate and explain a configuration, touching no pin
   doctor     say what this board has and what stands in the way
+  pins       draw the header, with the configuration's wiring on it
   mqtt       the bridge to an MQTT broker and Home Assistant
   install    put the service, its rules and a sample configuration in place
   uninstall  remove them, keeping configuration and state
@@ -18,9 +20,11 @@ With no command it is the daemon. Commands:
 
 OPTIONS = {
     None: ("config", "state_dir", "session", "simulate", "vcd"),
+    "setup": ("yes", "print"),
     "demo": ("vcd",),
     "check": ("config", "quiet"),
     "doctor": ("config",),
+    "pins": ("config",),
     "mqtt": ("config", "session"),
     "install": ("root", "desktop"),
     "uninstall": ("root",),
@@ -31,7 +35,9 @@ OPTIONS = {
 def parser() -> Parser:
     p = Parser("backlightd", DESCRIPTION)
     p.add_argument("command", nargs="?", choices=[*filter(None, OPTIONS)], metavar="COMMAND")
-    p.add_argument("file", nargs="?", metavar="FILE", help="with check or doctor: as --config")
+    p.add_argument(
+        "file", nargs="?", metavar="FILE", help="with check, doctor or pins: as --config"
+    )
     p.add_argument("--config", metavar="FILE", help=f"default: {CONFIG}; for mqtt, mqtt.toml there")
     p.add_argument("--state-dir", metavar="DIR", help="default: /var/lib/backlightd")
     p.add_argument("--session", action="store_true", help="use the session bus")
@@ -40,6 +46,8 @@ def parser() -> Parser:
     p.add_argument("--quiet", action="store_true", help="with check: print only mistakes")
     p.add_argument("--root", metavar="DIR", help="with (un)install: work on an image")
     p.add_argument("--desktop", action="store_true", help="with install: add the kernel module")
+    p.add_argument("--yes", action="store_true", help="with setup: take every default")
+    p.add_argument("--print", action="store_true", help="with setup: only print the file")
     return p
 
 
@@ -51,7 +59,7 @@ def read(arguments: list[str]) -> dict[str, Any]:
         p.print_help()
         p.exit()
     if args.file is not None:
-        if args.command not in ("check", "doctor") or args.config is not None:
+        if args.command not in ("check", "doctor", "pins") or args.config is not None:
             p.error(f"{args.file} is one argument too many")
         args.config, args.file = args.file, None
     for option, value in vars(args).items():

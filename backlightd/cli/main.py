@@ -40,6 +40,15 @@ def _dispatch(args: Options) -> int:
             from .admin.doctor import doctor
 
             return doctor(*_files(args.config))
+        case "pins":
+            from ..config import Config, load
+            from .admin.pins import pins
+
+            pins(load(args.config or CONFIG) if args.config or os.path.exists(CONFIG) else Config())
+        case "setup":
+            from .setup import setup
+
+            return setup(args.yes, args.print)
         case "mqtt":
             _bridge(args.config or MQTT_CONFIG, args.session)
         case "install":

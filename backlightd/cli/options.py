@@ -6,4 +6,4 @@ class Options:
     state_dir: str | None = None
     vcd: str | None = None
     root: str | None = None
-    session = simulate = quiet = desktop = False
+    session = simulate = quiet = desktop = yes = print = False

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from ..errors import HardwareError, NotFound, not_found
 from ..pins import Claim, KernelBacklight, Shown
@@ -46,10 +47,20 @@ def find(name: str) -> Path:
     return sysfs.ROOT / "class/backlight" / found[0]
 
 
-def _dimmest(path: Path) -> int:
+class Description(NamedTuple):
+    most: int
+    perceptual: bool
+    dimmest: int
+
+
+def describe(path: Path) -> Description:
     driver = (path / "device/driver").resolve().name
     compatible = sysfs.text(path / "device/of_node/compatible").split("\0")
-    return max(DIMMEST.get(name, 1) for name in (driver, *compatible))
+    return Description(
+        most=max(1, int((path / "max_brightness").read_text())),
+        perceptual=sysfs.text(path / "scale") == "non-linear",
+        dimmest=max(DIMMEST.get(name, 1) for name in (driver, *compatible)),
+    )
 
 
 def _insist(fd: int, number: int, tries: int = TRIES) -> float:
@@ -72,7 +83,7 @@ class SysfsBacklight(LinuxPin, KernelBacklight):
         self._power_written = False
         path = find(self.address.name)
         self.address = self.address._replace(name=path.name)
-        self.dimmest = _dimmest(path)
+        self.most, self.perceptual, self.dimmest = describe(path)
         self._last_write_s = math.inf
         self._known: Shown | None = None
 
@@ -82,8 +93,6 @@ class SysfsBacklight(LinuxPin, KernelBacklight):
             return fd
 
         with ExitStack() as files:
-            self.most = max(1, int((path / "max_brightness").read_text()))
-            self.perceptual = sysfs.text(path / "scale") == "non-linear"
             self._value = opened("brightness", os.O_RDWR)
             self._power = opened("bl_power", os.O_RDWR)
             # A sysfs file is always readable, and tells of a change by POLLPRI alone.

@@ -20,6 +20,14 @@ def scan() -> list[str]:
     return [_short_name(each) for each in _connectors()]
 
 
+def connected() -> list[str]:
+    return [_short_name(each) for each in _connectors() if _is_connected(each)]
+
+
+def _is_connected(connector: Path) -> bool:
+    return sysfs.text(connector / "status") == "connected"
+
+
 def find(name: str) -> Path:
     wanted = name.lower()
     found = [
@@ -28,7 +36,7 @@ def find(name: str) -> Path:
         if matches(wanted, each.name.lower()) or matches(wanted, _short_name(each).lower())
     ]
     if len(found) > 1:  # a board may list a connector that has nothing on it
-        found = [each for each in found if sysfs.text(each / "status") == "connected"] or found
+        found = [each for each in found if _is_connected(each)] or found
     if len(found) > 1:
         options = " or ".join(f'"{each.name}"' for each in found)
         raise HardwareError(f"{name} names {len(found)} display connectors; write {options}.")

@@ -27,6 +27,10 @@ class PerceptualSteps(Sequence[float]):
         return luminance(100 * self._values[level] / self._values[-1])
 
 
+def scale_of(most: int, perceptual: bool) -> Scale:
+    return Scale(1, most, PerceptualSteps(most) if perceptual else range(most + 1))
+
+
 class Kernel(Chip):
     keys = ("device",)
     full_scale_key = None
@@ -50,9 +54,7 @@ class Kernel(Chip):
         self.lit = any(await self._device.read())
         self._device.in_doubt = past is not Past.LEFT_LIT
         self.dimmest_seen = self._device.pin.dimmest
-        most = self._device.pin.most
-        steps = PerceptualSteps(most) if self._device.pin.perceptual else range(most + 1)
-        self.scale = Scale(1, most, steps)
+        self.scale = scale_of(self._device.pin.most, self._device.pin.perceptual)
 
     async def reset(self) -> None:
         """Its driver looks after the chip, so writing the level again is enough, and no blink."""

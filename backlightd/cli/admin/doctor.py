@@ -147,13 +147,13 @@ def _muxed_to(line: gpio.Line) -> str | None:
     return None
 
 
-def _installed() -> bool:
+def is_installed() -> bool:
     return any(unit.exists() for unit in UNITS)
 
 
 def _access(path: Path, group: str) -> Iterator[str]:
     """For the service once it is installed, and until then for whoever asks."""
-    if not _installed():
+    if not is_installed():
         if not os.access(path, os.W_OK):
             yield f"you may not write to {path}; join the group {group}, or {INSTALL}"
         return
@@ -169,7 +169,7 @@ def _access(path: Path, group: str) -> Iterator[str]:
 def _service(realtime: bool) -> Iterator[str]:
     if not any(policy.exists() for policy in POLICIES):
         yield f"the system bus has no policy for io.backlightd1; {INSTALL}"
-    if not _installed():
+    if not is_installed():
         yield f"the service is not installed; {INSTALL}"
         allowed = os.geteuid() == 0 or resource.getrlimit(resource.RLIMIT_RTPRIO)[0] != 0
         fix = "use the service, or set ulimit -r 60"

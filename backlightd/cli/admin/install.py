@@ -9,7 +9,7 @@ from pathlib import Path
 from ...errors import BacklightError
 from .. import complain, say
 from . import placeholder
-from .system import CONFIG, DATA, PACKAGED, SCRIPTS, put, run
+from .system import CONFIG, DATA, PACKAGED, SCRIPTS, has_systemd, put, run
 
 UNITS = "usr/local/lib/systemd/system"
 UNIT = f"{UNITS}/backlightd.service"
@@ -62,7 +62,7 @@ def _prepare(root: str | None) -> tuple[Path, bool]:
     if base == Path("/") and os.geteuid():
         raise BacklightError("this changes the system; run it with sudo")
     os.umask(0o022)
-    return base, base == Path("/") and Path("/run/systemd/system").is_dir()
+    return base, base == Path("/") and has_systemd()
 
 
 def _scripts(root: Path) -> Path:
@@ -157,8 +157,7 @@ def _conclude(root: Path, scripts: Path) -> None:
         )
     if not (find_spec("systemd") and find_spec("systemd.journal")):
         say("The journal's fields need systemd-python: install backlightd's [systemd] extra.")
-    say(f"Installed. Describe your wiring in /{CONFIG}, then run:")
-    say("  sudo backlightd doctor && sudo systemctl restart backlightd")
+    say("Installed. To light the panel, run: sudo backlightd setup")
 
 
 def _remove_files(root: Path) -> bool:

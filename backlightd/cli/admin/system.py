@@ -15,6 +15,10 @@ SCRIPTS = Path("/usr/bin" if PACKAGED else sysconfig.get_path("scripts"))
 CONFIG = "etc/backlightd/backlightd.toml"
 
 
+def has_systemd() -> bool:
+    return Path("/run/systemd/system").is_dir()
+
+
 def run(*command: str | Path) -> None:
     words = [str(word) for word in command]
     path = f"{os.environ.get('PATH', os.defpath)}:/usr/sbin:/sbin"

@@ -10,6 +10,7 @@ from ...boards import PWM_OVERLAYS, RASPBERRY_PIS, RaspberryPi
 from .. import sysfs
 
 TREE = "firmware/devicetree/base"  # the service cannot see /proc/device-tree
+ENABLED = ("", "ok", "okay")  # a node's status
 
 
 def model_name() -> str:
@@ -41,6 +42,17 @@ def routed_gpios(device: Path) -> set[int]:
     real = device.resolve()
     settings = [folder / "of_node/pinctrl-0" for folder in (real, *real.parents[:4])]
     handles = _cells(next((path for path in settings if path.parent.exists()), settings[0]))
+    return _gpios_of(handles)
+
+
+def taken_gpios() -> set[int]:
+    """Those that any enabled device is given, such as an SPI bus or a parallel display."""
+    settings = (sysfs.ROOT / TREE).glob("**/pinctrl-0")
+    enabled = [each for each in settings if sysfs.text(each.with_name("status")) in ENABLED]
+    return _gpios_of([handle for each in enabled for handle in _cells(each)])
+
+
+def _gpios_of(handles: list[int]) -> set[int]:
     if not handles:
         return set()
     labelled = (sysfs.ROOT / TREE).glob("**/gpio@*/*/phandle")

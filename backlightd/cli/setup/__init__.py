@@ -1,0 +1,163 @@
+"""`backlightd setup`: asks everything first, and only then changes anything."""
+
+import grp
+import os
+import pwd
+import signal
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from ... import boards, config
+from ...bus.client import Client
+from ...errors import BacklightError, ConfigError
+from ...linux.find import pwm, raspberry_pi
+from ...parse.file import read_toml
+from ...pins import Kind
+from .. import CONFIG, INTERRUPTED, MQTT_CONFIG, USAGE, complain, write
+from ..admin.doctor import INSTALL, is_installed
+from ..admin.system import DATA, has_systemd, run
+from . import boot, broker, changes, dimmest, display, rules, wiring
+from .changes import Change
+from .dialogue import Dialogue
+from .draft import Draft
+from .free_pins import FreePins
+
+INTERRUPTIONS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
+PREAMBLE = """\
+# backlightd check explains this file, and man backlightd.toml has every key.
+# After a change, run: sudo systemctl reload backlightd
+"""
+
+
+class Plan(NamedTuple):
+    draft: Draft
+    changes: list[Change]
+    newcomer: str | None  # to the group video
+    left_to_do: str  # before the panel can light
+
+
+def setup(yes: bool, only_print: bool) -> int:
+    if not (yes or os.isatty(0)):
+        complain("backlightd", "there is no terminal to ask on; use --yes to take every default")
+        return USAGE
+    if not only_print and os.geteuid():
+        raise BacklightError("this changes the system; run it with sudo, or add --print")
+    if not (only_print or is_installed()):
+        raise BacklightError(f"the service is not installed; first {INSTALL}")
+    talk = Dialogue(attended=not yes, on_stderr=only_print)
+    for number in INTERRUPTIONS:
+        signal.signal(number, _interrupt)
+    signal.signal(signal.SIGTSTP, signal.SIG_IGN)  # it could leave the screen dark
+    try:
+        plan = _ask(talk, only_print)
+        _ignore_interruptions()
+    except KeyboardInterrupt:
+        talk.say("", "Nothing was changed.")
+        return INTERRUPTED
+    if only_print:
+        write(plan.draft.text)
+    else:
+        _carry_out(talk, plan)
+    return 0
+
+
+def _interrupt(number: int, frame: object) -> None:
+    _ignore_interruptions()  # a second one must not keep the light from coming back
+    raise KeyboardInterrupt
+
+
+def _ignore_interruptions() -> None:
+    for number in INTERRUPTIONS:
+        signal.signal(number, signal.SIG_IGN)
+
+
+def _ask(talk: Dialogue, only_print: bool) -> Plan:
+    old = _old_text()
+    draft = Draft(old or PREAMBLE, CONFIG, "panel")
+    names = [each.name for each in draft.config.backlights]
+    if names:
+        talk.say(f"{CONFIG} keeps all that it has, and Enter adds nothing to it.")
+        if len(names) > 1:
+            names = [talk.choose("Which backlight?", dict.fromkeys(names, ""), names[0])]
+        draft = Draft(old, CONFIG, names[0])
+    if draft.is_closed:
+        raise ConfigError(
+            f"{CONFIG}: a table in braces takes no more; use [backlight.{draft.name}]"
+        )
+    is_new = not names
+    if is_new:
+        talk.say("Enter takes the answer in brackets. Nothing changes until the last question.")
+        draft = display.describe(talk, draft) or wiring.describe(talk, draft, FreePins())
+    files: list[Change] = []
+    left_to_do = ""
+    if overlay := _missing_overlay(draft):
+        files, left_to_do = boot.offer(talk, overlay, may_change=not only_print)
+    draft = rules.offer(talk, draft, suggested=is_new)
+    if only_print:
+        return Plan(draft, [], None, left_to_do)
+    if talk.attended and not (overlay or draft.has("min_level")):
+        draft = dimmest.offer(talk, draft, suggested=is_new)
+    newcomer = _offer_video(talk)
+    files += broker.offer(talk, Path(MQTT_CONFIG))
+    if draft.text != old:
+        files.append(Change(Path(CONFIG), draft.text.encode()))
+    return Plan(draft, files, newcomer, left_to_do)
+
+
+def _old_text() -> str:
+    """Empty if there is nothing but the sample that `install` left."""
+    if not os.path.lexists(CONFIG):
+        return ""
+    config.load(CONFIG)  # its mistakes are for the user to mend
+    lines = read_toml(CONFIG).lines
+    sample = (DATA / "etc/backlightd.toml").read_text("utf-8").split("\n")
+    return "" if set(lines) <= set(sample) else "\n".join(lines)
+
+
+def _missing_overlay(draft: Draft) -> str | None:
+    pi = raspberry_pi.model()
+    if not pi or pwm.header_gpios(pi):
+        return None
+    names = [each.name for each in draft.settings.needs.values() if each.kind is Kind.PWM]
+    numbers = set(map(boards.gpio_number, names))
+    return next((line for pair, line in boards.PWM_OVERLAYS.items() if numbers & set(pair)), None)
+
+
+def _offer_video(talk: Dialogue) -> str | None:
+    with suppress(KeyError):
+        user, video = pwd.getpwnam(os.environ["SUDO_USER"]), grp.getgrnam("video")
+        may = user.pw_uid == 0 or video.gr_gid in os.getgrouplist(user.pw_name, user.pw_gid)
+        question = f"Add {user.pw_name} to the group video, which may change the brightness?"
+        if not may and talk.confirm(question, True):
+            return user.pw_name
+    return None
+
+
+def _carry_out(talk: Dialogue, plan: Plan) -> None:
+    os.umask(0o022)
+    talk.say("", *changes.make(plan.changes) or [f"{CONFIG} stays as it is."])
+    if plan.newcomer:
+        run("usermod", "--append", "--groups", "video", "--", plan.newcomer)
+        talk.say(f"{plan.newcomer} is in the group video from the next login.")
+    problems = []
+    if not has_systemd():
+        talk.say("systemd is not running, so the service starts at the next boot.")
+    else:
+        run("systemctl", "restart", "backlightd.service")
+        run("systemctl", "start", "backlightd-mqtt.service")  # which does nothing without its file
+        with closing(Client(session=False)) as client:
+            problems = client.properties(plan.draft.name)["Notices"]
+        talk.say("The service is running.")
+    if plan.left_to_do:
+        talk.say(f"To light the panel, {plan.left_to_do}.")
+        talk.say("Then run setup again, to find the dimmest level.")
+    else:
+        talk.say(*(f"But: {each}" for each in problems))
+    several = f" -d {plan.draft.name}" if len(plan.draft.config.backlights) > 1 else ""
+    talk.say(
+        "Try:",
+        f"  backlightctl{several} set 30 --fade 1s",
+        "  backlightctl status       # says why, when the panel is darker than you expect",
+        "  sudo backlightd doctor    # names any problem, with its fix",
+    )

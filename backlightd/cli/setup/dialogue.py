@@ -1,0 +1,87 @@
+"""Questions on a terminal. Enter takes the default, and with --yes every default is taken."""
+
+import os
+import select
+import termios
+from collections.abc import Callable, Mapping
+from getpass import getpass
+from typing import TypeVar
+
+from ...errors import BacklightError, printable
+from .. import write
+
+T = TypeVar("T")
+
+
+def _yes_or_no(answer: str) -> bool:
+    if answer.lower() not in ("y", "yes", "n", "no"):
+        raise BacklightError("Answer y or n.")
+    return answer.lower().startswith("y")
+
+
+class Dialogue:
+    def __init__(self, attended: bool, on_stderr: bool) -> None:
+        self.attended = attended
+        self._on_stderr = on_stderr
+
+    def say(self, *lines: object) -> None:
+        for line in lines:
+            write(printable(line) + "\n", self._on_stderr)
+
+    def ask(self, question: str, default: str | None, take: Callable[[str], T]) -> T:
+        """`take` refuses an answer with a BacklightError, and it is asked for again."""
+        prompt = f"{question} [{default}] " if default else f"{question} "
+        if not self.attended:
+            if default is None:
+                raise BacklightError(f'"{question}" has no default here; run this without --yes')
+            self.say(prompt + default)
+            return take(default)
+        while True:
+            if answer := self._read(prompt) or default:
+                try:
+                    return take(answer)
+                except BacklightError as error:
+                    self.say(*(f"  {each}" for each in error.args))
+
+    def confirm(self, question: str, default: bool) -> bool:
+        return self.ask(f"{question} (y/n)", "y" if default else "n", _yes_or_no)
+
+    def choose(self, question: str, options: Mapping[str, str], default: str) -> str:
+        """By its number or its name. Each option has a description, which may be empty."""
+        names, width = list(options), max(map(len, options))
+        for number, (name, text) in enumerate(options.items(), 1):
+            self.say(f"  {number:>2}  {name:<{width}}  {text}".rstrip())
+
+        def take(answer: str) -> str:
+            by_number = {str(number): name for number, name in enumerate(names, 1)}
+            known = by_number | {name.lower(): name for name in names}
+            if answer.lower() not in known:
+                raise BacklightError(f"Answer with a name above, or a number up to {len(names)}.")
+            return known[answer.lower()]
+
+        return self.ask(question, default, take)
+
+    def is_affirmed_within(self, prompt: str, seconds: float) -> bool:
+        """By Enter. What was typed beforehand does not count."""
+        termios.tcflush(0, termios.TCIFLUSH)
+        answer = self._read(prompt, seconds)
+        termios.tcflush(0, termios.TCIFLUSH)
+        return answer is not None and answer.lower() in ("", "y", "yes")
+
+    def secret(self, question: str) -> str:
+        try:
+            return getpass(f"{question} ")
+        except EOFError:
+            raise KeyboardInterrupt from None
+        except UnicodeError:
+            raise BacklightError("That is not UTF-8; check the terminal's settings.") from None
+
+    def _read(self, prompt: str, patience_s: float | None = None) -> str | None:
+        """A terminal gives a line for each read. None is silence."""
+        write(printable(prompt), self._on_stderr)
+        if not select.select([0], [], [], patience_s)[0]:
+            self.say("")
+            return None
+        if not (line := os.read(0, 4096)):  # Ctrl-D
+            raise KeyboardInterrupt
+        return line.decode(errors="replace").strip()

@@ -1,0 +1,340 @@
+"""`backlightd setup` through a real terminal, and `pins`, on each Raspberry Pi's tree."""
+
+import os
+import random
+import re
+import signal
+import sys
+import tomllib
+
+import pytest
+from harness import BIN, KEYPAD, PANEL, REPO, run, toml
+from models_of_pi import MODELS, PI_4, PI_5, Board
+from mosquitto import HOST, PASSWORD, Mosquitto
+from terminal import CTRL_C, CTRL_D, Terminal
+
+from backlightd import config
+from backlightd.chips import CHIPS
+from backlightd.cli import main, setup
+from backlightd.cli.admin import check, pins
+from backlightd.cli.setup import boot, dimmest, lamps
+
+every_model = pytest.mark.parametrize("model", MODELS)
+SAMPLE = (REPO / "etc/backlightd.toml").read_text()
+CONFIG_TXT = b"dtparam=audio=on\n\n[cm5]\ndtoverlay=dwc2,dr_mode=host"
+
+
+class Pi(Board):
+    """With no systemd and no bus, which the kernel tests have."""
+
+    def __init__(self, folder, monkeypatch, capsys):
+        super().__init__(folder, monkeypatch, capsys)
+        (etc := folder / "etc").mkdir()
+        self.etc, self.file, self.config_txt = etc, etc / "backlightd.toml", etc / "config.txt"
+        self.file.write_text(SAMPLE)
+        self.config_txt.write_bytes(CONFIG_TXT)
+        monkeypatch.delenv("SUDO_USER", raising=False)
+        monkeypatch.setattr(os, "geteuid", lambda: 0)
+        monkeypatch.setattr(os, "sync", lambda: None)
+        monkeypatch.setattr(setup, "CONFIG", str(self.file))
+        monkeypatch.setattr(setup, "MQTT_CONFIG", str(etc / "mqtt.toml"))
+        monkeypatch.setattr(setup, "is_installed", lambda: True)
+        monkeypatch.setattr(setup, "has_systemd", lambda: False)
+        monkeypatch.setattr(boot, "CONFIG_TXT", (self.config_txt,))
+        monkeypatch.setattr(dimmest, "SILENCE_S", 2)
+        for module in (dimmest, lamps):
+            monkeypatch.setattr(module, "served", dict)
+
+    def terminal(self, *options):
+        def command():
+            sys.argv = ["backlightd", "setup", *options]
+            return main.main()
+
+        return Terminal(command)
+
+    def setup(self, *answers, options=()):
+        with self.terminal(*options) as terminal:
+            assert terminal.answer(answers) == 0
+        return terminal
+
+    def with_a_display(self, name="10-0045", level=200):
+        for file, value in (("max_brightness", 255), ("brightness", level), ("bl_power", 0)):
+            self.put(f"class/backlight/{name}/{file}", value)
+        for connector in ("card1-HDMI-A-1", "card2-DSI-2"):
+            self.put(f"class/drm/{connector}/status", "connected")
+        self.put("class/drm/card1-DSI-1/status", "disconnected")
+        self.put("bus/iio/devices/iio:device0/name", "bh1750")
+        self.put("bus/iio/devices/iio:device0/in_illuminance_raw", 120)
+        self.brightness = self.root / f"class/backlight/{name}/brightness"
+        return self
+
+    @property
+    def panel(self):
+        return tomllib.loads(self.file.read_text())["backlight"]["panel"]
+
+    @property
+    def files(self):
+        return {each.name: each.read_bytes() for each in self.etc.iterdir()}
+
+    def complaints(self):
+        assert check.check(str(self.file), quiet=True) == 0
+        return self.capsys.readouterr().err
+
+
+@pytest.fixture
+def pi(tmp_path, monkeypatch, capsys):
+    return Pi(tmp_path, monkeypatch, capsys)
+
+
+@every_model
+def test_enter_at_every_question_with_a_display(pi, model):
+    terminal = pi.boot(model, pwm_pins=()).with_a_display().setup()
+    assert pi.panel.keys() >= {"schedule", "ambient"} and pi.panel["display"] == "DSI-*"
+    assert "idle" not in pi.panel, "with no touchscreen, nothing would wake it"
+    assert pi.complaints() == "" and pi.brightness.read_text() == "200"
+    assert pi.files["backlightd.toml.before-setup"].decode() == SAMPLE
+    assert len(pi.file.read_text().splitlines()) < 25 and "backlightctl set" in terminal.text
+
+
+@every_model
+def test_enter_at_every_question_with_no_display(pi, model):
+    terminal = pi.boot(model, pwm_pins=()).setup()
+    assert (pi.panel["chip"], pi.panel["pwm"]) == ("tps61165", "GPIO18")
+    assert re.search(r"\(11\) \(12\) GPIO18 -- panel CTRL\n", terminal.text)
+    assert "  dtoverlay=pwm-2chan\n" in terminal.text and pi.files["config.txt"] == CONFIG_TXT
+
+
+@every_model
+def test_every_chip_gets_pins_that_pass_check_and_doctor(pi, model):
+    pi.boot(model)
+    for chip in CHIPS.keys() - {"kernel"}:
+        easyscale = [[("dimmed", "easyscale")]] if chip.startswith("tps6116") else []
+        for more in ([], *easyscale):
+            pi.file.unlink()
+            pi.setup(("Which chip", chip), *more)
+            assert pi.panel["chip"] == chip and ("easyscale" in pi.panel) == bool(more)
+            assert pi.complaints() == "" and pi.problems(pi.file.read_text()) == []
+
+
+def test_pins_that_are_held_muxed_or_high_from_reset_are_not_proposed_or_taken(pi):
+    pi.boot(PI_4, pwm_pins=())
+    pi.lines[17] = pi.lines[17]._replace(holder="onewire")
+    pi.device("i2s", "sound/card0", ["gpio18", "gpio19", "gpio27"])
+    refused = [("enable", name) for name in ("GPIO17", "pin 13", "GPIO4", "GPIO13", "17")]
+    terminal = pi.setup(("Which chip", "tlc5960"), ("PWM", "GPIO18"), *refused)
+    wired = [pi.panel[key] for key in ("pwm", "enable", "fault", "supply")]
+    assert wired == ["GPIO12", "GPIO22", "GPIO23", "GPIO24"]
+    assert "dtoverlay=pwm-2chan,pin=12,func=4,pin2=13,func2=4" in terminal.text
+
+
+def test_config_txt_gets_its_line_once_and_for_every_model(pi):
+    pi.boot(PI_5, pwm_pins=()).setup(options=["--yes"])
+    assert pi.files["config.txt"] == CONFIG_TXT
+    pi.setup(("Add them", "y"))
+    after = pi.files
+    assert after["config.txt"] == CONFIG_TXT + b"\n[all]\ndtoverlay=pwm-2chan\n"
+    assert after["config.txt.before-setup"] == CONFIG_TXT
+    assert "To light the panel, reboot." in pi.setup().text and pi.files == after
+
+
+def test_wrong_answers_are_explained_and_asked_again(pi):
+    pi.boot(PI_4).with_a_display().put("class/backlight/other/brightness", 0)
+    pi.setup(
+        ("lights the panel", "9"),
+        ("nobody", "sure"),
+        ("nobody", "Y"),
+        ("Dim after", '1 min"\x1b'),
+        ("Dim after", "10 min"),
+        ("Go dark", "5 min"),
+        ("Go dark", "never"),
+        ("how bright", "200"),
+        ("how bright", "30%"),
+        ("From", "25:00"),
+        ("From", "9 pm"),
+        ("Until", "9 pm"),
+        ("Until", "21:00"),
+    )
+    assert pi.panel["device"] == "*-0045" and pi.panel["idle"] == {"dim_after": "10 min"}
+    assert pi.panel["schedule"] == {"07:00": 100, "9 pm": "30%"} and pi.complaints() == ""
+
+
+def step_down_to(terminal, pi, black):
+    """Returns the levels shown, of which the last is the first that cannot be seen."""
+    terminal.answer(until="Can you see")
+    shown = [int(pi.brightness.read_text())]
+    while shown[-1] > black:
+        terminal.type("")
+        terminal.question()
+        shown.append(int(pi.brightness.read_text()))
+    return shown
+
+
+@pytest.mark.parametrize("found", [200, 40])
+def test_silence_brings_the_light_back_and_gives_min_level(pi, found):
+    with pi.boot(PI_4).with_a_display(level=found).terminal() as terminal:
+        shown = step_down_to(terminal, pi, black=20)
+        assert "Never go below" in terminal.question() and pi.brightness.read_text() == str(found)
+        terminal.type("")
+        assert terminal.answer() == 0
+    assert shown == sorted(set(shown), reverse=True) and shown[0] <= found
+    assert pi.panel["min_level"] == shown[-2] and 20 < shown[-2] <= 30
+
+
+INTERRUPTIONS = {
+    "Ctrl-C": lambda terminal: terminal.type(CTRL_C),
+    "Ctrl-D": lambda terminal: terminal.type(CTRL_D),
+    "SIGTERM": lambda terminal: os.kill(terminal.pid, signal.SIGTERM),
+    "a lost connection": Terminal.hang_up,
+}
+
+
+@pytest.mark.parametrize("how", INTERRUPTIONS)
+@pytest.mark.parametrize("display", [True, False], ids=["display", "wired"])
+def test_interrupted_at_any_question_it_changes_nothing(pi, how, display):
+    pi.boot(PI_4, pwm_pins=())
+    if display:
+        pi.with_a_display()
+    before = pi.files
+    for answered in range(80):
+        with pi.terminal() as terminal:
+            for _ in range(answered):
+                terminal.type("y" if "Add them" in terminal.question() else "")
+            if not terminal.question():
+                break
+            INTERRUPTIONS[how](terminal)
+            if terminal.code is None:
+                assert terminal.question() is None and "Nothing was changed" in terminal.text
+        assert terminal.code == 130 and pi.files == before
+        assert not display or pi.brightness.read_text() == "200"
+    assert answered > 5 and pi.files != before
+
+
+def test_a_write_that_fails_leaves_every_file_as_it_was(pi):
+    pi.boot(PI_4, pwm_pins=())
+    before = pi.files
+    (obstacle := pi.etc / ".backlightd.toml.new").mkdir()
+    with pi.terminal() as terminal:
+        assert terminal.answer([("Add them", "y")]) == 1
+    obstacle.rmdir()
+    assert pi.files == before
+
+
+USERS_FILES = [
+    '# mine µ\n[backlight.panel]  # the door\nchip = "kernel"\n\n[backlight.panel.keys]\nstep = 2',
+    '[backlight.panel.keys]\n[backlight.other]\nchip="tps61165"\npwm="GPIO18"\n'
+    '[ backlight . "panel" ]\nchip = "kernel"\n',
+    '[backlight]\npanel.chip = "kernel"\npanel.idle = { off_after = "1 h" }\n',
+    "backlight.panel.chip = 'kernel'\n# [backlight.panel]\n",
+]
+
+
+@pytest.mark.parametrize("text", USERS_FILES)
+def test_run_again_it_loses_nothing_that_the_user_wrote(pi, text):
+    pi.boot(PI_4).with_a_display()
+    rng = random.Random(text)
+    raw = text.replace("\n", "\r\n").encode(rng.choice(["utf-8-sig", "utf-16", "cp1252"]))
+    (real := pi.etc / "real.toml").write_bytes(raw)
+    real.chmod(0o640)
+    pi.file.unlink()
+    pi.file.symlink_to(real)
+    before = pi.files
+    for options in ([], ["--yes"]):
+        pi.setup(options=options)
+        assert pi.files == before
+    pi.setup(("night", "y"))
+    pi.setup(("by it", "y"), ("dimmest", "y"), ("Can you see", ""), ("Can you see", "n"))
+    assert pi.panel.keys() >= {"schedule", "ambient", "min_level"} and pi.complaints() == ""
+    lines = iter(pi.file.read_text().split("\n"))
+    assert all(each in lines for each in text.split("\n")), "all are there, and in their order"
+    assert pi.file.is_symlink() and real.stat().st_mode & 0o777 == 0o640
+    assert pi.files["real.toml.before-setup"] == raw and "real.toml.before-setup-2" in pi.files
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [("[backlight.panel]\nchip = 1", "chip"), ('[backlight]\na = {chip = "kernel"}', "braces")],
+)
+def test_a_file_that_it_cannot_add_to_is_left_alone(pi, text, words):
+    pi.boot(PI_4).file.write_text(text)
+    before = pi.files
+    with pi.terminal() as terminal:
+        assert terminal.answer() == 78 and words in terminal.text and pi.files == before
+
+
+def test_comments_of_the_users_own_are_kept(pi):
+    pi.boot(PI_4).file.write_text(mine := SAMPLE + "# the red wire is on pin 12")
+    pi.setup()
+    assert pi.file.read_text().startswith(mine + "\n") and pi.panel["chip"]
+
+
+def test_print_changes_nothing_and_gives_what_yes_writes(pi):
+    before = pi.boot(PI_4).with_a_display().files
+    printed = pi.setup(options=["--print"]).text
+    assert pi.files == before and "Can you see" not in printed
+    pi.setup(options=["--yes"])
+    assert printed.endswith("\n" + pi.file.read_text())
+
+
+def test_with_no_terminal_it_asks_nothing():
+    done = run(BIN / "backlightd", "setup", check=False, input="\n" * 50)
+    assert (done.returncode, done.stdout) == (2, "") and "use --yes" in done.stderr
+
+
+def test_a_broker_is_tried_and_its_password_is_kept_private(pi, tmp_path):
+    broker = Mosquitto(tmp_path).start()
+    try:
+        login = [("MQTT", f"{HOST}:{broker.guarded_port}"), ("User name", "panel")]
+        terminal = pi.boot(PI_4).setup(
+            ("MQTT", "http://"),
+            *login,
+            ("Password", "wrong"),
+            ("all the same", "n"),
+            *login,
+            ("Password", PASSWORD),
+        )
+    finally:
+        broker.kill()
+    written = tomllib.loads(pi.files["mqtt.toml"].decode())
+    assert written == {"broker": f"mqtt://{HOST}:{broker.guarded_port}", "username": "panel"}
+    assert pi.files["mqtt.password"].decode() == PASSWORD + "\n" and PASSWORD not in terminal.text
+    assert (pi.etc / "mqtt.password").stat().st_mode & 0o777 == 0o600
+    assert not any("MQTT" in each for each in pi.setup().questions)
+
+
+# From Raspberry Pi's documentation of the header.
+ODD = "3V3 2 3 4 GND 17 27 22 3V3 10 9 11 GND 0 5 6 13 19 26 GND"
+EVEN = "5V 5V GND 14 15 18 GND 23 24 GND 25 8 7 1 GND 12 GND 16 20 21"
+
+
+def drawn(pi, text):
+    pins.pins(config.parse(tomllib.loads(text), "file"))
+    return pi.capsys.readouterr().out
+
+
+@every_model
+def test_pins_draws_the_header_with_each_wire_at_its_place(pi, model):
+    soc = pi.boot(model).soc
+    picture = drawn(
+        pi,
+        toml(
+            a=KEYPAD | {"pwm": f"{soc.header_pwm}:{soc.gpio18_channel + 1}", "supply": "GPIO45"},
+            b=PANEL | {"easyscale": "/dev/ttyAMA0", "enable": f"{soc.label}:27"},
+            c={"chip": "kernel", "idle": {"off_after": "1 h", "wake": ["pin 40"]}},
+        ),
+    )
+    rows = re.findall(
+        r"(?m)^ *(?:(.*) --)? +(\w+) +\((\d+)\) \((\d+)\) +(\w+) *(?:-- (.*))?$", picture
+    )
+    assert [(int(row[2]), int(row[3])) for row in rows] == [(n, n + 1) for n in range(1, 41, 2)]
+    for column, names in ((1, ODD), (4, EVEN)):
+        assert [row[column].removeprefix("GPIO") for row in rows] == names.split()
+    ends = {int(n): end for row in rows for n, end in ((row[2], row[0]), (row[3], row[5])) if end}
+    assert ends == {35: "a CTRL", 8: "b EN", 13: "b PWM", 40: "c idle.wake[0]"}
+    assert picture.endswith("Not on the header:\n  GPIO45 -- a supply\n")
+
+
+def test_off_a_pi_it_lists_the_pins(pi):
+    pi.boot(PI_4).put("firmware/devicetree/base/model", "Another board")
+    listed = drawn(pi, toml(a=KEYPAD))
+    assert "pwmchip0:0 -- a CTRL" in listed and "fe20c000.pwm:0..1" in listed
+    assert "(12)" not in listed

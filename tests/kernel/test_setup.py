@@ -1,0 +1,124 @@
+"""`backlightd setup` through a real terminal, from a fresh install to a lit panel."""
+
+import grp
+import tomllib
+from pathlib import Path
+
+import pytest
+import rig
+from devices import Display, Input
+from harness import REPO, run, until
+from installed import CONFIG, as_user, show
+from terminal import CTRL_C, Terminal
+
+pytestmark = [pytest.mark.systemd, pytest.mark.debian_13]
+
+SETUP = ["env", "SUDO_USER=nobody", "backlightd", "setup"]
+SAMPLE = (REPO / "etc/backlightd.toml").read_text()
+
+
+@pytest.fixture(autouse=True)
+def fresh_install(service, wall_clock):
+    rig.set_clock("12:00:00")
+    service.start(SAMPLE)
+    groups = Path("/etc/group").read_text()
+    yield
+    Path("/etc/group").write_text(groups)
+    for copy in CONFIG.parent.glob("*.before-setup*"):
+        copy.unlink()
+
+
+@pytest.fixture
+def kiosk():
+    rig.ctl("pi-display 11")
+    with Display() as display, Input("touchscreen") as screen:
+        display.enable(True)
+        run("udevadm", "settle")
+        yield screen
+
+
+def panel():
+    return tomllib.loads(CONFIG.read_text())["backlight"]["panel"]
+
+
+def register():
+    """The display's level."""
+    return rig.pwm(8)[-1].duty
+
+
+def is_faultless():
+    checked = run("backlightd", "check", "--quiet")
+    return checked.stderr == "" and run("backlightd", "doctor").returncode == 0
+
+
+def test_enter_at_every_question_gives_a_working_kiosk(service, kiosk):
+    with Terminal(SETUP) as terminal:
+        assert terminal.answer() == 0
+    assert panel().keys() >= {"display", "idle", "schedule", "ambient"} and is_faultless()
+    assert "Touchscreen: touchscreen" in terminal.text and "But:" not in terminal.text
+    assert "nobody" in grp.getgrnam("video").gr_mem
+    assert as_user("backlightctl", "set", "90", groups="video").returncode == 0
+    lit = register()
+    run("backlightctl", "sleep")
+    until(lambda: register() == 0 and kiosk.is_open_in(int(show("MainPID"))))
+    kiosk.tap()
+    until(lambda: register() == lit > 100)
+
+
+def test_ctrl_c_and_silence_bring_the_light_back(service, kiosk):
+    def step_down(terminal, *answers):
+        terminal.answer(answers, until="Can you see")
+        while register() > 20:
+            seen = register()
+            terminal.type("")
+            terminal.question()
+        return seen
+
+    with Terminal(SETUP) as terminal:  # with no daemon on the display
+        step_down(terminal)
+        terminal.type(CTRL_C)
+        assert (terminal.answer(), register(), CONFIG.read_text()) == (130, 255, SAMPLE)
+    run("backlightd", "setup", "--yes")
+    run("backlightctl", "auto", "off")
+    run("backlightctl", "set", "70")
+    light, lit = service["panel"], register()
+    with Terminal(SETUP) as terminal:  # and with one
+        step_down(terminal, ("dimmest", "y"))
+        terminal.type(CTRL_C)
+        assert (terminal.answer(), register()) == (130, lit)
+    rig.ctl("clear")
+    with Terminal(SETUP) as terminal:
+        seen = step_down(terminal, ("dimmest", "y"))
+        assert "Never go below" in terminal.question() and register() == lit
+        assert max(each.duty for each in rig.pwm(8)) == lit
+        terminal.type("")
+        assert terminal.answer() == 0
+    assert (light.MinLevel, light.Brightness, light.Dim) == (seen, 70, 100)
+
+
+def test_a_wired_chip_is_lit_for_the_trial_and_then_by_the_service(service):
+    wired = [("Which chip", "tps61163"), ("wired and powered", "y")]
+    with Terminal(SETUP) as terminal:
+        terminal.answer(wired, until="Can you see")
+        assert rig.duty(0) > 0.1 and rig.levels("gpio17")[-1] == 1
+        terminal.type(CTRL_C)
+        assert terminal.answer() == 130
+    assert (rig.duty(0), rig.levels("gpio17")[-1], CONFIG.read_text()) == (0, 0, SAMPLE)
+    with Terminal(SETUP) as terminal:
+        terminal.answer(wired, until="Can you see")
+        terminal.type("")
+        terminal.question()
+        seen = rig.duty(0)
+        terminal.type("")
+        assert terminal.answer([("Can you see", "n")]) == 0
+    assert is_faultless() and service["panel"].State == "on"
+    run("backlightctl", "set", "0.01")
+    assert rig.duty(0) == pytest.approx(seen, abs=0.001)
+    assert "GPIO17 -- panel EN" in run("backlightd", "pins").stdout
+
+
+def test_print_needs_no_rights_and_setup_says_to_use_sudo(kiosk):
+    printed = as_user("backlightd", "setup", "--yes", "--print")
+    assert tomllib.loads(printed.stdout)["backlight"]["panel"]["chip"] == "kernel"
+    refused = as_user("backlightd", "setup", "--yes")
+    assert refused.returncode == 1 and "sudo" in refused.stderr and CONFIG.read_text() == SAMPLE
