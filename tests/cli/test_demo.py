@@ -7,8 +7,9 @@ import select
 import signal
 import subprocess
 from contextlib import contextmanager
+from xml.etree import ElementTree
 
-from harness import BIN, KEYPAD, NO_BUS, PANEL, run, toml, until
+from harness import BIN, KEYPAD, NO_BUS, PANEL, REPO, run, toml, until
 
 
 def test_the_tour_runs_on_a_private_bus():
@@ -90,3 +91,11 @@ def test_sigrok_reads_the_waveforms(start, tmp_path):
     duties = run(*sigrok, "-P", "pwm:data=a_EN:polarity=active-low", "-A", "pwm=duty-cycle").stdout
     bits = "".join({"25": "1", "75": "0"}.get(d, " ") for d in re.findall(r"(\d+)\.\d+%", duties))
     assert "101000000" + "0000000" + "11110001" in bits
+
+
+def test_the_readmes_picture_is_of_this_demo(tmp_path):
+    def words(path):
+        return re.findall(r"[A-Za-z]{2}\w*", " ".join(ElementTree.parse(path).getroot().itertext()))
+
+    run(BIN / "python", REPO / "tools/draw_demo.py", tmp_path / "demo.svg")
+    assert set(words(REPO / "docs/demo.svg")) <= set(words(tmp_path / "demo.svg")), "make drawings"
