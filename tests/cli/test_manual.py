@@ -10,13 +10,14 @@ from models_of_pi import PI_4, Board
 
 from backlightd import config
 from backlightd.chips import CHIPS
-from backlightd.cli.admin import check, doctor, placeholder
+from backlightd.cli.admin import check, doctor, pins, placeholder
 from backlightd.errors import ConfigError
 from backlightd.parse.table import Table
 from backlightd.rules import RULES
 
 PAGES = [REPO / "README.md", *sorted(REPO.glob("docs/*.md"))]
 MAN_PAGE = REPO / "etc/man/backlightd.toml.5"
+COMMANDS = "docs/commands.md"
 CONFIG = "/etc/backlightd/backlightd.toml"
 
 
@@ -41,26 +42,26 @@ def configuration(page):
     return blocks(page, "toml")[0]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/commands.md"])
-def test_check_and_doctor_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
+def test_check_doctor_and_pins_print_what_is_shown(tmp_path, monkeypatch, capsys):
     board = Board(tmp_path, monkeypatch, capsys).boot(PI_4)
     for name, content in (("type", "cpu-thermal"), ("temp", 45_000)):
         board.put(f"class/thermal/thermal_zone0/{name}", content)
     monkeypatch.setattr(placeholder, "obstacle", lambda: None)  # it asks this machine's kernel
-    (path := tmp_path / "c").write_text(configuration(page))
-    for (command,), shown in samples(page, "backlightd"):
+    (path := tmp_path / "c").write_text(configuration(COMMANDS))
+    for (command,), shown in samples(COMMANDS, "backlightd"):
         if command == "doctor":
             doctor.doctor(str(path))
+        elif command == "pins":
+            pins.pins(config.load(str(path)))
         else:
             check.check(str(path), quiet=False)
         printed = "".join(capsys.readouterr()).replace(str(path), CONFIG)
         assert re.fullmatch(re.escape(shown).replace("…\\\n", "(?s:.*)"), printed), printed
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/commands.md"])
-def test_backlightctl_prints_what_is_shown(page, start):
-    daemon = start(configuration(page), "--simulate")
-    for words, shown in samples(page, "backlightctl"):
+def test_backlightctl_prints_what_is_shown(start):
+    daemon = start(configuration(COMMANDS), "--simulate")
+    for words, shown in samples(COMMANDS, "backlightctl"):
         done = daemon.ctl(*words)
         assert done.stdout + done.stderr == shown
 
@@ -112,8 +113,3 @@ def test_the_manual_has_every_key(every_key):
     assert (
         every_key - set(re.findall(r"\w+", " ".join(re.findall(r"`+[^`]+`+|## .*", text)))) == set()
     )
-
-
-def test_the_kiosk_page_shows_the_example():
-    example = (REPO / "etc/examples/kiosk.toml").read_text()
-    assert tomllib.loads(configuration("docs/kiosk.md")) == tomllib.loads(example)

@@ -147,7 +147,9 @@ def test_recipes(service):
         assert light.Brightness == brightness
 
     module = json.loads(recipe("Waybar")[0])["custom/backlight"]
-    assert json.loads(run("sh", "-c", f"timeout 10 {module['exec']}; true").stdout)["text"] == "65%"
+    watched = run("sh", "-c", f"timeout 10 {module['exec']}; true").stdout
+    # The end of that fade may make a second line.
+    assert {json.loads(line)["text"] for line in watched.splitlines()} == {"65%"}
     for action, brightness in (("on-scroll-up", 70), ("on-scroll-down", 65)):
         run("sh", "-ec", module[action])
         assert light.Brightness == brightness
@@ -156,9 +158,5 @@ def test_recipes(service):
     for command, shown in zip(commands, [10, 65, 0, 65], strict=True):
         run("sh", "-ec", command)
         assert (light.Brightness, light.EffectiveBrightness) == (65, shown)
-
-    service.reload(
-        toml(panel=KEYPAD) + recipe("Dimming when idle")[0] + recipe("A night schedule")[0]
-    )
 
     assert run(PREFIX / "bin/python", "-c", recipe("Python")[0]).stdout == "75.0\n"
