@@ -17,7 +17,7 @@ import rig
 from devices import Input
 from harness import HMI, PANEL, TV, Light, held_by, is_serving, toml, until
 from installed import CONFIG, show, systemctl
-from jeepney import MessageFlag
+from jeepney import DBusErrorResponse, MessageFlag
 from jeepney.io.blocking import open_dbus_connection
 
 pytestmark = [pytest.mark.cores, pytest.mark.systemd]
@@ -75,10 +75,19 @@ def reload(service, config):
     until(lambda: service.log.count("reloaded") > before)
 
 
+def clears(light):
+    """Not before udev has granted its pins, and `State` tells that only after the first try."""
+    try:
+        light.call("ClearFaults")
+    except DBusErrorResponse as error:
+        assert error.name.endswith("Unavailable"), error
+        return False
+    return True
+
+
 def light_them(service):
     for name in ("hmi", "tv", "tv2"):
-        until(lambda name=name: service[name].State != "unavailable", every_s=0.2)
-        service[name].call("ClearFaults")
+        until(lambda name=name: clears(service[name]), every_s=0.2)
     rig.ctl("clear")
     for name, channel in (("hmi", 1), ("tv", 2), ("tv2", 0)):
         for level in (1234, 4321):
