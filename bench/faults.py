@@ -11,7 +11,7 @@ import load
 import rig
 from common import finish, report
 from devices import Input
-from harness import HMI, KEYPAD, TV, Signals, cpu_s, toml, until, wake_ups
+from harness import HMI, KEYPAD, TV, Light, Signals, cpu_s, toml, until, wake_ups
 
 STUCK_S = 0.1
 CONFIG = toml(
@@ -30,8 +30,9 @@ def latency(what, times_ns, most_ms):
 def clear(name):
     rig.ctl("level 6 1", "level 24 1")
     service[name].call("ClearFaults")
-    while faults.next()[1]:
-        pass
+    # An answer on the signals' own connection comes after all of them.
+    until(lambda: not Light(faults.connection, name).Faults)
+    faults.queue.clear()
 
 
 def short_to_cut():
@@ -49,7 +50,6 @@ def cut(prepare):
     time.sleep(0.02 * rng.random())
     prepare()
     delay = short_to_cut()
-    faults.drain(0.03)
     clear("tv")
     return delay
 
