@@ -11,7 +11,8 @@ import load
 import rig
 from common import finish, report
 from devices import Input
-from harness import HMI, KEYPAD, TV, Light, Signals, cpu_s, toml, until, wake_ups
+from harness import HMI, INTERFACE, KEYPAD, TV, Light, Signals, cpu_s, toml, until, wake_ups
+from jeepney import DBusAddress, new_signal
 
 STUCK_S = 0.1
 CONFIG = toml(
@@ -91,15 +92,27 @@ def touch_to_light():
     return until(lambda: [each.ns for each in rig.pwm(0) if each.duty])[0] - began
 
 
-def latencies(trials, codes, cut_ms, python_ms):
+def latencies(trials, cut_ms, touch_ms):
     latency("XFLT low to the supply cut", [cut(lambda: None) for _ in range(trials)], cut_ms)
     stuck = [cut(lambda: load.stick(pid)) for _ in range(trials)]
     latency("the same, with Python's main thread stuck", stuck, cut_ms)
     latency("the same, when XFLT was toggling", [cut(toggle) for _ in range(trials)], 10)
-    xflt_codes(codes, python_ms)
+    latency("touch to light", [touch_to_light() for _ in range(trials)], touch_ms)
+
+
+def fpo_signals(trials, most_ms):
     fpo = [to_the_signal("hmi", lambda: rig.ctl("level 24 0"))[1] for _ in range(trials)]
-    latency("FPO to the Fault signal", fpo, python_ms)
-    latency("touch to light", [touch_to_light() for _ in range(trials)], python_ms)
+    latency("FPO to the Fault signal", fpo, most_ms)
+
+
+def through_the_bus_alone():
+    """A signal of our own, which no daemon could beat."""
+    source = DBusAddress("/io/backlightd1/bench", interface=INTERFACE)
+    time.sleep(0.02 + 0.01 * rng.random())
+    began = time.monotonic_ns()
+    service.connection.send(new_signal(source, "Fault", "sb", ("", True)))
+    faults.next()
+    return time.monotonic_ns() - began
 
 
 def cpu_while(what, most, *waves):
@@ -114,7 +127,9 @@ def quiet():
     before = wake_ups(pid)
     time.sleep(20)
     report("wake-ups in 20 s while healthy", wake_ups(pid) - before, most=0)
-    latencies(trials=50, codes=1000, cut_ms=1, python_ms=15)
+    latencies(trials=50, cut_ms=1, touch_ms=15)
+    xflt_codes(1000, most_ms=15)
+    fpo_signals(50, most_ms=15)
 
 
 def loaded():
@@ -122,9 +137,16 @@ def loaded():
     cpu_while("XFLT keeps toggling", 2, "wave 6 12500 6250")
     clear("tv")
     print("With three CPU hogs and a flood of reads:", flush=True)
-    with load.hogs_and_a_flood("tv"):
+    with load.hogs_and_a_flood("tv", swamping=False):
         time.sleep(1)
-        latencies(trials=20, codes=20, cut_ms=2, python_ms=50)
+        xflt_codes(20, most_ms=50)
+        fpo_signals(20, most_ms=50)
+    print("With a flood that also swamps the bus:", flush=True)
+    with load.hogs_and_a_flood("tv", swamping=True):
+        time.sleep(1)
+        latencies(trials=20, cut_ms=2, touch_ms=50)
+        fpo_signals(20, most_ms=None)
+        latency("any signal through the bus", [through_the_bus_alone() for _ in range(20)], None)
     time.sleep(1)
     chatter = ("wave 6 1000000 400000", "wave 24 200000 100000")
     cpu_while("XFLT chatters at 1 kHz and FPO at 5 kHz", None, *chatter)

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import cycle, islice
 from pathlib import Path
 
 from harness import INTERFACE, PROPERTIES, Light, until
@@ -12,6 +13,7 @@ from jeepney.io.blocking import open_dbus_connection
 
 NOBODY = 65534
 UNANSWERED = 120  # the system bus allows 128
+IN_EACH_ANSWER = b"EffectiveBrightness"
 # PyDLL keeps the GIL through a call.
 STICKING = """import ctypes, signal
 signal.signal(signal.SIGALRM, lambda *_: ctypes.PyDLL(None).usleep({us}))
@@ -28,11 +30,16 @@ def in_the_background(*commands):
         assert [each.poll() for each in processes] == [None] * len(processes)
 
 
-def hogs_and_a_flood(name):
-    """Three busy processes, and a user with no rights who reads on the system bus."""
+def hogs_and_a_flood(name, swamping=True):
+    """Three busy processes, and a user with no rights who reads on the system bus.
+
+    The daemon has all the reads waiting that the bus allows. When `swamping`, the bus is also
+    kept busy with refusing more.
+    """
     ordinary = ["chrt", "--other", "0"]  # whatever the caller's own priority
     hog = [*ordinary, "sh", "-c", "while :; do :; done"]
-    return in_the_background(hog, hog, hog, [*ordinary, sys.executable, __file__, name])
+    reader = [*ordinary, sys.executable, __file__, name, *["swamping"] * swamping]
+    return in_the_background(hog, hog, hog, reader)
 
 
 def sticking(seconds):
@@ -54,16 +61,17 @@ def stick(pid):
     raise AssertionError(f"it is still in {wchan.read_text()}")
 
 
-def flood(name):
+def flood(name, swamping):
     read = Light(None, name).message("GetAll", "s", INTERFACE, interface=PROPERTIES)
-    calls = b"".join(read.serialise(serial) for serial in range(10, 10 + UNANSWERED))
+    calls = cycle([read.serialise(serial) for serial in range(10, 10 + UNANSWERED)])
     os.setuid(NOBODY)
     bus = open_dbus_connection("SYSTEM").sock
-    while True:  # the bus refuses those that are too far ahead
-        bus.sendall(calls)
-        with suppress(BlockingIOError):
-            bus.recv(1 << 20)
+    due, heard = UNANSWERED, b""
+    while True:
+        bus.sendall(b"".join(islice(calls, due)))
+        heard = heard[1 - len(IN_EACH_ANSWER) :] + bus.recv(1 << 20)
+        due = UNANSWERED if swamping else heard.count(IN_EACH_ANSWER)
 
 
 if __name__ == "__main__":
-    flood(sys.argv[1])
+    flood(sys.argv[1], swamping="swamping" in sys.argv[2:])
