@@ -9,7 +9,7 @@ SYSTEMD_PACKAGES := libsystemd-dev pkg-config
 # The kernel's builds choose their own jobs.
 unexport MAKEFLAGS
 
-.PHONY: demo test lint test-kernel test-debian test-deb test-pi test-home-assistant bench drawings deb install uninstall vm build/vm clean
+.PHONY: demo test lint test-kernel test-debian test-deb test-pi test-home-assistant test-desktop bench drawings deb install uninstall vm build/vm clean
 
 demo: .venv/.ready
 	@$(NEED) dbus-daemon
@@ -44,11 +44,16 @@ test-pi:
 test-home-assistant:
 	tests/home_assistant/test $(ARGS)
 
+test-desktop: vm
+	tools/debian/build amd64
+	tests/desktop/test $(ARGS)
+
 bench: vm
 	$(PYTHON) bench/run.py $(ARGS)
 
 drawings: .venv/.draw
 	$(BIN)/python tools/draw_circuits.py
+	$(BIN)/python tools/draw_demo.py
 
 deb:
 	tools/debian/build $(ARCHITECTURES)
