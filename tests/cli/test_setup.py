@@ -5,6 +5,7 @@ import random
 import re
 import signal
 import sys
+import threading
 import tomllib
 
 import pytest
@@ -207,6 +208,23 @@ def test_interrupted_at_any_question_it_changes_nothing(pi, how, display):
         assert terminal.code == 130 and pi.files == before
         assert not display or pi.brightness.read_text() == "200"
     assert answered > 5 and pi.files != before
+
+
+def test_a_signal_that_does_not_break_the_wait_still_ends_it(pi, monkeypatch):
+    """As when it comes just before the wait begins. Here another thread takes it."""
+    ask = setup._ask
+
+    def ask_with_sigterm_blocked(*arguments):
+        threading.Thread(target=threading.Event().wait, daemon=True).start()
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM})
+        return ask(*arguments)
+
+    monkeypatch.setattr(setup, "_ask", ask_with_sigterm_blocked)
+    pi.boot(PI_4, pwm_pins=())
+    with pi.terminal() as terminal:
+        assert terminal.question()
+        os.kill(terminal.pid, signal.SIGTERM)
+        assert terminal.question() is None and terminal.code == 130
 
 
 def test_a_write_that_fails_leaves_every_file_as_it_was(pi):

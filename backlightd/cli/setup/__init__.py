@@ -3,7 +3,6 @@
 import grp
 import os
 import pwd
-import signal
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -17,13 +16,12 @@ from ...pins import Kind
 from .. import CONFIG, INTERRUPTED, MQTT_CONFIG, USAGE, complain, write
 from ..admin.doctor import INSTALL, is_installed
 from ..admin.system import DATA, has_systemd, run
-from . import boot, broker, changes, dimmest, display, rules, wiring
+from . import boot, broker, changes, dimmest, display, interruptions, rules, wiring
 from .changes import Change
 from .dialogue import Dialogue
 from .draft import Draft
 from .free_pins import FreePins
 
-INTERRUPTIONS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
 PREAMBLE = """\
 # backlightd check explains this file, and man backlightd.toml has every key.
 # After a change, run: sudo systemctl reload backlightd
@@ -45,13 +43,10 @@ def setup(yes: bool, only_print: bool) -> int:
         raise BacklightError("this changes the system; run it with sudo, or add --print")
     if not (only_print or is_installed()):
         raise BacklightError(f"the service is not installed; first {INSTALL}")
-    talk = Dialogue(attended=not yes, on_stderr=only_print)
-    for number in INTERRUPTIONS:
-        signal.signal(number, _interrupt)
-    signal.signal(signal.SIGTSTP, signal.SIG_IGN)  # it could leave the screen dark
+    talk = Dialogue(attended=not yes, on_stderr=only_print, interrupted=interruptions.catch())
     try:
         plan = _ask(talk, only_print)
-        _ignore_interruptions()
+        interruptions.ignore()
     except KeyboardInterrupt:
         talk.say("", "Nothing was changed.")
         return INTERRUPTED
@@ -60,16 +55,6 @@ def setup(yes: bool, only_print: bool) -> int:
     else:
         _carry_out(talk, plan)
     return 0
-
-
-def _interrupt(number: int, frame: object) -> None:
-    _ignore_interruptions()  # a second one must not keep the light from coming back
-    raise KeyboardInterrupt
-
-
-def _ignore_interruptions() -> None:
-    for number in INTERRUPTIONS:
-        signal.signal(number, signal.SIG_IGN)
 
 
 def _ask(talk: Dialogue, only_print: bool) -> Plan:

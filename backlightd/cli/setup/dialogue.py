@@ -20,9 +20,10 @@ def _yes_or_no(answer: str) -> bool:
 
 
 class Dialogue:
-    def __init__(self, attended: bool, on_stderr: bool) -> None:
+    def __init__(self, attended: bool, on_stderr: bool, interrupted: int) -> None:
         self.attended = attended
         self._on_stderr = on_stderr
+        self._interrupted = interrupted  # a descriptor
 
     def say(self, *lines: object) -> None:
         for line in lines:
@@ -79,7 +80,10 @@ class Dialogue:
     def _read(self, prompt: str, patience_s: float | None = None) -> str | None:
         """A terminal gives a line for each read. None is silence."""
         write(printable(prompt), self._on_stderr)
-        if not select.select([0], [], [], patience_s)[0]:
+        ready = select.select([0, self._interrupted], [], [], patience_s)[0]
+        if self._interrupted in ready:
+            raise KeyboardInterrupt
+        if not ready:
             self.say("")
             return None
         if not (line := os.read(0, 4096)):  # Ctrl-D
