@@ -180,6 +180,9 @@ def test_a_dragging_finger_costs_no_memory(service, screen):
 
 
 def test_access_that_udev_is_about_to_grant_gets_no_warning(service):
+    unit = "systemd-backlight@backlight:pwm-backlight.service"
+    run("udevadm", "settle")
+    run("systemctl", "stop", unit)
     run("udevadm", "control", "--stop-exec-queue")
     try:
         with Input("touchscreen") as screen:
@@ -195,5 +198,5 @@ def test_access_that_udev_is_about_to_grant_gets_no_warning(service):
         run("udevadm", "control", "--start-exec-queue")
     ours = [each for each in service.journal() if each.get("SYSLOG_IDENTIFIER") == "backlightd"]
     assert [each["MESSAGE"] for each in ours if int(each["PRIORITY"]) <= 4] == []
-    unit = "systemd-backlight@backlight:pwm-backlight.service"  # nor does this restore its level
-    assert run("systemctl", "show", "--value", "-p", "Result", unit).stdout == "exec-condition\n"
+    # Nor does systemd restore its level. It hears of the device no sooner than we do.
+    until(lambda: "exec-condition" in run("systemctl", "show", "-p", "Result", unit).stdout)
