@@ -1,4 +1,4 @@
-"""Shuts the chips down before the system sleeps, holding sleep off until that is done."""
+"""What logind knows: that the system is about to sleep, and that Plasma is running."""
 
 import asyncio
 import os
@@ -22,6 +22,7 @@ Suspend = Callable[[bool], Awaitable[None]]
 
 
 async def follow_sleep(bus: Connection, suspend: Suspend) -> None:
+    """Holds sleep off until the chips are shut down."""
     news: asyncio.Queue[bool] = asyncio.Queue()
 
     def heard(signal: Received) -> None:
@@ -57,3 +58,12 @@ async def _inhibit(bus: Connection, inhibitor: ExitStack) -> None:
     except DBusError as error:  # logind passes on whatever kept it from asking polkit
         if not error.type.endswith(NO_LOGIND):
             log.warning("logind will not delay sleep for the backlights; install polkitd")
+
+
+async def plasma_runs(bus: Connection) -> bool:
+    """The service sees no other process, but Plasma's power manager always holds an inhibitor."""
+    try:
+        (held,) = await bus.ask(LOGIND, PATH, f"{LOGIND}.Manager.ListInhibitors", autostart=False)
+    except (NoBus, DBusError):
+        return False
+    return any(who == "PowerDevil" for _, who, *_ in held)

@@ -10,9 +10,10 @@ from typing import Any
 from dbus_next.errors import DBusError
 from dbus_next.signature import Variant
 
-from ..alarm import now
+from ..alarm import now, spawn
 from ..errors import BacklightError, InvalidValue
 from ..light.driver import Driver
+from ..light.plasma import PlasmasDimming
 from ..logs import log
 from . import INTERFACE, NAME, OBJECT_MANAGER, PROPERTIES, ROOT, STANDARD_ERROR, object_path
 from .callers import Callers, caller_on
@@ -28,6 +29,7 @@ from .interface import (
     arguments,
     introspect,
 )
+from .logind import plasma_runs
 
 SIGNAL_GAP_S = 0.05
 _EVERYWHERE = (PROPERTIES, INTROSPECTABLE, PEER)
@@ -91,12 +93,23 @@ class Service:
         for driver in self._drivers.values():
             driver.light.uninhibit(caller)
 
+    def _look_for_plasma(self, dimming: PlasmasDimming) -> None:
+        async def look(bus: Connection) -> None:
+            if await plasma_runs(bus):
+                dimming.confirm()
+
+        if self._bus:
+            spawn(look(self._bus))
+
     def add(self, driver: Driver) -> None:
         path = object_path(driver.light.name)
         self._drivers[path] = driver
         values = self._announced[path] = _values(driver)
         driver.light.changed.listen(partial(self._changed, path))
         driver.light.protection.faulted.listen(partial(self._emit, path, INTERFACE, "Fault", "sb"))
+        if driver.others:
+            plasma = driver.others.plasma
+            plasma.suspected.listen(partial(self._look_for_plasma, plasma))
         self._follow_inhibitors(driver)
         added = {INTERFACE: _variants(values)}
         self._emit(ROOT, OBJECT_MANAGER, "InterfacesAdded", "oa{sa{sv}}", path, added)

@@ -35,6 +35,7 @@ class Backlight:
         self.retargeted = Alarm()  # wakes the task that owns the chip
         self.changed: Event[[]] = Event()  # for observers, which must not steer from it
         self.dismissed: Event[[]] = Event()  # sent to sleep, so it must listen for a touch
+        self.woken: Event[[]] = Event()  # just before the decision on a use that chose no level
         self.rules: dict[str, Influence] = {}
 
         self.brightness = settings.default_brightness
@@ -244,6 +245,8 @@ class Backlight:
             self._asked_at = moment.time
         if use:
             self.presence.begin_anew()
+            if not choice:
+                self.woken.emit()
         before, self.ceilings, self._verdicts, due = self.ceilings, {}, {}, math.inf
         for key, rule in self.rules.items():
             if verdict := rule.update(moment):

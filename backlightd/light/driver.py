@@ -66,7 +66,7 @@ class Driver:
         )
         self.chip = light.datasheet(light.settings.wiring, host)
         self._board = board
-        self._others = OtherPrograms(light) if light.settings.wiring.dimming == "kernel" else None
+        self.others = OtherPrograms(light) if light.settings.wiring.dimming == "kernel" else None
         self._rules_ready = rules_ready
         self._alarm = light.retargeted
         self._backoff = Backoff()
@@ -232,8 +232,8 @@ class Driver:
         self._now_shows(UNKNOWN)
         if change.on is not None:
             self.light.set_power(change.on)
-        if self._others and change.level is not None:
-            self._others.wrote(change.level, change.level_before)
+        if self.others and change.level is not None:
+            self.others.wrote(change.level, change.level_before)
 
     async def _update(self, urgent: bool) -> float | None:
         """Returns how long it is until the fade's next step."""

@@ -5,6 +5,7 @@ That device shows the light under its ceilings, and so that is what the program 
 
 from ..alarm import now
 from .backlight import Backlight
+from .plasma import PlasmasDimming
 
 MOST_TRACED = 16
 SAME_PROGRAM_S = 60
@@ -13,6 +14,7 @@ SAME_PROGRAM_S = 60
 class OtherPrograms:
     def __init__(self, light: Backlight) -> None:
         self._light = light
+        self.plasma = PlasmasDimming(light)
         # The levels that ceilings had left on the device when it was written to, oldest first,
         # and the brightness that was behind them.
         self._capped_levels: tuple[int, ...] = ()
@@ -23,6 +25,14 @@ class OtherPrograms:
             light.memory.keep(self, attribute)
 
     def wrote(self, level: int, before: int) -> None:
+        if level == before:
+            self._interpret(level, before)
+            return
+        self.plasma.before_following(before)
+        self._interpret(level, before)
+        self.plasma.after_following(level)
+
+    def _interpret(self, level: int, before: int) -> None:
         light = self._light
         if light.brightness != self._left_at:  # a newer choice must not be undone
             self._capped_levels = ()

@@ -113,11 +113,8 @@ def test_waybar_shows_the_level(module):
 
 @pytest.mark.parametrize("backlight", [KERNEL, MIRRORED], ids=["kernel", "mirror"])
 @pytest.mark.parametrize("kind", [Gnome, Plasma, Xfce, Swayidle])
-def test_two_dimmers_do_not_lose_the_brightness(kind, backlight, request):
+def test_two_dimmers_do_not_lose_the_brightness(kind, backlight):
     """Whichever dims first, however far we go, and whichever hears of the touch first."""
-    if (kind, backlight) == (Plasma, KERNEL):
-        reason = "Plasma takes our level for the user's, and then puts nothing back"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
     light = begin(backlight | IDLE)
     light.call("Inhibit", "s", "so that the test decides when")
     with kind(dims=True) as desktop:
@@ -143,12 +140,3 @@ def test_two_dimmers_do_not_lose_the_brightness(kind, backlight, request):
                 wakers[who]()
                 time.sleep(2)
             assert (first, order, shown(), round(light.Brightness)) == (first, order, 80, 80)
-
-
-def test_doctor_and_setup_warn_of_plasma_on_a_kernel_backlight():
-    begin(KERNEL | IDLE)
-    assert "Plasma" not in run("backlightd", "doctor", check=False).stdout
-    with Plasma():
-        assert "Plasma is running" in run("backlightd", "doctor", check=False).stdout
-        installed.CONFIG.unlink()
-        assert "Plasma is running" in run("backlightd", "setup", "--yes", "--print").stderr

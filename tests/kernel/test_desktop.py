@@ -129,6 +129,25 @@ def test_the_module_serves_brightnessctl_light_and_logind(service):
     run(PREFIX / "bin/backlightd", "install")
 
 
+@pytest.mark.parametrize(("holder", "after_a_touch"), [("PowerDevil", 80), ("another", 24)])
+def test_plasmas_dimming_is_known_by_its_inhibitor(service, holder, after_a_touch):
+    rig.ctl("pwm-backlight 1000")
+    keys = {"chip": "kernel", "curve": "linear", "default_brightness": 80}
+    light = service.start(toml(a=keys | {"idle": {"dim_after": "1 h"}}))["a"]
+    device = DEVICE.with_name("pwm-backlight")
+    device_shows(800, device)
+    inhibit = ["systemd-inhibit", "--what=handle-power-key", f"--who={holder}", "cat"]
+    with subprocess.Popen(inhibit, stdin=subprocess.PIPE):
+        until(lambda: holder in run("systemd-inhibit", "--list").stdout)
+        time.sleep(6)
+        (device / "brightness").write_text("240")
+        until(lambda: light.Level == 240)
+        light.call("Sleep")
+        time.sleep(2)
+        light.call("Wake")
+        assert rig.duty(7) == pytest.approx(after_a_touch / 100, abs=0.002)
+
+
 def recipe(heading):
     """The code blocks under a heading of the recipes page."""
     section = (REPO / "docs/recipes.md").read_text().split(f"## {heading}\n")[1].split("\n## ")[0]

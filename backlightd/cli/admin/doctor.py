@@ -18,7 +18,7 @@ from ...linux.find import input as inputs
 from ...linux.sysfs import text
 from ...pins import Kind
 from .. import FAILED, say
-from . import lookup, placeholder, plasma
+from . import lookup, placeholder
 from .install import FILES, PACKAGED_UNIT, UNIT
 
 POLICIES = (
@@ -62,8 +62,6 @@ def _examine(path: str) -> tuple[list[str], list[str]]:
         problems += [f"{each.where}: {problem}" for problem in _pin(each)]
     for settings in found.backlights:
         problems += settings.light.circuit.errors
-        if "idle" in dict(settings.rules) and plasma.is_at_odds_with(settings):
-            warnings.append(f"backlight.{settings.name}.idle: {plasma.ADVICE}")
     problems += _service(any(_needs_realtime(each) for each in found.backlights))
     if (obstacle := placeholder.obstacle()) and not any(obstacle in each for each in problems):
         warnings.append(obstacle)

@@ -7,7 +7,6 @@ from ...errors import HardwareError
 from ...linux import sensors
 from ...linux.find import input as inputs
 from ...linux.input.node import Node
-from ..admin import plasma
 from .dialogue import Dialogue
 from .draft import Draft, line, number_or_text
 
@@ -45,9 +44,6 @@ def _idle(talk: Dialogue, draft: Draft, suggested: bool) -> Draft:
     talk.say(
         f"Touchscreen: {touchscreen or 'none found, so a dark panel would need a key to wake'}"
     )
-    if plasma.is_at_odds_with(draft.settings):
-        talk.say(f"{plasma.ADVICE}.")
-        suggested = False
     if not talk.confirm("Dim the panel when nobody uses it?", suggested and bool(touchscreen)):
         return draft
 
