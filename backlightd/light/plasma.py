@@ -50,6 +50,7 @@ class PlasmasDimming:
 
     def confirm(self) -> None:
         self._plasma_runs = True
+        self._light.memory.save()
 
     def _observe(self) -> None:
         if not self._plasma_took:

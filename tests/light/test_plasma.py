@@ -118,3 +118,18 @@ async def test_it_is_left_to_plasma_if_we_have_not_written():
     bench.light.wake()
     await plasma.wait(1)
     assert plasma.level == dimmed
+
+
+async def test_loginds_late_answer_outlasts_a_restart():
+    bench = await Bench(KEYS | IDLE)
+    await bench.level(200)
+    plasma = Plasma(bench, runs=False)
+    await plasma.wait(20)
+    await plasma.dim()
+    await plasma.wait(1)
+    bench.driver.others.plasma.confirm()
+    await bench.restart()
+    await plasma.wait(130)
+    bench.light.wake()
+    await plasma.wait(1)
+    assert plasma.level == 200
