@@ -1,6 +1,7 @@
 """Callers take turns, so that none can starve the others, a touch or a fault."""
 
 import asyncio
+import zlib
 from collections import deque
 from collections.abc import Callable
 
@@ -11,7 +12,9 @@ TURN_S = 0.001
 MOST_WAITING = 8 << 20  # bytes; a session bus lets a caller be 50,000 calls ahead
 BLOCK = 16384
 
-Line = deque[bytearray]  # calls as they came, in blocks: an object each would double the memory
+# Calls as they came, in blocks. A burst's calls are much alike, so all blocks but the first and
+# the last are compressed.
+Line = deque[bytearray]
 
 
 class Turns:
@@ -33,6 +36,8 @@ class Turns:
         while line and self._waiting > MOST_WAITING:  # the oldest, as the newest request counts
             self._refuse(self._take(line))
         if not line or len(line[-1]) > BLOCK:
+            if len(line) > 1:
+                line[-1] = bytearray(zlib.compress(line[-1], zlib.Z_BEST_SPEED))
             line.append(bytearray())
         line[-1] += call.raw
         self._waiting += len(call.raw)
@@ -52,6 +57,8 @@ class Turns:
         del line[0][:size]
         if not line[0]:
             line.popleft()
+            if len(line) > 1:
+                line[0] = bytearray(zlib.decompress(line[0]))
         self._waiting -= size
         return call
 
