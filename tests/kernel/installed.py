@@ -21,7 +21,9 @@ def put_in_place():
     """The checkout may be in a home folder, so its environment is shown at /opt instead."""
     for folder in (PREFIX, CONFIG.parent, STATE.parent):  # the host's, under the overlay
         shutil.rmtree(folder, ignore_errors=True)
-    Path("/usr/local/lib/systemd/system/backlightd.service").unlink(missing_ok=True)
+    # The guest hides the links that enable the host's units, so those would count as disabled.
+    for unit in Path("/usr/local/lib/systemd/system").glob("backlightd*.service"):
+        unit.unlink()
     shutil.copytree(BIN, PREFIX / "bin", symlinks=True)
     shutil.copy(BIN.parent / "pyvenv.cfg", PREFIX)
     (PREFIX / "lib").mkdir()
