@@ -1,15 +1,18 @@
 """`backlightd setup` through a real terminal, and `pins`, on each Raspberry Pi's tree."""
 
+import contextlib
 import os
 import random
 import re
 import signal
+import socket
 import sys
 import threading
 import tomllib
+from itertools import count
 
 import pytest
-from harness import BIN, KEYPAD, PANEL, REPO, run, toml
+from harness import BIN, KEYPAD, PANEL, PATIENCE_S, REPO, run, toml
 from models_of_pi import MODELS, PI_4, PI_5, Board
 from mosquitto import HOST, PASSWORD, Mosquitto
 from terminal import CTRL_C, CTRL_D, Terminal
@@ -18,7 +21,7 @@ from backlightd import config
 from backlightd.chips import CHIPS
 from backlightd.cli import main, setup
 from backlightd.cli.admin import check, pins
-from backlightd.cli.setup import boot, dimmest, lamps
+from backlightd.cli.setup import boot, dialogue, dimmest, lamps
 
 every_model = pytest.mark.parametrize("model", MODELS)
 SAMPLE = (REPO / "etc/backlightd.toml").read_text()
@@ -208,6 +211,83 @@ def test_interrupted_at_any_question_it_changes_nothing(pi, how, display):
         assert terminal.code == 130 and pi.files == before
         assert not display or pi.brightness.read_text() == "200"
     assert answered > 5 and pi.files != before
+
+
+def at_a_line(number, act):
+    """Acts as the `number`th different line of the stepping down is first reached."""
+    seen, offer = set(), dimmest.offer
+    files = {module.__file__ for module in (contextlib, dialogue, dimmest, lamps)}
+
+    def trace(frame, event, argument):
+        line = frame.f_code.co_filename, frame.f_lineno
+        if event == "line" and line[0] in files and len(seen) < number:
+            seen.add(line)
+            if len(seen) == number:
+                act()
+        return trace
+
+    def traced(*arguments, **keywords):
+        sys.settrace(trace)
+        try:
+            return offer(*arguments, **keywords)
+        finally:
+            sys.settrace(None)
+
+    return traced
+
+
+def lose_the_terminal():
+    """Reads and requests then fail, and SIGHUP may come late or, under nohup, never."""
+    master, slave = os.openpty()
+    os.close(master)
+    os.dup2(slave, 0)
+
+
+@pytest.mark.parametrize(
+    ("act", "ending"),
+    [
+        (lambda: signal.raise_signal(signal.SIGINT), "n"),
+        (lambda: signal.raise_signal(signal.SIGHUP), CTRL_D),
+        (lose_the_terminal, "n"),
+    ],
+    ids=["Ctrl-C", "a signal after the end of input", "a terminal that has gone"],
+)
+def test_interrupted_at_any_line_the_light_comes_back(pi, monkeypatch, tmp_path, act, ending):
+    before = pi.boot(PI_4).with_a_display().files
+    acted = tmp_path / "acted"
+    for number in count(1):
+        with monkeypatch.context() as patch:
+            patch.setattr(dimmest, "offer", at_a_line(number, lambda: (acted.touch(), act())))
+            with pi.terminal() as terminal:
+                while question := terminal.question():
+                    if not acted.exists():
+                        terminal.type(ending if "Level 53" in question else "")
+        assert pi.brightness.read_text() == "200"
+        if not acted.exists():
+            break
+        assert terminal.code == 130 and pi.files == before
+        acted.unlink()
+    assert number > 50
+
+
+@pytest.mark.parametrize("how", ["Ctrl-C", "SIGTERM", "a lost connection"])
+def test_the_wait_for_a_password_or_a_silent_broker_can_be_interrupted(pi, monkeypatch, how):
+    monkeypatch.setattr("backlightd.mqtt.broker.PATIENCE_S", 3600)
+    before = pi.boot(PI_4).files
+    with socket.create_server((HOST, 0)) as server:
+        server.settimeout(PATIENCE_S)
+        broker = ("MQTT", f"{HOST}:{server.getsockname()[1]}")
+        with pi.terminal() as terminal:
+            terminal.answer([broker, ("User name", "panel")], until="Password")
+            INTERRUPTIONS[how](terminal)
+            assert (terminal.code or terminal.answer()) == 130
+        with pi.terminal() as terminal:
+            terminal.answer([broker], until="User name")
+            terminal.type("")
+            with server.accept()[0]:
+                INTERRUPTIONS[how](terminal)
+                assert (terminal.code or terminal.answer()) == 130
+    assert pi.files == before
 
 
 def test_a_signal_that_does_not_break_the_wait_still_ends_it(pi, monkeypatch):

@@ -16,11 +16,12 @@ from ...pins import Kind
 from .. import CONFIG, INTERRUPTED, MQTT_CONFIG, USAGE, complain, write
 from ..admin.doctor import INSTALL, is_installed
 from ..admin.system import DATA, has_systemd, run
-from . import boot, broker, changes, dimmest, display, interruptions, rules, wiring
+from . import boot, broker, changes, dimmest, display, rules, wiring
 from .changes import Change
 from .dialogue import Dialogue
 from .draft import Draft
 from .free_pins import FreePins
+from .interruptions import Interruptions
 
 PREAMBLE = """\
 # backlightd check explains this file, and man backlightd.toml has every key.
@@ -43,10 +44,10 @@ def setup(yes: bool, only_print: bool) -> int:
         raise BacklightError("this changes the system; run it with sudo, or add --print")
     if not (only_print or is_installed()):
         raise BacklightError(f"the service is not installed; first {INSTALL}")
-    talk = Dialogue(attended=not yes, on_stderr=only_print, interrupted=interruptions.catch())
+    talk = Dialogue(attended=not yes, on_stderr=only_print, interruptions=Interruptions())
     try:
         plan = _ask(talk, only_print)
-        interruptions.ignore()
+        talk.interruptions.ignore()
     except KeyboardInterrupt:
         talk.say("", "Nothing was changed.")
         return INTERRUPTED

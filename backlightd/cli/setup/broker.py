@@ -18,7 +18,7 @@ def offer(talk: Dialogue, path: Path) -> list[Change]:
         if answer.lower() == NONE:
             return []
         changes = _files(talk, path, answer if "://" in answer else f"mqtt://{answer}")
-        problem = _try(changes, path)
+        problem = _try(talk, changes, path)
         if problem and not talk.confirm(f"  {problem}. Keep this broker all the same?", False):
             raise BacklightError("Name it again, or answer none.")
         return changes
@@ -39,7 +39,7 @@ def _files(talk: Dialogue, path: Path, broker: str) -> list[Change]:
     return [Change(path, "\n".join([*lines, ""]).encode()), *secrets]
 
 
-def _try(changes: list[Change], path: Path) -> str | None:
+def _try(talk: Dialogue, changes: list[Change], path: Path) -> str | None:
     """Returns why the login fails. A mistake in the files is raised."""
     with tempfile.TemporaryDirectory() as folder:
         if (kept := path.with_name("mqtt.password")).exists():
@@ -56,7 +56,8 @@ def _try(changes: list[Change], path: Path) -> str | None:
     from ...mqtt.broker import Broker, BrokerError  # now that paho is known to be there
 
     try:
-        Broker(settings, password).close()
+        with talk.interruptions.at_once():
+            Broker(settings, password).close()
     except BrokerError as error:
         return str(error).replace(folder, str(path.parent))
     return None

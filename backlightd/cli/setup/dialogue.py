@@ -4,11 +4,13 @@ import os
 import select
 import termios
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from getpass import getpass
 from typing import TypeVar
 
 from ...errors import BacklightError, printable
 from .. import write
+from .interruptions import Interruptions
 
 T = TypeVar("T")
 
@@ -19,11 +21,16 @@ def _yes_or_no(answer: str) -> bool:
     return answer.lower().startswith("y")
 
 
+def _forget_what_was_typed() -> None:
+    with suppress(termios.error):  # the terminal has gone, which the next read finds
+        termios.tcflush(0, termios.TCIFLUSH)
+
+
 class Dialogue:
-    def __init__(self, attended: bool, on_stderr: bool, interrupted: int) -> None:
+    def __init__(self, attended: bool, on_stderr: bool, interruptions: Interruptions) -> None:
         self.attended = attended
+        self.interruptions = interruptions
         self._on_stderr = on_stderr
-        self._interrupted = interrupted  # a descriptor
 
     def say(self, *lines: object) -> None:
         for line in lines:
@@ -64,15 +71,16 @@ class Dialogue:
 
     def is_affirmed_within(self, prompt: str, seconds: float) -> bool:
         """By Enter. What was typed beforehand does not count."""
-        termios.tcflush(0, termios.TCIFLUSH)
+        _forget_what_was_typed()
         answer = self._read(prompt, seconds)
-        termios.tcflush(0, termios.TCIFLUSH)
+        _forget_what_was_typed()
         return answer is not None and answer.lower() in ("", "y", "yes")
 
     def secret(self, question: str) -> str:
         try:
-            return getpass(f"{question} ")
-        except EOFError:
+            with self.interruptions.at_once():
+                return getpass(f"{question} ")
+        except (EOFError, OSError):
             raise KeyboardInterrupt from None
         except UnicodeError:
             raise BacklightError("That is not UTF-8; check the terminal's settings.") from None
@@ -80,12 +88,12 @@ class Dialogue:
     def _read(self, prompt: str, patience_s: float | None = None) -> str | None:
         """A terminal gives a line for each read. None is silence."""
         write(printable(prompt), self._on_stderr)
-        ready = select.select([0, self._interrupted], [], [], patience_s)[0]
-        if self._interrupted in ready:
-            raise KeyboardInterrupt
+        ready = select.select([0, self.interruptions], [], [], patience_s)[0]
+        self.interruptions.check()
         if not ready:
             self.say("")
             return None
-        if not (line := os.read(0, 4096)):  # Ctrl-D
-            raise KeyboardInterrupt
-        return line.decode(errors="replace").strip()
+        with suppress(OSError):
+            if line := os.read(0, 4096):
+                return line.decode(errors="replace").strip()
+        raise KeyboardInterrupt  # Ctrl-D, or the terminal has gone
