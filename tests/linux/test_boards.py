@@ -29,6 +29,27 @@ def test_a_gpio_is_the_processors_whatever_the_device_tree_calls_it(board, model
 
 
 @every_model
+def test_no_name_hides_a_pin_that_is_high_from_reset(board, model, capsys):
+    label = board.boot(model).soc.label
+    board.lines[:] = [line._replace(path="/dev/gpiochip0") for line in board.lines]
+
+    def warnings(**keys):
+        (file := board.folder / "c").write_text(toml(a=keys))
+        assert check.check(str(file), quiet=True) == 0
+        return capsys.readouterr().err
+
+    for name in ("GPIO4", "pin 7", f"{label}:4", "gpiochip0:4", "/dev/gpiochip0 4", "GPIO_GCLK"):
+        assert warnings(chip="tps61165", easyscale=name).count("up from reset") == 1
+    assert warnings(chip="tps61165", easyscale="gpiochip0:9") == ""
+    assert "reset" not in warnings(chip="tlc5960", pwm="GPIO18", fault="gpiochip0:4")
+
+
+def test_doctor_only_warns_of_such_a_name(board):
+    assert board.boot(PI_4).problems(toml(a=PANEL | {"easyscale": "GPIO_GCLK"})) == []
+    assert any('write "GPIO4"' in each for each in board.warnings)
+
+
+@every_model
 def test_pwm_by_its_pin(board, model):
     soc = board.boot(model).soc
     for name, offset in (("GPIO18", 0), ("pin 35", 1)):

@@ -26,7 +26,7 @@ def check(path: str, quiet: bool) -> int:
         pins = lookup.survey(found)
         errors += [f"{path}: {text}" for text in pins.mistakes]
         # A device may yet appear, and the daemon waits for it.
-        warnings += [f"{path}: {text}" for text in pins.missing + pins.doubts]
+        warnings += [f"{path}: {text}" for text in pins.missing + pins.doubts + pins.warnings]
     elif not quiet:
         say("Pin names were not looked up, as no GPIO chip can be read here.")
     complain("backlightd", *(f"warning: {text}" for text in warnings), *errors)

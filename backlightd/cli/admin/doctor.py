@@ -56,7 +56,7 @@ def _examine(path: str) -> tuple[list[str], list[str]]:
         found = config.Config()
         problems += error.args
     pins = lookup.survey(found)
-    warnings = list(found.warnings)
+    warnings = [*found.warnings, *pins.warnings]
     problems += pins.mistakes + pins.missing + pins.doubts
     for each in pins.found:
         problems += [f"{each.where}: {problem}" for problem in _pin(each)]

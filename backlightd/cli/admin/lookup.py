@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from typing import NamedTuple
 
+from ... import boards
 from ...config import Config
 from ...errors import HardwareError, NotFound
 from ...linux import backlight, display, sensors
@@ -24,6 +25,7 @@ class Survey(NamedTuple):
     mistakes: list[str]  # wrong on this board, whatever is plugged in later
     missing: list[str]
     doubts: list[str]
+    warnings: list[str]  # which stand in nobody's way
 
 
 def on_a_board() -> bool:
@@ -32,7 +34,7 @@ def on_a_board() -> bool:
 
 
 def survey(config: Config) -> Survey:
-    result = Survey([], [], [], [])
+    result = Survey([], [], [], [], [])
     owners: dict[Hashable, Found] = {}
     for settings in config.backlights:
         for key, address in settings.needs.items():
@@ -45,7 +47,20 @@ def survey(config: Config) -> Survey:
                 f"{each.where}: {each.address.name} is also {first.where}, under another name; "
                 "give each its own pin"
             )
+    driven = {each.address for one in config.backlights for each in one.light.wiring.inputs}
+    result.warnings.extend(
+        f"{each.where}: {each.address.name} is {name}, which a Raspberry Pi pulls up from reset; "
+        f'write "{name}", so that check can tell whether that lights the chip'
+        for each in result.found
+        if each.address in driven and (name := _pulled_up_in_disguise(each))
+    )
     return result
+
+
+def _pulled_up_in_disguise(found: Found) -> str | None:
+    """The parser has no board, so it judges a pin at rest by its name."""
+    name = f"GPIO{found.pin.pi_gpio}" if isinstance(found.pin, gpio.Line) else None
+    return name if name in boards.PULLED_UP_FROM_RESET - {identity(found.address)} else None
 
 
 def _look_up(where: str, address: Address, result: Survey) -> None:
