@@ -244,7 +244,9 @@ class Driver:
             await self._go_to(look, wanted, time, time + FADE_STEP_S)
             return None
         step_s = (fade.ends - fade.starts) / self.chip.most_steps
-        due = max(self._next_step, min(fade.ends, self._written_at + step_s))
+        due = self._next_step
+        if self._shown not in (None, UNKNOWN):  # or a restarted chip would wait in the dark
+            due = max(due, min(fade.ends, self._written_at + step_s))
         if wanted and wanted != self._shown and not urgent and time < due:
             return due - time
         woke_for_a_step = 0 <= time - self._next_step < FADE_STEP_S

@@ -222,6 +222,14 @@ class Light(RuleBasedStateMachine):
             await world.restart_the_chip(world.call("ClearFaults"))
 
     @step()
+    async def glitch(self, world, judge):
+        model = world.board.model
+        if world.failure == "fet-short" and not model.failure:
+            model.inject(world.failure)
+            await asyncio.sleep(0.001)
+            model.inject(None)
+
+    @step()
     async def suspend(self, world, judge):
         for asleep in (True, False):
             judge.asleep = asleep

@@ -211,3 +211,16 @@ async def test_a_long_fade_wakes_seldom():
     before = loop.turns
     await sleep(5400.05)
     assert shown(bench) == 20 and loop.turns - before < 5 * 5400  # and not 60 steps a second
+
+
+async def test_a_chip_that_restarts_in_a_long_fade_does_not_wait_for_its_next_step():
+    bench = await Bench(TV)
+    bench.light.set_brightness(100, 5_400_000)
+    await sleep(1.4)
+    before = bench.current
+    bench.board.model.inject("fet-short")
+    await sleep(0.001)
+    bench.board.model.inject(None)
+    assert bench.current == 0
+    await sleep(0.1)
+    assert bench.current == pytest.approx(before, abs=0.001)

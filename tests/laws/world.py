@@ -88,7 +88,7 @@ class World:
         self.judge = judge.Judge(judged, len(self._wire()), floor, now())
         self.bus = Bus(self.judge.inhibitors)
         self.state, self.light, self.broken = {}, None, None
-        self.restarting, self._tripped_at = False, None
+        self._clearing, self._cut_until, self._tripped_at = False, 0, None
         self._serving = ExitStack()
         asyncio.get_running_loop().before_waiting = self._watch
 
@@ -113,8 +113,13 @@ class World:
     def __getitem__(self, name):
         return BACKLIGHT_PROPERTIES[name].get(self.light)
 
+    @property
+    def restarting(self):
+        return self._clearing or now() < self._cut_until
+
     def tell_the_judge(self, **news):
-        if any(shown := self._wire()) or not self.restarting:
+        comes_back = self.restarting and any(self.judge.fade.at(now()))
+        if any(shown := self._wire()) or not comes_back:
             self.judge.shown = shown
         self.judge.update(now(), self.wall.now(), **news)
 
@@ -128,6 +133,8 @@ class World:
 
     def _watch(self):
         """Whatever lasts for any time at all is judged."""
+        if "XFLT" in self.board.wires and not self.board.wires["XFLT"].wave.duty:
+            self._cut_until = now() + judge.LAG_S  # the guard cuts before it knows of a fault
         if self.light and not self.broken:
             self.tell_the_judge()
             tripped = self.light.protection.keeps_dark
@@ -178,9 +185,9 @@ class World:
         self._watch()
 
     async def restart_the_chip(self, request):
-        self.restarting = True
+        self._clearing = True
         await request
-        self.restarting, self.judge.excused_until = False, now() + judge.LAG_S
+        self._clearing, self.judge.excused_until = False, now() + judge.LAG_S
 
     async def touch(self):
         self.tell_the_judge()
