@@ -15,7 +15,7 @@ def test_an_ordinary_boot_and_shutdown():
     service.wait()
     assert 0 < reached_ns("backlightd", "ExecMainStart") < reached_ns("sysinit.target")
     service["hmi"].becomes("on")
-    assert rig.judge("tps61163").codes == [95]
+    assert until(lambda: rig.judge("tps61163").codes) == [95]
     assert "cycle" not in run("journalctl", "-b", "-q", "_PID=1").stdout
 
     # All that a shutdown does before it unmounts.

@@ -127,7 +127,7 @@ def test_isolation_counts_only_while_running_and_a_passing_fault_heals(start):
     until(lambda: light.Faults == ["isolated"])
     rig.ctl("level 25 0")
     light.becomes("on")
-    assert rig.levels("gpio23")[-1] == 1
+    until(lambda: rig.levels("gpio23")[-1] == 1)
 
 
 def test_chattering_lines_flood_nothing(start):
@@ -183,7 +183,7 @@ def test_a_fault_line_whose_chip_vanishes(start, gpio_sim):
     assert light.State == "on"
     (chip / "live").write_text("0")
     light.becomes("unavailable")
-    assert rig.levels("gpio7") == [1, 0]  # unwatched, so not fed
+    until(lambda: rig.levels("gpio7") == [1, 0])  # unwatched, so not fed
     (chip / "live").write_text("1")
     light.becomes("on")
 
