@@ -72,6 +72,9 @@ class Wall:
 
     def set(self, utc, day="2026-06-10"):
         unix_time = calendar.timegm(time.strptime(f"{day} {utc}:00"[:19], "%Y-%m-%d %H:%M:%S"))
+        self.set_unix_time(unix_time)
+
+    def set_unix_time(self, unix_time):
         self._offset = unix_time - asyncio.get_running_loop().time()
         if self._on_set:
             self._on_set()

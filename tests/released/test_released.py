@@ -1,7 +1,7 @@
 """What each release's users have stored, and written programs against. Never edit these files.
 
 Each folder has a release's examples, a state file that it wrote, and what it printed. 0.1.0 is
-commit 4c0686b, and 0.2.0 is c0b02df.
+commit 4c0686b, 0.2.0 is c0b02df, and 0.3.0 is 026e4c2.
 """
 
 import json

@@ -1,0 +1,45 @@
+"""The MQTT topics of each release. Its mqtt.json holds what its bridge retained and obeyed."""
+
+import json
+from pathlib import Path
+
+import pytest
+from harness import until
+from mosquitto import HOST, Bridge, Listener, Mosquitto
+
+RECORDS = sorted(Path(__file__).parent.glob("*/mqtt.json"))
+
+
+def still_holds(old, new):
+    """A later release may add keys, and has a version of its own."""
+    if not isinstance(old, dict):
+        return old == new
+    return all(
+        key == "sw_version" or still_holds(value, new.get(key)) for key, value in old.items()
+    )
+
+
+@pytest.mark.parametrize("path", RECORDS, ids=lambda path: path.parent.name)
+def test_its_topics_say_and_do_the_same(path, bus, start, tmp_path, request):
+    record = json.loads(path.read_text())
+    broker = Mosquitto(tmp_path).start()
+    request.addfinalizer(broker.kill)
+    hears = Listener(broker)
+    request.addfinalizer(hears.close)
+    daemon = start(record["config"], "--simulate")
+    request.addfinalizer(Bridge(bus, tmp_path, f"mqtt://{HOST}:{broker.port}").start().stop)
+
+    until(lambda: hears.latest.keys() >= record["retained"].keys() and hears.status == "online")
+    for topic, old in record["retained"].items():
+        new = hears.latest[topic]
+        assert still_holds(old, json.loads(new) if isinstance(old, dict) else new), topic
+
+    for number, step in enumerate(record["commands"]):
+        if step["backlightctl"]:
+            daemon.ctl("-d", "a", *step["backlightctl"].split())
+        hears.send(step["topic"], step["payload"])
+        # Commands are obeyed in order, so this shows when one that changes nothing has been.
+        hears.send("b/keep_awake", "OFF" if number % 2 else "ON")
+        hears.sees("b", keep_awake=not number % 2)
+        name = step["topic"].partition("/")[0]
+        hears.sees(name, **step["state"] | ({"keep_awake": not number % 2} if name == "b" else {}))
