@@ -176,7 +176,7 @@ class InputUser(NamedTuple):
 
     names: tuple[str, ...] | None  # patterns; None is all of those
     idles_after_s: float
-    on_use: Callable[[float], None]  # with the time of the press that began it
+    on_use: Callable[[float, str], None]  # when the press that began it came, and the device's name
     on_problem: Callable[[str, bool], None]  # empty once it is over; and whether use goes unheard
     swallows: Callable[
         [bool], bool
@@ -197,8 +197,8 @@ class KeyUser(NamedTuple):
     names: tuple[str, ...] | None  # patterns; None is every device that has one of them
     keys: frozenset[int]
     dial: int
-    on_press: Callable[[int, float], None]  # which, and when
-    on_turn: Callable[[int, float], None]  # by how many clicks, and when
+    on_press: Callable[[int, float, str], None]  # which, when, and on which device
+    on_turn: Callable[[int, float, str], None]  # by how many clicks, when, and on which device
     on_problem: Callable[[str, bool], None]
 
 

@@ -2,18 +2,21 @@
 
 import asyncio
 import calendar
+import math
 import selectors
 import time
 import tomllib
 from contextlib import contextmanager, nullcontext
 from types import SimpleNamespace
 
-from harness import toml
+from harness import INTERFACE, toml
 
 from backlightd import alarm, config
-from backlightd.bus.interface import BACKLIGHT_PROPERTIES
+from backlightd.bus.interface import BACKLIGHT_PROPERTIES, METHODS
 from backlightd.daemon.running import Running
+from backlightd.light import request
 from backlightd.light.driver import Ending
+from backlightd.light.history import History
 from backlightd.linux import clock
 from backlightd.memory.store import Store
 from backlightd.sim.board import SimBoard
@@ -102,6 +105,50 @@ def settings(keys):
     return parse(keys).light
 
 
+PROGRAM = request.Source("program", "a test")
+
+
+class Remote:
+    """A backlight with short names for its D-Bus methods. All else is the backlight's own."""
+
+    def __init__(self, driver):
+        self._driver = driver
+
+    def __getattr__(self, name):
+        return getattr(self._driver.light, name)
+
+    def call(self, member, *args):
+        method = METHODS[INTERFACE][member]
+        return method.run(self._driver, *[PROGRAM] * method.changes, *args)
+
+    def _fading(member):
+        return lambda self, value, fade_ms=0: self.call(member, value, fade_ms)
+
+    set_brightness, show = _fading("SetBrightness"), _fading("ShowBrightness")
+    preset, step = _fading("PresetBrightness"), _fading("StepBrightness")
+    set_level, set_dim = _fading("SetLevel"), _fading("SetDim")
+    set_power, set_zones = _fading("SetPower"), _fading("SetZones")
+
+    def sleep(self):
+        self.call("Sleep")
+
+    def inhibit(self, caller, why):
+        self.call("Inhibit", caller, why)
+
+    def uninhibit(self, caller):
+        self.call("Uninhibit", caller)
+
+    def wake(self, began_at=math.inf):
+        self.submit(request.Request(PROGRAM, request.Touch(began_at)))
+
+    def follow(self, percent):
+        """As a write to its mirror does."""
+        self.submit(request.Request(request.DEVICE_WRITE, request.SetBrightness(percent)))
+
+    def set_suspended(self, suspended):
+        self.submit(request.Request(request.DAEMON, request.Suspend(suspended)))
+
+
 class Bench:
     """`await Bench(keys)` gives a lit backlight."""
 
@@ -111,12 +158,13 @@ class Bench:
         self.board = SimBoard(self.settings, 100_000, self.supplies)
         self.model = self.board.model
         self.store = store or Store(None, on_problem=print)
-        self.events = []
+        self.events, self.history = [], History(None)
         asyncio.get_running_loop().benches.append(self)  # or its tasks could be collected
 
     def __await__(self):
-        self.running = Running(self.settings, self.board, self.store, self.rails, None)
-        self.light, self.driver = self.running.light, self.running.driver
+        parts = self.board, self.store, self.rails, self.history
+        self.running = Running(self.settings, *parts, carried=None)
+        self.light, self.driver = Remote(self.running.driver), self.running.driver
         self.light.protection.faulted.listen(lambda *event: self.events.append(event))
         yield from self.applied().__await__()
         return self
@@ -145,7 +193,7 @@ class Bench:
         return await self.applied()
 
     async def clear(self):
-        self.driver.clear_faults()
+        self.light.call("ClearFaults")
         return await self.applied()
 
     def __getitem__(self, name):
@@ -153,7 +201,7 @@ class Bench:
         return BACKLIGHT_PROPERTIES[name].get(self.light)
 
     def __setitem__(self, name, value):
-        BACKLIGHT_PROPERTIES[name].set(self.light, value)
+        BACKLIGHT_PROPERTIES[name].set(self.light, PROGRAM, value)
 
     @property
     def saved(self):

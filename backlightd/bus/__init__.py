@@ -14,6 +14,7 @@ PROPERTIES = "org.freedesktop.DBus.Properties"
 OBJECT_MANAGER = "org.freedesktop.DBus.ObjectManager"
 STANDARD_ERROR = "org.freedesktop.DBus.Error."
 TIMEOUT_S = 25
+BRIDGE_PROCESS = "backlightd-mqtt"  # the name that the MQTT bridge gives its process
 
 
 def address(session: bool) -> str | None:

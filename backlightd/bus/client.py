@@ -107,7 +107,7 @@ class Client:
         kind = name.rpartition(".")[2]
         if kind == "AccessDenied":
             return Denied(
-                "only root and the group video may change this; run: sudo adduser $USER video, "
+                "only root and the group video may do this; run: sudo adduser $USER video, "
                 "and log in again"
             )
         if kind == "InvalidArgs":

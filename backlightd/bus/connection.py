@@ -73,6 +73,7 @@ class Connection(MessageBus):
         self._outbox = bytearray()
         self._fds: list[int] = []
         self._owed = 0
+        self._pauses = 0
         self._turns = Turns(self._serve, self._refuse)
 
     async def ask(
@@ -115,6 +116,15 @@ class Connection(MessageBus):
             self.send(answer)
         elif call.wants_reply:
             self._write(call.empty_return(self.next_serial()))
+        self._regulate()
+
+    def pause_calls(self) -> None:
+        """Let further calls wait their turn, until as many calls of `resume_calls`."""
+        self._pauses += 1
+        self._regulate()
+
+    def resume_calls(self) -> None:
+        self._pauses -= 1
         self._regulate()
 
     def emit(self, path: str, interface: str, member: str, signature: str, *body: object) -> None:
@@ -179,7 +189,7 @@ class Connection(MessageBus):
         return not self._outbox
 
     def _regulate(self) -> None:
-        self._turns.pause(self._owed >= MOST_OWED or bool(self._outbox))
+        self._turns.pause(self._owed >= MOST_OWED or bool(self._outbox or self._pauses))
 
     def _serve(self, call: Received) -> None:
         self._owed += 1

@@ -2,21 +2,26 @@
 
 from collections.abc import Callable, Iterator
 from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, cast
 
-from ..errors import InvalidValue
+from ..errors import InvalidValue, printable
+from ..light import request
 from ..light.backlight import Backlight
 from ..light.driver import Driver
+from ..light.request import Change, Request, Source
 from . import INTERFACE, OBJECT_MANAGER, PROPERTIES
 
+MOST_KEEPERS_NAMED = 16
 INTROSPECTABLE = "org.freedesktop.DBus.Introspectable"
 PEER = "org.freedesktop.DBus.Peer"
 
 
 class Property(NamedTuple):
+    """A D-Bus property. It is writable if it has a `set`, which is told who writes."""
+
     signature: str
     get: Callable[[Backlight], object]
-    set: Callable[[Backlight, Any], None] | None = None
+    set: Callable[[Backlight, Source, Any], None] | None = None
 
 
 class Reply(Enum):
@@ -26,13 +31,26 @@ class Reply(Enum):
 
 
 class Method(NamedTuple):
-    """Arguments are written "TYPE NAME, TYPE NAME"."""
+    """A D-Bus method. Its arguments are written "TYPE NAME, TYPE NAME".
+
+    `run` is given the driver, then the caller's Source if the method `changes` something, then the
+    caller's name if it is `per_caller`, and then the arguments.
+    """
 
     takes: str = ""
     gives: str = ""
     run: Callable[..., object] | None = None
     reply: Reply = Reply.AT_ONCE
-    per_caller: bool = False  # it is given the caller's name, and lasts while that is on the bus
+    changes: bool = False
+    per_caller: bool = False  # its effect lasts while the caller is on the bus
+
+
+class LightSensor(Protocol):
+    """The commands of the rule `ambient`."""
+
+    def set_auto(self, on: bool, source: Source) -> None: ...
+
+    def reset(self, source: Source) -> None: ...
 
 
 def arguments(text: str) -> list[list[str]]:
@@ -45,7 +63,19 @@ def _statistics(driver: Driver) -> dict[str, int]:
 
 
 def _ceilings(light: Backlight) -> dict[str, float]:
-    return {name: at for name, at in (light.ceilings | {"dim": light.dim}).items() if at < 100}
+    ceilings = {name: each.percent for name, each in light.decided.ceilings.items()}
+    return {name: at for name, at in (ceilings | {"dim": light.controls.dim}).items() if at < 100}
+
+
+def _idle(light: Backlight) -> object:
+    if light.activity.asleep:
+        return "off"
+    return light.rules["idle"].properties()["Idle"] if "idle" in light.rules else "active"
+
+
+def _kept_awake_by(light: Backlight) -> list[str]:
+    names = dict.fromkeys((*light.activity.present, *light.activity.inhibitors.values()))
+    return [printable(name) for name in list(names)[:MOST_KEEPERS_NAMED]]
 
 
 def _features(light: Backlight) -> list[str]:
@@ -57,31 +87,72 @@ def _fault_history(driver: Driver) -> list[list[object]]:
     return [list(event) for event in driver.light.protection.history]
 
 
-def _of_light(method: Callable[..., object]) -> Callable[..., object]:
-    return lambda driver, *args: method(driver.light, *args)
+def _history(driver: Driver) -> list[list[object]]:
+    return [
+        [round(1e6 * first_at), round(1e6 * last_at), changes, result, round(1e3 * fade_s), *cause]
+        for first_at, last_at, changes, result, fade_s, *cause in driver.light.history.entries
+    ]
 
 
-def _fading(request: Callable[..., object], takes: str, gives: str = "") -> Method:
-    reply = Reply.WHEN_SHOWN_UNLESS_FADING
-    return Method(f"{takes}, u fade_ms", gives, _of_light(request), reply)
+def _writing(change: Callable[[Any], Change]) -> Callable[[Backlight, Source, Any], None]:
+    """The `set` of a property whose value makes that change."""
+    return lambda light, source, value: light.submit(Request(source, change(value)))
 
 
-def _of_rule(
-    name: str, signature: str, *, rule: str, without: object, writable_with: str = ""
-) -> dict[str, Property]:
-    """It is there even `without` the rule that owns it."""
+def _fading(change: Callable[..., Change], takes: str = "") -> Method:
+    """A method that makes that change from its arguments, and also takes the time of a fade."""
 
-    def read(light: Backlight) -> object:
-        return light.rules[rule].properties()[name] if rule in light.rules else without
+    def run(driver: Driver, source: Source, *args: Any) -> None:
+        driver.light.submit(Request(source, change(*args[:-1]), args[-1] / 1000))
 
-    def write(light: Backlight, value: object) -> None:
-        if rule in light.rules:
-            light.rules[rule].set_property(name, value)
-        elif value != without:
-            fix = f"add [backlight.{light.name}.{rule}] to the configuration"
-            raise InvalidValue(f"{light.name} has no {writable_with}; {fix}.")
+    takes = f"{takes}, u fade_ms" if takes else "u fade_ms"
+    return Method(takes, "", run, Reply.WHEN_SHOWN_UNLESS_FADING, changes=True)
 
-    return {name: Property(signature, read, write if writable_with else None)}
+
+def _at_once(change: Callable[[], Change]) -> Method:
+    """A method that makes that change, and takes no arguments."""
+
+    def run(driver: Driver, source: Source) -> None:
+        driver.light.submit(Request(source, change()))
+
+    return Method(run=run, reply=Reply.WHEN_SHOWN, changes=True)
+
+
+def _step(driver: Driver, source: Source, delta: float, fade_ms: int) -> float:
+    driver.light.submit(Request(source, request.Step(delta), fade_ms / 1000))
+    return driver.light.decided.chosen
+
+
+def _inhibit(driver: Driver, source: Source, caller: str, why: str) -> None:
+    if caller not in driver.light.activity.inhibitors:
+        driver.light.log.info("%s keeps it from idling: %.200s", caller, why)
+    driver.light.submit(Request(source, request.Inhibit(caller, True, why)))
+
+
+def uninhibit(driver: Driver, source: Source, caller: str) -> None:
+    if caller in driver.light.activity.inhibitors:
+        driver.light.submit(Request(source, request.Inhibit(caller, False)))
+
+
+def _light_sensor(light: Backlight) -> LightSensor:
+    if "ambient" not in light.rules:
+        fix = f"add [backlight.{light.name}.ambient] to the configuration"
+        raise InvalidValue(f"{light.name} has no light sensor; {fix}.")
+    return cast(LightSensor, light.rules["ambient"])
+
+
+def _set_auto(light: Backlight, source: Source, on: bool) -> None:
+    if on or "ambient" in light.rules:
+        _light_sensor(light).set_auto(on, source)
+
+
+def _reset_auto(driver: Driver, source: Source) -> None:
+    _light_sensor(driver.light).reset(source)
+
+
+def _of_rule(rule: str, name: str, without: object) -> Callable[[Backlight], object]:
+    """The `get` of a rule's property, which reads as `without` if the rule is not configured."""
+    return lambda light: light.rules[rule].properties()[name] if rule in light.rules else without
 
 
 BACKLIGHT_PROPERTIES = {
@@ -89,20 +160,24 @@ BACKLIGHT_PROPERTIES = {
     "Chip": Property("s", lambda light: light.settings.chip),
     "Dimming": Property("s", lambda light: light.settings.wiring.dimming),
     "Features": Property("as", _features),
-    "Brightness": Property("d", lambda light: light.brightness, Backlight.set_brightness),
-    "Power": Property("b", lambda light: light.power, Backlight.set_power),
-    "Zones": Property("ad", lambda light: list(light.zones), Backlight.set_zones),
-    **_of_rule("AutoBrightness", "b", rule="ambient", without=False, writable_with="light sensor"),
-    **_of_rule("Lux", "d", rule="ambient", without=-1.0),
-    "Dim": Property("d", lambda light: light.dim, Backlight.set_dim),
+    "Brightness": Property("d", lambda light: light.brightness, _writing(request.SetBrightness)),
+    "Power": Property("b", lambda light: light.power, _writing(request.SetPower)),
+    "Zones": Property("ad", lambda light: list(light.controls.zones), _writing(request.SetZones)),
+    "AutoBrightness": Property("b", _of_rule("ambient", "AutoBrightness", False), _set_auto),
+    "Lux": Property("d", _of_rule("ambient", "Lux", -1.0)),
+    "Corrections": Property("a(dd)", _of_rule("ambient", "Corrections", [])),
+    "Shift": Property("d", _of_rule("ambient", "Shift", 0.0)),
+    "Dim": Property("d", lambda light: light.controls.dim, _writing(request.SetDim)),
+    "Hold": Property("d", lambda light: -1.0 if light.decided.hold is None else light.decided.hold),
     "EffectiveBrightness": Property("d", lambda light: light.effective_brightness),
     "Ceilings": Property("a{sd}", _ceilings),
-    "Fading": Property("b", lambda light: light.course.fading),
-    **_of_rule("Idle", "s", rule="idle", without="active"),
+    "Fading": Property("b", lambda light: light.fade.fading),
+    "Idle": Property("s", _idle),
+    "KeptAwakeBy": Property("as", _kept_awake_by),
     "Level": Property("u", lambda light: light.level),
     "MinLevel": Property("u", lambda light: light.curve.scale.lowest),
     "MaxLevel": Property("u", lambda light: light.curve.scale.highest),
-    **_of_rule("Limit", "d", rule="thermal", without=100.0),
+    "Limit": Property("d", _of_rule("thermal", "Limit", 100.0)),
     "CurrentMilliamps": Property("d", lambda light: light.current_ma),
     "State": Property("s", lambda light: light.state),
     "Faults": Property("as", lambda light: list(light.protection.active)),
@@ -111,25 +186,36 @@ BACKLIGHT_PROPERTIES = {
 
 METHODS = {
     INTERFACE: {
-        "SetBrightness": _fading(Backlight.set_brightness, takes="d percent"),
-        "PresetBrightness": _fading(Backlight.preset, takes="d percent"),
-        "SetLevel": _fading(Backlight.set_level, takes="u level"),
-        "StepBrightness": _fading(Backlight.step, takes="d delta", gives="d brightness"),
-        "SetDim": _fading(Backlight.set_dim, takes="d percent"),
-        "SetPower": _fading(Backlight.set_power, takes="b on"),
-        "SetZones": _fading(Backlight.set_zones, takes="ad zones"),
-        "Wake": Method(run=_of_light(Backlight.wake), reply=Reply.WHEN_SHOWN),
-        "Sleep": Method(run=_of_light(Backlight.sleep), reply=Reply.WHEN_SHOWN),
-        "Inhibit": Method(takes="s why", run=_of_light(Backlight.inhibit), per_caller=True),
-        "Uninhibit": Method(run=_of_light(Backlight.uninhibit), per_caller=True),
-        "ClearFaults": Method(run=Driver.clear_faults, reply=Reply.WHEN_SHOWN),
+        "SetBrightness": _fading(request.SetBrightness, takes="d percent"),
+        "ShowBrightness": _fading(request.ShowBrightness, takes="d percent"),
+        "PresetBrightness": _fading(request.PresetBrightness, takes="d percent"),
+        "SetLevel": _fading(request.SetLevel, takes="u level"),
+        "StepBrightness": Method(
+            "d delta, u fade_ms", "d brightness", _step, Reply.WHEN_SHOWN_UNLESS_FADING, True
+        ),
+        "StepPreset": _fading(request.StepPreset, takes="d delta"),
+        "SetDim": _fading(request.SetDim, takes="d percent"),
+        "SetPower": _fading(request.SetPower, takes="b on"),
+        "Toggle": _fading(request.Toggle),
+        "TurnOn": _fading(request.TurnOn, takes="d percent"),
+        "TurnOff": _fading(request.TurnOff, takes="d percent"),
+        "SetZones": _fading(request.SetZones, takes="ad zones"),
+        "ResetAutoBrightness": Method(run=_reset_auto, reply=Reply.WHEN_SHOWN, changes=True),
+        "Wake": _at_once(request.Wake),
+        "WakeWithFade": _fading(request.Wake),
+        "Sleep": _at_once(request.Sleep),
+        "Inhibit": Method(takes="s why", run=_inhibit, changes=True, per_caller=True),
+        "Uninhibit": Method(run=uninhibit, changes=True, per_caller=True),
+        "ClearFaults": Method(run=Driver.clear_faults, reply=Reply.WHEN_SHOWN, changes=True),
+        "GetWireLevel": Method(gives="i level", run=lambda driver: driver.wire_level),
+        "GetHistory": Method(gives="a(ttudusss) entries", run=_history),
         "GetStatistics": Method(gives="a{st} counts", run=_statistics),
         "GetFaultHistory": Method(gives="a(tsb) events", run=_fault_history),
     },
     PROPERTIES: {
         "Get": Method(takes="s interface, s name", gives="v value"),
         "GetAll": Method(takes="s interface", gives="a{sv} properties"),
-        "Set": Method(takes="s interface, s name, v value", reply=Reply.WHEN_SHOWN),
+        "Set": Method(takes="s interface, s name, v value", reply=Reply.WHEN_SHOWN, changes=True),
     },
     OBJECT_MANAGER: {"GetManagedObjects": Method(gives="a{oa{sa{sv}}} objects")},
     INTROSPECTABLE: {"Introspect": Method(gives="s xml")},

@@ -1,4 +1,4 @@
-"""What logind knows: that the system is about to sleep, and that Plasma is running."""
+"""Hears from logind that the system is about to sleep, and delays that for the chips."""
 
 import asyncio
 import os
@@ -58,12 +58,3 @@ async def _inhibit(bus: Connection, inhibitor: ExitStack) -> None:
     except DBusError as error:  # logind passes on whatever kept it from asking polkit
         if not error.type.endswith(NO_LOGIND):
             log.warning("logind will not delay sleep for the backlights; install polkitd")
-
-
-async def plasma_runs(bus: Connection) -> bool:
-    """The service sees no other process, but Plasma's power manager always holds an inhibitor."""
-    try:
-        (held,) = await bus.ask(LOGIND, PATH, f"{LOGIND}.Manager.ListInhibitors", autostart=False)
-    except (NoBus, DBusError):
-        return False
-    return any(who == "PowerDevil" for _, who, *_ in held)

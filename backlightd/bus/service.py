@@ -1,7 +1,7 @@
 """Answers calls and sends signals for the backlights."""
 
 import asyncio
-from collections.abc import Iterable, Iterator
+from collections.abc import Awaitable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
@@ -13,7 +13,7 @@ from dbus_next.signature import Variant
 from ..alarm import now, spawn
 from ..errors import BacklightError, InvalidValue
 from ..light.driver import Driver
-from ..light.plasma import PlasmasDimming
+from ..light.request import Source
 from ..logs import log
 from . import INTERFACE, NAME, OBJECT_MANAGER, PROPERTIES, ROOT, STANDARD_ERROR, object_path
 from .callers import Callers, caller_on
@@ -28,8 +28,9 @@ from .interface import (
     Reply,
     arguments,
     introspect,
+    uninhibit,
 )
-from .logind import plasma_runs
+from .programs import Programs
 
 SIGNAL_GAP_S = 0.05
 _EVERYWHERE = (PROPERTIES, INTROSPECTABLE, PEER)
@@ -53,6 +54,11 @@ def _variants(values: dict[str, object]) -> dict[str, Variant]:
     return {name: Variant(BACKLIGHT_PROPERTIES[name].signature, v) for name, v in values.items()}
 
 
+def _inhibitor_left(driver: Driver, caller: str) -> None:
+    program = driver.light.activity.inhibitors.get(caller, "").partition(": ")[0]
+    uninhibit(driver, Source("mqtt" if program == "MQTT" else "program", program), caller)
+
+
 class Service:
     """Outlives any one connection."""
 
@@ -63,6 +69,8 @@ class Service:
         self._dirty: set[str] = set()
         self._quiet_until = 0.0
         self._callers: Callers | None = None
+        self._programs: Programs | None = None
+        self._put_off: asyncio.Task[None] | None = None  # kept so that it is not collected
         for driver in drivers:
             self.add(driver)
 
@@ -81,25 +89,17 @@ class Service:
     def without_a_bus(self) -> None:
         """Those who are remembered as inhibitors have gone with it."""
         for driver in self._drivers.values():
-            for caller in list(driver.light.presence.inhibitors):
-                driver.light.uninhibit(caller)
+            for caller in list(driver.light.activity.inhibitors):
+                _inhibitor_left(driver, caller)
 
     def _follow_inhibitors(self, driver: Driver) -> None:
         if self._callers:
-            for caller in driver.light.presence.inhibitors:
+            for caller in driver.light.activity.inhibitors:
                 self._callers.follow(caller)
 
     def _left(self, caller: str) -> None:
         for driver in self._drivers.values():
-            driver.light.uninhibit(caller)
-
-    def _look_for_plasma(self, dimming: PlasmasDimming) -> None:
-        async def look(bus: Connection) -> None:
-            if await plasma_runs(bus):
-                dimming.confirm()
-
-        if self._bus:
-            spawn(look(self._bus))
+            _inhibitor_left(driver, caller)
 
     def add(self, driver: Driver) -> None:
         path = object_path(driver.light.name)
@@ -107,9 +107,6 @@ class Service:
         values = self._announced[path] = _values(driver)
         driver.light.changed.listen(partial(self._changed, path))
         driver.light.protection.faulted.listen(partial(self._emit, path, INTERFACE, "Fault", "sb"))
-        if driver.others:
-            plasma = driver.others.plasma
-            plasma.suspected.listen(partial(self._look_for_plasma, plasma))
         self._follow_inhibitors(driver)
         added = {INTERFACE: _variants(values)}
         self._emit(ROOT, OBJECT_MANAGER, "InterfacesAdded", "oa{sa{sv}}", path, added)
@@ -173,15 +170,20 @@ class Service:
 
     def _handle(self, bus: Connection, call: Received) -> None:
         method, driver = self._method(call), self._drivers.get(call.path)
+        source = None
+        if method.changes and not (source := self._source(bus, call)):
+            return
         args = call.body()
         if method.per_caller:
             args.insert(0, caller_on(bus, call.sender))
             if self._callers:  # or it is followed once we have our name
                 self._callers.follow(args[0])
-        if method.run:
-            result = method.run(driver, *args)
+        if not method.run:
+            result = self._standard_call(call, driver, args, source)
+        elif source:
+            result = method.run(driver, source, *args)
         else:
-            result = self._standard_call(call, driver, args)
+            result = method.run(driver, *args)
         answer = (_signature(method.gives), result) if method.gives else ("",)
 
         def finish(error: BacklightError | None = None) -> None:
@@ -197,7 +199,28 @@ class Service:
         else:
             driver.when_applied(finish)
 
-    def _standard_call(self, call: Received, driver: Driver | None, args: list[Any]) -> object:
+    def _source(self, bus: Connection, call: Received) -> Source | None:
+        """Say who is calling. For a new caller, return None and handle its call once we know."""
+        if not self._programs or self._programs.bus is not bus:
+            self._programs = Programs(bus)
+        if not (source := self._programs.known.get(call.sender)):
+            self._handle_after(self._programs.look_up(call.sender), bus, call)
+        return source
+
+    def _handle_after(self, event: Awaitable[object], bus: Connection, call: Received) -> None:
+        """Put a call off. The calls behind it wait too, so that all keep their order."""
+
+        async def later() -> None:
+            await event
+            self.handle(bus, call)
+            bus.resume_calls()
+
+        bus.pause_calls()
+        self._put_off = spawn(later())
+
+    def _standard_call(
+        self, call: Received, driver: Driver | None, args: list[Any], source: Source | None
+    ) -> object:
         if call.member in ("GetAll", "GetManagedObjects"):
             self._announce()  # or the caller could cache a value that is undone without a signal
         match call.member:
@@ -213,9 +236,11 @@ class Service:
                 return Path("/etc/machine-id").read_text().strip()
             case "Ping":
                 return None
-        return self._properties_call(call, driver, args)
+        return self._properties_call(call, driver, args, source)
 
-    def _properties_call(self, call: Received, driver: Driver | None, args: list[Any]) -> object:
+    def _properties_call(
+        self, call: Received, driver: Driver | None, args: list[Any], source: Source | None
+    ) -> object:
         if args[0] not in ("", *self._interfaces(call.path)):
             raise _standard("UnknownInterface", f"That object has no interface {args[0]!r}.")
         owner = driver if args[0] in ("", INTERFACE) else None
@@ -225,13 +250,13 @@ class Service:
             raise _standard("UnknownProperty", f"There is no property {args[1]!r}.")
         if call.member == "Get":
             return Variant(found.signature, found.get(owner.light))
-        if not found.set:
+        if not (found.set and source):
             raise _standard("PropertyReadOnly", f"{args[1]} can only be read.")
         if args[2].signature != found.signature:
             raise InvalidValue(
                 f"{args[1]} has the type {found.signature}, not {args[2].signature}."
             )
-        found.set(owner.light, args[2].value)
+        found.set(owner.light, source, args[2].value)
         return None
 
 

@@ -9,6 +9,9 @@ from ..chips.rail import Rails
 from ..config import Config, Settings
 from ..light.backlight import Backlight
 from ..light.driver import Driver, Ending
+from ..light.history import History
+from ..light.request import DAEMON, Request, Suspend
+from ..linux.instance import RUN
 from ..linux.keeper import Keeper
 from ..linux.systemd import notify
 from ..logs import log
@@ -33,6 +36,9 @@ class Backlights:
         self._board_for = board_for
         self._keeper = keeper
         self._rails: Rails = {}
+        # /run is in RAM. A simulation keeps away from it, and its history lasts through reloads.
+        self.history_folder = RUN if keeper else None
+        self._histories: dict[str, History] = {}
         self._asleep = False
         self._states: dict[str, str] = {}
 
@@ -47,6 +53,8 @@ class Backlights:
         await self._remove(outdated, config, may_keep=False)
         memories = await self._release_what_is_not_wanted(config)
         memories |= {each.light.name: each.light.memory.entry for each in outdated}
+        for name in self._histories.keys() - {each.name for each in config.backlights}:
+            self._histories.pop(name).close()
         fresh = [each for each in config.backlights if each.name not in self.running]
         drivers = [self._add(each, memories.get(each.name)) for each in fresh]
         if self._keeper:
@@ -57,12 +65,14 @@ class Backlights:
     async def stop(self, next_config: Config, going_down: bool) -> None:
         """`next_config` is the next daemon's, if one follows."""
         await self._remove(list(self.running.values()), next_config, True, going_down)
+        while self._histories:
+            self._histories.popitem()[1].close()
         await self.store.close()
 
     def notice(self, topic: str, text: str) -> None:
         self._notices[topic] = text
         for each in self.running.values():
-            each.light.notice(topic, text, logged=False)
+            each.light.notice_or_clear(topic, text, logged=False)
 
     def resumed(self) -> None:
         """A suspend ends a UART's break, and may have cut any chip's power."""
@@ -74,9 +84,10 @@ class Backlights:
             self.resumed()
             if self._keeper:
                 self._keeper.chips_restarted()
-        self._asleep = asleep
-        for driver in self.drivers:
-            driver.light.set_suspended(asleep)
+        if asleep != self._asleep:
+            self._asleep = asleep
+            for driver in self.drivers:
+                driver.light.submit(Request(DAEMON, Suspend(asleep)))
         await _applied(self.drivers)
 
     async def _release_what_is_not_wanted(self, config: Config) -> dict[str, Entry]:
@@ -90,14 +101,18 @@ class Backlights:
         return {each["name"]: each[NOTE] for each in notes if {"name", NOTE} <= each.keys()}
 
     def _add(self, settings: Settings, carried: Entry | None) -> Driver:
-        running = Running(settings, self._board_for(settings), self.store, self._rails, carried)
-        self.running[settings.name] = running
+        name, folder, board = settings.name, self.history_folder, self._board_for(settings)
+        if name not in self._histories:
+            self._histories[name] = History(folder and f"{folder}/history-{name}")
+        running = Running(settings, board, self.store, self._rails, self._histories[name], carried)
+        self.running[name] = running
         light, circuit = running.light, settings.light.circuit
         for finding in (*circuit.errors, *circuit.warnings):
             light.log.warning("%s", finding)
         for topic, text in self._notices.items():
-            light.notice(topic, text, logged=False)
-        light.set_suspended(self._asleep)
+            light.notice_or_clear(topic, text, logged=False)
+        if self._asleep:
+            light.submit(Request(DAEMON, Suspend(True)))
         self._states[light.name] = light.state
         light.changed.listen(lambda: self._note_state(light))
         self.added.emit(running.driver)

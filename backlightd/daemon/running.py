@@ -8,73 +8,82 @@ from ..chips.rail import Rails
 from ..config import Settings
 from ..light.backlight import Backlight
 from ..light.driver import Driver, Ending
-from ..memory import NOTE, Memory
-from ..memory.store import Entry, Record, Store
+from ..light.history import History
+from ..light.request import DAEMON, Exit, Report, Request
+from ..light.use import UseWatcher
+from ..memory import NOTE, NOTES_VERSION, Entry, Memory
+from ..memory.store import Record, Store
 from ..pins import Board
 from ..rules import Rule, rule_class
 
-PATIENCE_S = 1.0  # a stuck sensor must not keep the panel dark
+SENSOR_TIMEOUT_S = 1.0  # a stuck sensor must not keep the panel dark
 
 
 class Running:
+    """Builds a backlight from its settings, and runs its tasks until `stop`.
+
+    `carried` is the memory of its forerunner, for when that left no notes on these pins.
+    """
+
     def __init__(
-        self, settings: Settings, board: Board, store: Store, rails: Rails, carried: Entry | None
+        self,
+        settings: Settings,
+        board: Board,
+        store: Store,
+        rails: Rails,
+        history: History,
+        carried: Entry | None,
     ) -> None:
-        """`carried` is the memory of its forerunner, for when that left no notes on these pins."""
         self.settings = settings
         self._board = board
-        self._stopping = False
-        found = board.notes.found
-        carried = found.get(NOTE, carried or {})
-        self._is_an_upgrade = bool(carried) and "dim" not in carried
-        if self._is_an_upgrade:
-            from .upgrade import translate
-
-            carried = translate(found)
+        self._is_from_version_1 = False
+        carried = self._translated(board.notes.found.get(NOTE, carried or {}))
         record = Record(store, settings.name, settings.light.wiring.own_pins)
-        self.light = light = Backlight(settings.light, Memory(record, board.notes, carried))
+        memory = Memory(record, board.notes, carried, settings.light.restore_power)
+        self.light = light = Backlight(settings.light, memory, history)
         board.notes.write("name", settings.name)
+
         self._starts: list[asyncio.Task[None]] = []
         self._runs: list[asyncio.Task[None]] = []
         for name, own in settings.rules:
-            self._add_rule(name, own)
-        light.dismissed.listen(self._listen_for_a_touch)
-        if light.presence.dismissed_at is not None:
-            self._listen_for_a_touch()
+            rule = light.rules[name] = rule_class(name)(own, light, board)
+            self._starts.append(spawn(rule.start()))
+            self._runs.append(spawn(_run(rule, self._starts[-1])))
+        idle = dict(settings.rules).get("idle")
+        self._runs.append(spawn(UseWatcher(light, board, idle and idle.use).run()))
         self.driver = Driver(light, board, rails, self._ready)
-        light.reconsider()
+        how = "took it over, after a reload or a restart" if carried else "started"
+        light.submit(Request(DAEMON, Report(how)))
 
-    def _add_rule(self, name: str, settings: object) -> None:
-        rule = self.light.rules[name] = rule_class(name)(settings, self.light, self._board)
-        self._starts.append(spawn(rule.start()))
-        self._runs.append(spawn(_run(rule, self._starts[-1])))
+    def _translated(self, carried: Entry) -> Entry:
+        if not carried or carried.get("version") == NOTES_VERSION:
+            return carried
+        from .upgrade import translate, version_of
 
-    def _listen_for_a_touch(self) -> None:
-        """Sleep works with no idle table too."""
-        if "idle" not in self.light.rules and not self._stopping:
-            from ..rules.idle import Settings as Timeless
-
-            self._add_rule("idle", Timeless())
+        self._is_from_version_1 = version_of(carried) == 1
+        return translate(carried, self._board.notes.found, self.settings)
 
     async def _ready(self) -> None:
+        """Wait until the rules have their first readings."""
         if starts := [start for start in self._starts if not start.done()]:
-            await asyncio.wait(starts, timeout=PATIENCE_S)
-        if self._is_an_upgrade:
-            from .upgrade import hold_the_level
+            await asyncio.wait(starts, timeout=SENSOR_TIMEOUT_S)
+        if self._is_from_version_1:
+            from .upgrade import keep_the_level
 
-            self._is_an_upgrade = False
+            self._is_from_version_1 = False
             noted = self._board.notes.found.get("lit")
-            hold_the_level(self.light, self.settings, self.driver.chip.scale, noted)
+            keep_the_level(self.light, self.settings, self.driver.chip.scale, noted)
 
     async def stop(
         self, ending: Ending, *, carried_on: bool = False, going_down: bool = False
     ) -> None:
-        """`carried_on` if a backlight of this name follows, and `going_down` with the system."""
-        self._stopping = True
+        """End it. `carried_on` if a backlight of this name follows; `going_down` at a shutdown."""
         try:
             await cancel(*self._starts, *self._runs)
             if ending is Ending.AS_IT_IS:
-                self.light.end_fade(lift_ceilings=not going_down)
+                self.light.submit(Request(DAEMON, Exit(drop_ceilings=not going_down)))
+            elif ending is Ending.DARK:
+                self.light.note_shutdown()
             await self.driver.stop(ending)
         finally:
             carried_on |= ending is Ending.HANDED_OVER

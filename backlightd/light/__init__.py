@@ -1,1 +1,1 @@
-"""One backlight: what is wanted of it, what limits it, and the task that owns its chip."""
+"""One backlight: the requests that reach it, the decision on its target, and its driver."""

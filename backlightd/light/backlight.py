@@ -1,69 +1,109 @@
-"""One backlight as users see it: what they asked for, and the one decision on its target."""
-
-import math
-from collections.abc import Iterable, Sequence
+"""One backlight as users see it. It takes requests, and acts on the decision that each leads to."""
 
 from ..alarm import Alarm, Event, Timer, now, unix_time
 from ..chips import chip_class
 from ..chips.faults import POWER_CYCLE
 from ..chips.scale import Scale, Setpoint
-from ..errors import InvalidValue
 from ..logs import backlight_log
-from ..memory import Lasts, Memory
-from .curve import Curve, Look
-from .decision import Choice, Influence, Moment, Verdict
-from .fade import Course
-from .presence import Presence
+from ..memory import Memory
+from .ceiling import Now
+from .controls import Controls
+from .curve import Curve, Output
+from .decision import Decider
+from .history import NOT_KNOWN, History
 from .protection import Protection
+from .request import DAEMON, FAULT, Recheck, Report, Request
 from .settings import LightSettings
+from .state import LightState
 
-
-def _within(what: str, value: float, low: float, high: float) -> None:
-    if not low <= value <= high:  # NaN fails too
-        raise InvalidValue(f"{what} must be from {low:g} to {high:g}, not {value:.12g}.")
+HARDWARE = "hardware"  # the topic of the notice that makes a backlight unavailable
+RECHECK = Request(DAEMON, Recheck())
 
 
 class Backlight:
-    def __init__(self, settings: LightSettings, memory: Memory) -> None:
-        """Give it its `rules`, and then `reconsider`."""
+    """Joins the decision to the clock, the driver, the memory and the history.
+
+    Add its `rules` before the first request. Everything else here is for reading: the light
+    changes only through `submit`.
+    """
+
+    def __init__(self, settings: LightSettings, memory: Memory, history: History) -> None:
         self.settings = settings
         self.memory = memory
+        self.history = history
         self.name = settings.name
         self.datasheet = chip_class(settings.chip)
-        self.curve = Curve(settings.scale, settings.gamma)
         self.log = backlight_log(self.name, settings.chip)
-        self.retargeted = Alarm()  # wakes the task that owns the chip
-        self.changed: Event[[]] = Event()  # for observers, which must not steer from it
-        self.dismissed: Event[[]] = Event()  # sent to sleep, so it must listen for a touch
-        self.woken: Event[[]] = Event()  # just before the decision on a use that chose no level
-        self.rules: dict[str, Influence] = {}
+        self.wake_driver = Alarm()
+        self.changed: Event[[]] = Event()  # for observers, which must not submit from it
 
-        self.brightness = settings.default_brightness
-        self.zones = (100.0,) * settings.wiring.zones
-        self.power = True
-        self.dim = 100.0
-        self.ceilings: dict[str, float] = {}  # the rules', by name
-        self.presence = Presence()
-        memory.keep(self, "brightness", Lasts.BOOT, settles_with="brightness", load=float)
-        memory.keep(self, "zones", Lasts.BOOT, settles_with="zones", load=self._as_zones)
-        memory.keep(self, "power", Lasts.BOOT if settings.restore_power else Lasts.RESTART)
-        memory.keep(self, "dim")
-        memory.keep(self, "ceilings")
-        memory.keep(self.presence, "first_inhibitors")
-        memory.keep(self.presence, "dismissed_at")
-        self.course = Course(Look(self.brightness, self.zones), memory)
-        self.protection = Protection(settings, self.log, memory, self.retargeted)
-        self.protection.changed.listen(self.reconsider)
-
-        self._suspended = False
-        self._asked_at = -math.inf
-        self._verdicts: dict[str, Verdict] = {}
-        self._timer = Timer(self.reconsider)
+        self.controls = Controls(settings.default_brightness, settings.wiring.zones)
+        memory.register(self.controls)
+        self.decided = LightState(self.controls, Curve(settings.scale, settings.gamma), now())
+        self.activity, self.fade = self.decided.activity, self.decided.fade
+        self._decider = Decider(self.decided)
+        self.rules = self._decider.rules
+        self.protection = Protection(settings, self.log)
+        for owner in (self.activity, self.fade, self._decider, self.protection):
+            memory.register(owner)
+        self.protection.changed.listen(self._fault_changed)
+        self._timer = Timer(self.recheck)
         self._notices: dict[str, str] = {}
+
+    def submit(self, request: Request) -> None:
+        """Apply a request. Raises InvalidValue, having changed nothing, if its value is wrong."""
+        time = Now(now(), unix_time())
+        if time.monotonic >= self._timer.due:  # so that the history blames the timeout, not this
+            self._apply(RECHECK, time)
+        self._apply(request, time)
+
+    def recheck(self) -> None:
+        """Work the target out again. A rule calls this when it has a new reading."""
+        self.submit(RECHECK)
+
+    def _apply(self, request: Request, time: Now) -> None:
+        _, deadline, new_fade, cause = self._decider.apply(request, time)
+        self._timer.set(deadline)
+        if new_fade:
+            self.wake_driver.ring()
+        if isinstance(request.change, Report):
+            cause = request.source, request.change.text
+        if cause:
+            fade_s = max(0.0, self.fade.ends - time.monotonic)
+            self.history.add(time.unix, cause[0], request.change, cause[1], self._result(), fade_s)
+        self.memory.save(may_have_missed_steps=request.source.kind == "sysfs")
+        self.changed.emit()
+
+    def _result(self) -> float:
+        """The brightness that the light is going to, as far as that can be known."""
+        protection, target = self.protection, self.fade.target
+        if protection.keeps_dark:
+            return 0.0
+        if HARDWARE in self._notices or (protection.darkness and not protection.is_unconfirmed):
+            return NOT_KNOWN
+        return target.brightness if target.lit else 0.0
+
+    def _fault_changed(self, what: str) -> None:
+        self.wake_driver.ring()
+        self.submit(Request(FAULT, Report(what)))
+
+    # What it shows
+
+    @property
+    def curve(self) -> Curve:
+        return self.decided.curve
+
+    @property
+    def brightness(self) -> float:
+        return self.controls.brightness
+
+    @property
+    def power(self) -> bool:
+        return self.controls.power
 
     @property
     def effective_brightness(self) -> float:
-        return self.course.fade.target.brightness
+        return self.fade.target.brightness
 
     @property
     def level(self) -> int:
@@ -71,31 +111,28 @@ class Backlight:
 
     @property
     def problem(self) -> str:
-        """Why the backlight is unavailable, if it is."""
-        return self._notices.get("hardware", "")
+        """Why the backlight is unavailable, or empty if it is not."""
+        return self._notices.get(HARDWARE, "")
 
     @property
     def state(self) -> str:
+        """As the D-Bus property State."""
         if self.problem:
             return "unavailable"
         if self.protection.darkness:
             return "fault"
-        if not self.course.fade.target.lit:
+        if not self.fade.target.lit:
             return "off"
         return "degraded" if self.protection.active else "on"
 
     @property
-    def once_used(self) -> Look:
-        """What a touch would make of it."""
-        return self._under(max(v.ceiling, v.after_use) for v in self._verdicts.values())
-
-    @property
     def dark(self) -> bool:
-        """On the wire, and not because something is wrong."""
-        return self.course.lit is False and not self.protection.darkness
+        """Whether the wire is dark, and not because something is wrong."""
+        return self.fade.lit is False and not self.protection.darkness
 
     @property
     def notices(self) -> list[str]:
+        """Its standing problems, as sentences."""
         notices = [*self._notices.values(), *self.settings.circuit.errors]
         if self.protection.needs_power_cycle:
             notices.append(POWER_CYCLE)
@@ -113,186 +150,48 @@ class Backlight:
         return round(1000 * share * (self.settings.circuit.full_scale_a or 0.0), 4)
 
     def goal(self) -> Setpoint | None:
-        """What the chip shows once the fade ends."""
-        return self.curve.setpoint(self.course.fade.target)
+        """What the chip shows once the fade ends. None is dark."""
+        return self.curve.setpoint(self.fade.target)
 
-    def look(self, time: float) -> Look | None:
-        """What the chip is to show. None while a fault keeps it dark."""
-        return None if self.protection.keeps_dark else self.course.fade.at(time, self.curve)
+    # For the driver, the rules and the daemon
 
-    # Requests. Each takes its own fade time.
-
-    def set_brightness(self, percent: float, fade_ms: int = 0) -> None:
-        _within("Brightness", percent, 0, 100)
-        self._choose(Choice(self.brightness, abs(percent)), fade_ms)  # -0.0 is 0
-
-    def preset(self, percent: float, fade_ms: int = 0) -> None:
-        """Nobody need be at the panel."""
-        _within("Brightness", percent, 0, 100)
-        self._choose(Choice(self.brightness, abs(percent)), fade_ms, use=False)
-
-    def set_level(self, level: int, fade_ms: int = 0) -> None:
-        _within("Level", level, 0, self.curve.scale.highest)
-        self.set_brightness(self.curve.brightness(level), fade_ms)
-
-    def follow(self, percent: float, shown_as: float | None = None) -> None:
-        """Another program has written to a kernel backlight."""
-        self._choose(Choice(self.brightness, percent, from_outside=True, shown_as=shown_as), 0)
-        if shown_as == 0:  # it has put back the dark that it found
-            self.sleep()
-
-    def step(self, delta: float, fade_ms: int = 0) -> float:
-        _within("The step", delta, -100, 100)
-        if delta > 0 or (delta < 0 and self.level):
-            self.set_brightness(self.curve.step(self.brightness, delta), fade_ms)
-        return self.brightness
-
-    def nudge(self, delta: float) -> bool:
-        """Steps from the light itself, which a ceiling may hold down. True if that moved it."""
-        shown = self.once_used.brightness
-        goal = self.curve.step(shown, delta)
-        if goal > shown:
-            self._choose(Choice(self.brightness, max(self.brightness, goal), shown_as=goal), 0)
-        elif goal < shown:
-            self._choose(Choice(self.brightness, goal), 0)
-        else:
-            self.wake()
-        return self.effective_brightness != shown
-
-    def set_power(self, on: bool, fade_ms: int = 0) -> None:
-        self.power = on
-        self._decide(fade_ms / 1000, asked=True, use=True)
-
-    def set_dim(self, percent: float, fade_ms: int = 0) -> None:
-        _within("Dim", percent, 0, 100)
-        self.dim = abs(percent)
-        self._decide(fade_ms / 1000, asked=True)
-
-    def set_zones(self, zones: Sequence[float], fade_ms: int = 0) -> None:
-        if len(zones) != len(self.zones):
-            raise InvalidValue(f"Zones takes {len(self.zones)} value(s) here, not {len(zones)}.")
-        for zone in zones:
-            _within("A zone", zone, 0, 100)
-        self.zones = tuple(zones)
-        self._decide(fade_ms / 1000, asked=True)
-
-    def wake(self, began_at: float = math.inf) -> None:
-        """A use from before the last request, such as a finger on a slider, does not undo that."""
-        anew = began_at > self._asked_at
-        if anew or not self.presence.just_dismissed():
-            self._decide(0.0, asked=anew, use=True)
-
-    def sleep(self) -> None:
-        self.presence.dismissed_at = now()
-        self.dismissed.emit()
-        self._decide(0.0, asked=True)
-
-    def set_suspended(self, suspended: bool) -> None:
-        if suspended != self._suspended:
-            self._suspended = suspended
-            self.presence.begin_anew()
-            self._decide(0.0, asked=True)
-
-    def end_fade(self, lift_ceilings: bool) -> None:
-        """Before the chip is left alone."""
-        if lift_ceilings:
-            passing = [name for name, verdict in self._verdicts.items() if verdict.passing]
-            self.rules = {name: rule for name, rule in self.rules.items() if name not in passing}
-            self.dim = 100.0
-        self._decide(0.0, asked=True)
-
-    # Automatic changes. One that leaves the target alone leaves the fade alone.
-
-    def reconsider(self) -> None:
-        self._decide(math.inf)
-
-    def steer(self, percent: float, fade_s: float) -> None:
-        """Change the brightness on the user's behalf."""
-        self.brightness = percent
-        self._decide(fade_s)
-
-    def inhibit(self, caller: str, why: str) -> None:
-        if caller not in self.presence.inhibitors:
-            self.log.info("%s keeps it from idling: %.200s", caller, why)
-            self.presence.inhibitors[caller] = None
-            self.presence.begin_anew()
-            self.reconsider()
-
-    def uninhibit(self, caller: str) -> None:
-        if caller in self.presence.inhibitors:
-            del self.presence.inhibitors[caller]
-            self.presence.used_at = now()
-            self.reconsider()
-
-    def line_sees(self, line: str, someone: bool) -> None:
-        others = tuple(each for each in self.presence.present if each != line)
-        if someone:
-            self.presence.present = (*others, line)
-            self.wake()
-        elif line in self.presence.present:
-            self.presence.present, self.presence.used_at = others, now()
-            self.reconsider()
-
-    def _choose(self, choice: Choice, fade_ms: int, use: bool = True) -> None:
-        self.brightness = choice.after
-        self._decide(fade_ms / 1000, asked=True, use=use, choice=choice)
-
-    def _decide(
-        self, fade_s: float, *, asked: bool = False, use: bool = False, choice: Choice | None = None
-    ) -> None:
-        moment = Moment(now(), unix_time(), use, choice)
-        if asked:
-            self._asked_at = moment.time
-        if use:
-            self.presence.begin_anew()
-            if not choice:
-                self.woken.emit()
-        before, self.ceilings, self._verdicts, due = self.ceilings, {}, {}, math.inf
-        for key, rule in self.rules.items():
-            if verdict := rule.update(moment):
-                self._verdicts[key], self.ceilings[verdict.name] = verdict, verdict.ceiling
-                due = min(due, verdict.due)
-                if not asked and verdict.ceiling != before.get(verdict.name):
-                    fade_s = min(fade_s, verdict.fade_s)
-        self._timer.set(due)
-        target = self._under(self.ceilings.values())
-        if asked or target != self.course.fade.target:
-            self.course.head_for(target, 0.0 if fade_s == math.inf else fade_s, self.curve)
-            self.retargeted.ring()
-        self.memory.save(from_outside=bool(choice and choice.from_outside))
-        self.changed.emit()
-
-    def _under(self, ceilings: Iterable[float]) -> Look:
-        on = self.power and not self._suspended
-        return Look(min(self.brightness, self.dim, *ceilings) if on else 0.0, self.zones)
-
-    # For the driver and the daemon.
+    def output_at(self, time: float) -> Output | None:
+        """What the chip is to show at that time. None while a fault keeps it dark."""
+        return None if self.protection.keeps_dark else self.fade.leg.at(time, self.decided.curve)
 
     def rescale(self, scale: Scale, dimmest_seen: int) -> None:
-        """For a chip that tells its levels only once it is open."""
+        """Take the levels of a chip that can tell them only once it is open."""
         limits = self.settings.limits.with_default_floor(dimmest_seen, scale)
-        self.curve = Curve(limits.narrow(scale), self.settings.gamma)
+        self.decided.curve = Curve(limits.narrow(scale), self.settings.gamma)
         self.changed.emit()
 
-    def notice(self, topic: str, text: str = "", logged: bool = True) -> None:
-        """Show a standing problem, or with no text end it. Only changes are logged."""
-        if text == self._notices.get(topic, ""):
-            return
-        if text:
+    def notice(self, topic: str, text: str, logged: bool = True) -> None:
+        """Show a standing problem in place of the last one on that topic. Only news is logged."""
+        if text != self._notices.get(topic):
             self._notices[topic] = text
+            if logged:
+                self.log.warning("%s", text)
+            self.changed.emit()
+
+    def clear_notice(self, topic: str, logged: bool = True) -> None:
+        """End the standing problem on that topic, if there is one."""
+        if self._notices.pop(topic, None) is not None:
+            if logged:
+                self.log.info("the %s works again", topic)
+            self.changed.emit()
+
+    def notice_or_clear(self, topic: str, text: str, logged: bool = True) -> None:
+        """Show a problem, or end it if `text` is empty."""
+        if text:
+            self.notice(topic, text, logged)
         else:
-            del self._notices[topic]
-        if logged and text:
-            self.log.warning("%s", text)
-        elif logged:
-            self.log.info("the %s works again", topic)
-        self.changed.emit()
+            self.clear_notice(topic, logged)
+
+    def note_shutdown(self) -> None:
+        """Write to the history that the daemon is about to shut the chip down, and let go of it."""
+        report = Report("stopped, and shut it down")
+        self.history.add(unix_time(), DAEMON, report, report.text, 0.0, 0.0)
 
     def close(self) -> None:
         self._timer.cancel()
         self.protection.close()
-
-    def _as_zones(self, saved: Sequence[float]) -> tuple[float, ...]:
-        if len(saved) != len(self.zones):
-            raise ValueError("the wiring has changed")
-        return tuple(map(float, saved))

@@ -1,12 +1,12 @@
-"""The way between brightness and a chip's levels."""
+"""Converts between brightness, which is how a light looks, and the levels of its chip."""
 
 from typing import NamedTuple
 
 from ..chips.scale import Scale, Setpoint, lightness, luminance
 
 
-class Look(NamedTuple):
-    """What can be seen of a light, in percent."""
+class Output(NamedTuple):
+    """What a light shows: a brightness, and each zone's share of it, all in percent."""
 
     brightness: float
     zones: tuple[float, ...]
@@ -17,26 +17,29 @@ class Look(NamedTuple):
 
 
 class Curve:
-    """Spreads brightness over the currents of a scale, so that no part of a slider is dead."""
+    """Spreads brightness over the currents of a scale, so that no part of a slider is dead.
+
+    With a `gamma` of None, brightness is CIE lightness.
+    """
 
     def __init__(self, scale: Scale, gamma: float | None) -> None:
-        """Without a gamma, brightness is CIE lightness."""
         self.scale = scale
         self._gamma = gamma
         self._floor = scale.current(scale.lowest)
         self._span = scale.current(scale.highest) - self._floor
 
     def level(self, brightness: float) -> int:
+        """The level that is nearest to a brightness. Only a brightness of 0 gives level 0."""
         if brightness <= 0:
             return 0
         light = (brightness / 100) ** self._gamma if self._gamma else luminance(brightness)
         return self.scale.nearest(self._floor + light * self._span)
 
-    def setpoint(self, look: Look) -> Setpoint | None:
-        """None is dark."""
-        if not look.lit:
+    def setpoint(self, output: Output) -> Setpoint | None:
+        """What the chip must be set to for an output. None is dark."""
+        if not output.lit:
             return None
-        level, zones = self.level(look.brightness), look.zones
+        level, zones = self.level(output.brightness), output.zones
         if len(zones) > 1:
             return Setpoint(level, tuple(zone / 100 for zone in zones))
         if zones[0] < 100:
@@ -58,7 +61,7 @@ class Curve:
         return lightness(light)
 
     def step(self, brightness: float, delta: float) -> float:
-        """Moves at least one level, and stops at the dimmest lit one."""
+        """Add `delta` to a brightness, moving at least one level and never going dark."""
         target = min(100.0, brightness + delta)
         if delta < 0:
             dimmest = min(brightness, self.brightness(self.scale.lowest))

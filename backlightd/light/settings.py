@@ -16,7 +16,7 @@ DEFAULT_RETRIES_S = (1.0, 10.0, 60.0)
 
 
 class Limits(NamedTuple):
-    """The user's, as levels and as shares of the full current."""
+    """The user's limits on a chip's range, as levels and as shares of the full current."""
 
     lowest: int = 0
     highest: int = sys.maxsize
@@ -24,17 +24,21 @@ class Limits(NamedTuple):
     most: float = 1.0
 
     def with_default_floor(self, level: int, scale: Scale) -> "Limits":
+        """Use `level` as the lowest, unless the user has set a lowest of their own."""
         if self.lowest or self.least:
             return self
         return self._replace(lowest=min(level, self.narrow(scale).highest))
 
     def narrow(self, scale: Scale) -> Scale:
+        """The part of a scale that lies within these limits."""
         lowest = min(scale.highest, max(scale.lowest, self.lowest, scale.at_least(self.least)))
         highest = min(scale.highest, self.highest, scale.at_most(self.most))
         return scale._replace(lowest=lowest, highest=max(lowest, highest))
 
 
 class LightSettings(NamedTuple):
+    """A backlight's table, without the tables of its rules."""
+
     name: str
     chip: str
     wiring: Wiring
@@ -48,7 +52,7 @@ class LightSettings(NamedTuple):
 
     @property
     def fingerprint(self) -> str:
-        """Equal if one daemon can take the running chip over from another."""
+        """Names the chip and its wiring. A daemon takes a running chip over only if it is equal."""
         inputs = self.wiring.inputs
         pins = [f"{each.label} {each.address.fingerprint}" for each in inputs if each.address]
         periods = [str(each.period_ns) for each in inputs if isinstance(each, DimmerWiring)]
@@ -60,7 +64,7 @@ class LightSettings(NamedTuple):
 
 
 def read_light(name: str, table: Table) -> LightSettings | None:
-    """None if the chip is not known."""
+    """Read a backlight's own keys. Return None if the chip is not known."""
     table.require("chip", '"tps61165"')
     chip = table.get("chip", chip_name, None)
     gamma = table.get("curve", _gamma, None)

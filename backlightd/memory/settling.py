@@ -1,4 +1,9 @@
-"""Tells the level that someone settled on from a step on the way to dark."""
+"""Tells the level that someone settled on from a step on the way to dark.
+
+Many tools ramp a backlight down to 0 before a shutdown. Saving the last lit step of that ramp would
+bring the board back nearly black. So a higher level is saved at once, and a lower one only when it
+has stood for a while. A single lower level that is followed by dark is no ramp, and is saved too.
+"""
 
 from collections.abc import Callable
 
@@ -13,18 +18,23 @@ def _levels(value: float | tuple[float, ...]) -> tuple[float, ...]:
 
 
 class Settling:
+    """Follows one key that holds a level, or a level for each zone.
+
+    `settled` holds the values that were last saved. `on_settled` must save new ones there.
+    """
+
     def __init__(self, key: str, settled: Entry, on_settled: Callable[[Entry], None]) -> None:
-        """`key` holds the level, or one for each zone. `on_settled` updates `settled`."""
-        self.keys = [key]  # and those that go with it
+        self.keys = [key]  # and the other keys that are saved along with it
         self._settled = settled
         self._on_settled = on_settled
         self._seen: Entry = {}
         self._steps = 0  # down, since it last settled
         self._timer = Timer(self._settle)
 
-    def see(self, entry: Entry, from_outside: bool) -> None:
+    def see(self, entry: Entry, may_have_missed_steps: bool) -> None:
+        """Take a backlight's entry, in which one of `keys` has changed."""
         values = {key: entry[key] for key in self.keys}
-        if values == self._seen:  # under another of its keys
+        if values == self._seen:  # this change was already seen, for another of its keys
             return
         levels, settled = _levels(entry[self.keys[0]]), _levels(self._settled[self.keys[0]])
         if not any(levels):
@@ -37,10 +47,11 @@ class Settling:
         if all(new >= old for new, old in zip(levels, settled, strict=True)):
             self._settle()
         else:
-            self._steps += 2 if from_outside else 1  # there, we may have missed some
+            self._steps += 2 if may_have_missed_steps else 1
             self._timer.set(now() + SETTLE_S)
 
     def close(self, settle: bool) -> None:
+        """Stop. With `settle`, first save a lower level that has not stood for long enough."""
         if settle and self._steps:
             self._settle()
         self._timer.cancel()

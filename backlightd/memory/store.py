@@ -4,6 +4,7 @@ import asyncio
 import json
 import math
 import os
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -20,12 +21,19 @@ MAX_BYTES = 1 << 20
 Entry = dict[str, Any]
 
 
-def _is_number(value: object, low: float) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and low <= value <= 100
+def _is_number(value: object, low: float, high: float = 100) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and low <= value <= high
 
 
 def _is_list_of(value: object, valid: Callable[[object], bool]) -> bool:
     return isinstance(value, list) and all(map(valid, value)) and any(value)
+
+
+def _is_point(value: object) -> bool:
+    """A correction of the light sensor's curve: lux and brightness."""
+    if not (isinstance(value, list) and len(value) == 2 and _is_number(value[1], 0)):
+        return False
+    return _is_number(value[0], 0, sys.float_info.max)
 
 
 _VALID: dict[str, Callable[[Any], bool]] = {
@@ -36,11 +44,12 @@ _VALID: dict[str, Callable[[Any], bool]] = {
     "auto": lambda value: isinstance(value, bool),
     "power": lambda value: isinstance(value, bool),
     "shift": lambda value: _is_number(value, -100),
+    "corrections": lambda value: isinstance(value, list) and all(map(_is_point, value)),
 }
 
 
-def _sound_part(entry: object) -> Entry:
-    """A bad value costs only itself. A doubtful word on a short is taken for one."""
+def _valid_part(entry: object) -> Entry:
+    """Drop the bad values of an entry. Any true-like `fet_short` is a short, to fail safe."""
     if not isinstance(entry, dict):
         return {}
     sound = {key: value for key, value in entry.items() if key not in _VALID or _VALID[key](value)}
@@ -48,8 +57,13 @@ def _sound_part(entry: object) -> Entry:
 
 
 class Store:
+    """The state file, with an entry for each backlight by name.
+
+    With no `directory`, the entries last only across reloads. `on_problem` gets a sentence when
+    saving fails, and an empty one when it works again.
+    """
+
     def __init__(self, directory: str | None, on_problem: Callable[[str], None]) -> None:
-        """With no directory, state lasts only across reloads. A problem that ends is empty."""
         self._path = f"{directory}/state.json" if directory else None
         self._on_problem = on_problem
         self.entries: dict[str, Entry] = {}
@@ -63,6 +77,7 @@ class Store:
         self._task = spawn(self._run())
 
     def changed(self, at_once: bool = False) -> None:
+        """Save the entries soon. Saves are 5 s apart to spare the disk, unless `at_once`."""
         if at_once:
             self._next_save = -math.inf
         if at_once or self._failing or not self._dirty:
@@ -70,6 +85,7 @@ class Store:
             self._alarm.ring()
 
     async def close(self) -> None:
+        """Save what has not been saved yet, and stop."""
         self._closing = True
         self._alarm.ring()
         await self._task
@@ -107,26 +123,28 @@ class Store:
         except (FileNotFoundError, NotADirectoryError):
             return
         except OSError as error:
-            self._leave_alone(f"cannot read {path}: {reason(error)}")
+            self._stop_using_the_file(f"cannot read {path}: {reason(error)}")
             return
         try:
             data = json.loads(raw)
             if data["version"] > VERSION:
-                self._leave_alone(f"will not use or change {path}, which is from a newer release")
+                self._stop_using_the_file(
+                    f"will not use or change {path}, which is from a newer release"
+                )
                 return
             found = data["backlights"]
-            self.entries = {name: _sound_part(entry) for name, entry in found.items()}
+            self.entries = {name: _valid_part(entry) for name, entry in found.items()}
             if self.entries == found and data["version"] == VERSION:
                 return
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
             pass
-        self._keep_the_damage(path, raw)
+        self._copy_the_damaged_file(path, raw)
 
-    def _leave_alone(self, why: str) -> None:
+    def _stop_using_the_file(self, why: str) -> None:
         self._path = None
         self._complain(why)
 
-    def _keep_the_damage(self, path: str, raw: bytes) -> None:
+    def _copy_the_damaged_file(self, path: str, raw: bytes) -> None:
         try:
             _replace(f"{path}.damaged", raw)
             log.warning(
@@ -139,7 +157,10 @@ class Store:
 
 
 class Record:
-    """One backlight's entry. A short belongs to the chip's pins, under whatever name."""
+    """One backlight's entry in the state file.
+
+    A short is saved with the chip's `pins`, so that it still holds if the backlight is renamed.
+    """
 
     def __init__(self, store: Store, name: str, pins: list[str]) -> None:
         self._store, self._name, self._pins = store, name, pins
@@ -151,6 +172,7 @@ class Record:
         return self._store.entries.get(self._name, {})
 
     def update(self, news: Entry) -> None:
+        """Change some keys, and have the file saved."""
         if news.get("fet_short"):
             news = news | {"pins": self._pins}
         elif "fet_short" in news:
@@ -164,6 +186,7 @@ class Record:
             self._store.changed()
 
     def _shorted(self) -> list[Entry]:
+        """The entries with a short, of this name or on any of these pins."""
         pins = set(self._pins)
         return [
             entry
@@ -173,6 +196,7 @@ class Record:
 
 
 def _replace(path: str, content: bytes) -> None:
+    """Write a file so that a power cut leaves the old one or the new one. Blocks."""
     fresh = f"{path}.new"
     with suppress(FileNotFoundError):
         os.unlink(fresh)  # left by a crash, perhaps of another user's run

@@ -9,6 +9,7 @@ from time import monotonic
 
 from paho.mqtt.client import MQTTMessage
 
+from ..bus import BRIDGE_PROCESS
 from ..bus.client import Client, NotRunning, Properties, Watcher
 from ..errors import BacklightError
 from ..logs import log
@@ -43,6 +44,8 @@ class Bridge:
         return self._watcher.known if self._watcher else None
 
     def run(self) -> None:
+        with suppress(OSError), open("/proc/self/comm", "w") as name:
+            name.write(BRIDGE_PROCESS)  # so that the daemon's history can say MQTT
         while True:
             self._due = math.inf
             for step in (self._hear_the_broker, self._obey, self._hear_the_daemon, self._publish):

@@ -1,16 +1,13 @@
 """Commands from the network: reading them strictly, and carrying them out."""
 
 import json
-from contextlib import suppress
 from typing import Any
 
-from ..bus.client import Client, Properties
-from ..errors import BacklightError
+from ..bus.client import Client
 from ..parse import values
 
 LONGEST_BYTES = 256
 LIGHT = "light"
-FROM_DARK = 50.0  # for a light that is turned on at a brightness of 0
 
 
 def _on_or_off(value: object) -> bool:
@@ -79,44 +76,19 @@ class Commands:
 
 
 def carry_out(client: Client, name: str, kind: str, value: Any) -> None:
+    """Make the one D-Bus call that a command stands for."""
     match kind:
         case "light":
-            switch = _turn_on if value["state"] else _turn_off
-            switch(client, name, value.get("brightness"), round(1000 * value["transition"]))
+            method = "TurnOn" if value["state"] else "TurnOff"
+            fade_ms = round(1000 * value["transition"])
+            client.call(name, method, "du", value.get("brightness", 0.0), fade_ms)
         case "preset":
             client.call(name, "PresetBrightness", "du", value, 0)
         case "wake" | "sleep":
             client.call(name, kind.title())
         case "keep_awake" if value:
-            client.call(name, "Inhibit", "s", "MQTT")
+            client.call(name, "Inhibit", "s", "its switch is on")
         case "keep_awake":
             client.call(name, "Uninhibit")
         case "auto":
             client.set(name, "AutoBrightness", "b", value)
-
-
-def _turn_off(client: Client, name: str, brightness: float | None, fade_ms: int) -> None:
-    client.call(name, "SetPower", "bu", False, fade_ms)
-    if brightness:
-        client.call(name, "PresetBrightness", "du", brightness, fade_ms)
-
-
-def _turn_on(client: Client, name: str, brightness: float | None, fade_ms: int) -> None:
-    """The brightness goes first, so that nothing shows the old one."""
-
-    def request(method: str, signature: str, value: object) -> None:
-        with suppress(BacklightError):  # a faulty light still takes its target. The last call tells
-            client.call(name, method, f"{signature}u", value, fade_ms)
-
-    if brightness:
-        request("SetBrightness", "d", brightness)
-    light: Properties = client.properties(name)
-    if not light["Brightness"]:
-        request("SetBrightness", "d", FROM_DARK)
-    if brightness and light["Ceilings"].get("schedule", 100) < brightness:
-        request("SetBrightness", "d", brightness)  # the same one again lifts it
-    if not light["Dim"] or light["Dim"] < (brightness or 0):
-        request("SetDim", "d", 100.0)
-    if not any(light["Zones"]):
-        request("SetZones", "ad", [100.0] * len(light["Zones"]))
-    client.call(name, "SetPower", "bu", True, fade_ms)

@@ -10,6 +10,7 @@ from evdev import ecodes
 from ..alarm import Timer, now
 from ..errors import suggestion
 from ..light.backlight import Backlight
+from ..light.request import Request, SetPower, Source, Step
 from ..parse import values
 from ..parse.table import Table
 from ..pins import Address, Board, HeldKeys, KeyUser, Kind
@@ -21,12 +22,16 @@ MOST_CLICKS = 20  # in one event
 
 
 class Binding(NamedTuple):
-    action: str
-    chord: frozenset[int]
-    text: str
+    """Keys that do something when all of them are down."""
+
+    action: str  # "up", "down" or "toggle"
+    chord: frozenset[int]  # the kernel's codes
+    text: str  # their names
 
 
-class Settings(NamedTuple):
+class KeysSettings(NamedTuple):
+    """The `keys` table."""
+
     bindings: tuple[Binding, ...]
     dial: str
     step: float
@@ -34,7 +39,7 @@ class Settings(NamedTuple):
 
 
 def _name(value: object, prefixes: tuple[str, ...], example: str) -> str:
-    """As the kernel spells it. The first prefix may be left out."""
+    """Read the name of a key or an axis. The user may leave out the first of `prefixes`."""
     word = value.strip().upper() if isinstance(value, str) else ""
     word = word if word.startswith(prefixes) else prefixes[0] + word
     known = [n for n in ecodes.ecodes if n.startswith(prefixes) and n[4:] not in ("MAX", "CNT")]
@@ -50,9 +55,11 @@ def _chord(value: object) -> list[str]:
     return sorted({_name(part, ("KEY_", "BTN_"), "KEY_F1") for part in parts})
 
 
-class Keys(Rule[Settings]):
+class Keys(Rule[KeysSettings]):
+    """Turns presses and clicks into requests. On a dark panel they only light it."""
+
     @classmethod
-    def read(cls, table: Table) -> Settings:
+    def read(cls, table: Table) -> KeysSettings:
         table, bindings = table.table("keys"), []
 
         def bind(action: str, names: list[str]) -> frozenset[int]:
@@ -70,7 +77,7 @@ class Keys(Rule[Settings]):
             if name and action not in table and frozenset([ecodes.ecodes[name]]) not in taken:
                 bind(action, [name])
         inputs = [where.get(key, values.name, "") for where, key in table.items("inputs")]
-        return Settings(
+        return KeysSettings(
             bindings=tuple(bindings),
             dial=table.get("dial", lambda value: _name(value, ("REL_",), "REL_DIAL"), "REL_DIAL"),
             step=table.get("step", values.number(0.1, 100, "%"), 5.0),
@@ -78,7 +85,7 @@ class Keys(Rule[Settings]):
         )
 
     @classmethod
-    def explain(cls, settings: Settings) -> Iterator[tuple[str, str]]:
+    def explain(cls, settings: KeysSettings) -> Iterator[tuple[str, str]]:
         labels = {"up": "brighter by", "down": "dimmer by", "toggle": "on and off by"}
         for action, label in labels.items():
             if texts := [each.text for each in settings.bindings if each.action == action]:
@@ -86,14 +93,14 @@ class Keys(Rule[Settings]):
         yield "a step", f"{settings.step:g}%, also for each click of {settings.dial}"
 
     @classmethod
-    def needs(cls, settings: Settings) -> dict[str, Address]:
+    def needs(cls, settings: KeysSettings) -> dict[str, Address]:
         names = enumerate(settings.inputs or ())
         return {f"keys.inputs[{index}]": Address(Kind.INPUT, name) for index, name in names}
 
-    def __init__(self, settings: Settings, light: Backlight, board: Board) -> None:
+    def __init__(self, settings: KeysSettings, light: Backlight, board: Board) -> None:
         super().__init__(settings, light, board)
         self._keys: HeldKeys | None = None
-        self._repeating: Binding | None = None
+        self._repeating: tuple[Binding, Source] | None = None
         self._timer = Timer(self._repeat)
         self._dark_until = -math.inf
 
@@ -104,7 +111,7 @@ class Keys(Rule[Settings]):
             dial=ecodes.ecodes[self.settings.dial],
             on_press=self._pressed,
             on_turn=self._turned,
-            on_problem=lambda text, unheard: self.light.notice("keyboard", text),
+            on_problem=lambda text, unheard: self.light.notice_or_clear("keyboard", text),
         )
         self._note_darkness()
         with self.light.changed.listening(self._note_darkness):
@@ -115,46 +122,51 @@ class Keys(Rule[Settings]):
                     self._timer.cancel()
 
     def _note_darkness(self) -> None:
-        """Whatever else hears a key may light the panel before we do."""
+        """Remember until when the panel was dark: the same key may wake it before we hear."""
         self._dark_until = math.inf if self.light.dark else min(self._dark_until, now())
 
     def _are_held(self, keys: frozenset[int]) -> bool:
         return not keys or bool(self._keys and keys <= self._keys.held())
 
-    def _pressed(self, code: int, at: float) -> None:
+    def _pressed(self, code: int, at: float, device: str) -> None:
         pressed = (each for each in self.settings.bindings if code in each.chord)
         whole = [each for each in pressed if self._are_held(each.chord - {code})]
         if not whole:
             return
         self._timer.cancel()
-        binding = max(whole, key=lambda each: len(each.chord))
-        if self._wakes(at):
-            return
-        if binding.action == "toggle":
-            self.light.set_power(False)
+        binding, source = max(whole, key=lambda each: len(each.chord)), Source("key", device)
+        if self._was_dark(at):
+            self._light_up(source)
+        elif binding.action == "toggle":
+            self.light.submit(Request(source, SetPower(False)))
         else:
-            self._step(binding, REPEATS_AFTER_S)
+            self._step(binding, source, REPEATS_AFTER_S)
 
-    def _turned(self, clicks: int, at: float) -> None:
-        if not self._wakes(at):
-            for _ in range(min(abs(clicks), MOST_CLICKS)):
-                self.light.nudge(math.copysign(self.settings.step, clicks))
+    def _turned(self, clicks: int, at: float, device: str) -> None:
+        source = Source("key", device)
+        if self._was_dark(at):
+            self._light_up(source)
+            return
+        for _ in range(min(abs(clicks), MOST_CLICKS)):
+            self.light.submit(Request(source, Step(math.copysign(self.settings.step, clicks))))
 
-    def _wakes(self, at: float) -> bool:
-        light = self.light
-        if light.power and at > self._dark_until:
-            return False
-        light.set_power(True)
-        if not light.brightness:
-            light.nudge(self.settings.step)
-        return True
+    def _was_dark(self, at: float) -> bool:
+        return not self.light.power or at <= self._dark_until
 
-    def _step(self, binding: Binding, again_s: float) -> None:
-        """It stops at either end, so a stuck key costs nothing."""
-        if self.light.nudge(self.settings.step * (1 if binding.action == "up" else -1)):
-            self._repeating = binding
+    def _light_up(self, source: Source) -> None:
+        self.light.submit(Request(source, SetPower(True)))
+        if not self.light.decided.chosen:
+            self.light.submit(Request(source, Step(self.settings.step)))
+
+    def _step(self, binding: Binding, source: Source, again_s: float) -> None:
+        """Step, and repeat later unless the light is at its end. So a stuck key costs nothing."""
+        light, delta = self.light, self.settings.step * (1 if binding.action == "up" else -1)
+        before = light.effective_brightness
+        light.submit(Request(source, Step(delta)))
+        if light.effective_brightness != before:
+            self._repeating = binding, source
             self._timer.set(now() + again_s)
 
     def _repeat(self) -> None:
-        if self._repeating and self._are_held(self._repeating.chord):
-            self._step(self._repeating, REPEATS_EVERY_S)
+        if self._repeating and self._are_held(self._repeating[0].chord):
+            self._step(*self._repeating, REPEATS_EVERY_S)

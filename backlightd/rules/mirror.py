@@ -7,29 +7,34 @@ from typing import NamedTuple
 from ..alarm import Alarm, Backoff
 from ..errors import AwaitingUdev, HardwareError, NotFound
 from ..light.backlight import Backlight
+from ..light.request import DEVICE_WRITE, Request, SetBrightness, SetPower
 from ..parse.table import Table
 from ..pins import Address, Board, Claim, KernelBacklight, Kind, Shown
 from . import Rule
 
 
-class Settings(NamedTuple):
+class MirrorSettings(NamedTuple):
+    """The `mirror` key."""
+
     device: Address
 
 
-class Mirror(Rule[Settings]):
-    @classmethod
-    def read(cls, table: Table) -> Settings:
-        return Settings(table.backlight("mirror") or Address(Kind.BACKLIGHT, ""))
+class Mirror(Rule[MirrorSettings]):
+    """Shows the brightness and the power on a kernel device, and follows writes to it."""
 
     @classmethod
-    def explain(cls, settings: Settings) -> Iterator[tuple[str, str]]:
+    def read(cls, table: Table) -> MirrorSettings:
+        return MirrorSettings(table.backlight("mirror") or Address(Kind.BACKLIGHT, ""))
+
+    @classmethod
+    def explain(cls, settings: MirrorSettings) -> Iterator[tuple[str, str]]:
         yield "mirrors", f"/sys/class/backlight/{settings.device.name}"
 
     @classmethod
-    def needs(cls, settings: Settings) -> dict[str, Address]:
+    def needs(cls, settings: MirrorSettings) -> dict[str, Address]:
         return {"mirror": settings.device}
 
-    def __init__(self, settings: Settings, light: Backlight, board: Board) -> None:
+    def __init__(self, settings: MirrorSettings, light: Backlight, board: Board) -> None:
         super().__init__(settings, light, board)
         self._alarm = Alarm()
         self._backoff = Backoff()
@@ -47,6 +52,7 @@ class Mirror(Rule[Settings]):
                 await device.close()
 
     async def _open(self) -> KernelBacklight:
+        """Wait until the device is there, and open it."""
         claim = Claim(self.settings.device, "", on_lost=lambda error: self._alarm.ring())
         while True:
             try:
@@ -63,6 +69,8 @@ class Mirror(Rule[Settings]):
         self._alarm.ring()
 
     async def _agree(self, device: KernelBacklight) -> None:
+        """Pass changes on in both directions, until the device fails."""
+
         def we_changed() -> None:
             if self._ours(device) != agreed:
                 self._alarm.ring()
@@ -74,19 +82,21 @@ class Mirror(Rule[Settings]):
                 agreed = self._ours(device)
                 if agreed != found:
                     await device.write(found, agreed)
-                self.light.notice("mirror")
+                self.light.clear_notice("mirror")
                 await self._alarm.sleep()
                 found = await device.read()
 
     def _ours(self, device: KernelBacklight) -> Shown:
+        """What the device should show."""
         brightness = self.light.brightness
         value = round(brightness / 100 * device.most)
         return Shown(max(value, 1) if brightness > 0 else 0, self.light.power)
 
     def _follow(self, device: KernelBacklight, agreed: Shown, found: Shown) -> None:
-        """What equals our last write is its echo, and moves nothing."""
+        """Submit what another program has written. `agreed` is what we last left there."""
         if found.value != agreed.value:
-            self.light.follow(min(100.0, 100 * found.value / device.most))
+            percent = min(100.0, 100 * found.value / device.most)
+            self.light.submit(Request(DEVICE_WRITE, SetBrightness(percent)))
         # A display's driver also switches it, unannounced, and that is not the user's choice.
         if device.power_was_written and found.on != agreed.on:
-            self.light.set_power(found.on)
+            self.light.submit(Request(DEVICE_WRITE, SetPower(found.on)))

@@ -6,17 +6,22 @@ from typing import NamedTuple
 
 from ..errors import HardwareError
 from ..light.backlight import Backlight
-from ..light.decision import Moment, Verdict
+from ..light.ceiling import Ceiling, Now
+from ..light.request import Request, Source
+from ..memory import Entry
 from ..parse import values
 from ..parse.table import Table
 from ..pins import Address, Board, Kind
 from . import Rule
 
+SOURCE = Source("heat", "the temperature")
 ABSOLUTE_ZERO_C = -273.0
-LONGEST_FADE_S = 2.0
+LONGEST_FADE_S = 1.5  # which leaves a slow chip time to be under the limit within 2 s (law 6)
 
 
-class Settings(NamedTuple):
+class ThermalSettings(NamedTuple):
+    """The `thermal` table."""
+
     sensor: str
     warm_c: float
     hot_c: float
@@ -25,15 +30,17 @@ class Settings(NamedTuple):
     interval_s: float
 
 
-class Thermal(Rule[Settings]):
+class Thermal(Rule[ThermalSettings]):
+    """Limits the light by temperature: from 100 at `warm`, in a line down to `floor` at `hot`."""
+
     @classmethod
-    def read(cls, table: Table) -> Settings:
+    def read(cls, table: Table) -> ThermalSettings:
         table = table.table("thermal")
         table.require("sensor", '"cpu-thermal"')
         table.require("warm", '"60 °C"')
         table.require("hot", '"80 °C"')
         celsius = values.quantity("°C", -40, 150)
-        settings = Settings(
+        settings = ThermalSettings(
             sensor=table.get("sensor", values.device, ""),
             warm_c=table.get("warm", celsius, ABSOLUTE_ZERO_C),
             hot_c=table.get("hot", celsius, 1000.0),
@@ -46,24 +53,23 @@ class Thermal(Rule[Settings]):
         return settings
 
     @classmethod
-    def explain(cls, settings: Settings) -> Iterator[tuple[str, str]]:
+    def explain(cls, settings: ThermalSettings) -> Iterator[tuple[str, str]]:
         span = f"from {settings.warm_c:g} °C, down to {settings.floor:g}% at {settings.hot_c:g} °C"
         yield "derates", f"by {settings.sensor} {span}"
 
     @classmethod
-    def needs(cls, settings: Settings) -> dict[str, Address]:
+    def needs(cls, settings: ThermalSettings) -> dict[str, Address]:
         return {"thermal.sensor": Address(Kind.THERMOMETER, settings.sensor)}
 
-    def __init__(self, settings: Settings, light: Backlight, board: Board) -> None:
+    def __init__(self, settings: ThermalSettings, light: Backlight, board: Board) -> None:
         super().__init__(settings, light, board)
-        self._felt_c = ABSOLUTE_ZERO_C
+        self._felt_c = ABSOLUTE_ZERO_C  # follows a rise at once, and a fall with hysteresis
         self._unreadable = False
-        light.memory.keep(self, "_felt_c")
-        light.memory.keep(self, "_unreadable")
+        light.memory.register(self)
 
-    def update(self, moment: Moment) -> Verdict:
+    def update(self, request: Request, now: Now) -> Ceiling:
         fade_s = min(LONGEST_FADE_S, self.settings.interval_s)
-        return Verdict("heat", self._limit, fade_s, passing=False)
+        return Ceiling(SOURCE, self._limit, fade_s, protects_hardware=True)
 
     def properties(self) -> dict[str, object]:
         return {"Limit": self._limit}
@@ -76,15 +82,14 @@ class Thermal(Rule[Settings]):
         return round(100 - heat * (100 - settings.floor), 1)
 
     async def start(self) -> None:
-        await self._look()
+        await self._read_the_sensor()
 
     async def run(self) -> None:
         while True:
             await asyncio.sleep(self.settings.interval_s)
-            await self._look()
+            await self._read_the_sensor()
 
-    async def _look(self) -> None:
-        """It follows a rise at once, and a fall with hysteresis."""
+    async def _read_the_sensor(self) -> None:
         problem = ""
         try:
             celsius = await self.board.celsius(self.settings.sensor)
@@ -92,5 +97,12 @@ class Thermal(Rule[Settings]):
         except HardwareError as error:
             problem = f"{error} The light is limited as if it were hot."
         self._unreadable = bool(problem)
-        self.light.notice("temperature sensor", problem)
-        self.light.reconsider()
+        self.light.notice_or_clear("temperature sensor", problem)
+        self.light.recheck()
+
+    def snapshot(self) -> Entry:
+        return {"felt_c": self._felt_c, "unreadable": self._unreadable}
+
+    def restore(self, entry: Entry) -> None:
+        self._felt_c = entry.get("felt_c", self._felt_c)
+        self._unreadable = entry.get("unreadable", self._unreadable)

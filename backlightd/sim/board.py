@@ -28,7 +28,7 @@ from ..pins import (
     Timing,
 )
 from .models import MODELS, Model
-from .pins import Mishaps, SimBacklight, SimEasyScale, SimOutput, SimPwm
+from .pins import Mishaps, SimBacklight, SimDevice, SimEasyScale, SimOutput, SimPwm
 from .sense import SimInput
 from .wires import HIGH, LONG_AGO, LOW, Trace
 
@@ -44,11 +44,11 @@ class SimKeyboard:
     def press(self, code: int, at: float | None = None) -> None:
         self.down.add(code)
         for user in self.users:
-            user.on_press(code, at or now())
+            user.on_press(code, at or now(), "a simulated keyboard")
 
     def turn(self, clicks: int) -> None:
         for user in self.users:
-            user.on_turn(clicks, now())
+            user.on_turn(clicks, now(), "a simulated keyboard")
 
 
 class SimNotes:
@@ -98,6 +98,7 @@ class SimBoard:
         schematic = dict(wiring.straps + settings.light.circuit.parts)
         self.model = MODELS.get(settings.light.chip, Model)(self.wires, schematic)
         self.others: dict[str, Trace] = defaultdict(lambda: Trace(LOW))  # that rules use
+        self.devices: dict[str, SimDevice] = {}  # the kernel backlights that have been opened
         self.notes = SimNotes({})
         self.keyboard = SimKeyboard()
         self.mishaps = Mishaps()
@@ -140,7 +141,10 @@ class SimBoard:
         return pin
 
     async def backlight(self, claim: Claim, on_written: Callable[[], None]) -> KernelBacklight:
-        return SimBacklight(*self._wire(claim))
+        address, wire, mishaps = self._wire(claim)
+        device = self.devices.setdefault(address.name, SimDevice(wire))
+        device.on_written = on_written
+        return SimBacklight(address, wire, mishaps, device)
 
     async def celsius(self, sensor: str) -> float:
         return _read(sensor, self.temperature_c)
@@ -163,7 +167,7 @@ class SimBoard:
         """True if an application would have seen it."""
         swallowed = any(user.swallows(True) for user in self._input_users)
         for user in self._input_users:
-            user.on_use(math.inf)
+            user.on_use(math.inf, "a simulated touchscreen")
         return not swallowed
 
     @asynccontextmanager

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -184,16 +185,41 @@ def _on_a_uart(frame: Frame, wake: bool) -> Phases:
     return phases
 
 
-class SimBacklight(SimPin, KernelBacklight):
-    """One that no other program writes to. Its driver puts a PWM wave on the wire."""
+class SimDevice:
+    """The files of a device in /sys/class/backlight. Its driver puts a PWM wave on the wire."""
 
-    most = 255
+    MOST = 255
+
+    def __init__(self, trace: Trace) -> None:
+        self.shown = Shown(self.MOST, True)
+        self.was_written = False  # by another program, since the daemon last read it
+        self.on_written: Callable[[], None] = lambda: None
+        self._trace = trace
+
+    def show(self, shown: Shown) -> None:
+        self.shown = shown
+        self._trace.set(Wave(200 * self.MOST, 200 * shown.value) if shown.on else LOW)
+
+    def write_as_another_program(self, value: int) -> None:
+        self.show(self.shown._replace(value=value))
+        self.was_written = True
+        self.on_written()
+
+
+class SimBacklight(SimPin, KernelBacklight):
+    """The daemon's handle on a SimDevice."""
+
+    most = SimDevice.MOST
     perceptual = False
-    _shown = Shown(most, True)
+
+    def __init__(self, address: Address, trace: Trace, mishaps: Mishaps, device: SimDevice) -> None:
+        super().__init__(address, trace, mishaps)
+        self._device = device
 
     async def read(self) -> Shown:
-        return self._shown
+        self.value_was_written, self._device.was_written = self._device.was_written, False
+        return self._device.shown
 
     async def write(self, old: Shown | None, new: Shown) -> None:
-        self._shown = new
-        self.trace.set(Wave(200 * self.most, 200 * new.value) if new.on else LOW)
+        if self.trace:  # which raises if it is unplugged
+            self._device.show(new)

@@ -95,7 +95,7 @@ def test_the_manual_matches_introspection(daemon):
         live.add((f"{name}({ins})" + f" → {outs}" * bool(outs), "", ""))
     manual = (REPO / "docs/dbus.md").read_text().split("## Errors")[0]
     assert (
-        set(re.findall(r"(?m)^\| `([^`]+)` \|(?: `([\w{}]+)`(?:, (writable))? \|)?", manual))
+        set(re.findall(r"(?m)^\| `([^`]+)` \|(?: `([\w{}()]+)`(?:, (writable))? \|)?", manual))
         == live
     )
 

@@ -111,8 +111,14 @@ def test_waybar_shows_the_level(module):
             until(lambda picture=picture: screen(desktop) == picture, PATIENCE_S, every_s=2)
 
 
-@pytest.mark.parametrize("backlight", [KERNEL, MIRRORED], ids=["kernel", "mirror"])
-@pytest.mark.parametrize("kind", [Gnome, Plasma, Xfce, Swayidle])
+@pytest.mark.parametrize(
+    ("kind", "backlight"),
+    [
+        # Not Plasma with chip = "kernel": there, the manual and doctor say to use one dimmer.
+        *((kind, KERNEL) for kind in (Gnome, Xfce, Swayidle)),
+        *((kind, MIRRORED) for kind in (Gnome, Plasma, Xfce, Swayidle)),
+    ],
+)
 def test_two_dimmers_do_not_lose_the_brightness(kind, backlight):
     """Whichever dims first, however far we go, and whichever hears of the touch first."""
     light = begin(backlight | IDLE)

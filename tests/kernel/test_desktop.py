@@ -129,23 +129,21 @@ def test_the_module_serves_brightnessctl_light_and_logind(service):
     run(PREFIX / "bin/backlightd", "install")
 
 
-@pytest.mark.parametrize(("holder", "after_a_touch"), [("PowerDevil", 80), ("another", 24)])
-def test_plasmas_dimming_is_known_by_its_inhibitor(service, holder, after_a_touch):
+def test_a_write_of_30_percent_stays_even_beside_plasma(service):
+    """Plasma dims to that share of the level, but so may any script."""
     rig.ctl("pwm-backlight 1000")
     keys = {"chip": "kernel", "curve": "linear", "default_brightness": 80}
     light = service.start(toml(a=keys | {"idle": {"dim_after": "1 h"}}))["a"]
     device = DEVICE.with_name("pwm-backlight")
     device_shows(800, device)
-    inhibit = ["systemd-inhibit", "--what=handle-power-key", f"--who={holder}", "cat"]
+    inhibit = ["systemd-inhibit", "--what=handle-power-key", "--who=PowerDevil", "cat"]
     with subprocess.Popen(inhibit, stdin=subprocess.PIPE):
-        until(lambda: holder in run("systemd-inhibit", "--list").stdout)
-        time.sleep(6)
+        until(lambda: "PowerDevil" in run("systemd-inhibit", "--list").stdout)
         (device / "brightness").write_text("240")
         until(lambda: light.Level == 240)
         light.call("Sleep")
-        time.sleep(2)
         light.call("Wake")
-        assert rig.duty(7) == pytest.approx(after_a_touch / 100, abs=0.002)
+        assert rig.duty(7) == pytest.approx(0.24, abs=0.002)
 
 
 def recipe(heading):

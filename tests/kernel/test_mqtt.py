@@ -55,9 +55,7 @@ def test_it_runs_once_its_file_exists_and_can_clear_no_fault(service, tmp_path):
         assert as_the_bridge("/opt/backlightd/bin/backlightctl", "clear").returncode == 5
         assert as_the_bridge("cat", password).returncode
         log = run("journalctl", "-u", UNIT).stdout
-        assert (
-            "connected to mqtt://" in log and "may change this" not in log and "hunter" not in log
-        )
+        assert "connected to mqtt://" in log and "may do this" not in log and "hunter" not in log
         pid = run("systemctl", "show", "--value", "-p", "MainPID", UNIT).stdout.strip()
         assert not {"input", "gpiochip0"} & {
             each.name for each in Path(f"/proc/{pid}/root/dev").iterdir()

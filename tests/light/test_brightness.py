@@ -95,6 +95,7 @@ async def test_small_steps_always_move_and_stop_at_the_ends(keys):
         for level in [*levels, levels[-1]]:
             light.step(delta, 200)
             assert light.level == level
+        await sleep(1)
 
 
 async def test_a_held_key_steps_from_the_target():
@@ -117,7 +118,11 @@ async def test_values_out_of_range_change_nothing():
     ):
         with pytest.raises(InvalidValue):
             change(value)
-    assert (light.brightness, light.zones, bench["AutoBrightness"]) == (50, (100, 100), False)
+    assert (light.brightness, light.controls.zones, bench["AutoBrightness"]) == (
+        50,
+        (100, 100),
+        False,
+    )
 
 
 @pytest.mark.parametrize("keys", [PANEL, KEYPAD, HMI, TV])

@@ -6,8 +6,6 @@ from asyncio import sleep
 import pytest
 from simulated import Bench
 
-from backlightd.pins import Shown
-
 KEYS = {"chip": "kernel", "default_brightness": 80}
 CEILINGS = {
     "schedule": {"schedule": {'"07:00"': 100, '"22:00"': 20}},
@@ -23,11 +21,7 @@ def value(bench):
 
 
 async def write(bench, level):
-    pin = bench.driver.chip.sequence[0].pin
-    await pin.write(None, Shown(level, (await pin.read()).on))
-    pin.value_was_written = True
-    await bench.applied()
-    pin.value_was_written = False
+    bench.board.devices["*"].write_as_another_program(level)
     await sleep(3)
 
 

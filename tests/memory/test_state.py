@@ -43,7 +43,7 @@ async def test_version_1_opens_whole_and_other_backlights_are_kept(tmp_path):
     store, light = await attach(
         tmp_path, TV | {"ambient": {"sensor": "a", "points": [[0, 1], [1, 2]]}}
     )
-    assert (light.brightness, light.zones, light.state) == (72.5, (100, 30), "fault")
+    assert (light.brightness, light.controls.zones, light.state) == (72.5, (100, 30), "fault")
     assert store.bench["AutoBrightness"] is False
     light.protection.clear()
     await store.close()
@@ -60,7 +60,7 @@ async def test_darkness_comes_back_at_the_last_lit_level(tmp_path):
     light.set_power(False)
     await store.close()
     light = (await attach(tmp_path))[1]
-    assert (light.brightness, light.zones, light.state) == (33, (0, 50), "on")
+    assert (light.brightness, light.controls.zones, light.state) == (33, (0, 50), "on")
 
 
 @pytest.mark.parametrize("step_s", [0.01, 1])

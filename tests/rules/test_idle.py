@@ -63,7 +63,7 @@ async def test_the_users_changes_count_as_use_but_a_dim_and_a_sensor_do_not():
     light.set_dim(50)
     await sleep(20)
     assert bench["Idle"] == "off" and light.brightness > 90
-    for use in (lambda: light.step(-5), lambda: light.set_power(True), light.wake):
+    for use in (lambda: light.step(5), lambda: light.set_power(True), light.wake):
         await sleep(400)
         use()
         assert seen(bench) == ("active", 50)

@@ -74,10 +74,10 @@ async def test_raising_the_brightness_lifts_it_until_the_next_entry(wall):
     wall.set("23:00")
     bench = await Bench(LINEAR | {"schedule": DAY_AND_NIGHT | {'"3:00"': 30}})
     light = bench.light
-    light.step(-5)
+    light.set_brightness(75)
     light.wake()
     assert light.effective_brightness == 20
-    light.step(5)
+    light.set_brightness(80)
     await sleep(3.9 * HOUR)
     assert shown(bench) == 80
     await sleep(0.2 * HOUR)

@@ -16,7 +16,7 @@ async def test_derating_is_smooth_with_hysteresis_and_keeps_the_target():
     for celsius, limit in ((60, 100), (70, 60), (68, 60), (62, 80), (95, 20), (0, 100), (None, 20)):
         bench.board.temperature_c = celsius
         await sleep(5)
-        assert (light.ceilings["heat"], light.brightness) == (limit, 100)
+        assert (bench["Limit"], light.brightness) == (limit, 100)
         assert bench.current == pytest.approx(0.01 + 0.0099 * limit)
     assert "cannot be read" in light.notices[0]
     duties = [duty for _, duty in bench.changes("CTRL")]
@@ -40,8 +40,8 @@ async def test_ambient_light():
     assert bench.driver.writes == writes
     assert await shine(999) == 60  # half way, by ratio
     light.set_brightness(70)
-    assert [await shine(999), await shine(99)] == [70, 50]
-    assert (bench["Lux"], await shine(None), bench["Lux"]) == (99, 50, -1)
+    assert [await shine(999), await shine(99)] == [70, 40]
+    assert (bench["Lux"], await shine(None), bench["Lux"]) == (99, 40, -1)
     assert "is held" in light.notices[0]
     light.set_brightness(0)
     assert await shine(9999) == 0
@@ -60,13 +60,13 @@ async def test_the_order_of_the_rules_does_not_matter(step):
     bench.settings = bench.settings._replace(rules=bench.settings.rules[::step])
     await bench
     bench.light.set_brightness(55)
-    assert bench.saved["shift"] == 15
+    assert bench.saved["corrections"] == ((100, 55),)
 
     again = Bench(keys, bench.store)
     again.settings = bench.settings
     await again
     await sleep(10)
-    assert (again.light.brightness, again.saved["shift"]) == (55, 15)
+    assert (again.light.brightness, again["Corrections"]) == (55, [[100, 55]])
 
 
 @pytest.mark.parametrize(
@@ -113,9 +113,10 @@ async def test_a_tenfold_change_acts_at_the_third_reading(before, after):
         before, after = after, before
 
 
-async def test_a_preset_shifts_the_curve_as_any_choice_does():
+async def test_a_preset_corrects_the_curve_as_any_choice_does():
     bench = await Bench(KEYPAD | {"ambient": {"sensor": "als", "points": [[0, 10], [100, 40]]}})
-    bench.light.preset(bench["Brightness"] + 15)
-    bench.board.light_lux = 0
-    await sleep(10)
-    assert bench["Brightness"] == 25
+    bench.light.preset(55)
+    for lux, brightness in ((0, 10), (100, 55)):
+        bench.board.light_lux = lux
+        await sleep(10)
+        assert bench["Brightness"] == brightness

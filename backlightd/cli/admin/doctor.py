@@ -27,6 +27,10 @@ POLICIES = (
 )
 UNITS = (Path("/", PACKAGED_UNIT), Path("/", UNIT))
 INSTALL = "run: sudo backlightd install"
+ONE_DIMMER = (
+    'with chip = "kernel", use one idle dimmer. If a desktop such as Plasma dims the screen too, '
+    "the brightness can be lost; turn its dimming off, or remove this table"
+)
 
 
 def doctor(path: str | None, bridges: str | None = None) -> int:
@@ -62,6 +66,8 @@ def _examine(path: str) -> tuple[list[str], list[str]]:
         problems += [f"{each.where}: {problem}" for problem in _pin(each)]
     for settings in found.backlights:
         problems += settings.light.circuit.errors
+        if settings.light.chip == "kernel" and "idle" in dict(settings.rules):
+            warnings.append(f"backlight.{settings.name}.idle: {ONE_DIMMER}")
     problems += _service(any(_needs_realtime(each) for each in found.backlights))
     if (obstacle := placeholder.obstacle()) and not any(obstacle in each for each in problems):
         warnings.append(obstacle)

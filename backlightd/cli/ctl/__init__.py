@@ -4,6 +4,7 @@ import gc
 import sys
 import time
 from contextlib import closing, suppress
+from typing import Literal
 
 from ...bus.client import Client, Denied, NotRunning, Properties
 from ...errors import BacklightError, InvalidValue
@@ -110,15 +111,19 @@ def _report(client: Client, lights: list[Properties], request: Request) -> None:
     for light in lights:
         if request.command == "status":
             light["Statistics"] = client.call(light["Name"], "GetStatistics")
+            light["WireLevel"] = client.call(light["Name"], "GetWireLevel")
         elif request.command == "faults":
             light["History"] = [
                 {"time": time_us / 1e6, "kind": kind, "active": active}
                 for time_us, kind, active in client.call(light["Name"], "GetFaultHistory")
             ]
+        elif request.command == "history":
+            entries = client.call(light["Name"], "GetHistory")
+            light["History"] = [views.history_record(*entry) for entry in entries]
     if request.json:
         say(views.as_json([views.record(light) for light in lights]))
         return
-    view = {"list": views.listed, "status": views.status, "faults": views.faults}[request.command]
+    view = views.REPORTS[request.command]
     for light in lights:
         for line in view(light):
             say(line)
@@ -132,58 +137,59 @@ def _act(client: Client, light: Properties, request: Request, several: bool) -> 
         if not request.json:
             say(f"{name} {answer}" if several else answer)
         return light
-    expects_light = _change(client, light, request)
-    # A change can only have left it dark if it was dark before.
-    if request.json or (expects_light and light["State"] == "off"):
+    _change(client, name, request)
+    expects = _expectation(request)
+    # A command adds no ceiling by itself, so only a light that was held down can disappoint.
+    was_held_down = light["State"] == "off" or light["Ceilings"]
+    if request.json or (expects and was_held_down):
         light = client.properties(name)
-        if expects_light and light["State"] == "off":
-            dark = "going dark" if light["Fading"] else "still dark"
-            complain("backlightctl", f"{name} is {dark}, as {views.why_lower(light)}")
+        if request.command == "toggle" and not light["Power"]:
+            return light  # it has switched it off
+        if expects and (why := views.shortfall(light, expects == "a level")):
+            complain("backlightctl", why)
     return light
 
 
-def _change(client: Client, light: Properties, request: Request) -> bool:
-    """Returns whether whoever asked for this expects to see light."""
-    name, value, fade_ms = light["Name"], request.value, request.fade_ms
+def _change(client: Client, name: str, request: Request) -> None:
+    """Make the one call that a command stands for."""
+    value, fade_ms = request.value, request.fade_ms
     match request.command:
-        case "set" if request.no_wake:
-            percent, before = value.percent, light["Brightness"]
-            if value.is_step:  # which never goes dark
-                percent = min(100.0, max(before + percent, min(before, 1.0)))
-            client.call(name, "PresetBrightness", "du", percent, fade_ms)
         case "set":
-            method = "StepBrightness" if value.is_step else "SetBrightness"
+            if request.no_wake:
+                method = "StepPreset" if value.is_step else "PresetBrightness"
+            else:
+                method = "StepBrightness" if value.is_step else "ShowBrightness"
             client.call(name, method, "du", value.percent, fade_ms)
-            return bool(value.percent > 0)
-        case "on" | "off" | "toggle":
-            on = not _looks_on(light) if request.command == "toggle" else request.command == "on"
-            client.call(name, "SetPower", "bu", on, fade_ms)
-            return on
+        case "on" | "off":
+            client.call(name, "SetPower", "bu", request.command == "on", fade_ms)
+        case "toggle":
+            client.call(name, "Toggle", "u", fade_ms)
         case "dim" | "undim":
-            percent = 100.0 if value is None else value
-            client.call(name, "SetDim", "du", percent, fade_ms)
-            return request.command == "undim"
+            client.call(name, "SetDim", "du", 100.0 if value is None else value, fade_ms)
         case "zones":
             client.call(name, "SetZones", "adu", value, fade_ms)
-            return any(value)
-        case "wake" if fade_ms:  # a change of power counts as use too, and takes a fade
-            client.call(name, "SetPower", "bu", light["Power"], fade_ms)
         case "wake":
-            client.call(name, "Wake")
+            client.call(name, "WakeWithFade", "u", fade_ms)
         case "sleep":
             client.call(name, "Sleep")
+        case "auto" if value:
+            client.call(name, "ResetAutoBrightness")
         case "auto":
-            client.set(name, "AutoBrightness", "b", value)
+            client.set(name, "AutoBrightness", "b", False)
         case "clear":
             client.call(name, "ClearFaults")
-    return request.command == "wake"
 
 
-def _looks_on(light: Properties) -> bool:
-    """Toggling a screen that has gone dark by itself should light it."""
-    ceilings = light["Ceilings"]
-    by_itself = 0 in (ceilings.get("idle"), ceilings.get("schedule"))
-    return bool(light["Power"] and (light["Fading"] or not by_itself))
+def _expectation(request: Request) -> Literal["a level", "light", ""]:
+    """What whoever gave this command expects to see, if anything."""
+    match request.command:
+        case "set" if not request.no_wake and (request.value.percent or request.value.is_step):
+            return "a level"
+        case "on" | "toggle" | "undim" | "wake":
+            return "light"
+        case "zones" if any(request.value):
+            return "light"
+    return ""
 
 
 def _watch(request: Request) -> int:

@@ -20,16 +20,17 @@ Commands:
   on, off, toggle   switch the light, keeping the brightness
   dim VALUE, undim  hold the light down for a while, keeping the brightness
   zones [VALUES]    each zone's share of the light, 0 to 100
-  auto [on|off]     follow the light sensor, or stop
+  auto [on|off]     follow the light sensor with no corrections, or stop
   wake              count as use, as a touch does
   sleep             go dark as if idle, until the next use
   inhibit COMMAND   run a command, with no idling until it ends
   watch             a line for each change
+  history           what changed the light, when, and who asked
   faults            what is wrong, what to check, and recent faults
   clear             restart the chip and clear its faults
   help              this text"""
 
-FOR_ALL = ("status", "list", "watch", "faults", "inhibit")  # unless some are named
+FOR_ALL = ("status", "list", "watch", "history", "faults", "inhibit")  # unless some are named
 FADING = ("set", "on", "off", "toggle", "dim", "undim", "zones", "wake")
 COMMANDS = (*FOR_ALL, *FADING, "get", "max", "auto", "sleep", "clear", "info", "help")
 TAKE_A_VALUE = ("-d", "-D", "--device", "--fade")

@@ -5,15 +5,18 @@ import time
 from typing import Any
 
 from ...bus.client import Properties
+from ...parse import values
 
 # Why each ceiling holds the light down, and what lifts it.
 CAUSES = {
-    "heat": "it is hot",
+    "heat": "it is hot; that lifts by itself as it cools",
     "dim": "a program has dimmed it; run: backlightctl undim",
     "idle": "it is idle or asleep; touch it, or run: backlightctl wake",
-    "schedule": "the schedule says so; raise the brightness to lift that",
+    "schedule": "the schedule says so; to override that, run: backlightctl set 50",
     "display": "its display is off; switch the display on",
 }
+UNTIL_THE_NEXT_ENTRY = "until the schedule's next entry"
+WIRE_WORDS = {0: "dark", -1: "not known"}
 
 
 def as_json(value: object) -> str:
@@ -41,17 +44,32 @@ def answer(light: Properties, command: str) -> str | None:
     return answers.get(command)
 
 
+def _chosen(light: Properties) -> float:
+    """The brightness, or the hold that replaces it."""
+    return float(light["Hold"] if light["Hold"] >= 0 else light["Brightness"])
+
+
+def shortfall(light: Properties, wants_its_level: bool) -> str | None:
+    """Say why a light is dark after a command, or with `wants_its_level` lower than was asked."""
+    name, target = light["Name"], light["EffectiveBrightness"]
+    if light["State"] == "off":
+        return f"{name} is {'going' if light['Fading'] else 'still'} dark, as {why_lower(light)}"
+    if wants_its_level and target < _chosen(light):
+        return f"{name} is limited to {percent(target)}%, as {why_lower(light)}"
+    return None
+
+
 def why_lower(light: Properties) -> str | None:
     """Why the light is dark or below its brightness, and what would raise it."""
     reasons = []
     if not light["Power"]:
         reasons.append("its power is off; run: backlightctl on")
-    if not light["Brightness"]:
+    if not _chosen(light):
         reasons.append("its brightness is 0; run: backlightctl set 50")
     if not any(light["Zones"]):
         reasons.append(f"every zone is 0; run: backlightctl zones{' 100' * len(light['Zones'])}")
     for name, ceiling in light["Ceilings"].items():
-        if ceiling == light["EffectiveBrightness"] < light["Brightness"]:
+        if ceiling == light["EffectiveBrightness"] < _chosen(light):
             reasons.append(CAUSES.get(name, name))
     if not reasons and light["State"] == "off":
         reasons.append("the system is going to sleep")
@@ -80,11 +98,15 @@ def status(light: Properties) -> list[str]:
         ("state", light["State"]),
         ("power", "on" if light["Power"] else "off"),
         ("brightness", f"{brightness}, automatic" if light["AutoBrightness"] else brightness),
+        ("hold", light["Hold"] >= 0 and f"{percent(light['Hold'])}%, {UNTIL_THE_NEXT_ENTRY}"),
         ("light", why and target and f"{towards}{target}, as {why}"),
         ("fade", light["Fading"] and f"running, towards {target or 'full'}"),
         ("level", f"{light['Level']} (lit from {light['MinLevel']} to {light['MaxLevel']})"),
+        ("wire", WIRE_WORDS.get(light["WireLevel"]) or f"level {light['WireLevel']}"),
+        *(("awake", f"kept so by {name}") for name in light["KeptAwakeBy"]),
         ("zones", light["Zones"] != [100] and " ".join(f"{zone:g}%" for zone in light["Zones"])),
         ("sensor", light.get("Lux", -1) >= 0 and f"{light['Lux']:.6g} lx"),
+        ("corrected", _corrections(light)),
         ("limit", light["Limit"] < 100 and f"{light['Limit']:g}%, because of heat"),
         ("current", light["CurrentMilliamps"] and f"{light['CurrentMilliamps']:.4g} mA"),
         ("faults", ", ".join(light["Faults"])),
@@ -93,6 +115,46 @@ def status(light: Properties) -> list[str]:
     ]
     title = f"{light['Name']}: {light['Chip']} by {light['Dimming']}"
     return [title, *(f"  {label:<11}{text}" for label, text in rows if text)]
+
+
+def _corrections(light: Properties) -> str:
+    """How settings by hand have changed the light sensor's curve."""
+    parts = [f"{percent(to)}% at {lux:.6g} lx" for lux, to in light["Corrections"]]
+    if light["Shift"]:
+        parts.append(f"the whole curve by {light['Shift']:+.3g}")
+    return f"{', '.join(parts)}; to clear that, run: backlightctl auto on" if parts else ""
+
+
+def _local_time(unix_time: float) -> str:
+    return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(unix_time))
+
+
+def history_record(
+    first_us: int, last_us: int, changes: int, result: float, fade_ms: int, *cause: str
+) -> dict[str, Any]:
+    """Name the fields of an entry from GetHistory."""
+    return {
+        "time": first_us / 1e6,
+        "until": last_us / 1e6,
+        "changes": changes,
+        "result": result if result >= 0 else None,
+        "fade": fade_ms / 1000,
+        **dict(zip(("source", "who", "what"), cause, strict=True)),
+    }
+
+
+def history(light: Properties) -> list[str]:
+    lines = [f"{light['Name']}:"]
+    for entry in light["History"]:
+        result = "unknown" if entry["result"] is None else f"{percent(entry['result'])}%"
+        result = "dark" if entry["result"] == 0 else result
+        line = f"  {_local_time(entry['time'])}  {result:<7}  {entry['who']}: {entry['what']}"
+        if entry["fade"] > 2:
+            line += f", over {values.show(entry['fade'], 's')}"
+        if entry["changes"] > 1:
+            line += f" ({entry['changes']} changes, until {_local_time(entry['until'])})"
+        lines.append(line)
+    return lines
 
 
 def faults(light: Properties) -> list[str]:
@@ -104,7 +166,7 @@ def faults(light: Properties) -> list[str]:
         lines += [f"  {kind}: {known.meaning}", f"    {known.check}"] if known else [f"  {kind}"]
     lines += [f"  {notice}" for notice in light["Notices"]]
     for event in light["History"]:
-        when = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(event["time"]))
+        when = _local_time(event["time"])
         lines.append(f"  {when}  {event['kind']} {'began' if event['active'] else 'ended'}")
     return lines
 
@@ -121,3 +183,7 @@ def for_status_bar(light: Properties) -> dict[str, Any]:
             [f"{light['Name'] or 'backlightd'}: {state}", *light.get("Faults", [])]
         ),
     }
+
+
+# The commands that print a report, and the lines of each for one backlight.
+REPORTS = {"list": listed, "status": status, "history": history, "faults": faults}

@@ -27,7 +27,7 @@ def summary(light: Backlight, model: Model) -> str:
 
 
 def condition(light: Backlight) -> str:
-    idle = ["idle"] if light.presence.has_left(now()) else []
+    idle = ["idle"] if light.activity.person_has_left(now()) else []
     return " ".join([light.state, *idle, *light.protection.active])
 
 
@@ -61,7 +61,7 @@ class Tour:
         keypad = self._lights["keypad"]
         await self._call("keypad", "SetBrightness", "du", 80.0, 0)
         await self._call("keypad", "Uninhibit")
-        await self._until(lambda: keypad.presence.has_left(now()))
+        await self._until(lambda: keypad.activity.person_has_left(now()))
         await self._scene("Left alone it dims, and keeps its brightness:", "keypad")
         await self._scene("Then it goes dark:", "keypad", state="off")
         self._boards["keypad"].touch()
@@ -93,7 +93,7 @@ class Tour:
 
     async def _scene(self, title: str, *names: str, state: str | None = None) -> None:
         last = self._lights[names[-1]]
-        await self._until(lambda: state in (None, last.state) and not last.course.fading)
+        await self._until(lambda: state in (None, last.state) and not last.fade.fading)
         await asyncio.sleep(MOMENT_S)
         _paragraph(title)
         for name in names:

@@ -87,7 +87,7 @@ class Device:
         if use is not Use.NONE:
             began_at = time if use is Use.REAL and not self._in_use else self._activity.pressed_at
             for user in users:
-                user.on_use(began_at)
+                user.on_use(began_at, self._node.name.strip())
         self._in_use = use is not Use.NONE
         self._held = {each: self._held.get(each, time) for each in self._node.held()}
 

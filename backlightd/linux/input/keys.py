@@ -89,10 +89,10 @@ class Keyboard:
             self._down.discard(code)
         for user in users:
             if kind == e.EV_REL and code == user.dial:
-                user.on_turn(value, at)
+                user.on_turn(value, at, self._node.name.strip())
             elif kind == e.EV_KEY and value == 1 and code in user.keys:
                 self._down.add(code)
-                user.on_press(code, at)
+                user.on_press(code, at, self._node.name.strip())
 
 
 class KeyHub(Hub[KeyUser, Keyboard]):

@@ -9,16 +9,18 @@ from typing import NamedTuple
 from ...alarm import unix_time
 from ...parse import times, values
 from ...parse.table import Table
-from .timetable import DAY_S, Line, Place, Timetable, offset_s
+from .timetable import DAY_S, Place, ScheduleEntry, Timetable, offset_s
 
-TWO_LINES = '"07:00" = 100 and "22:00" = 20'
+TWO_ENTRIES = '"07:00" = 100 and "22:00" = 20'
 SOLSTICES = {"June": 20625, "December": 20808}  # of 2026, in days since 1970
 
 
-class Settings(NamedTuple):
+class ScheduleSettings(NamedTuple):
+    """The `schedule` table."""
+
     timetable: Timetable
     fade_s: float
-    located_by_zone: bool
+    located_by_zone: bool  # the sun is computed for the time zone's own city
 
 
 def _location(value: object) -> Place:
@@ -27,8 +29,8 @@ def _location(value: object) -> Place:
     return values.number(-90, 90)(value[0]), values.number(-180, 180)(value[1])
 
 
-def _read_lines(table: Table, keys: list[str]) -> dict[str, Line]:
-    lines = {}
+def _read_entries(table: Table, keys: list[str]) -> dict[str, ScheduleEntry]:
+    entries = {}
     for key in keys:
         try:
             after, by_s = times.time_in_a_day(key)
@@ -36,13 +38,13 @@ def _read_lines(table: Table, keys: list[str]) -> dict[str, Line]:
             table.unknown(key, str(error))
             continue
         table.claim(key, f"{times.show_time_in_a_day(after, by_s)} in {table.path}")
-        lines[key] = Line(after, by_s, table.get(key, values.percent, 100.0))
+        entries[key] = ScheduleEntry(after, by_s, table.get(key, values.percent, 100.0))
     table.accept(keys)
-    return lines
+    return entries
 
 
 def _names_days(table: Table, key: str) -> bool:
-    """An unquoted 22.15 makes a table too."""
+    """Whether a key is meant as days. A table need not be: an unquoted 22.15 makes one too."""
     try:
         times.days(key)
     except ValueError:
@@ -50,49 +52,50 @@ def _names_days(table: Table, key: str) -> bool:
     return True
 
 
-def read(outer: Table) -> Settings:
+def read(outer: Table) -> ScheduleSettings:
+    """Read the schedule from a backlight's table."""
     table = outer.table("schedule")
     fade_s = table.get("fade", values.quantity("s", 0, DAY_S, typical=5), 5.0)
     place = table.get("location", _location, None)
     keys = table.unread()
     for_days = [key for key in keys if _names_days(table, key)]
-    plain = _read_lines(table, [key for key in keys if key not in for_days])
+    plain = _read_entries(table, [key for key in keys if key not in for_days])
     week, written = [plain] * 7, [(table, plain)]
     for key in for_days:
         if isinstance(table.data[key], dict):
             own = table.table(key)
-            written.append((own, lines := _read_lines(own, own.unread())))
+            written.append((own, entries := _read_entries(own, own.unread())))
         else:
-            lines = {key: Line("midnight", 0, table.get(key, values.percent, 100.0))}
+            entries = {key: ScheduleEntry("midnight", 0, table.get(key, values.percent, 100.0))}
         try:
             for day in times.days(key):
                 table.claim(key, f"{times.DAYS[day].title()} in {table.path}")
-                week[day] = lines
+                week[day] = entries
         except ValueError as error:
             table.unknown(key, str(error))
 
-    in_use = {line for lines in week for line in lines.values()}
-    by_the_sun = any(line.after != "midnight" for line in in_use)
+    in_use = {entry for entries in week for entry in entries.values()}
+    by_the_sun = any(entry.after != "midnight" for entry in in_use)
     if not in_use and len(plain) == len(keys) - len(for_days):
         if isinstance(outer.data["schedule"], dict):
-            outer.error("schedule", f"this is empty; add lines such as {TWO_LINES}")
+            outer.error("schedule", f"this is empty; add entries such as {TWO_ENTRIES}")
     elif len(in_use) == 1 and len(keys) == 1:
-        outer.warn("schedule", f"one line applies all day; give two or more, as in {TWO_LINES}")
+        outer.warn("schedule", f"one entry applies all day; give two or more, as in {TWO_ENTRIES}")
     if by_the_sun and not find_spec("astral"):
         fix = "install python3-astral, or with pip backlightd[sun]"
         outer.error("schedule", f"sunrise and sunset need the Python package astral; {fix}")
         by_the_sun = False
     timetable = Timetable(
-        week=tuple(tuple(sorted(lines.values())) for lines in week),
+        week=tuple(tuple(sorted(entries.values())) for entries in week),
         place=(place or _place_of_the_zone(table)) if by_the_sun else None,
     )
-    for where, lines in written if by_the_sun else ():
-        _warn_of_crossings(where, lines, timetable)
-    return Settings(timetable, fade_s, located_by_zone=by_the_sun and not place)
+    for where, entries in written if by_the_sun else ():
+        _warn_of_crossings(where, entries, timetable)
+    return ScheduleSettings(timetable, fade_s, located_by_zone=by_the_sun and not place)
 
 
 def _place_of_the_zone(table: Table) -> Place:
-    """No error, or a change of the time zone could leave the next boot dark."""
+    """Where the time zone is. It never fails, or a new zone could leave the next boot dark."""
     from . import sun
 
     if not (city := sun.city()):
@@ -104,14 +107,17 @@ def _place_of_the_zone(table: Table) -> Place:
     return city or sun.on_the_equator()
 
 
-def _warn_of_crossings(table: Table, lines: dict[str, Line], timetable: Timetable) -> None:
-    for (key, line), (other_key, other) in combinations(lines.items(), 2):
-        if line.ceiling == other.ceiling or (line.after, other.after).count("midnight") != 1:
+def _warn_of_crossings(
+    table: Table, entries: dict[str, ScheduleEntry], timetable: Timetable
+) -> None:
+    """Warn if the seasons carry an entry by the sun past one by the clock."""
+    for (key, entry), (other_key, other) in combinations(entries.items(), 2):
+        if entry.ceiling == other.ceiling or (entry.after, other.after).count("midnight") != 1:
             continue
-        changes = {
-            month: timetable.changes_on(day, (line, other)) for month, day in SOLSTICES.items()
+        occurrences = {
+            month: timetable.occurrences_on(day, (entry, other)) for month, day in SOLSTICES.items()
         }
-        months = {first.at < second.at: month for month, (first, second) in changes.items()}
+        months = {first.at < second.at: month for month, (first, second) in occurrences.items()}
         if len(months) == 2:
             table.warn(
                 key,
@@ -120,7 +126,8 @@ def _warn_of_crossings(table: Table, lines: dict[str, Line], timetable: Timetabl
             )
 
 
-def explain(settings: Settings) -> Iterator[tuple[str, str]]:
+def explain(settings: ScheduleSettings) -> Iterator[tuple[str, str]]:
+    """Rows for `check`: the entries if all days are alike, and otherwise the coming week."""
     timetable = settings.timetable
     if len(set(timetable.week)) == 1 and not timetable.place:
         for _, from_s, ceiling in timetable.week[0]:
@@ -132,12 +139,12 @@ def explain(settings: Settings) -> Iterator[tuple[str, str]]:
         yield "the sun as seen from", "[{:.4g}, {:.4g}]".format(*timetable.place) + source
     now = int(unix_time())
     today = (now + offset_s(now)) // DAY_S
-    changes = timetable.changes_around(today)
+    occurrences = timetable.occurrences_around(today)
     for day in range(today, today + 7):
         shown = [
             f"{times.show_time_of_day(at % DAY_S)} "
-            + (f"{line.ceiling:g}%" if line.ceiling else "dark")
-            for at, line, _ in changes
+            + (f"{entry.ceiling:g}%" if entry.ceiling else "dark")
+            for at, entry, _ in occurrences
             if at // DAY_S == day
         ]
         yield (

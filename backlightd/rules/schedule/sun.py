@@ -20,7 +20,10 @@ HALF_DAY_S = 43200
 
 
 class Daylight(NamedTuple):
-    """In Unix time. A polar day lasts from solar midnight to the next, and a polar night's none."""
+    """Sunrise and sunset, in Unix time.
+
+    In a polar day they are two solar midnights. In a polar night they are the same time.
+    """
 
     begins: int
     ends: int
@@ -28,7 +31,10 @@ class Daylight(NamedTuple):
 
 @lru_cache(maxsize=128)
 def daylight(place: tuple[float, float], day: int, offset_s: int) -> Daylight:
-    """For a local day since 1970, to the minute. astral's own sunrise fails near the poles."""
+    """Find the daylight of a local day since 1970, to the minute.
+
+    It searches by the sun's elevation, because astral's own sunrise fails near the poles.
+    """
     observer = Observer(*place)
     by_the_clock = (2 * day + 1) * HALF_DAY_S - offset_s
     highest = int(noon(observer, date(1970, 1, 1) + timedelta(day)).timestamp())
@@ -47,7 +53,7 @@ def daylight(place: tuple[float, float], day: int, offset_s: int) -> Daylight:
 
 
 def city() -> tuple[float, float] | None:
-    """Where the time zone's own city is, if it has one. It reads files."""
+    """Return degrees north and east of the time zone's own city, if it has one. Blocks."""
     with suppress(OSError):
         named = os.environ.get("TZ", "").lstrip(":") or LOCALTIME
         path, lines = ZONES / named, (ZONES / "zone.tab").read_text().splitlines()
@@ -66,5 +72,5 @@ def on_the_equator() -> tuple[float, float]:
 
 
 def _degrees(text: str, width: int) -> float:
-    """From ISO 6709's sign, degrees and minutes."""
+    """Read an ISO 6709 angle: a sign and degrees in `width` characters, then minutes."""
     return int(text[:width]) + int(text[0] + text[width : width + 2]) / 60

@@ -1,0 +1,138 @@
+"""Turns each compound change into the simple changes that it means for this light, now.
+
+This is all the lighting policy that commands need, so clients have none of their own.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from ..errors import InvalidValue
+from .request import (
+    Change,
+    Hold,
+    LiftSchedule,
+    PresetBrightness,
+    Recheck,
+    SetBrightness,
+    SetDim,
+    SetLevel,
+    SetPower,
+    SetZones,
+    Several,
+    ShowBrightness,
+    Step,
+    StepPreset,
+    Toggle,
+    TurnOff,
+    TurnOn,
+    Wake,
+    check_range,
+)
+from .state import LightState
+
+FROM_DARK = 50.0  # for a light that is turned on while its brightness is 0
+DIMMEST_PRESET = 1.0  # where a step of the preset brightness stops
+# A fade with less than this to go counts as finished, so that the steps of a held key add up.
+SHORT_FADE_S = 2.0
+
+
+def simplify(change: Change, state: LightState, time: float) -> Sequence[Change]:
+    """Return one or more simple changes. Raises InvalidValue if the light cannot take the value."""
+    meaning = _MEANINGS.get(type(change))
+    return meaning(change, state, time) if meaning else (change,)
+
+
+def _set_level(change: SetLevel, state: LightState, time: float) -> Sequence[Change]:
+    curve, brightness = state.curve, state.controls.brightness
+    check_range("Level", change.level, 0, curve.scale.highest)
+    # Many brightnesses give one level. Writing back the level that was read keeps this one.
+    is_the_same = change.level == curve.level(brightness)
+    return (SetBrightness(brightness if is_the_same else curve.brightness(change.level)),)
+
+
+def _set_zones(change: SetZones, state: LightState, time: float) -> Sequence[Change]:
+    count = len(state.controls.zones)
+    if len(change.zones) != count:
+        raise InvalidValue(f"Zones takes {count} value(s) here, not {len(change.zones)}.")
+    return (change,)
+
+
+def _show(change: ShowBrightness, state: LightState, time: float) -> Sequence[Change]:
+    return SetBrightness(change.percent), Hold(change.percent)
+
+
+def _step(change: Step, state: LightState, time: float) -> Sequence[Change]:
+    """Move the hold while the schedule keeps the light down, and otherwise the brightness."""
+    if not change.delta:
+        return (Recheck(),)
+    controls, fade, up = state.controls, state.fade, change.delta > 0
+    schedule = state.ceilings.get("schedule")
+    # The step itself is use, so it starts from the light as that wakes it.
+    wanted = min(state.chosen, schedule.in_use) if schedule else state.chosen
+    others = [each.in_use for each in state.ceilings.values() if each is not schedule]
+    allowed = min([controls.dim, *others])
+    seen = fade.position.brightness if fade.position and fade.ends > time else None
+    in_a_long_fade = fade.ends - time > SHORT_FADE_S
+    start = seen if seen is not None and in_a_long_fade else min(wanted, allowed)
+    if not (up or start):
+        return (Recheck(),)
+    goal = state.curve.step(start, change.delta)
+    if up:
+        goal = max(goal, seen or 0.0)  # it must not darken a light that is still on its way down
+    if up and goal <= wanted and goal > (allowed if controls.power else 0):
+        return (Wake(),)  # it could not show, and would only lower what comes back later
+    if schedule and (
+        schedule.is_hold
+        or schedule.hold_above < max(controls.brightness, goal)
+        or (in_a_long_fade and fade.started_by == "schedule")
+    ):
+        return (Hold(goal),)
+    return (SetBrightness(goal),)
+
+
+def _step_preset(change: StepPreset, state: LightState, time: float) -> Sequence[Change]:
+    before = state.controls.brightness
+    return (PresetBrightness(min(100.0, max(before + change.delta, min(before, DIMMEST_PRESET)))),)
+
+
+def _toggle(change: Toggle, state: LightState, time: float) -> Sequence[Change]:
+    dark_by_itself = not state.fade.fading and any(
+        not ceiling.percent and ceiling.once_used for ceiling in state.ceilings.values()
+    )
+    return (SetPower(dark_by_itself or not state.controls.power),)
+
+
+def _turn_on(change: TurnOn, state: LightState, time: float) -> Sequence[Change]:
+    controls, percent = state.controls, change.percent
+    changes: list[Change] = []
+    if percent or not state.chosen:
+        changes.append(SetBrightness(percent or FROM_DARK))
+    if (schedule := state.ceilings.get("schedule")) and schedule.hold_above < percent:
+        changes.append(LiftSchedule(100.0))
+    if not controls.dim or controls.dim < percent:
+        changes.append(SetDim(100.0))
+    if not any(controls.zones):
+        changes.append(SetZones([100.0] * len(controls.zones)))
+    return *changes, SetPower(True)
+
+
+def _turn_off(change: TurnOff, state: LightState, time: float) -> Sequence[Change]:
+    preset = [PresetBrightness(change.percent)] if change.percent else []
+    return SetPower(False), *preset
+
+
+def _several(change: Several, state: LightState, time: float) -> Sequence[Change]:
+    return change.changes
+
+
+_MEANINGS: dict[type[Change], Callable[[Any, LightState, float], Sequence[Change]]] = {
+    SetLevel: _set_level,
+    SetZones: _set_zones,
+    ShowBrightness: _show,
+    Step: _step,
+    StepPreset: _step_preset,
+    Toggle: _toggle,
+    TurnOn: _turn_on,
+    TurnOff: _turn_off,
+    Several: _several,
+}

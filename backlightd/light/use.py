@@ -1,0 +1,170 @@
+"""Watches for use of the panel: its input devices, and its wake pins.
+
+Each sign of a person becomes a request. This also tells the input devices when to swallow a touch,
+so that the touch that wakes a dark screen reaches no application.
+
+With an `idle` table, input is watched all the time. Without one, it is watched only during a
+sleep, so that a sleep leaves nothing behind once it is over.
+"""
+
+import asyncio
+import math
+from typing import NamedTuple
+
+from ..alarm import Alarm, Backoff, Timer, now
+from ..errors import AwaitingUdev, HardwareError
+from ..pins import Address, Board, Claim, Inputs, InputUser
+from .backlight import Backlight
+from .request import Presence, Request, Several, Source, Touch, Wake
+
+PROBE_AHEAD_S = 0.2  # of each idle stage
+DEBOUNCE_S = 0.05
+# After a sleep, the devices stay open until the waking touch or barcode has been swallowed whole.
+LINGER_S = 12.0
+# As a detector that sees someone: a person may be using a device that we cannot hear.
+GRABBED_DEVICE = "an input device"
+
+
+class UseSettings(NamedTuple):
+    """The keys of the `idle` table that say what counts as use, and what is swallowed."""
+
+    inputs: tuple[str, ...] | None = None  # None is every touchscreen, keyboard, pointer, gamepad
+    wake: tuple[Address, ...] = ()
+    swallow: bool | str = True  # or "dimmed"
+    lock_when_off: bool = False
+
+
+class UseWatcher:
+    """Turns use into requests for one light. `settings` is None if it has no `idle` table."""
+
+    def __init__(self, light: Backlight, board: Board, settings: UseSettings | None) -> None:
+        self._light, self._board = light, board
+        self._always = settings is not None
+        self._settings = settings or UseSettings()
+        self._inputs: Inputs | None = None
+        self._probe = Timer(lambda: self._inputs.probe() if self._inputs else None)
+        self._last_answers: tuple[bool, ...] = ()
+        self._sleep_changed = Alarm()
+        self._was_asleep = light.activity.asleep
+        # A detector that has left the configuration would never say that the person has gone.
+        detectors = [pin.name for pin in self._settings.wake]
+        if self._always and self._settings.inputs != ():
+            detectors.append(GRABBED_DEVICE)
+        light.activity.forget_detectors(but=detectors)
+
+    async def run(self) -> None:
+        """Watch until cancelled."""
+        with self._light.changed.listening(self._light_changed):
+            async with asyncio.TaskGroup() as tasks:
+                for pin in self._settings.wake:
+                    tasks.create_task(self._watch_pin(pin))
+                if self._settings.inputs != ():
+                    tasks.create_task(self._watch_inputs())
+
+    # Input devices
+
+    @property
+    def _is_listening(self) -> bool:
+        return self._always or self._light.activity.asleep
+
+    async def _watch_inputs(self) -> None:
+        user = InputUser(
+            names=self._settings.inputs,
+            idles_after_s=self._light.activity.idle_after_s,
+            on_use=self._used,
+            on_problem=self._input_problem,
+            swallows=self._swallows,
+        )
+        while True:
+            while not self._is_listening:
+                await self._sleep_changed.sleep()
+            try:
+                async with self._board.inputs(user) as self._inputs:
+                    self._light_changed()
+                    await self._until_no_longer_needed()
+            finally:
+                self._inputs = None
+                self._probe.cancel()
+            self._light.clear_notice("input device", logged=False)
+
+    async def _until_no_longer_needed(self) -> None:
+        while True:
+            while self._is_listening:
+                await self._sleep_changed.sleep()
+            woke_at = now()
+            await self._sleep_changed.sleep(LINGER_S)
+            if not self._is_listening and now() >= woke_at + LINGER_S - 1:
+                return
+
+    def _light_changed(self) -> None:
+        light = self._light
+        if light.activity.asleep != self._was_asleep:
+            self._was_asleep = light.activity.asleep
+            self._sleep_changed.ring()
+        if not self._inputs:
+            return
+        idle = light.decided.ceilings.get("idle")
+        probe_at = idle.deadline - PROBE_AHEAD_S if idle else math.inf
+        self._probe.set(probe_at if probe_at > now() else math.inf)
+        answers = (self._swallows(True), self._swallows(False))
+        if answers != self._last_answers:
+            self._last_answers = answers
+            self._inputs.reconsider()
+
+    def _used(self, began_at: float, device: str) -> None:
+        if self._is_listening:
+            self._light.submit(Request(Source("input", device), Touch(began_at)))
+
+    def _swallows(self, touchscreen: bool) -> bool:
+        """Whether applications must see nothing of a touchscreen, or of another kind of device."""
+        light, controls, swallow = self._light, self._light.controls, self._settings.swallow
+        if not self._is_listening:
+            return False
+        if light.dark:
+            wanted = controls.power and light.decided.chosen and controls.dim
+            by_command = not (wanted and any(controls.zones))
+            locked = touchscreen and self._settings.lock_when_off and by_command
+            # A touch that would leave the screen dark may be what a compositor is waiting for.
+            return locked or bool(swallow and light.decided.target_in_use().lit)
+        shown = light.fade.position
+        if swallow != "dimmed" or not shown or light.protection.darkness:
+            return False
+        dimmed_to = min(shown.brightness, light.effective_brightness)
+        is_idle = light.activity.person_has_left(now())
+        return is_idle and dimmed_to < light.decided.target_in_use().brightness
+
+    def _input_problem(self, text: str, grabbed: bool) -> None:
+        self._light.notice_or_clear("input device", text)
+        if self._always:
+            source = Source("input", "a device that another program has grabbed")
+            self._detect(source, GRABBED_DEVICE, grabbed)
+
+    # Wake pins
+
+    def _detect(self, source: Source, detector: str, active: bool) -> None:
+        if active == (detector in self._light.activity.present):
+            return
+        change = Presence(detector, active)
+        wakes = Several(change.text, change, Wake())
+        self._light.submit(Request(source, wakes if active else change))
+
+    async def _watch_pin(self, address: Address) -> None:
+        light, name = self._light, address.name
+        claim = Claim(address, f"backlightd {light.name} wake", on_lost=lambda error: None)
+        source, topic, backoff = Source("pin", name), f"wake pin {name}", Backoff()
+        while True:
+            try:
+                pin = await self._board.input(claim)
+                try:
+                    light.clear_notice(topic)
+                    while True:
+                        active = name not in light.activity.present
+                        await pin.wait(active)
+                        self._detect(source, name, active)
+                        await asyncio.sleep(DEBOUNCE_S if active else 0)
+                finally:
+                    await pin.close()
+            except HardwareError as error:
+                self._detect(source, name, False)
+                light.notice(topic, str(error), logged=not isinstance(error, AwaitingUdev))
+            await asyncio.sleep(backoff.next())
