@@ -1,7 +1,8 @@
-"""Holds a wire against the four laws. Its idea of the target is written from the manual.
+"""Holds a wire against laws 1 to 4. Its idea of the target is written from the manual.
 
-It takes the daemon's word only for what is tested elsewhere: what a sensor's readings amount to,
-and when a fault keeps the chip dark.
+It takes the daemon's word for what a sensor's readings amount to, for when a fault keeps the chip
+dark, and for the level that a step or another program's write comes to. A model of those would
+only repeat the daemon's logic, so `invariants.py` judges them by their effects instead.
 """
 
 import math
@@ -14,7 +15,6 @@ THURSDAYS_LINES = {9 * 3600: 60, 18 * 3600 + 33 * 60: 30, 23 * 3600 + 1800: 0}  
 STEP = 5
 IDLE_FADE_S, HEAT_FADE_S, SENSOR_FADE_S = 1, 1, 1.5
 LAG_S = 0.2  # a step of a fade, a chip's off time and its supply's delay
-ROUNDING = 0.0021  # a step of the coarsest chip
 DIMMEST = 0.01
 
 
@@ -45,6 +45,7 @@ def brightest(*lights):
 class Judge:
     def __init__(self, keys, zones, floor, time):
         self.keys, self.floor = keys, floor
+        self.rounding = 0.004 if keys["chip"] == "kernel" else 0.0021  # one of its levels
         self.brightness, self.zones, self.power = keys["default_brightness"], [100] * zones, True
         self.display_on, self.heat, self.line_active = True, 100, False
         self.inhibitors = set()
@@ -54,7 +55,7 @@ class Judge:
         self.dim, self.asleep, self.used_at, self.dismissed = 100, False, time, False
         self.inhibitors.clear()
         self.line, self.lifted, self.woken, self.jumped = None, 0, False, True
-        self.ceilings, self.look = {}, None
+        self.hold, self.hot_until, self.ceilings, self.look = None, -math.inf, {}, None
         self.unseen, self.shown = True, [0] * len(self.zones)
         self.fade, self.allowed = Fade(self.shown, self.shown, -math.inf, 0), self.shown
         self.excused_until = time + LAG_S
@@ -82,24 +83,25 @@ class Judge:
         )
         return *past[-1], [ceiling for _, ceiling in past if ceiling][-1]
 
-    def in_use(self, unix_time):
-        """The brightness that would show."""
-        scheduled = max(self.lifted, self._lines(unix_time)[2]) if "schedule" in self.keys else 100
-        return min(self.brightness, self.dim, self.heat, 100 * self.display_on, scheduled)
-
-    def _schedule(self, time, unix_time, use, raised_to, keyed_to):
+    def _schedule(self, time, unix_time, use, chose, holds):
         began, ceiling, last_lit = self._lines(unix_time)
         fade_s = self.keys["schedule"]["fade_s"]
         if began != self.line:
-            self.line, self.lifted, self.woken = began, 0, False
+            self.line, self.hold, self.lifted, self.woken = began, None, 0, False
             fade_s *= not self.jumped
         self.jumped = False
-        self.lifted = 100 if raised_to > ceiling else keyed_to or self.lifted
+        if holds:
+            self.hold, self.lifted = self.brightness if self.brightness > ceiling else None, 0
+        elif chose is not None:  # which is the brightness before
+            raised = self.brightness >= chose and self.brightness > ceiling
+            self.hold, self.lifted = None, 100 if raised else self.hold or self.lifted
         self.woken = use or self.line_active or (self.woken and self.idle(time) == "active")
+        if self.hold is not None:
+            return self.hold, fade_s
         return max(self.lifted, ceiling) or last_lit * self.woken, fade_s
 
     def update(
-        self, time, unix_time, *, asked_s=None, use=False, raised_to=0, keyed_to=0, steered=False
+        self, time, unix_time, *, asked_s=None, use=False, chose=None, holds=False, steered=False
     ):
         """`asked_s` is the fade time of a request or a touch."""
         if use:
@@ -111,19 +113,30 @@ class Judge:
             "display": (100 * self.display_on, 0),
         }
         if "schedule" in self.keys:
-            verdicts["schedule"] = self._schedule(time, int(unix_time), use, raised_to, keyed_to)
+            verdicts["schedule"] = self._schedule(time, int(unix_time), use, chose, holds)
         fades_s = [s for name, (at, s) in verdicts.items() if at != self.ceilings.get(name)]
+        if self.heat < self.ceilings.get("heat", 100):
+            self.hot_until = time + HEAT_FADE_S
         self.ceilings = {name: at for name, (at, _) in verdicts.items()}
         on = self.power and not self.asleep
-        look = (on * min(self.brightness, self.dim, *self.ceilings.values()), self.zones)
+        chosen = self.brightness if self.hold is None else self.hold
+        look = (on * min(chosen, self.dim, *self.ceilings.values()), self.zones)
         if asked_s is not None:
             self._head_for(look, time, asked_s)
         elif look != self.look:
             self._head_for(look, time, min(fades_s + [SENSOR_FADE_S] * steered, default=0))
+        # Law 6 bends a fade that would still be above a new limit when that is due.
+        due, fade = max(time, self.hot_until), self.fade
+        if time < self.hot_until + LAG_S and fade.starts + fade.length_s > due:
+            most = self.current(self.heat) * min(filter(None, self.zones), default=0) / 100
+            self.fade = fade._replace(straight=fade.straight and max(fade.at(due)) <= most)
+
+    def current(self, brightness):
+        return self.floor + (1 - self.floor) * brightness / 100 if brightness else 0
 
     def _head_for(self, look, time, length_s):
         brightness, zones = look
-        current = self.floor + (1 - self.floor) * brightness / 100 if brightness else 0
+        current = self.current(brightness)
         target, old = [current * zone / 100 for zone in zones], self.fade
         if len(zones) == 1 and any(target):  # a lone zone is made of the chip's levels
             target = [max(self.floor, *target)]
@@ -154,7 +167,7 @@ class Judge:
         if unseen or self.unseen:
             self.excused_until = time + LAG_S
         self.unseen, fade = unseen, self.fade
-        if any(now > most + ROUNDING for now, most in zip(shown, self.allowed, strict=True)):
+        if any(now > most + self.rounding for now, most in zip(shown, self.allowed, strict=True)):
             raise Broken(1, f"{shown} at {time} is brighter than both ends of {fade}")
         if time < self.excused_until or restarting:
             return
@@ -170,4 +183,4 @@ class Judge:
 
     def at_target(self):
         pairs = zip(self.shown, self.fade.target, strict=True)
-        return all(abs(a - b) <= ROUNDING and bool(a) == bool(b) for a, b in pairs)
+        return all(abs(a - b) <= self.rounding and bool(a) == bool(b) for a, b in pairs)

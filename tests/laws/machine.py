@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from contextlib import nullcontext
 
 import pytest
 from dbus_next.signature import Variant
@@ -9,12 +10,13 @@ from evdev import ecodes
 from harness import INTERFACE
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
-from judge import LAG_S, STEP, Broken
+from judge import LAG_S, OFF_AFTER_S, STEP, Broken
 from simulated import JumpingLoop
 from world import CHIPS, PWM, RULES, World
 
 from backlightd import config
 from backlightd.alarm import now
+from backlightd.bus.interface import BACKLIGHT_PROPERTIES
 from backlightd.bus.service import SIGNAL_GAP_S
 from backlightd.cli.ctl import views
 from backlightd.sim.wires import HIGH, LOW
@@ -33,7 +35,7 @@ def step(*arguments):
         def run(self, values):
             self.play(action(self, self.world, self.world.judge, *values))
 
-        run.__name__ = action.__name__
+        run.__name__, run.action = action.__name__, action
         return rule(values=st.tuples(*arguments))(run)
 
     return decorate
@@ -77,14 +79,73 @@ class Light(RuleBasedStateMachine):
 
         self.loop.run_until_complete(stop())
         self.loop.close()
+        if self.world:
+            self.world.run_folder.cleanup()
         self.monkeypatch.undo()
         time.tzset()
 
     @step(PERCENT, FADE_MS)
     async def set_brightness(self, world, judge, percent, fade_ms):
-        raised_to, judge.brightness = percent * (percent >= judge.brightness), percent
-        asked = {"asked_s": fade_ms / 1000, "use": True, "raised_to": raised_to}
+        before, judge.brightness = judge.brightness, percent
+        asked = {"asked_s": fade_ms / 1000, "use": True, "chose": before}
         await world.call("SetBrightness", "du", percent, fade_ms, **asked)
+
+    @step(PERCENT, FADE_MS)
+    async def set_as_backlightctl_does(self, world, judge, percent, fade_ms):
+        judge.brightness = percent
+        asked = {"asked_s": fade_ms / 1000, "use": True, "holds": True}
+        await world.call("ShowBrightness", "du", percent, fade_ms, **asked)
+        if percent and not fade_ms:
+            world.invariants.shows_or_says_why(percent)
+
+    @step(one_of([STEP, STEP, -STEP]))
+    async def step_as_backlightctl_does(self, world, judge, delta):
+        await world.landed()
+        with world.invariants.stepping(delta):
+            await world.call("StepBrightness", "du", delta, 0)
+
+    @step(one_of(["Dim", "Zones", "AutoBrightness", "Power", "Brightness", "Level", "a preset"]))
+    async def write_back(self, world, judge, what):
+        await world.landed()
+        await asyncio.sleep(0.001)
+        # As released, these count as use, and the same brightness again lifts the schedule.
+        use = what in ("Power", "Brightness", "Level")
+        lifts = world["Idle"] != "active" or "schedule" in world["Ceilings"] or world["Hold"] >= 0
+        if world["Fading"] or judge.unseen or world.board.model.failure or (use and lifts):
+            return
+        with world.invariants.changing_nothing(f"writing back {what}"):
+            if what == "Level":
+                await world.call("SetLevel", "uu", world["Level"], 0, use=True)
+            elif what == "a preset":
+                await world.call("PresetBrightness", "du", world["Brightness"], 0)
+            else:
+                value = Variant(BACKLIGHT_PROPERTIES[what].signature, world[what])
+                await world.call("Set", "ssv", INTERFACE, what, value, use=use)
+
+    @step(one_of([None, 0, 3, 40, 128, 255]), st.booleans())
+    async def another_program_writes(self, world, judge, value, puts_back):
+        """None writes back the value that it reads."""
+        await world.landed()
+        await asyncio.sleep(0.001)
+        device = world.board.devices.get("*")
+        if not device or world["Fading"]:
+            return
+        found, before = device.shown.value, world.properties()
+
+        async def write(level):
+            if level != device.shown.value:  # the daemon answers only for what it does next
+                device.write_as_another_program(level)
+                await world.landed()
+                return
+            with world.invariants.changing_nothing("writing back the device", wire_only=True):
+                device.write_as_another_program(level)
+                await world.landed()
+
+        await write(found if value is None else value)
+        world.invariants.followed_a_write(value, before)
+        if puts_back:
+            await write(found)
+            world.invariants.was_put_back(found, before)
 
     @step(PERCENT, FADE_MS)
     async def preset_brightness(self, world, judge, percent, fade_ms):
@@ -128,23 +189,19 @@ class Light(RuleBasedStateMachine):
     async def key(self, world, judge, key):
         await world.landed()
         await asyncio.sleep(0.001)
-        shown, dark = judge.in_use(world.wall.now()), not any(judge.shown)
-        goal = min(100, shown + (-STEP if key == "KEY_BRIGHTNESSDOWN" else STEP))
-        if "keys" not in world.keys or judge.unseen or goal < STEP or world["Fading"] > (not dark):
-            return  # the dimmest level is tested elsewhere, and a fade from dark could be either
-        if dark or not judge.power:
-            judge.power, goal = True, shown
-            if not judge.brightness:
-                goal = STEP
-        elif key == "KEY_F1":
-            judge.power, goal = False, shown
-        if goal != shown:
-            judge.brightness = goal if goal < shown else max(judge.brightness, goal)
-        world.tell_the_judge(asked_s=0, use=True, keyed_to=goal * (goal > shown))
-        keyboard = world.board.keyboard
-        keyboard.turn(1) if key == "the dial" else keyboard.press(ecodes.ecodes[key])
-        keyboard.down.clear()
-        await world.landed()
+        dark = not any(judge.shown)
+        if "keys" not in world.keys or judge.unseen or world["Fading"] > (not dark):
+            return  # a fade from dark could count as either
+        keyboard, steps = world.board.keyboard, nullcontext()
+        if dark or not judge.power or key == "KEY_F1":
+            judge.power = dark or not judge.power
+            world.tell_the_judge(asked_s=0, use=True)
+        else:
+            steps = world.invariants.stepping(-STEP if key == "KEY_BRIGHTNESSDOWN" else STEP)
+        with steps:
+            keyboard.turn(1) if key == "the dial" else keyboard.press(ecodes.ecodes[key])
+            keyboard.down.clear()
+            await world.landed()
 
     @step(st.booleans())
     async def wake_line(self, world, judge, active):
@@ -202,7 +259,7 @@ class Light(RuleBasedStateMachine):
             return
         if known["Fading"] if over else not known["Fading"] and not judge.at_target():
             raise Broken(3, f"Fading was last signalled as {known['Fading']}: {shown}, {fade}")
-        status = " ".join(views.status(known | {"Statistics": {}}))
+        status = " ".join(views.status(known | {"Statistics": {}, "WireLevel": -1}))
         if "light      dark" in status and any(shown):
             raise Broken(3, f"status says dark at {shown}")
         ours = [judge.look[0], judge.idle(now()), judge.dim]
@@ -246,3 +303,46 @@ class Light(RuleBasedStateMachine):
     @step()
     async def boot(self, world, judge):
         await world.boot()
+
+    # By chance alone these would come too seldom, as each needs several steps in one order.
+
+    async def in_order(self, *steps):
+        for each, *values in steps:
+            await each.action(self, self.world, self.world.judge, *values)
+
+    @step(one_of([0.1, 0.6]))
+    async def touch_while_it_goes_dark(self, world, judge, seconds):
+        await self.in_order((Light.wake,), (Light.pause, OFF_AFTER_S + seconds), (Light.touch,))
+
+    @step(st.booleans())
+    async def touch_at_night(self, world, judge, after_a_sleep):
+        earlier = [(Light.sleep,), (Light.wake,)] * after_a_sleep
+        night = (Light.jump, "02:00:00", "2026-06-10")
+        await self.in_order(*earlier, night, (Light.pause, 0.5), (Light.touch,))
+
+    @step(one_of([5, 30]), one_of([70, 90]))
+    async def heat_in_a_long_fade(self, world, judge, percent, celsius):
+        await self.in_order(
+            (Light.heat, 25),
+            (Light.set_brightness, 100, 0),
+            (Light.pause, 2.5),
+            (Light.set_brightness, percent, 1_800_000),
+            (Light.heat, celsius),
+            (Light.pause, 3.5),
+        )
+
+    @step(one_of([0, 5]))
+    async def turn_back_in_a_fade(self, world, judge, percent):
+        await self.in_order(
+            (Light.set_brightness, 5, 0),
+            (Light.set_brightness, 100, 2000),
+            (Light.pause, 0.5),
+            (Light.set_brightness, percent, 300),
+            (Light.pause, 0.5),
+        )
+
+    @step(one_of([STEP, -STEP]), one_of(["reload", "restart", "crash"]))
+    async def step_at_night_and_restart(self, world, judge, delta, how):
+        night = (Light.jump, "23:00:00", "2026-06-10")
+        await self.in_order(night, (Light.step_as_backlightctl_does, delta), (Light.restart, how))
+        await asyncio.sleep(0.5)

@@ -3,12 +3,16 @@
 import asyncio
 import copy
 import json
+import os
+import tempfile
 import tomllib
 from contextlib import ExitStack
+from functools import partial
 from types import SimpleNamespace
 
 import judge
 from harness import INTERFACE, PROPERTIES, toml
+from invariants import Invariants
 from judge import Broken
 from simulated import Wall
 
@@ -17,6 +21,7 @@ from backlightd.alarm import Event, now
 from backlightd.bus.interface import BACKLIGHT_PROPERTIES
 from backlightd.bus.service import Service
 from backlightd.daemon.backlights import Backlights
+from backlightd.light.request import Step
 from backlightd.sim.board import SimBoard, SimNotes
 
 PWM, EN, FAULT = "pwmchip0:0", "GPIO5", "GPIO6"
@@ -30,6 +35,7 @@ CHIPS = {
         "fet-short",
     ),
     "tps61163": ({"easyscale": "GPIO4", "enable": EN}, 1 / 511, None),
+    "kernel": ({}, 1 / 255, None),
 }
 RULES = {
     "idle": {
@@ -64,7 +70,14 @@ class Bus:
         call.answered.set_result(error)
 
     async def ask_bus(self, member, signature, *body):
+        if member == "GetConnectionUnixProcessID":
+            return [os.getpid()]
         return [member == "NameHasOwner" and body[0] in self._callers]
+
+    def pause_calls(self):
+        """The machine makes one call at a time, so none can overtake another."""
+
+    resume_calls = pause_calls
 
     def leaves(self, name):
         self.signals.emit(SimpleNamespace(member="NameOwnerChanged", body=lambda: [name, name, ""]))
@@ -85,11 +98,13 @@ class World:
         self._configs = [self._parse(self.keys | {"on_exit": each}) for each in ("off", "keep")]
         self.board = SimBoard(self._configs[0].backlights[0], 2, {})
         self.board.display_is_on = self._read_the_display
-        self.judge = judge.Judge(judged, len(self._wire()), floor, now())
+        self.judge = judge.Judge(judged, len(self.wire()), floor, now())
+        self.invariants = Invariants(self)
+        self.run_folder = tempfile.TemporaryDirectory()
         self.bus = Bus(self.judge.inhibitors)
         self.state, self.light, self.broken = {}, None, None
         self._clearing, self._cut_until, self._tripped_at = False, 0, None
-        self._serving = ExitStack()
+        self._serving, self._judge_waits = ExitStack(), False
         asyncio.get_running_loop().before_waiting = self._watch
 
     @staticmethod
@@ -102,9 +117,11 @@ class World:
         self.judge.display_on = self.board.display_on
         return self.board.display_on
 
-    def _wire(self):
+    def wire(self):
         """Each zone's current. A chip that has latched off is not the daemon's doing."""
         wires = {label: wire.wave.duty for label, wire in self.board.wires.items()}
+        if self.keys["chip"] == "kernel":
+            return [wires["device"]]
         if self.keys["chip"] == "tps61163":
             return [wires["EN"] * self.board.model.currents()[0]]
         powered = wires["EN"] * wires.get("supply", 1)
@@ -113,18 +130,44 @@ class World:
     def __getitem__(self, name):
         return BACKLIGHT_PROPERTIES[name].get(self.light)
 
+    def properties(self):
+        return {name: self[name] for name in BACKLIGHT_PROPERTIES}
+
     @property
     def restarting(self):
         return self._clearing or now() < self._cut_until
 
     def tell_the_judge(self, **news):
         comes_back = self.restarting and any(self.judge.fade.at(now()))
-        if any(shown := self._wire()) or not comes_back:
+        if any(shown := self.wire()) or not comes_back:
             self.judge.shown = shown
         self.judge.update(now(), self.wall.now(), **news)
 
+    def _submit(self, submit, request):
+        """Pass a request on. The judge takes the daemon's word for a step or a device's write."""
+        is_step = isinstance(request.change, Step)
+        if not (is_step or request.source.kind == "sysfs"):
+            return submit(request)
+        light, judge = self.light, self.judge
+        self.tell_the_judge()
+        was_dark, old = not light.decided.target_in_use().brightness, judge.fade
+        self._judge_waits = True
+        submit(request)
+        self._judge_waits = False
+        noted = light.memory.entry
+        judge.brightness, judge.hold = light.brightness, noted.get("hold")
+        judge.lifted = noted.get("lifted_to", 0)
+        asked_s, use = request.fade_s or 0, light.activity.used_at == now()
+        if is_step and light.fade.ends > now() + asked_s:  # it has left a ceiling's fade alone
+            asked_s = old.starts + old.length_s - now()
+        self.tell_the_judge(asked_s=None if is_step and was_dark and not use else asked_s, use=use)
+        if light.activity.asleep and not judge.dismissed:
+            judge.dismissed = True
+            self.tell_the_judge(asked_s=0)
+        return None
+
     def _decided(self):
-        if self.light:
+        if self.light and not self._judge_waits:
             self.judge.heat = self["Limit"]
             steered = self["AutoBrightness"] and self.light.brightness != self.judge.brightness
             if steered:
@@ -141,13 +184,16 @@ class World:
             self._tripped_at = (self._tripped_at or now()) if tripped else None
             unseen = tripped or bool(self.light.problem)
             try:
-                self.judge.see(now(), self._wire(), unseen, self.restarting)
+                self.judge.see(now(), self.wire(), unseen, self.restarting)
+                self.invariants.watch(unseen)
             except Broken as error:
                 self.broken = error
 
     async def start(self):
+        self.invariants.daemon_starts()
         self.backlights = Backlights(lambda settings: self.board, None, None)
         self.backlights.store.entries = self.state
+        self.backlights.history_folder = self.run_folder.name
         self.service = Service([])
         self.backlights.added.listen(self.service.add)
         self.backlights.added.listen(self._added)
@@ -159,6 +205,7 @@ class World:
     def _added(self, driver):
         self.light, self.driver = driver.light, driver
         self.light.changed.listen(self._decided)
+        self.light.submit = partial(self._submit, self.light.submit)
         self._decided()
 
     async def stop(self, following):
@@ -191,9 +238,8 @@ class World:
 
     async def touch(self):
         self.tell_the_judge()
-        was_dark, was_unseen = not any(self._wire()), self["State"] in ("fault", "unavailable")
-        heard = "idle" in self.light.rules  # as it is with no table, once it has been sent to sleep
-        assert heard or not self.judge.dismissed
+        was_dark, was_unseen = not any(self.wire()), self["State"] in ("fault", "unavailable")
+        heard = "idle" in self.keys or self.judge.dismissed
         if heard:
             self.tell_the_judge(asked_s=0, use=True)
         swallowed = not self.board.touch()
@@ -209,6 +255,7 @@ class World:
         at_rest = at_rest and not self.judge.unseen and not self.board.model.failure
         waits = self._tripped_at and (self.failure == "fet-short" or now() < self._tripped_at + 2)
         notes, state = json.dumps(self.board.notes.written), copy.deepcopy(self.state)
+        history = list(self.light.history.entries)
         self._configs.reverse()
         if how == "reload":
             await self.backlights.apply(self._configs[0])
@@ -220,6 +267,7 @@ class World:
             self.judge.carry_on(now())
             await self.start()
         self._watch()
+        self.invariants.history_still_has(history)
         unchanged = (at_rest and self.judge.fade == fade) or waits
         if unchanged and not self.board.mishaps.unplugged and self._snapshot() != before:
             raise Broken(4, f"a {how} turned {before} into {self._snapshot()}")
