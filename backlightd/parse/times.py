@@ -4,15 +4,18 @@ import re
 
 from .values import fold, quantity, quote, show
 
-WORDS = {"midnight": "0:00", "noon": "12:00", "24:00": "0:00", "24:00:00": "0:00"}
+WORDS = {"midnight": "0:00", "noon": "12:00"}
+END_OF_THE_DAY = ("24:00", "24:00:00")
 PATTERN = r"([0-9]{1,2})(?:[:.h]([0-5][0-9])(?::([0-5][0-9]))?)? ?(?:([ap])\.? ?m\.?)?"
 DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 SETS_OF_DAYS = {"weekend": "sat-sun", "weekday": "mon-fri", "workday": "mon-fri"}
 
 
 def time_of_day(text: str) -> int:
-    """Seconds after midnight."""
+    """Seconds after the day began. "24:00" is its end, and "midnight" its start."""
     folded = fold(text)
+    if folded in END_OF_THE_DAY:
+        return 24 * 3600
     match = re.fullmatch(PATTERN, WORDS.get(folded, folded))
     if match and (match[2] or match[4]):  # a bare 7 could be morning or evening
         hours, minutes, seconds = (int(part or 0) for part in match.groups()[:3])

@@ -109,4 +109,4 @@ def test_times_of_day(time, form, noise):
     seconds = time.hour * 3600 + time.minute * 60 + time.second
     assert times.time_of_day(time.strftime(form)) == seconds
     with suppress(ValueError):
-        assert 0 <= times.time_of_day(noise) < 86400
+        assert 0 <= times.time_of_day(noise) <= 86400

@@ -133,7 +133,7 @@ async def test_a_restart_does_not_darken_a_panel_in_use_at_night(wall):
     ("text", "hours"),
     [
         ("7:00", 7), ("07:00:00", 7), ("10:30 pm", 22.5), ("10:30PM", 22.5), ("7am", 7),
-        ("12:30 a.m.", 0.5), ("12 pm", 12), ("noon", 12), ("24:00", 0), ("22.15", 22.25),
+        ("12:30 a.m.", 0.5), ("12 pm", 12), ("noon", 12), ("24:00", 24), ("22.15", 22.25),
         ("9:30\N{NARROW NO-BREAK SPACE}PM", 21.5),
     ],
 )  # fmt: skip

@@ -220,3 +220,28 @@ async def test_check_prints_the_coming_week(wall, tmp_path, capsys):
     rows = [" ".join(row.split()) for row in capsys.readouterr().out.splitlines() if " Dec" in row]
     assert len(rows) == 7 and rows[0] == "on Mon 21 Dec 08:15 100%, 15:54 20%"
     assert rows[5:] == ["on Sat 26 Dec 09:00 100%, 23:00 dark", "on Sun 27 Dec no change"]
+
+
+async def test_24_00_is_the_end_of_its_own_day(wall):
+    wall.set("12:30", "2026-06-12")  # a Friday
+    week = {"mon-fri": {'"08:00"': 100, '"24:00"': 0}}
+    bench, lit = await Bench(KEYPAD | {"schedule": week}), []
+    for _ in range(72):
+        lit.append(bench.current > 0)
+        await sleep(HOUR)
+    assert lit == [True] * 12 + [False] * (48 + 8) + [True] * 4
+
+
+@pytest.mark.parametrize(
+    ("weekend", "lost"),
+    [
+        ({'"09:00"': 100}, 20),
+        ({'"23:00"': 20}, 100),
+        ({'"09:00"': 100, '"23:00"': 30}, None),
+        ({'"00:00"': 100}, None),
+        (100, None),
+    ],
+)
+def test_a_days_table_that_drops_a_plain_level_is_warned_of(weekend, lost):
+    warnings = parsed(PLAIN | {"weekend": weekend}).warnings
+    assert [f"level {lost} never begins" in each for each in warnings] == [True] * bool(lost)

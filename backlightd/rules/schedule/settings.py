@@ -65,6 +65,7 @@ def read(outer: Table) -> ScheduleSettings:
         if isinstance(table.data[key], dict):
             own = table.table(key)
             written.append((own, entries := _read_entries(own, own.unread())))
+            _warn_of_a_lost_level(table, key, list(entries.values()), list(plain.values()))
         else:
             entries = {key: ScheduleEntry("midnight", 0, table.get(key, values.percent, 100.0))}
         try:
@@ -92,6 +93,22 @@ def read(outer: Table) -> ScheduleSettings:
     for where, entries in written if by_the_sun else ():
         _warn_of_crossings(where, entries, timetable)
     return ScheduleSettings(timetable, fade_s, located_by_zone=by_the_sun and not place)
+
+
+def _warn_of_a_lost_level(
+    table: Table, days: str, own: list[ScheduleEntry], plain: list[ScheduleEntry]
+) -> None:
+    """Warn of a table for some days that seems meant to add to the plain entries."""
+    levels = {entry.ceiling for entry in own}
+    is_for_the_whole_day = any((entry.after, entry.by_s) == ("midnight", 0) for entry in own)
+    lost = sorted({entry.ceiling for entry in plain} - levels)
+    if lost and len(levels) < 2 and not is_for_the_whole_day:
+        table.warn(
+            days,
+            "this table replaces all the plain entries on those days, so the level "
+            f"{lost[0]:g} never begins then; add an entry for it here, or if that is meant, "
+            'one at "00:00"',
+        )
 
 
 def _place_of_the_zone(table: Table) -> Place:
