@@ -12,7 +12,7 @@ from dbus_next.signature import Variant
 
 from ..alarm import now, spawn
 from ..errors import BacklightError, InvalidValue
-from ..light.driver import Driver
+from ..light.driver import STOPPING, Driver, Waiter
 from ..light.request import Source
 from ..logs import log
 from . import INTERFACE, NAME, OBJECT_MANAGER, PROPERTIES, ROOT, STANDARD_ERROR, object_path
@@ -70,6 +70,7 @@ class Service:
         self._quiet_until = 0.0
         self._callers: Callers | None = None
         self._programs: Programs | None = None
+        self._replaced: asyncio.Future[None] | None = None  # while a reload replaces backlights
         self._put_off: asyncio.Task[None] | None = None  # kept so that it is not collected
         for driver in drivers:
             self.add(driver)
@@ -100,6 +101,14 @@ class Service:
     def _left(self, caller: str) -> None:
         for driver in self._drivers.values():
             _inhibitor_left(driver, caller)
+
+    def replacing(self, begins: bool) -> None:
+        """Hold calls back while a reload replaces backlights, so that none finds one missing."""
+        if begins:
+            self._replaced = asyncio.get_running_loop().create_future()
+        elif self._replaced:
+            replaced, self._replaced = self._replaced, None
+            replaced.set_result(None)
 
     def add(self, driver: Driver) -> None:
         path = object_path(driver.light.name)
@@ -137,6 +146,9 @@ class Service:
                 self._emit(path, PROPERTIES, "PropertiesChanged", "sa{sv}as", *body)
 
     def handle(self, bus: Connection, call: Received) -> None:
+        if self._replaced:
+            self._handle_after(self._replaced, bus, call)
+            return
         try:
             self._handle(bus, call)
         except (BacklightError, DBusError) as error:
@@ -187,10 +199,12 @@ class Service:
         answer = (_signature(method.gives), result) if method.gives else ("",)
 
         def finish(error: BacklightError | None = None) -> None:
-            if error:
-                _refuse(bus, call, error)
-            else:
+            if not error:
                 bus.reply(call, *answer)
+            elif error is STOPPING and self._replaced:  # its successor will show the same target
+                self._replaced.add_done_callback(lambda _: self._when_applied(call.path, finish))
+            else:
+                _refuse(bus, call, error)
 
         if not driver or method.reply is Reply.AT_ONCE:
             finish()
@@ -198,6 +212,12 @@ class Service:
             finish(driver.obstacle())
         else:
             driver.when_applied(finish)
+
+    def _when_applied(self, path: str, waiter: Waiter) -> None:
+        if path in self._drivers:
+            self._drivers[path].when_applied(waiter)
+        else:
+            waiter(STOPPING)
 
     def _source(self, bus: Connection, call: Received) -> Source | None:
         """Say who is calling. For a new caller, return None and handle its call once we know."""

@@ -117,6 +117,7 @@ class Daemon:
         service = Service(self.backlights.drivers)
         self.backlights.added.listen(service.add)
         self.backlights.removed.listen(service.remove)
+        self.backlights.replacing.listen(service.replacing)
         patience = asyncio.get_running_loop().call_later(PATIENCE_S, notify, "READY=1")
 
         def joined() -> None:

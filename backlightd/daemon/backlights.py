@@ -7,6 +7,7 @@ from functools import partial
 from ..alarm import Event
 from ..chips.rail import Rails
 from ..config import Config, Settings
+from ..errors import HardwareError
 from ..light.backlight import Backlight
 from ..light.driver import Driver, Ending
 from ..light.history import History
@@ -31,6 +32,7 @@ class Backlights:
         self.running: dict[str, Running] = {}
         self.added: Event[[Driver]] = Event()
         self.removed: Event[[Driver]] = Event()
+        self.replacing: Event[[bool]] = Event()  # `apply` begins or ends removing and adding
         self._notices: dict[str, str] = {}  # that every backlight shows
         self.store = Store(state_dir, on_problem=partial(self.notice, "state"))
         self._board_for = board_for
@@ -49,6 +51,18 @@ class Backlights:
     async def apply(self, config: Config) -> None:
         for warning in config.warnings:
             log.warning("%s", warning)
+        self.replacing.emit(True)
+        try:
+            drivers = await self._replace(config)
+        finally:
+            self.replacing.emit(False)
+        if self._keeper:
+            self._keeper.started()
+        await _applied(drivers)
+        self._show_status()
+
+    async def _replace(self, config: Config) -> list[Driver]:
+        """Remove the backlights whose settings have changed or gone. Return those that it adds."""
         outdated = [e for e in self.running.values() if e.settings not in config.backlights]
         await self._remove(outdated, config, may_keep=False)
         memories = await self._release_what_is_not_wanted(config)
@@ -56,11 +70,7 @@ class Backlights:
         for name in self._histories.keys() - {each.name for each in config.backlights}:
             self._histories.pop(name).close()
         fresh = [each for each in config.backlights if each.name not in self.running]
-        drivers = [self._add(each, memories.get(each.name)) for each in fresh]
-        if self._keeper:
-            self._keeper.started()
-        await _applied(drivers)
-        self._show_status()
+        return [self._add(each, memories.get(each.name)) for each in fresh]
 
     async def stop(self, next_config: Config, going_down: bool) -> None:
         """`next_config` is the next daemon's, if one follows."""
@@ -137,8 +147,11 @@ class Backlights:
                 del self.running[settings.name], self._states[settings.name]
                 self.removed.emit(running.driver)
 
-        # A crash is already reported.
-        await asyncio.gather(*map(remove, leaving), return_exceptions=True)
+        # One that fails must not keep the others from being shut down.
+        results = await asyncio.gather(*map(remove, leaving), return_exceptions=True)
+        for running, result in zip(leaving, results, strict=True):
+            if isinstance(result, Exception):
+                _report_failed_stop(running, result)
 
     def _note_state(self, light: Backlight) -> None:
         state = light.state
@@ -149,6 +162,14 @@ class Backlights:
     def _show_status(self) -> None:
         states = ", ".join(f"{name} {state}" for name, state in self._states.items())
         notify(f"STATUS={states or 'no backlight is configured'}")
+
+
+def _report_failed_stop(running: Running, error: Exception) -> None:
+    """Log it. Anything but a failing pin or file is a bug, and ends the daemon as well."""
+    running.light.log.error("it could not be stopped cleanly, and may still be lit: %s", error)
+    if not isinstance(error, HardwareError | OSError):
+        context = {"message": "stopping a backlight failed", "exception": error}
+        asyncio.get_running_loop().call_exception_handler(context)
 
 
 async def _applied(drivers: Iterable[Driver]) -> None:

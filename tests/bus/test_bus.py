@@ -8,6 +8,7 @@ import signal
 import socket
 import time
 import xml.etree.ElementTree as ET
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from harness import (
@@ -28,7 +29,7 @@ from harness import (
     toml,
     until,
 )  # fmt: skip
-from jeepney import Endianness, HeaderFields, MessageType
+from jeepney import DBusAddress, Endianness, HeaderFields, MessageType, new_method_call
 from jeepney.io.blocking import open_dbus_connection
 
 from backlightd.bus.connection import Connection
@@ -250,6 +251,28 @@ def test_reload_touches_only_what_changed(daemon):
     assert len(removed.drain()) == 3 and daemon["panel"].Notices == []
     assert (daemon["keypad"].Level, daemon["keypad"].Power) == (5000, False)
     assert daemon["panel"].call("GetStatistics")["frames_sent"] == 1
+
+
+@pytest.mark.parametrize("change", ["max_level", "easyscale"], ids=["a setting", "the wiring"])
+def test_no_call_fails_during_reloads(start, change):
+    daemon = start(toml(a=PANEL), "--simulate")
+
+    def reload_twenty_times():
+        for number in range(20):
+            value = 400 + number if change == "max_level" else f"GPIO{20 + number % 2}"
+            daemon.reload(toml(a=PANEL | {change: value}))
+            until(lambda number=number: daemon.log.count("reloaded") > number)
+
+    light, level = daemon["a"], 1
+    root = DBusAddress(ROOT, NAME, "org.freedesktop.DBus.ObjectManager")
+    with ThreadPoolExecutor(1) as pool:
+        reloads = pool.submit(reload_twenty_times)
+        while not reloads.done():
+            light.set("Brightness", float(level := level % 100 + 1))
+            assert light.Brightness == level
+            listing = new_method_call(root, "GetManagedObjects")
+            assert list(daemon.connection.send_and_get_reply(listing).body[0]) == [light.path]
+        reloads.result()
 
 
 def test_circuit_errors_and_state_that_cannot_be_saved_are_notices(start):

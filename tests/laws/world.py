@@ -198,6 +198,7 @@ class World:
         self.backlights.added.listen(self.service.add)
         self.backlights.added.listen(self._added)
         self.backlights.removed.listen(self.service.remove)
+        self.backlights.replacing.listen(self.service.replacing)
         self._serving.enter_context(self.service.signalling_on(self.bus))
         await self.backlights.apply(self._configs[0])
         self._watch()

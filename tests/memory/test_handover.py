@@ -1,13 +1,16 @@
 """One daemon taking over from another. tests/kernel has the real thing, with kills."""
 
-from asyncio import sleep
+from asyncio import get_running_loop, sleep
 
 import pytest
 from harness import KEYPAD, PANEL, TV
-from simulated import Bench
+from simulated import Bench, parse
 from wirings import every_wiring
 
+from backlightd.config import Config
+from backlightd.daemon.backlights import Backlights
 from backlightd.light.driver import Ending
+from backlightd.sim.board import Simulator
 
 
 def wires(bench):
@@ -86,3 +89,22 @@ async def test_a_short_stays_cut_even_with_no_state_file():
     await bench.restart()
     await sleep(1)
     assert (bench.light.state, bench.changes("supply"), cut[-1][1]) == ("fault", cut, 0)
+
+
+@pytest.mark.parametrize(("error", "is_a_bug"), [(OSError("no room"), False), (KeyError(7), True)])
+async def test_a_backlight_that_fails_to_stop_is_reported_and_the_rest_stop(
+    error, is_a_bug, caplog
+):
+    def fail(hand_over):
+        raise error
+
+    other = parse(KEYPAD)
+    other = other._replace(light=other.light._replace(name="b"))
+    boards, crashes = Simulator(), []
+    backlights = Backlights(boards, None, None)
+    await backlights.apply(Config((parse(PANEL), other)))
+    boards.boards["a"].close = fail
+    get_running_loop().set_exception_handler(lambda loop, context: crashes.append(context))
+    await backlights.stop(Config(), going_down=False)
+    assert f"a: it could not be stopped cleanly, and may still be lit: {error}" in caplog.text
+    assert (bool(crashes), boards.boards["b"].model.currents()) == (is_a_bug, [0])
