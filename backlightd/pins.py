@@ -239,7 +239,8 @@ class Board(Protocol):
 
     async def celsius(self, sensor: str) -> float: ...
 
-    async def lux(self, sensor: str) -> float: ...
+    async def lux(self, sensor: str) -> float:
+        """Infinity if the sensor is saturated."""
 
     async def display_is_on(self, connector: str) -> bool: ...
 

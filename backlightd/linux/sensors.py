@@ -1,5 +1,6 @@
 """Temperature and light sensors: finding them in sysfs, and reading them."""
 
+import errno
 import math
 import re
 from pathlib import Path
@@ -10,6 +11,8 @@ from .sysfs import text
 
 # Drivers keep settings beside their readings, such as in_illuminance0_target_input.
 LIGHT_READING = re.compile(r"in_illuminance[0-9]*_(input|raw)")
+# How some light sensors' drivers report too much light: max44000 and si1145 respectively.
+SATURATED = (errno.ERANGE, errno.EOVERFLOW)
 
 
 def thermometers() -> list[tuple[list[str], Path]]:
@@ -46,10 +49,12 @@ def _find(name: str, kind: str, sensors: list[tuple[list[str], Path]]) -> Path:
     raise not_found(kind, name, has, has)
 
 
-def _number(name: str, file: Path) -> float:
+def _number(name: str, file: Path, may_saturate: bool = False) -> float:
     try:
         value = float(file.read_text())
     except OSError as error:
+        if may_saturate and error.errno in SATURATED:
+            return math.inf
         raise HardwareError(f"The sensor {name} cannot be read: {reason(error)}.") from None
     except ValueError:
         value = math.nan
@@ -66,8 +71,9 @@ def celsius(name: str) -> float:
 
 
 def lux(name: str) -> float:
+    """Read a light sensor. One that is saturated gives infinity. Blocks."""
     file = _find(name, "light sensor", light_meters())
-    value = _number(name, file)
+    value = _number(name, file, may_saturate=True)
 
     def attribute(end: str, default: float) -> float:
         own, shared = file.name.removesuffix("raw") + end, f"in_illuminance_{end}"

@@ -1,11 +1,15 @@
 """Heat and ambient light."""
 
+import math
 import random
 from asyncio import sleep
 
 import pytest
 from harness import KEYPAD
 from simulated import Bench
+
+from backlightd.light.driver import Ending
+from backlightd.rules.ambient.points import brightness_at, corrected, with_correction
 
 
 async def test_derating_is_smooth_with_hysteresis_and_keeps_the_target():
@@ -120,3 +124,71 @@ async def test_a_preset_corrects_the_curve_as_any_choice_does():
         bench.board.light_lux = lux
         await sleep(10)
         assert bench["Brightness"] == brightness
+
+
+SETUPS = {"ambient": {"sensor": "als", "points": [[0, 10], [100, 50], [1000, 100]]}}
+
+
+async def shine(bench, lux):
+    bench.board.light_lux = lux
+    await sleep(15)
+    return bench["Brightness"]
+
+
+async def test_a_saturated_sensor_counts_as_full_sun():
+    bench = await Bench(KEYPAD | SETUPS)
+    assert (await shine(bench, math.inf), bench["Lux"], bench["Notices"]) == (100, 100_000, [])
+
+
+@pytest.mark.parametrize("pause_s", [0, 5])
+async def test_a_correction_moves_the_other_points_only_as_far_as_they_must(pause_s):
+    bench = await Bench(KEYPAD | SETUPS)
+    await shine(bench, 1000)
+    bench.light.show(30)
+    await sleep(pause_s)
+    assert [await shine(bench, lux) for lux in (100, 0, 5000, 1000)] == [30, 10, 30, 30]
+    bench["AutoBrightness"] = True  # as it was read
+    assert (bench["Brightness"], [1000, 30] in bench["Corrections"]) == (30, True)
+    await bench.running.stop(Ending.DARK)
+    bench = await Bench(KEYPAD | SETUPS, bench.store)
+    assert await shine(bench, 1000) == 30
+    bench.light.call("ResetAutoBrightness")
+    assert (bench["Brightness"], bench["Corrections"]) == (100, [])
+
+
+@pytest.mark.parametrize("way", [1, -1], ids=["rising", "falling"])
+def test_any_corrections_keep_the_curves_direction_and_the_newest_holds(way):
+    rng = random.Random(1)
+    points = tuple(zip((0, 100, 1000), (10, 50, 100)[::way], strict=True))
+    corrections = ()
+    for _ in range(500):
+        lux, brightness = round(10 ** rng.uniform(0, 4)) - 1, rng.randint(1, 100)
+        corrections = with_correction(corrections, lux, brightness)
+        curve = corrected(points, corrections)
+        seen = [brightness_at(curve, each) for each in (0, 1, 5, 30, 99, 300, 2000, 1e5)]
+        assert seen[::way] == sorted(seen) and brightness_at(curve, lux) == brightness
+
+
+@pytest.mark.parametrize("fade_ms", [0, 4000])
+@pytest.mark.parametrize(("room_lux", "chosen"), [(3, 50), (3, 90), (60, 10)])
+async def test_a_sensor_that_sees_the_panel_leaves_a_setting_alone(room_lux, chosen, fade_ms):
+    async def lux(sensor):
+        return room_lux + 150 * bench.current
+
+    bench = Bench(KEYPAD | SETUPS)
+    bench.board.lux = lux
+    await bench
+    await sleep(60)
+    bench.light.show(chosen, fade_ms)
+    await sleep(600)
+    assert bench["Brightness"] == chosen
+
+
+async def test_a_shift_that_was_saved_applies_until_the_next_correction():
+    bench = Bench(KEYPAD | SETUPS)
+    bench.store.entries["a"] = {"brightness": 46.0, "shift": -4.0}
+    await bench
+    assert [await shine(bench, 100), await shine(bench, 1000), bench["Shift"]] == [46, 96, -4]
+    bench.light.show(99)
+    await sleep(5)
+    assert (await shine(bench, 100), bench.saved["shift"]) == (50, 0)
