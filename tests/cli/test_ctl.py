@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import time
 
@@ -145,6 +146,52 @@ def test_it_says_why_the_light_is_dark_or_low(start):
         stderr = daemon.ctl(*command.split()).stderr
         assert words in stderr and bool(words) == bool(stderr), command
     assert "10%, as a program has dimmed it" in daemon.ctl("status").stdout
+
+
+def test_a_set_that_cannot_show_says_why_and_what_lifts_it(start):
+    hot = {"thermal": {"sensor": "cpu", "warm": 0, "hot": 20, "floor": 40}}
+    daemon = start(toml(a=KEYPAD | hot | {"schedule": {'"0:00"': 20}}), "--simulate")
+    for command, shows, words in (
+        ("set +5%", 25, ""),
+        ("set 35", 35, ""),
+        ("set 60", 40, "limited to 40%, as it is hot; that lifts by itself as it cools"),
+        ("dim 30", 30, ""),
+        ("set 60", 30, "limited to 30%, as a program has dimmed it; run: backlightctl undim"),
+        ("set +5%", 30, "run: backlightctl undim"),
+        ("set 5%-", 25, ""),
+    ):
+        stderr = daemon.ctl(*command.split()).stderr
+        assert words in stderr and bool(words) == bool(stderr), command
+        assert daemon["a"].EffectiveBrightness == shows
+
+
+def test_status_shows_a_hold_a_correction_who_keeps_it_awake_and_the_wire(start):
+    ambient = {"sensor": "als", "points": [[0, 10], [100, 50]]}
+    keys = {"curve": "linear", "min_level": 4, "ambient": ambient, "schedule": {'"0:00"': 20}}
+    daemon = start(toml(a=KEYPAD | keys), "--simulate")
+    daemon.ctl("set", "30")
+    daemon["a"].call("Inhibit", "s", "a film\x1b[2J")
+    daemon.ctl("dim", "0", "--fade", "10h")
+    status = daemon.ctl("status").stdout
+    assert "hold       30%, until the schedule's next entry" in status
+    assert "corrected  30% at 100 lx; to clear that, run: backlightctl auto on" in status
+    assert re.search(r"awake      kept so by \S+ from .*: a film\\x1b", status)
+    assert re.search(r"wire       level (299\d|300\d)\n", status)
+    daemon.ctl("auto", "on")
+    assert ("corrected" in daemon.ctl("status").stdout, daemon["a"].Brightness) == (False, 50)
+
+
+def test_history_names_the_calling_program(start):
+    daemon = start(toml(a=KEYPAD), "--simulate")
+    script = f'for n in 1 2; do "{BIN}/backlightctl" --session set ${{n}}0; done; true'
+    run("sh", "-c", script, env=daemon.bus.env)
+    daemon.ctl("off")
+    lines = daemon.ctl("history").stdout.splitlines()
+    assert "50%      backlightd: started" in lines[1]
+    assert "20%      backlightctl from sh: set the brightness to 20%" in lines[-2]
+    assert re.fullmatch(
+        r"  [\d-]{10} [\d:]{8}  dark     backlightctl .*: switched it off", lines[-1]
+    )
 
 
 def test_inhibit_runs_a_command_and_outlives_a_restart(start, tmp_path):

@@ -43,6 +43,7 @@ def test_it_runs_once_its_file_exists_and_can_clear_no_fault(service, tmp_path):
         for what, payload in (("keep_awake", "ON"), ("auto", "OFF"), ("light", {"brightness": 70})):
             hears.send(f"a/{what}", payload)
         hears.sees(brightness=70, keep_awake=True)
+        assert "MQTT: turned it on at 70%" in run("backlightctl", "history").stdout
 
         rig.xflt(rig.SHORT)
         hears.sees(state="OFF", faults=[rig.SHORT])

@@ -12,6 +12,7 @@ from simulated import Bench
 from backlightd.alarm import now
 from backlightd.chips.parts import xflt
 from backlightd.errors import Faulted, HardwareError
+from backlightd.light.protection import Protection
 from backlightd.pins import Reading
 from backlightd.sim.wires import LOW, now_ns
 
@@ -177,6 +178,45 @@ async def test_three_tries_after_1_10_and_60_s_and_a_healthy_run_restores_them()
         assert bench.light.state == "fault"
         await sleep(0.4)
         assert (bench.light.state, bench.current) == ("on", pytest.approx(0.1923))
+
+
+@pytest.mark.parametrize("repaired", [True, False])
+async def test_on_after_a_fault_answers_with_what_the_chip_then_shows(repaired):
+    bench = await Bench(HMI)
+    await sleep(1)
+    bench.model.inject("protection")
+    await sleep(0.1)
+    await bench.power(False)
+    if repaired:
+        bench.model.inject(None)
+    await sleep(3600)
+    error = await bench.power(True)
+    assert (error is None, bench.current > 0, bench["State"] == "on") == (repaired,) * 3
+    assert repaired or isinstance(error, Faulted)
+
+
+async def test_no_call_into_a_protection_comes_from_within_another(monkeypatch):
+    """On a shared supply, where one chip's short is a fault of the other too."""
+    busy, calls = set(), []
+
+    def alone(method):
+        def watched(self, *args):
+            calls.append(self in busy)
+            busy.add(self)
+            method(self, *args)
+            busy.discard(self)
+
+        return watched
+
+    for name in ("report", "clear"):
+        monkeypatch.setattr(Protection, name, alone(getattr(Protection, name)))
+    rng, first = random.Random(1), await Bench(TV)
+    second = await Bench(SECOND, beside=first)
+    for _ in range(100):
+        bench = rng.choice([first, second])
+        bench.model.inject(rng.choice(["fet-short", "led-open", None, None]))
+        await (bench.clear() if rng.random() < 0.5 else sleep(1))
+    assert len(calls) > 100 and not any(calls)
 
 
 async def test_a_normal_shutdown_is_not_isolation():

@@ -49,6 +49,12 @@ def test_doctor_only_warns_of_such_a_name(board):
     assert any('write "GPIO4"' in each for each in board.warnings)
 
 
+@pytest.mark.parametrize(("chip", "warned"), [({"chip": "kernel"}, True), (PANEL, False)])
+def test_doctor_says_to_use_one_idle_dimmer_on_a_kernel_backlight(board, chip, warned):
+    board.boot(PI_4).problems(toml(a=chip | {"idle": {"dim_after": "1 min"}}))
+    assert any("use one idle dimmer" in each for each in board.warnings) == warned
+
+
 @every_model
 def test_pwm_by_its_pin(board, model):
     soc = board.boot(model).soc

@@ -85,6 +85,7 @@ def test_a_brightness_shows_through_dim_and_the_schedule(home):
     daemon.ctl("dim", "10")
     home.hears.send("a/light", {"state": "ON", "brightness": 50})
     home.hears.sees(brightness=50)
+    assert daemon["a"].call("GetHistory")[-1][-3:] == ("mqtt", "MQTT", "turned it on at 50%")
 
 
 def test_a_fade_and_a_burst_flood_nothing(home):

@@ -1,0 +1,89 @@
+"""The history. tests/laws holds it against the wire, and tests/kernel has real callers."""
+
+import random
+from asyncio import sleep
+
+from evdev import ecodes
+from harness import HMI, KEYPAD
+from simulated import Bench
+
+from backlightd.light.history import History
+from backlightd.light.request import Report, Source
+from backlightd.sim.wires import HIGH
+
+KIOSK = KEYPAD | {
+    "default_brightness": 80,
+    "keys": {},
+    "idle": {"dim_after": "1 min", "off_after": "2 min", "wake": "GPIO27"},
+    "schedule": {'"07:00"': 100, '"22:00"': 20},
+}
+
+
+def since_the_start(bench):
+    entries = bench.light.call("GetHistory")[1:]
+    return [(kind, result, changes) for _, _, changes, result, _, kind, _, _ in entries]
+
+
+async def test_it_says_why_it_was_lit_at_night(wall):
+    wall.set("21:59:30")
+    bench = await Bench(KIOSK)
+    await sleep(3600)
+    for _ in range(5):  # only the first touch changes anything
+        bench.board.touch()
+        await sleep(3)
+    bench.board.keyboard.press(ecodes.KEY_BRIGHTNESSUP)
+    await sleep(0.65)
+    bench.board.keyboard.down.clear()
+    bench.light.sleep()
+    await sleep(5)
+    bench.board.others["GPIO27"].set(HIGH)
+    await sleep(1)
+    assert since_the_start(bench) == [
+        ("schedule", 20, 1), ("idle", 10, 1), ("idle", 0, 1), ("input", 20, 1), ("key", 40, 4),
+        ("program", 0, 1), ("pin", 40, 1),
+    ]  # fmt: skip
+    assert "KEY_" not in str(bench.light.call("GetHistory"))
+
+
+async def test_a_drag_and_a_drifting_sensor_are_one_entry_each(wall):
+    bench = await Bench(KEYPAD | {"ambient": {"sensor": "als", "points": [[0, 10], [1e4, 100]]}})
+    for lux in (200, 400, 800, 1600):
+        bench.board.light_lux = lux
+        await sleep(900)
+    for pause_s in (0.1, 0.1, 0.1, 5):
+        bench.light.set_brightness(bench["Brightness"] - 1)
+        await sleep(pause_s)
+    bench.light.set_brightness(30)
+    kinds = [(kind, changes) for kind, _, changes in since_the_start(bench)]
+    assert kinds == [("light-sensor", 5), ("program", 4), ("program", 1)]
+
+
+async def test_a_fault_and_its_retry_are_in_it():
+    bench = await Bench(HMI)
+    await sleep(1)
+    bench.model.inject("protection")
+    bench.model.inject(None)
+    await sleep(5)
+    results = [result for kind, result, _ in since_the_start(bench) if kind == "fault"]
+    assert (results[0], results[-1]) == (0, 50)
+
+
+def test_the_file_gives_back_the_last_200_whatever_their_text(tmp_path):
+    rng, path, history = random.Random(1), str(tmp_path / "history"), None
+    for number in range(700):
+        if not history or rng.random() < 0.05:
+            before, history = history, History(path)
+            assert not before or history.entries == before.entries
+            before and before.close()
+        text = rng.choice(['"', "\N{PILE OF POO}", "\x1b", "\n", "\udc80", "\\"]) * 300
+        history.add(number, Source("program", f"{number}{text}"), Report(text), text, 50, 0)
+    assert [entry.first_at for entry in history.entries] == list(range(500, 700))
+    assert all((entry.who + entry.what).isprintable() for entry in history.entries)
+
+
+def test_a_damaged_or_unusable_file_costs_only_the_old_entries(tmp_path):
+    (tmp_path / "damaged").write_bytes(b'[1, 2]\n\xff\xfe\n7\n{"a": 1}\n[]\n')
+    for path in (tmp_path / "damaged", tmp_path / "no/such", tmp_path):
+        history = History(str(path))
+        history.add(1, Source("program", "a"), Report("b"), "b", 50, 0)
+        assert [entry.what for entry in history.entries] == ["b"]
