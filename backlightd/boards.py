@@ -85,6 +85,8 @@ PWM_GPIOS = {gpio for pi in RASPBERRY_PIS for gpio in pi.pwm_channels}
 
 def header_position(name: str) -> int | None:
     """11 for "pin 11"."""
+    if "pin" not in name.lower():  # compiling the pattern would delay the light
+        return None
     match = re.fullmatch(r"(?i)(?:header |physical )?pin ?([0-9]{1,3})", name)
     return int(match[1]) if match else None
 

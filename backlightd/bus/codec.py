@@ -36,9 +36,9 @@ def _aligned(offset: int) -> int:
     return offset + -offset % STRUCT_ALIGNMENT
 
 
-def size(data: bytearray) -> int:
+def size(data: bytes | bytearray) -> int:
     """Of the first message, from its fixed header."""
-    *_, body_length, _, fields_length = _FIXED_HEADER[data[0]].unpack_from(data)
+    _, _, _, _, body_length, _, fields_length = _FIXED_HEADER[data[0]].unpack_from(data)
     return _aligned(FIXED_HEADER_SIZE + fields_length) + int(body_length)
 
 
@@ -81,7 +81,24 @@ def _fields(raw: bytes, order: int) -> dict[int, Any]:
     return fields
 
 
-_known_fields = lru_cache(maxsize=16)(_fields)  # a slider sends the same ones over and over
+def _header(raw: bytes, order: int) -> tuple[str, str, str, str, int, str, str, str, int, bool]:
+    """Every header field in the order of its code, empty if missing; and if it has a sender."""
+    fields = _fields(raw, order)
+    return (
+        fields.get(PATH, ""),
+        fields.get(INTERFACE, ""),
+        fields.get(MEMBER, ""),
+        fields.get(ERROR_NAME, ""),
+        fields.get(REPLY_SERIAL, 0),
+        fields.get(DESTINATION, ""),
+        fields.get(SENDER, ""),
+        fields.get(SIGNATURE, ""),
+        fields.get(UNIX_FDS, 0),
+        SENDER in fields,
+    )
+
+
+_known_header = lru_cache(maxsize=16)(_header)  # a slider sends the same one over and over
 
 
 class Received:
@@ -91,23 +108,22 @@ class Received:
         self.raw = raw
         fixed = _FIXED_HEADER[raw[0]].unpack_from(raw)
         self._order, self.type, flags, _, self._body_length, self.serial, fields_length = fixed
-        read = _known_fields if fields_length <= LARGEST_KNOWN_FIELDS else _fields
-        fields = read(raw[FIXED_HEADER_SIZE : FIXED_HEADER_SIZE + fields_length], self._order)
-        self.path: str = fields.get(PATH, "")
-        self.interface: str = fields.get(INTERFACE, "")
-        self.member: str = fields.get(MEMBER, "")
-        self.error_name: str = fields.get(ERROR_NAME, "")
-        self.reply_serial: int = fields.get(REPLY_SERIAL, 0)
-        self.destination: str = fields.get(DESTINATION, "")
-        self.sender: str = fields.get(SENDER, "")
-        self.signature: str = fields.get(SIGNATURE, "")
-        self.unix_fds: int = fields.get(UNIX_FDS, 0)
+        read = _known_header if fields_length <= LARGEST_KNOWN_FIELDS else _header
+        (
+            self.path,
+            self.interface,
+            self.member,
+            self.error_name,
+            self.reply_serial,
+            self.destination,
+            self.sender,
+            self.signature,
+            self.unix_fds,
+            has_sender,
+        ) = read(raw[FIXED_HEADER_SIZE : FIXED_HEADER_SIZE + fields_length], self._order)
         expects_reply = self.type == METHOD_CALL and not flags & NO_REPLY_EXPECTED
-        self.wants_reply = expects_reply and SENDER in fields
-
-    @property
-    def too_large(self) -> bool:
-        return bool(self._body_length > LARGEST_BODY)
+        self.wants_reply = expects_reply and has_sender
+        self.too_large: bool = self._body_length > LARGEST_BODY
 
     def body(self) -> list[Any]:
         offset = len(self.raw) - self._body_length
@@ -123,7 +139,7 @@ class Received:
         fields = _RETURN_FIELDS.pack(*start) + name + b"\0"
         fixed = (LITTLE_ENDIAN, METHOD_RETURN, NO_REPLY_EXPECTED, PROTOCOL_VERSION, 0, serial)
         header = _FIXED_HEADER[LITTLE_ENDIAN].pack(*fixed, len(fields)) + fields
-        return header.ljust(_aligned(len(header)), b"\0")
+        return header + bytes(-len(header) % STRUCT_ALIGNMENT)
 
 
 class Splitter:
@@ -135,6 +151,9 @@ class Splitter:
 
     def feed(self, data: bytes) -> list[Received]:
         inbox, messages = self._inbox, []
+        is_fresh = not (inbox or self._to_skip) and FIXED_HEADER_SIZE <= len(data) <= LARGEST_BODY
+        if is_fresh and size(data) == len(data):  # the usual case: one whole message
+            return [Received(data)]
         inbox += data[self._to_skip :]
         self._to_skip = max(0, self._to_skip - len(data))
         while len(inbox) >= FIXED_HEADER_SIZE:

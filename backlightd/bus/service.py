@@ -164,21 +164,23 @@ class Service:
 
     def _method(self, call: Received) -> Method:
         """The one that is called, if the call is a valid one."""
+        is_ours = call.interface == INTERFACE and call.path in self._drivers
+        method = (is_ours and METHODS[INTERFACE].get(call.member)) or self._find_method(call)
+        if call.signature != _signature(method.takes):
+            raise InvalidValue(f"{call.member} takes ({method.takes}), not ({call.signature}).")
+        if call.too_large:
+            raise InvalidValue(f"The arguments to {call.member} are far too large.")
+        return method
+
+    def _find_method(self, call: Received) -> Method:
         known = call.path in self._drivers or call.path == ROOT or call.path in _ANCESTORS
         if not (known or call.interface == PEER):
             paths = ", ".join(self._drivers) or "none"
             raise _standard("UnknownObject", f"There is no backlight there; there are: {paths}.")
         for interface in self._interfaces(call.path):
             if call.interface in (interface, "") and call.member in METHODS[interface]:
-                method = METHODS[interface][call.member]
-                break
-        else:
-            raise _standard("UnknownMethod", f"There is no method {call.member} on that interface.")
-        if call.signature != _signature(method.takes):
-            raise InvalidValue(f"{call.member} takes ({method.takes}), not ({call.signature}).")
-        if call.too_large:
-            raise InvalidValue(f"The arguments to {call.member} are far too large.")
-        return method
+                return METHODS[interface][call.member]
+        raise _standard("UnknownMethod", f"There is no method {call.member} on that interface.")
 
     def _handle(self, bus: Connection, call: Received) -> None:
         method, driver = self._method(call), self._drivers.get(call.path)

@@ -124,7 +124,7 @@ class Backlights:
         if self._asleep:
             light.submit(Request(DAEMON, Suspend(True)))
         self._states[light.name] = light.state
-        light.changed.listen(lambda: self._note_state(light))
+        light.changed.listen(partial(self._note_state, light))
         self.added.emit(running.driver)
         return running.driver
 

@@ -8,7 +8,7 @@ from ..logs import backlight_log
 from ..memory import Memory
 from .ceiling import Now
 from .controls import Controls
-from .curve import Curve, Output
+from .curve import Curve
 from .decision import Decider
 from .history import NOT_KNOWN, History
 from .protection import Protection
@@ -77,10 +77,11 @@ class Backlight:
     def _result(self) -> float:
         """The brightness that the light is going to, as far as that can be known."""
         protection, target = self.protection, self.fade.target
-        if protection.keeps_dark:
-            return 0.0
-        if HARDWARE in self._notices or (protection.darkness and not protection.is_unconfirmed):
-            return NOT_KNOWN
+        if protection.active or self._notices:
+            if protection.keeps_dark:
+                return 0.0
+            if self.problem or (protection.darkness and not protection.is_unconfirmed):
+                return NOT_KNOWN
         return target.brightness if target.lit else 0.0
 
     def _fault_changed(self, what: str) -> None:
@@ -154,10 +155,6 @@ class Backlight:
         return self.curve.setpoint(self.fade.target)
 
     # For the driver, the rules and the daemon
-
-    def output_at(self, time: float) -> Output | None:
-        """What the chip is to show at that time. None while a fault keeps it dark."""
-        return None if self.protection.keeps_dark else self.fade.leg.at(time, self.decided.curve)
 
     def rescale(self, scale: Scale, dimmest_seen: int) -> None:
         """Take the levels of a chip that can tell them only once it is open."""

@@ -27,13 +27,16 @@ class Curve:
         self._gamma = gamma
         self._floor = scale.current(scale.lowest)
         self._span = scale.current(scale.highest) - self._floor
+        self._last = 0.0, 0  # a brightness and its level, as one is asked for several times
 
     def level(self, brightness: float) -> int:
         """The level that is nearest to a brightness. Only a brightness of 0 gives level 0."""
         if brightness <= 0:
             return 0
-        light = (brightness / 100) ** self._gamma if self._gamma else luminance(brightness)
-        return self.scale.nearest(self._floor + light * self._span)
+        if brightness != self._last[0]:
+            light = (brightness / 100) ** self._gamma if self._gamma else luminance(brightness)
+            self._last = brightness, self.scale.nearest(self._floor + light * self._span)
+        return self._last[1]
 
     def setpoint(self, output: Output) -> Setpoint | None:
         """What the chip must be set to for an output. None is dark."""

@@ -72,7 +72,7 @@ class Decider:
             if ceiling.percent != old_percents.get(name):
                 moved.append(ceiling)
         target = state.target()
-        source, text = request.source, request.change.text
+        source, text = request.source, request.change.describe()
         if moved and isinstance(request.change, Recheck):
             source, text = _blame(moved, old_percents)
 
@@ -81,7 +81,7 @@ class Decider:
         if new_fade:
             fade_s = self._fade_s(request, target, time) if asked else _quickest(request, moved)
             state.fade.head_for(target, fade_s, state.curve, time, source.kind)
-        bent = self._protect(time)
+        bent = bool(state.ceilings) and self._protect(time)
         changed = cut_short or bent or target != old_target or self._facts() != facts
         return Decision(target, deadline, new_fade or bent, (source, text) if changed else None)
 
@@ -98,14 +98,16 @@ class Decider:
         if isinstance(change, Exit):
             self._ceilings_dropped = change.drop_ceilings
         state.activity.update(request, now.monotonic)
-        found = [ceiling for rule in self.rules.values() if (ceiling := rule.update(request, now))]
-        if state.activity.asleep:
-            found.append(ASLEEP)  # in place of the idle rule's, which has the same name
-        state.ceilings, state.hold = {}, None
-        for ceiling in found:
-            if ceiling.protects_hardware or not self._ceilings_dropped:
-                state.ceilings[ceiling.source.kind] = ceiling
-                state.hold = ceiling.percent if ceiling.is_hold else state.hold
+        ceilings: dict[str, Ceiling] = {}
+        hold, dropped = None, self._ceilings_dropped
+        for rule in self.rules.values():
+            ceiling = rule.update(request, now)
+            if ceiling and (ceiling.protects_hardware or not dropped):
+                ceilings[ceiling.source.kind] = ceiling
+                hold = ceiling.percent if ceiling.is_hold else hold
+        if state.activity.asleep and not dropped:
+            ceilings["idle"] = ASLEEP
+        state.ceilings, state.hold = ceilings, hold
         state.controls.update(change)
 
     def _facts(self) -> tuple[object, ...]:

@@ -204,9 +204,11 @@ class Driver:
         self.busy_since = now()
         error, delay_s = await self._attempt(urgent=bool(waiters or self._ending))
         self.busy_since = None
-        if self.light.protection.is_unconfirmed and self.chip.lit and not (error or self._ending):
-            self._waiters[:0] = waiters  # until its fault outputs have been read again
-            return delay_s
+        if self.light.protection.is_unconfirmed and self.chip.lit and not error:
+            if not self._ending:
+                self._waiters[:0] = waiters  # until its fault outputs have been read again
+                return delay_s
+            error = STOPPING
         for waiter in waiters:
             waiter(STOPPING if self._ending is Ending.DARK else error)
         return delay_s
@@ -224,7 +226,7 @@ class Driver:
         if self.light.problem:
             self._backoff.reset()
             self._become_available()
-        return self.obstacle(), delay_s
+        return self.obstacle() if self.light.protection.active else None, delay_s
 
     async def _recover_from(self, error: BacklightError) -> float | None:
         """Leave the chip safe, and report the error. Return how long to wait for the next try."""
@@ -235,7 +237,7 @@ class Driver:
             with suppress(HardwareError):  # with whichever pins still work
                 await self.chip.reset()
         self.light.fade.position = None
-        self._arrived()
+        self._arrived(now())
         if isinstance(error, NoAck):
             self._become_available()
             self.light.protection.report(NO_ACK, True, str(error))
@@ -320,7 +322,11 @@ class Driver:
         return max(0.0, max(following, min(leg.ends, time + step_s)) - now())
 
     def _output_at(self, time: float) -> Output | None:
-        return None if self._ending is Ending.DARK else self.light.output_at(time)
+        """What the chip is to show at that time. None if it must be dark, whatever the target."""
+        light = self.light
+        if self._ending is Ending.DARK or light.protection.keeps_dark:
+            return None
+        return light.fade.leg.at(time, light.curve)
 
     async def _write(
         self, output: Output | None, wanted: Setpoint | None, time: float, next_step: float
@@ -331,16 +337,17 @@ class Driver:
             self._now_shows(UNKNOWN)  # in case the write fails
             if wanted:
                 await self.chip.light(wanted)
-                self.light.protection.report(NO_ACK, False)
+                if NO_ACK in self.light.protection.active:
+                    self.light.protection.report(NO_ACK, False)
             else:
                 await self.chip.shut_down()
             self._now_shows(wanted)
             self.writes += 1
-        self._arrived()
+        self._arrived(time)
         self.chip.watch()
 
-    def _arrived(self) -> None:
-        is_news = self.light.fade.arrived(now())
+    def _arrived(self, time: float) -> None:
+        is_news = self.light.fade.arrived(time)
         if is_news or self.light.fade.fading:
             self.light.memory.save()
         if is_news:

@@ -50,7 +50,11 @@ class Change:
     is_use: ClassVar[bool] = False  # it shows that a person is at the panel
     # True if it replaces a running fade even when the target stays the same (law 2).
     replaces_fade: ClassVar[bool] = True
-    text = ""  # what the history says that the source did
+    text = ""
+
+    def describe(self) -> str:
+        """What the history says that the source did."""
+        return self.text
 
 
 class Request(NamedTuple):
@@ -70,7 +74,9 @@ class _Percent(Change):
     def __init__(self, percent: float) -> None:
         check_range(self._label, percent, 0, 100)
         self.percent = abs(percent)  # -0.0 is 0
-        self.text = f"{self._verb} {self.percent:.4g}%"
+
+    def describe(self) -> str:
+        return f"{self._verb} {self.percent:.4g}%"
 
 
 # Simple changes. Each moves one thing, and these are all that rules ever see.
@@ -256,17 +262,15 @@ class Toggle(Change):
 class TurnOn(_Percent):
     """Undo whatever a command could have done to darken the light. 0 keeps the brightness."""
 
-    def __init__(self, percent: float) -> None:
-        super().__init__(percent)
-        self.text = f"turned it on at {percent:.4g}%" if percent else "turned it on"
+    def describe(self) -> str:
+        return f"turned it on at {self.percent:.4g}%" if self.percent else "turned it on"
 
 
 class TurnOff(_Percent):
     """Switch the light off, and preset the brightness to come back to. 0 keeps the brightness."""
 
-    def __init__(self, percent: float) -> None:
-        super().__init__(percent)
-        self.text = "turned it off"
+    def describe(self) -> str:
+        return "turned it off"
 
 
 class Touch(Change):

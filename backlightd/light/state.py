@@ -1,7 +1,5 @@
 """The state of a light, and the target that follows from it."""
 
-from collections.abc import Iterable
-
 from .activity import Activity
 from .ceiling import Ceiling
 from .controls import Controls
@@ -30,14 +28,12 @@ class LightState:
         """The brightness, or the hold that replaces it."""
         return self.controls.brightness if self.hold is None else self.hold
 
-    def target(self) -> Output:
-        return self._under([ceiling.percent for ceiling in self.ceilings.values()])
-
-    def target_in_use(self) -> Output:
-        """What a touch would make the target."""
-        return self._under(ceiling.in_use for ceiling in self.ceilings.values())
-
-    def _under(self, ceilings: Iterable[float]) -> Output:
+    def target(self, in_use: bool = False) -> Output:
+        """Work out the target, or with `in_use` what a touch would make it."""
         controls = self.controls
-        on = controls.power and not controls.suspended
-        return Output(min(self.chosen, controls.dim, *ceilings) if on else 0.0, controls.zones)
+        if not controls.power or controls.suspended:
+            return Output(0.0, controls.zones)
+        brightness = min(self.chosen, controls.dim)
+        for ceiling in self.ceilings.values():
+            brightness = min(brightness, ceiling.in_use if in_use else ceiling.percent)
+        return Output(brightness, controls.zones)

@@ -125,13 +125,13 @@ class UseWatcher:
             by_command = not (wanted and any(controls.zones))
             locked = touchscreen and self._settings.lock_when_off and by_command
             # A touch that would leave the screen dark may be what a compositor is waiting for.
-            return locked or bool(swallow and light.decided.target_in_use().lit)
+            return locked or bool(swallow and light.decided.target(in_use=True).lit)
         shown = light.fade.position
         if swallow != "dimmed" or not shown or light.protection.darkness:
             return False
         dimmed_to = min(shown.brightness, light.effective_brightness)
         is_idle = light.activity.person_has_left(now())
-        return is_idle and dimmed_to < light.decided.target_in_use().brightness
+        return is_idle and dimmed_to < light.decided.target(in_use=True).brightness
 
     def _input_problem(self, text: str, grabbed: bool) -> None:
         self._light.notice_or_clear("input device", text)

@@ -64,6 +64,7 @@ class Memory:
         self._owners: list[Owner] = []
         self._boot_keys = {key for key in THROUGH_A_BOOT if restore_power or key != "power"}
         self._for_a_boot: Entry = {}  # as a boot would restore it now
+        self._saved_at_once: list[str] = []  # the keys that need not settle
         self._settlings = {
             key: Settling(key, self._for_a_boot, self._save_for_a_boot)
             for key in ("brightness", "zones")
@@ -79,7 +80,9 @@ class Memory:
         for key, value in owner.snapshot().items():
             if key in self._boot_keys:
                 self._for_a_boot[key] = value
-                if (leader := THROUGH_A_BOOT[key]) and leader != key:
+                if not (leader := THROUGH_A_BOOT[key]):
+                    self._saved_at_once.append(key)
+                elif leader != key:
                     self._settlings[leader].keys.append(key)
         owner.restore(self._carried)
 
@@ -97,19 +100,20 @@ class Memory:
             return
         self.entry = entry
         self._notes.write(NOTE, entry)
-        for key in self._for_a_boot:
-            if entry[key] != before.get(key):
-                if leader := THROUGH_A_BOOT[key]:
-                    self._settlings[leader].see(entry, may_have_missed_steps)
-                else:
-                    self._save_for_a_boot({key: entry[key]})
+        for settling in self._settlings.values():
+            for key in settling.keys:
+                if entry[key] != before.get(key):
+                    settling.see(entry, may_have_missed_steps)
+                    break
+        self._save_for_a_boot(entry, self._saved_at_once)
 
     def close(self, carried_on: bool) -> None:
         """If no backlight carries on from this one, save a level that has not settled yet."""
         for settling in self._settlings.values():
             settling.close(settle=not carried_on)
 
-    def _save_for_a_boot(self, values: Entry) -> None:
-        if news := {key: new for key, new in values.items() if new != self._for_a_boot[key]}:
-            self._for_a_boot |= news
-            self._record.update(news)
+    def _save_for_a_boot(self, entry: Entry, keys: list[str]) -> None:
+        for key in keys:
+            if entry[key] != self._for_a_boot[key]:
+                self._for_a_boot[key] = entry[key]
+                self._record.update({key: entry[key]})

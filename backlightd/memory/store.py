@@ -178,7 +178,7 @@ class Record:
         elif "fet_short" in news:
             for entry in self._shorted():
                 entry["fet_short"] = False
-        self._store.entries[self._name] = self.saved | news
+        self._store.entries.setdefault(self._name, {}).update(news)
         self._store.changed(at_once="fet_short" in news)  # a crash must not lose it
 
     def forget(self, key: str) -> None:

@@ -56,8 +56,9 @@ def backlight(value: object) -> Address:
 
 
 def chip_and_offset(name: str) -> tuple[str, int | None]:
-    match = re.fullmatch(r"([^/]+):([0-9]{1,4})", name)
-    return (match[1], int(match[2])) if match else ("", None)
+    chip, _, offset = name.rpartition(":")
+    is_a_number = offset.isascii() and offset.isdigit() and len(offset) <= 4
+    return (chip, int(offset)) if is_a_number and chip and "/" not in chip else ("", None)
 
 
 def identity(address: Address) -> str:
@@ -105,4 +106,4 @@ def _is_pwm_channel(name: str) -> bool:
 
 
 def _is_tty(name: str) -> bool:
-    return re.fullmatch(r"tty[A-Z]+[0-9]+", name) is not None
+    return name.startswith("tty") and re.fullmatch(r"tty[A-Z]+[0-9]+", name) is not None

@@ -150,7 +150,7 @@ class World:
             return submit(request)
         light, judge = self.light, self.judge
         self.tell_the_judge()
-        was_dark, old = not light.decided.target_in_use().brightness, judge.fade
+        was_dark, old = not light.decided.target(in_use=True).brightness, judge.fade
         self._judge_waits = True
         submit(request)
         self._judge_waits = False
