@@ -53,6 +53,23 @@ async def test_a_clock_that_jumps_past_any_number_of_entries(wall):
         assert shown(bench) == level
 
 
+@pytest.mark.parametrize("day", ["1970-01-01", "2025-06-25"])
+async def test_a_clock_that_is_not_set_keeps_nothing_dark(wall, day):
+    wall.set("00:01", day)
+    bench, loop = (
+        await Bench(LINEAR | {"schedule": DAY_AND_NIGHT | {'"22:00"': 0}}),
+        get_running_loop(),
+    )
+    await sleep(1)
+    before = loop.turns
+    await sleep(23 * HOUR)
+    assert [round(100 * duty) for _, duty in bench.changes("CTRL")] == [80]
+    assert "clock is not set" in bench["Notices"][0] and loop.turns - before <= 2
+    wall.set("23:00")
+    await sleep(1)
+    assert (shown(bench), bench["Notices"]) == (0, [])
+
+
 @pytest.mark.parametrize(
     ("day", "changes_after_h"),
     [

@@ -25,6 +25,13 @@ from .timetable import Period, next_look
 
 SOURCE = Source("schedule", "the schedule")
 ON_TIME_S = 10  # long enough for a restart; any later, and the clock has jumped
+# The start of 2026, the year of the first release. A board that has never been told the time starts
+# from 1970, or from the day on which its systemd was built.
+EARLIEST_TRUE_TIME = 1_767_225_600
+CLOCK_IS_NOT_SET = (
+    "The clock is not set, so the schedule does not apply; connect the board to a time server, "
+    "or set the time with timedatectl."
+)
 
 
 class Schedule(Rule[ScheduleSettings]):
@@ -50,12 +57,16 @@ class Schedule(Rule[ScheduleSettings]):
 
     def update(self, request: Request, now: Now) -> Ceiling:
         at, activity, fade_s = int(now.unix), self.light.activity, self.settings.fade_s
-        period, last_lit = self._timetable.at(at)
+        if at < EARLIEST_TRUE_TIME:
+            period, last_lit = Period(0, EARLIEST_TRUE_TIME, 100.0), 100.0
+        else:
+            period, last_lit = self._timetable.at(at)
         if (period.began, period.ceiling) != (self._period.began, self._period.ceiling):
             self._hold, self._lifted_to, self._woken_to = None, 0.0, 0.0
             if not 0 <= at - self._period_due < ON_TIME_S:
                 fade_s = 0.0  # after a resume at night, a fade would begin with the day's level
-        self._period, self._period_due = period, next_look(period, at)
+        self._period = period
+        self._period_due = next_look(period, at) if period.began else EARLIEST_TRUE_TIME
 
         self._override(request.change)
         if activity.person_has_left(now.monotonic):
@@ -91,6 +102,10 @@ class Schedule(Rule[ScheduleSettings]):
                 if self.settings.located_by_zone:
                     await self._follow_the_zone()
                 began = unix_time()
+                if began < EARLIEST_TRUE_TIME:
+                    self.light.notice("clock", CLOCK_IS_NOT_SET)
+                else:
+                    self.light.clear_notice("clock")
                 self.light.recheck()
                 with clock.wall_timer(self._period_due, alarm.ring):
                     if 0 <= unix_time() - began < 1:  # or it jumped meanwhile
