@@ -16,6 +16,7 @@ from ..parse.file import read_bytes
 
 VERSION = 1
 INTERVAL_S = 5.0
+LATCH_RETRY_S = 10.0  # the kernel does not announce that a disk has room again
 MAX_BYTES = 1 << 20
 
 Entry = dict[str, Any]
@@ -71,16 +72,20 @@ class Store:
         self._dirty = False
         self._closing = False
         self._failing = False
+        self._latch_is_unsaved = False
         self._next_save = -math.inf
         if self._path:
             self._load(self._path)
         self._task = spawn(self._run())
 
-    def changed(self, at_once: bool = False) -> None:
-        """Save the entries soon. Saves are 5 s apart to spare the disk, unless `at_once`."""
-        if at_once:
-            self._next_save = -math.inf
-        if at_once or self._failing or not self._dirty:
+    def changed(self, latch: bool = False) -> None:
+        """Save the entries soon. Saves are 5 s apart, to spare the disk.
+
+        A change of the `latch` for a short is saved at once, and tried again until that works.
+        """
+        if latch:
+            self._next_save, self._latch_is_unsaved = -math.inf, True
+        if latch or self._failing or not self._dirty:
             self._dirty = True
             self._alarm.ring()
 
@@ -92,7 +97,8 @@ class Store:
 
     async def _run(self) -> None:
         while not self._closing:
-            await self._alarm.sleep()
+            retries = self._failing and self._latch_is_unsaved
+            await self._alarm.sleep(LATCH_RETRY_S if retries else None)
             while not self._closing and now() < self._next_save:
                 await self._alarm.sleep(self._next_save - now())
             await self._save()
@@ -102,6 +108,7 @@ class Store:
         if not (self._dirty and self._path):
             return
         self._dirty, self._next_save = False, now() + INTERVAL_S
+        has_latch, self._latch_is_unsaved = self._latch_is_unsaved, False
         text = json.dumps({"version": VERSION, "backlights": self.entries}) + "\n"
         try:
             await asyncio.to_thread(_replace, self._path, text.encode())
@@ -109,6 +116,7 @@ class Store:
             if not self._failing:
                 self._complain(f"cannot save {self._path}: {reason(error)}")
             self._dirty = self._failing = True  # try again at the next change, and on exit
+            self._latch_is_unsaved |= has_latch
         else:
             self._failing = False
             self._on_problem("")
@@ -179,7 +187,7 @@ class Record:
             for entry in self._shorted():
                 entry["fet_short"] = False
         self._store.entries.setdefault(self._name, {}).update(news)
-        self._store.changed(at_once="fet_short" in news)  # a crash must not lose it
+        self._store.changed(latch="fet_short" in news)  # a crash must not lose it
 
     def forget(self, key: str) -> None:
         if self.saved.pop(key, None) is not None:

@@ -3,7 +3,7 @@
 import errno
 import json
 import os
-from asyncio import sleep
+from asyncio import get_running_loop, sleep
 
 import pytest
 from harness import TV
@@ -196,3 +196,29 @@ async def test_a_full_disk_costs_only_the_saving(tmp_path, monkeypatch, caplog):
     assert saved(tmp_path)["a"]["brightness"] == 72.5
     await store.close()
     assert saved(tmp_path)["a"]["brightness"] == 20
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+async def test_a_short_is_saved_once_the_disk_has_room(tmp_path, monkeypatch, restarts):
+    def full(fd):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    run, _ = await attach(tmp_path)
+    bench, loop = run.bench, get_running_loop()
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", full)
+        bench.model.inject("fet-short")
+        await sleep(100)
+        if restarts:  # so that only the notes have it
+            await bench.running.stop(Ending.HANDED_OVER)
+            await bench.store.close()
+            bench.store, bench.rails = Store(str(tmp_path), run.problems.append), {}
+            await bench
+            await sleep(100)
+        assert not (tmp_path / "state.json").exists()
+    await sleep(11)
+    assert (saved(tmp_path)["a"]["fet_short"], run.problems[-1]) == (True, "")
+    await bench.running.stop(Ending.DARK)
+    before = loop.turns
+    await sleep(3600)
+    assert loop.turns - before <= 2
