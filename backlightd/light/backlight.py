@@ -39,6 +39,7 @@ class Backlight:
 
         self.controls = Controls(settings.default_brightness, settings.wiring.zones)
         memory.register(self.controls)
+        # What the decisions so far have led to.
         self.decided = LightState(self.controls, Curve(settings.scale, settings.gamma), now())
         self.activity, self.fade = self.decided.activity, self.decided.fade
         self._decider = Decider(self.decided)

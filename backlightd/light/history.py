@@ -59,10 +59,14 @@ class History:
     def _continues(
         self, time: float, source: Source, change: Change, text: str, result: float
     ) -> bool:
-        if source != self._last_source or type(change) is not self._last_type:
+        if not self.entries:
             return False
         last = self.entries[-1]
         if (last.result > 0) != (result > 0):  # going dark, or lighting, is always news
+            return False
+        if source.kind == "daemon":  # or a run of crashes would push everything else out
+            return last.kind == "daemon" and last.what == text
+        if source != self._last_source or type(change) is not self._last_type:
             return False
         if isinstance(change, (Inhibit, Report, SetPower)) and text != last.what:
             return False

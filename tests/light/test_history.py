@@ -58,6 +58,14 @@ async def test_a_drag_and_a_drifting_sensor_are_one_entry_each(wall):
     assert kinds == [("light-sensor", 5), ("program", 4), ("program", 1)]
 
 
+async def test_many_restarts_push_nothing_out():
+    bench = await Bench(KEYPAD)
+    bench.light.set_brightness(30)
+    for _ in range(250):
+        await bench.restart()
+    assert since_the_start(bench) == [("program", 30, 1), ("daemon", 30, 250)]
+
+
 async def test_a_fault_and_its_retry_are_in_it():
     bench = await Bench(HMI)
     await sleep(1)
