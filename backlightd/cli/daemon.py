@@ -3,11 +3,11 @@
 import asyncio
 import os
 from collections.abc import Callable
-from functools import partial
 
 from .. import config, logs
 from ..daemon import Daemon
-from ..linux import instance
+from ..daemon.config_file import ConfigFile
+from ..linux import instance, systemd
 from ..linux.keeper import Keeper
 from ..pins import Board
 from . import CONFIG
@@ -23,12 +23,18 @@ def _state_dir(args: Options) -> str | None:
     return "/var/lib/backlightd"
 
 
+def _last_good_copy(args: Options) -> str | None:
+    """Only the system's service has one. Someone who starts the daemon by hand sees the mistake."""
+    is_the_service = systemd.is_our_manager() and not (args.session or args.simulate)
+    return f"{instance.RUN}/last-good.toml" if is_the_service else None
+
+
 def run_daemon(args: Options) -> None:
-    load = partial(config.load, args.config or CONFIG)
-    settings, state_dir = load(), _state_dir(args)
+    file = ConfigFile(args.config or CONFIG, _last_good_copy(args))
+    settings, state_dir = file.load_or_last_good(), _state_dir(args)
 
     async def run(board_for: Callable[[config.Settings], Board], keeper: Keeper | None) -> None:
-        await Daemon(load, board_for, state_dir, args.session, keeper).run(settings)
+        await Daemon(file, board_for, state_dir, args.session, keeper).run(settings)
 
     logs.set_up()
     with instance.claim(not args.simulate, state_dir):

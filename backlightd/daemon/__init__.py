@@ -10,12 +10,13 @@ from typing import Any
 
 from ..alarm import Alarm, cancel, now, spawn
 from ..config import MAX_BACKLIGHTS, Config, Settings
-from ..errors import BacklightError, ConfigError
+from ..errors import BacklightError, ConfigError, reason
 from ..linux.keeper import Keeper
 from ..linux.systemd import is_our_manager, notify, watchdog_s
 from ..logs import log
 from ..pins import Board
 from .backlights import Backlights
+from .config_file import USING_LAST_GOOD, ConfigFile
 
 RELOAD_REFUSED = "The last reload failed, and changed nothing; run backlightd check."
 PATIENCE_S = 2.0  # for a slow bus, before going on without it
@@ -24,7 +25,7 @@ PATIENCE_S = 2.0  # for a slow bus, before going on without it
 class Daemon:
     def __init__(
         self,
-        load: Callable[[], Config],
+        file: ConfigFile,
         board_for: Callable[[Settings], Board],
         state_dir: str | None,
         session: bool,
@@ -33,7 +34,7 @@ class Daemon:
         """There is a keeper if the pins are real."""
         self.backlights = Backlights(board_for, state_dir, keeper)
         self.ready = asyncio.Event()
-        self._load = load
+        self._file = file
         self._session = session
         self._keeper = keeper
         self._alarm = Alarm()
@@ -59,10 +60,11 @@ class Daemon:
         self._alarm.ring()
 
     async def run(self, config: Config) -> None:
+        """Run until stopped. `config` is what the file has just loaded."""
         self._set_up_loop()
         tasks = []
         try:
-            await self.backlights.apply(config)
+            await self._apply(config)
             tasks = [spawn(self._serve()), spawn(self._feed_watchdog())]
             if self._keeper:
                 tasks.append(spawn(self._follow_resumes(self._keeper)))
@@ -93,11 +95,30 @@ class Daemon:
         loop.add_signal_handler(signal.SIGPWR, self.going_down)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGHUP, signal.SIGPWR})
 
+    async def _apply(self, config: Config) -> None:
+        """Apply what the file has just loaded, and then keep it as the last good configuration."""
+        mistakes = self._file.mistakes
+        notice = f"{USING_LAST_GOOD} {mistakes[0]}" if mistakes else ""
+        self.backlights.notice("configuration", notice)
+        await self.backlights.apply(config)
+        if mistakes:
+            for text in (*mistakes, USING_LAST_GOOD):
+                log.error("%s", text)
+            return
+        try:
+            await asyncio.to_thread(self._file.keep_as_last_good)
+        except OSError as error:
+            log.warning(
+                "cannot keep a copy of this configuration in /run: %s; "
+                "run backlightd check before a restart",
+                reason(error),
+            )
+
     async def _next_config(self) -> Config:
         """A chip is handed over only if the next daemon is going to take it."""
         if self._restarting:
             with suppress(ConfigError):
-                return await asyncio.to_thread(self._load)
+                return await asyncio.to_thread(self._file.load_or_last_good)
         return Config()
 
     def _crashed(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
@@ -148,7 +169,7 @@ class Daemon:
 
     async def _reload(self) -> None:
         try:
-            config = await asyncio.to_thread(self._load)
+            config = await asyncio.to_thread(self._file.load)
         except ConfigError as error:
             for mistake in error.args:
                 log.error("%s", mistake)
@@ -156,6 +177,6 @@ class Daemon:
             self.backlights.notice("reload", f"{RELOAD_REFUSED} {error.args[0]}")
             return
         self.backlights.notice("reload", "")
-        await self.backlights.apply(config)
+        await self._apply(config)
         gc.collect()  # what it replaced is full of cycles, and would pile up for weeks
         log.info("reloaded the configuration")

@@ -40,9 +40,10 @@ def installation():
 
 @pytest.fixture
 def service(installation):
-    """Stopped, with no state."""
+    """Stopped, with no state and no last good configuration."""
     installed.systemctl("stop")
     installed.STATE.unlink(missing_ok=True)
+    installed.LAST_GOOD.unlink(missing_ok=True)
     rig.reset()
     run("udevadm", "settle")
     service = installed.Service()

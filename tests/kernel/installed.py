@@ -14,6 +14,7 @@ from jeepney.io.blocking import open_dbus_connection
 PREFIX = Path("/opt/backlightd")
 CONFIG = Path("/etc/backlightd/backlightd.toml")
 STATE = Path("/var/lib/backlightd/state.json")
+LAST_GOOD = Path("/run/backlightd/last-good.toml")
 DROP_IN = Path("/etc/systemd/system/backlightd.service.d/test.conf")
 
 

@@ -10,13 +10,12 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from functools import partial
 from pathlib import Path
 
-from ... import config
 from ...bus import INTERFACE, NAME, ROOT
 from ...bus.client import Client, NotRunning
 from ...daemon import Daemon
+from ...daemon.config_file import ConfigFile
 from ...errors import BacklightError
 from ...sim.board import Simulator
 from ...sim.vcd import recording
@@ -77,8 +76,8 @@ def demo(vcd: str | None) -> None:
 
 
 async def _run(simulator: Simulator, commands: list[str]) -> None:
-    load = partial(config.load, str(CONFIG))
-    daemon = Daemon(load, simulator, None, session=True, keeper=None)
+    file = ConfigFile(str(CONFIG))
+    daemon = Daemon(file, simulator, None, session=True, keeper=None)
 
     async def show() -> None:
         try:
@@ -93,7 +92,7 @@ async def _run(simulator: Simulator, commands: list[str]) -> None:
 
     showing = asyncio.create_task(show())
     try:
-        await daemon.run(load())
+        await daemon.run(file.load())
     finally:
         showing.cancel()
         await asyncio.wait([showing])

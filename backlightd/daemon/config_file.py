@@ -1,0 +1,70 @@
+"""The configuration file, and the copy of it that the service last ran with.
+
+A mistake in the file must not darken a screen at the next restart, crash or upgrade. So the
+service keeps a copy of each file that it has applied, and starts from that copy when the file
+cannot be loaded. The copy is in /run, which a boot empties: the wiring may change between boots,
+and an old description of it could then drive the wrong pins.
+"""
+
+import os
+
+from ..config import Config, parse
+from ..errors import ConfigError
+from ..parse.file import read_toml
+
+USING_LAST_GOOD = (
+    "The configuration file cannot be loaded, so the last good one is in use until the next boot; "
+    "correct the file and reload."
+)
+
+
+class ConfigFile:
+    """Loads the file at `path`. `copy` is where to keep the last good one, if anywhere.
+
+    Every method blocks.
+    """
+
+    def __init__(self, path: str, copy: str | None = None) -> None:
+        self.mistakes: tuple[str, ...] = ()  # of the file, while the copy stands in for it
+        self._path = path
+        self._copy = copy
+        self._lines: list[str] = []  # of what was last loaded
+
+    def load(self) -> Config:
+        """Load the file itself, or raise ConfigError."""
+        config = self._load(self._path)
+        self.mistakes = ()
+        return config
+
+    def load_or_last_good(self) -> Config:
+        """Load the file, or else the copy. With no usable copy, raise the file's ConfigError."""
+        try:
+            return self.load()
+        except ConfigError as error:
+            config = self._last_good()
+            # Running with no backlight would light nothing, and would hide the mistake.
+            if not config.backlights:
+                raise
+            self.mistakes = error.args
+            return config
+
+    def keep_as_last_good(self) -> None:
+        """Replace the copy with what was last loaded. The file may have changed since."""
+        if not self._copy:
+            return
+        fresh = f"{self._copy}.new"
+        with open(fresh, "wb") as file:
+            file.write("\n".join(self._lines).encode())
+        os.replace(fresh, self._copy)
+
+    def _last_good(self) -> Config:
+        try:
+            return self._load(self._copy) if self._copy else Config()
+        except ConfigError:  # there is none, or it is from a release that accepted more
+            return Config()
+
+    def _load(self, path: str) -> Config:
+        data, lines = read_toml(path)
+        config = parse(data, path, lines)
+        self._lines = lines
+        return config
