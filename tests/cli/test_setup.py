@@ -21,7 +21,7 @@ from backlightd import config
 from backlightd.chips import CHIPS
 from backlightd.cli import main, setup
 from backlightd.cli.admin import check, pins
-from backlightd.cli.setup import boot, dialogue, dimmest, lamps
+from backlightd.cli.setup import boot, dialogue, dimmest, lamps, service
 
 every_model = pytest.mark.parametrize("model", MODELS)
 SAMPLE = (REPO / "etc/backlightd.toml").read_text()
@@ -44,6 +44,7 @@ class Pi(Board):
         monkeypatch.setattr(setup, "MQTT_CONFIG", str(etc / "mqtt.toml"))
         monkeypatch.setattr(setup, "is_installed", lambda: True)
         monkeypatch.setattr(setup, "has_systemd", lambda: False)
+        monkeypatch.setattr(service, "can_read", lambda path: True)
         monkeypatch.setattr(boot, "CONFIG_TXT", (self.config_txt,))
         monkeypatch.setattr(dimmest, "SILENCE_S", 2)
         for module in (dimmest, lamps):

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 import rig
 from devices import Display, Input
-from harness import REPO, run, until
-from installed import CONFIG, as_user, show
+from harness import KEYPAD, REPO, run, toml, until
+from installed import CONFIG, as_user, drop_in, show
 from terminal import CTRL_C, Terminal
 
 pytestmark = [pytest.mark.systemd, pytest.mark.debian_13]
@@ -115,6 +115,42 @@ def test_a_wired_chip_is_lit_for_the_trial_and_then_by_the_service(service):
     run("backlightctl", "set", "0.01")
     assert rig.duty(0) == pytest.approx(seen, abs=0.001)
     assert "GPIO17 -- panel EN" in run("backlightd", "pins").stdout
+
+
+def test_a_file_that_only_root_can_read_is_opened_to_the_service(service, kiosk):
+    CONFIG.chmod(0o600)
+    assert "readable by everyone" in run("backlightd", "setup", "--yes").stdout
+    assert (service["panel"].State, service["panel"].Notices) == ("on", []) and register() > 0
+    CONFIG.chmod(0o600)  # and when there is nothing to add
+    run("backlightd", "setup", "--yes")
+    assert (service["panel"].Notices, CONFIG.stat().st_mode & 0o777) == ([], 0o644)
+
+
+def test_a_closed_folder_is_named_and_nothing_changes(service, kiosk):
+    pid = show("MainPID")
+    CONFIG.parent.chmod(0o700)
+    done = run("backlightd", "setup", "--yes", check=False)
+    CONFIG.parent.chmod(0o755)
+    assert done.returncode == 1 and "chmod o+x" in done.stderr
+    assert (CONFIG.read_text(), show("MainPID")) == (SAMPLE, pid)
+
+
+@pytest.mark.parametrize(
+    ("obstacle", "words"),
+    [
+        (f"ExecStartPre=/bin/sh -c '! grep -q schedule {CONFIG}'", "restart backlightd.service"),
+        (f"InaccessiblePaths={CONFIG.parent}", "cannot load its configuration"),
+    ],
+    ids=["it fails", "it falls back"],
+)
+def test_the_old_file_returns_if_the_service_does_not_run_on_the_new_one(service, obstacle, words):
+    service.reload(old := toml(panel=KEYPAD))
+    drop_in(obstacle)
+    with Terminal(SETUP) as terminal:
+        assert terminal.answer([("night", "y")]) == 1
+    assert words in terminal.text and "the old files are back" in terminal.text
+    assert (CONFIG.read_text(), list(CONFIG.parent.iterdir())) == (old, [CONFIG])
+    assert service["panel"].State == "on" and rig.duty(0) > 0
 
 
 def test_print_needs_no_rights_and_setup_says_to_use_sudo(kiosk):

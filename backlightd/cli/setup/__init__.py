@@ -3,12 +3,11 @@
 import grp
 import os
 import pwd
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from ... import boards, config
-from ...bus.client import Client
 from ...errors import BacklightError, ConfigError
 from ...linux.find import pwm, raspberry_pi
 from ...parse.file import read_toml
@@ -16,8 +15,8 @@ from ...pins import Kind
 from .. import CONFIG, INTERRUPTED, MQTT_CONFIG, USAGE, complain, write
 from ..admin.doctor import INSTALL, is_installed
 from ..admin.system import DATA, has_systemd, run
-from . import boot, broker, changes, dimmest, display, rules, wiring
-from .changes import Change
+from . import boot, broker, changes, dimmest, display, rules, service, wiring
+from .changes import Change, Made
 from .dialogue import Dialogue
 from .draft import Draft
 from .free_pins import FreePins
@@ -120,20 +119,36 @@ def _offer_video(talk: Dialogue) -> str | None:
     return None
 
 
+def _restart_or_take_back(name: str, made: list[Made]) -> list[str]:
+    """Returns the backlight's notices. If the service does not come up, the old files return."""
+    try:
+        service.restart()
+        return service.notices_of(name)
+    except BacklightError as error:
+        if not made:
+            raise
+        changes.take_back(made)
+        outcome = "the old files are back, and the service was restarted"
+        try:
+            service.restart()
+        except BacklightError:
+            outcome = "the old files are back, but the service does not start with those either"
+        raise BacklightError(*error.args, outcome) from None
+
+
 def _carry_out(talk: Dialogue, plan: Plan) -> None:
     os.umask(0o022)
-    talk.say("", *changes.make(plan.changes) or [f"{CONFIG} stays as it is."])
+    talk.say("", *service.make_readable(Path(CONFIG)))
+    made = changes.make(plan.changes)
+    problems = _restart_or_take_back(plan.draft.name, made) if has_systemd() else []
+    talk.say(*[each.sentence for each in made] or [f"{CONFIG} stays as it is."])
     if plan.newcomer:
         run("usermod", "--append", "--groups", "video", "--", plan.newcomer)
         talk.say(f"{plan.newcomer} is in the group video from the next login.")
-    problems = []
     if not has_systemd():
         talk.say("systemd is not running, so the service starts at the next boot.")
     else:
-        run("systemctl", "restart", "backlightd.service")
         run("systemctl", "start", "backlightd-mqtt.service")  # which does nothing without its file
-        with closing(Client(session=False)) as client:
-            problems = client.properties(plan.draft.name)["Notices"]
         talk.say("The service is running.")
     if plan.left_to_do:
         talk.say(f"To light the panel, {plan.left_to_do}.")

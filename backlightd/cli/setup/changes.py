@@ -17,9 +17,17 @@ class Change(NamedTuple):
     mode: int = 0o644  # of a new file
 
 
-def make(changes: list[Change]) -> list[str]:
-    """Returns a sentence on each. Whatever can fail, as on a full disk, comes before any rename."""
-    renames, sentences = [], []
+class Made(NamedTuple):
+    """A change that has been made."""
+
+    path: Path
+    copy: Path | None  # of the old file, if there was one
+    sentence: str
+
+
+def make(changes: list[Change]) -> list[Made]:
+    """Make all the changes. Whatever can fail, as on a full disk, comes before any rename."""
+    renames, made = [], []
     with ExitStack() as undo:
         for named, content, mode in changes:
             path = Path(os.path.realpath(named))  # a link stays a link
@@ -31,14 +39,24 @@ def make(changes: list[Change]) -> list[str]:
             if path.exists():
                 copy = next(each for each in _copies(path) if not os.path.lexists(each))
                 _create(copy, path.read_bytes(), mode, path, undo)
-                sentences.append(f"Changed {named}; the old one is kept as {copy}.")
+                made.append(Made(path, copy, f"Changed {named}; the old one is kept as {copy}."))
             else:
-                sentences.append(f"Wrote {named}.")
+                made.append(Made(path, None, f"Wrote {named}."))
         for fresh, path in renames:
             fresh.replace(path)
         undo.pop_all()
     os.sync()  # the plug may well be pulled next, to wire the chip
-    return sentences
+    return made
+
+
+def take_back(made: list[Made]) -> None:
+    """Put each old file back, and delete each new one."""
+    for path, copy, _ in made:
+        if copy:
+            copy.replace(path)
+        else:
+            path.unlink()
+    os.sync()
 
 
 def _copies(path: Path) -> Iterator[Path]:

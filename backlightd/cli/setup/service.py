@@ -1,0 +1,66 @@
+"""Makes sure that the service can read the configuration, and that it then runs on it."""
+
+import grp
+import pwd
+import stat
+import subprocess
+from contextlib import closing
+from pathlib import Path
+
+from ...bus.client import Client
+from ...daemon.config_file import USING_LAST_GOOD
+from ...errors import BacklightError
+from ..admin.system import run
+
+USER = "backlightd"
+GROUPS = ("gpio", "dialout", "video")  # as the unit gives them
+
+
+def can_read(path: Path) -> bool:
+    """Try it as the service's user, so that folders and access control lists count too."""
+    try:
+        user = pwd.getpwnam(USER)
+        groups = [grp.getgrnam(name).gr_gid for name in GROUPS]
+    except KeyError:  # an image makes them when it first boots
+        return bool(path.stat().st_mode & stat.S_IROTH)
+    command = ["test", "-r", str(path)]
+    done = subprocess.run(command, user=user.pw_uid, group=user.pw_gid, extra_groups=groups)
+    return done.returncode == 0
+
+
+def make_readable(path: Path) -> list[str]:
+    """Let everyone read the file, if the service cannot. Returns a sentence if that was needed."""
+    if not path.exists() or can_read(path):
+        return []
+    mode = stat.S_IMODE(path.stat().st_mode)
+    path.chmod(mode | stat.S_IRGRP | stat.S_IROTH)  # it holds no secret
+    if not can_read(path):
+        path.chmod(mode)
+        raise BacklightError(
+            f"the service cannot read {path.resolve()}, so nothing was changed; "
+            f"let the user {USER} enter each folder above it (chmod o+x), and run this again"
+        )
+    return [f"Made {path} readable by everyone, as the service could not read it."]
+
+
+def restart() -> None:
+    try:
+        run("systemctl", "restart", "backlightd.service")
+    except BacklightError as error:  # the further lines of systemctl's message name other commands
+        cause = str(error).partition("\n")[0].rstrip(".")
+        raise BacklightError(f"{cause}; see: journalctl -u backlightd") from None
+
+
+def notices_of(name: str) -> list[str]:
+    """Return a backlight's notices. Raise BacklightError unless the service has loaded its file."""
+    with closing(Client(session=False)) as client:
+        backlights = client.backlights()
+    for notice in (text for each in backlights.values() for text in each["Notices"]):
+        if notice.startswith(USING_LAST_GOOD):
+            mistake = notice.removeprefix(USING_LAST_GOOD).strip()
+            raise BacklightError(f"the service cannot load its configuration: {mistake}")
+    if name not in backlights:
+        raise BacklightError(
+            f"the service lacks {name}; see which file it loads with: systemctl cat backlightd"
+        )
+    return list(backlights[name]["Notices"])
