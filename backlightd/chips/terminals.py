@@ -162,16 +162,18 @@ class Dimmer(Driven[DimmerWiring, PwmPin]):
 class Device(Driven[DeviceWiring, KernelBacklight]):
     shown = Shown(0, False)  # as we last read or wrote it
     in_doubt = True  # a write that fails still leaves its value in the file
+    awaits_panel = False  # leave bl_power off, for the panel's driver to switch on
 
     async def _request(self, board: Board, claim: Claim, adopt: bool) -> KernelBacklight:
         return await board.backlight(claim, self._host.on_written)
 
     async def read(self) -> Shown:
         self.shown = await self.pin.read()
+        self.awaits_panel &= not self.shown.on
         return self.shown
 
     async def drive(self, level: int) -> None:
-        await self._write(Shown(level, on=True))
+        await self._write(Shown(level, on=not self.awaits_panel))
 
     async def release(self) -> None:
         # A brightness of 0 need not be dark, and a display's driver turns the power back on.

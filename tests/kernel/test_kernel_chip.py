@@ -69,6 +69,23 @@ def test_a_device_that_comes_late_and_goes(start):
         light.becomes("unavailable")
 
 
+def test_it_waits_10_s_for_a_panel_whose_driver_never_comes(start):
+    rig.ctl("pwm-backlight 200")
+    (DEVICE / "bl_power").write_text("4")  # as it starts when a device tree gives it a panel
+    rig.ctl("clear")
+    began = time.monotonic_ns()
+    daemon = start(toml(a=PANEL))
+    serving = time.monotonic_ns()
+    daemon["a"].level(50)
+    first = until(lambda: [each for each in rig.pwm(7) if each.enabled and each.duty])[0]
+    assert began + 10e9 < first.ns < serving + 10.1e9 and first.duty == 12_500
+    assert "waiting up to 10 s" in daemon.log
+
+    daemon.stop()  # which leaves bl_power off too
+    daemon.start()
+    assert (read("bl_power"), rig.duty(7)) == (0, 0.25)
+
+
 def test_a_device_that_is_only_on_or_off(start):
     rig.ctl("backlight 1")
     daemon = start(toml(a={"chip": "kernel"}))

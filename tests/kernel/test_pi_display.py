@@ -1,6 +1,7 @@
 """The official Raspberry Pi display: the kernel's own driver, over a model of its registers."""
 
 import time
+from itertools import groupby
 from pathlib import Path
 
 import pytest
@@ -75,6 +76,20 @@ def test_the_example_is_visible_and_no_modeset_lights_it(start, display):
     until(lambda: "display" in light.Ceilings)
     display.blank(False)
     shows(light.Level)
+
+
+def test_a_backlight_that_waits_for_its_panel_is_lit_by_that_at_our_level(start, display):
+    display.enable(False)
+    rig.ctl("clear")
+    light = start(toml(a={"chip": "kernel"}))["a"]
+    light.level(100)
+    assert (set(levels()), (DEVICE / "bl_power").read_text()) == ({0}, "4\n")
+    display.enable(True)
+    shows(100)
+    light.level(120)
+    light.set("Power", False)
+    light.set("Power", True)
+    assert [level for level, _ in groupby(levels())] == [0, 100, 120, 0, 120]
 
 
 def test_refused_writes_do_not_blink_and_a_slow_device_gets_few(start):

@@ -1,8 +1,17 @@
-"""A device in /sys/class/backlight, whose chip a kernel driver looks after."""
+"""A device in /sys/class/backlight, whose chip a kernel driver looks after.
+
+Some panels are white until their own driver has started them. So at boot `pwm-backlight` sets a
+brightness but leaves bl_power off, and the panel's driver switches it on later. A device that is
+found like that gets our level at once, so that it lights at the right one, but bl_power is left
+alone for up to PANEL_TIMEOUT_S. A device that we switched off has a brightness of 0 as well, so a
+later start does not wait.
+"""
 
 from collections.abc import Sequence
 from typing import Any
 
+from ...alarm import Timer, now
+from ...logs import log
 from ...parse.table import Table
 from ..base import Chip, OutsideChange, Past
 from ..circuit import Circuit
@@ -12,6 +21,7 @@ from ..wiring import DeviceWiring, Wiring
 
 MOST_LEVELS = 2**31 - 1  # until the device says
 STEPS_IF_SLOW = 4
+PANEL_TIMEOUT_S = 10.0
 
 
 class PerceptualSteps(Sequence[float]):
@@ -43,6 +53,7 @@ class Kernel(Chip):
     def __init__(self, wiring: Wiring, host: Host) -> None:
         super().__init__(wiring, host)
         (self._device,) = (each for each in self.sequence if isinstance(each, Device))
+        self._panel_timer = Timer(self._stop_waiting_for_panel)
 
     @property
     def most_steps(self) -> int:
@@ -51,14 +62,33 @@ class Kernel(Chip):
     async def open(self, past: Past) -> None:
         """It stays as it was found until its first level."""
         await self._device.open(adopt=True)
-        self.lit = any(await self._device.read())
-        self._device.in_doubt = past is not Past.LEFT_LIT
+        found = await self._device.read()
+        self.lit = any(found)
+        self._device.awaits_panel = waits = found.value > 0 and not found.on
+        # In doubt, bl_power is written too, which could undo what the panel's driver has just done.
+        self._device.in_doubt = past is not Past.LEFT_LIT and not waits
+        if waits:
+            log.info(
+                "%s: waiting up to %g s for the panel's driver to switch the backlight on",
+                self.host.name,
+                PANEL_TIMEOUT_S,
+            )
+            self._panel_timer.set(now() + PANEL_TIMEOUT_S)
         self.dimmest_seen = self._device.pin.dimmest
         self.scale = scale_of(self._device.pin.most, self._device.pin.perceptual)
 
     async def reset(self) -> None:
         """Its driver looks after the chip, so writing the level again is enough, and no blink."""
         self._device.in_doubt = self.lit = True
+        self._device.awaits_panel = False
+
+    async def close(self, hand_over: bool) -> None:
+        self._panel_timer.cancel()
+        await super().close(hand_over)
+
+    def _stop_waiting_for_panel(self) -> None:
+        if self._device.awaits_panel:
+            self.host.restart()  # which leads to `reset`
 
     async def outside_change(self) -> OutsideChange | None:
         ours, found = self._device.shown, await self._device.read()
