@@ -1,11 +1,17 @@
-"""Follows input devices as they come and go."""
+"""Follows input devices as they come and go.
+
+While the hub has users, one task looks for devices, and each open device has a task that reads it.
+These tasks are never cancelled. They open, grab and close devices on threads, and a thread cannot
+be stopped: cancelling its caller would lose the descriptor that it opens, skip a close, or close a
+descriptor that it still uses. Instead each task is woken, and ends by itself when it has no user.
+"""
 
 import asyncio
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from contextlib import ExitStack, asynccontextmanager, contextmanager
 from typing import Generic, Protocol, Self, TypeVar
 
-from ...alarm import Alarm, cancel, now, spawn
+from ...alarm import Alarm, now, spawn
 from ...errors import HardwareError
 from ...pins import InputUser, KeyUser
 from .. import inotify, udev
@@ -13,6 +19,7 @@ from ..find import input as find
 from ..hotplug import hotplug
 
 FOLDER = "/dev/input"
+RECHECK_S = 0.1  # for a new user, while waiting for the devices to close
 
 
 class Reader(Protocol):
@@ -57,10 +64,15 @@ class Hub(Generic[U, R]):
             yield self
         finally:
             self._users.remove(user)
+            self._alarm.ring()
             self.reconsider()
-            if not self._users:
-                task, self._task = self._task, None
-                await cancel(task, *(reader for _, reader in self._devices.values()))
+            await self._until_closed()
+
+    async def _until_closed(self) -> None:
+        """Wait until every device is closed, unless the hub has a user or gets a new one."""
+        while not self._users and (self._task or self._devices):
+            tasks = [self._task, *(task for _, task in self._devices.values())]
+            await asyncio.wait(filter(None, tasks), timeout=RECHECK_S)
 
     @property
     def readers(self) -> list[R]:
@@ -71,10 +83,13 @@ class Hub(Generic[U, R]):
             device.reconsider()
 
     async def _run(self) -> None:
-        while True:
-            with self._hearing_of_changes():
-                patient = await self._look()
-                await self._alarm.sleep(udev.GRANTS_WITHIN_S if patient else None)
+        try:
+            while self._users:
+                with self._hearing_of_changes():
+                    patient = await self._look()
+                    await self._alarm.sleep(udev.GRANTS_WITHIN_S if patient else None)
+        finally:
+            self._task = None
 
     @contextmanager
     def _hearing_of_changes(self) -> Iterator[None]:
