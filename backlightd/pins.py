@@ -181,11 +181,12 @@ class InputUser(NamedTuple):
     swallows: Callable[
         [bool], bool
     ]  # whether applications must see nothing, if it is a touchscreen
+    is_dark: Callable[[], bool]  # whether the panel is dark, and a touch would light it
 
 
 class Inputs(Protocol):
     def reconsider(self) -> None:
-        """Call when the answer of `swallows` has changed."""
+        """Call when the answer of `swallows` or `is_dark` has changed."""
 
     def probe(self) -> None:
         """Call before silence is taken for idleness, as another program may have a grab."""

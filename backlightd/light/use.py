@@ -74,6 +74,7 @@ class UseWatcher:
             on_use=self._used,
             on_problem=self._input_problem,
             swallows=self._swallows,
+            is_dark=self._is_dark,
         )
         while True:
             while not self._is_listening:
@@ -106,7 +107,7 @@ class UseWatcher:
         idle = light.decided.ceilings.get("idle")
         probe_at = idle.deadline - PROBE_AHEAD_S if idle else math.inf
         self._probe.set(probe_at if probe_at > now() else math.inf)
-        answers = (self._swallows(True), self._swallows(False))
+        answers = (self._swallows(True), self._swallows(False), self._is_dark())
         if answers != self._last_answers:
             self._last_answers = answers
             self._inputs.reconsider()
@@ -114,6 +115,11 @@ class UseWatcher:
     def _used(self, began_at: float, device: str) -> None:
         if self._is_listening:
             self._light.submit(Request(Source("input", device), Touch(began_at)))
+
+    def _is_dark(self) -> bool:
+        """Whether the panel is dark, and a touch would light it."""
+        light = self._light
+        return self._is_listening and light.dark and light.decided.target(in_use=True).lit
 
     def _swallows(self, touchscreen: bool) -> bool:
         """Whether applications must see nothing of a touchscreen, or of another kind of device."""
@@ -137,16 +143,17 @@ class UseWatcher:
         self._light.notice_or_clear("input device", text)
         if self._always:
             source = Source("input", "a device that another program has grabbed")
-            self._detect(source, GRABBED_DEVICE, grabbed)
+            # Finding a grab is not use, so it does not end a sleep. A touch will.
+            self._detect(source, GRABBED_DEVICE, grabbed, wakes=not self._light.activity.asleep)
 
     # Wake pins
 
-    def _detect(self, source: Source, detector: str, active: bool) -> None:
+    def _detect(self, source: Source, detector: str, active: bool, wakes: bool = True) -> None:
         if active == (detector in self._light.activity.present):
             return
         change = Presence(detector, active)
-        wakes = Several(change.text, change, Wake())
-        self._light.submit(Request(source, wakes if active else change))
+        waking = Several(change.text, change, Wake())
+        self._light.submit(Request(source, waking if active and wakes else change))
 
     async def _watch_pin(self, address: Address) -> None:
         light, name = self._light, address.name

@@ -32,6 +32,9 @@ KINDS = {
     "select button": ({e.EV_KEY: [e.BTN_SELECT]}, []),
     "hat": ({e.EV_ABS: [(e.ABS_HAT0Y, AXIS._replace(min=-1, max=1))]}, []),
     "dial": ({e.EV_REL: [e.REL_DIAL]}, []),
+    "knob": ({e.EV_REL: [e.REL_X]}, []),
+    "motion sensor": ({e.EV_REL: [e.REL_X, e.REL_Y, e.REL_Z]}, []),
+    "resistive screen": ({e.EV_KEY: [e.BTN_TOUCH], e.EV_ABS: THREE_AXES[:2]}, []),
     "power button": ({e.EV_KEY: [e.KEY_POWER]}, []),
 }
 

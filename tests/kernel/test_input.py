@@ -8,7 +8,7 @@ import pytest
 import rig
 from devices import Input
 from evdev import ecodes as e
-from harness import KEYPAD, memory_kib, run, toml, until
+from harness import KEYPAD, memory_kib, run, toml, until, wake_ups
 from installed import as_service, show
 from libinput import Application
 
@@ -133,6 +133,80 @@ def test_it_stays_lit_while_another_program_has_the_grab(service, screen):
         screen.grab()
         light.becomes("on")
         screen.ungrab()
+
+
+def has_noticed_a_grab(light):
+    return "Another program has grabbed" in "".join(light.Notices)
+
+
+def stays_dark(noise=lambda: None):
+    until(lambda: rig.duty(0) == 0)
+    rig.ctl("clear")
+    for _ in range(15):
+        noise()
+        time.sleep(0.1)
+    assert rig.pwm(0) == []
+
+
+@pytest.mark.parametrize("idle", [{"idle": {"off_after": "1 h"}}, {}], ids=["idle", "no idle"])
+def test_a_touch_ends_a_sleep_under_another_programs_grab(service, screen, idle):
+    light = service.start(toml(a=KEYPAD | idle))["a"]
+    screen.grab()
+    for place, seconds in (((10, 20), 0), ((10, 20), 0.3)):  # between two polls; at the same place
+        light.call("Sleep")
+        until(lambda: has_noticed_a_grab(light))
+        stays_dark()
+        screen.tap(place, seconds=seconds)
+        until(lambda: rig.duty(0), patience_s=2)
+
+    screen.contact(0, (50, 50))  # this finger asks for sleep, and slides as it lifts
+    light.call("Sleep")
+    stays_dark(lambda: screen.contact(0, (random.randrange(1000), 50)))
+    screen.contact(0, None)
+    time.sleep(0.5)
+    assert (light.Idle, rig.pwm(0)) == ("off", [])
+
+
+@pytest.mark.parametrize("kind", ["touchscreen", "resistive screen", "keyboard", "gamepad"])
+def test_use_wakes_it_after_a_grab_that_began_in_the_dark(service, kind):
+    with Input(kind) as device:
+        run("udevadm", "settle")
+        light = kiosk(service, off_after="1 s", swallow=False)
+        light.becomes("off")
+        stays_dark()
+        device.grab()
+        device.send((e.EV_ABS, e.ABS_Z, 20))  # a gamepad's jitter
+        time.sleep(0.5)
+        assert rig.pwm(0) == []
+        if kind == "touchscreen":
+            device.tap(seconds=0)
+        elif kind == "keyboard":
+            device.key(e.KEY_A, True)
+            time.sleep(0.3)
+            device.key(e.KEY_A, False)
+        else:
+            device.send((e.EV_ABS, e.ABS_X, 600), (e.EV_KEY, e.BTN_TOUCH, 1))
+            device.key(e.BTN_TOUCH, False)
+        until(lambda: rig.duty(0), patience_s=2)
+        until(lambda: has_noticed_a_grab(light))
+        light.becomes("on")
+
+
+def test_a_lit_panel_is_not_polled(service, screen):
+    light = kiosk(service, swallow=False)
+    screen.grab()
+    light.call("Sleep")
+    stays_dark()
+    screen.tap()
+    until(lambda: has_noticed_a_grab(light))
+    pid = int(show("MainPID"))
+
+    def is_still():
+        before = wake_ups(pid)
+        time.sleep(2)
+        return wake_ups(pid) == before
+
+    until(is_still)
 
 
 def test_locking_dimming_and_a_lost_backlight(service, screen, keyboard):

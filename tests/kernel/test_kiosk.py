@@ -1,5 +1,6 @@
 """Idleness, the schedule and the display, on the kernel's own evdev, clocks and DRM."""
 
+import signal
 import time
 from pathlib import Path
 
@@ -54,7 +55,7 @@ def test_no_key_is_left_stuck_and_a_crash_leaves_no_grab(start):
 def test_devices_come_and_go_and_only_those_for_hands_count(start):
     daemon = start(toml(a=KEYPAD | {"idle": QUICK}, b=KEYPAD | {"pwm": "rig:1", "idle": QUICK}))
     light = daemon["a"]
-    for kind in ("accelerometer", "accelerometer with taps", "power button"):
+    for kind in ("accelerometer", "accelerometer with taps", "motion sensor", "power button"):
         with Input(kind) as device:
             light.becomes("off")
             time.sleep(0.5)
@@ -69,6 +70,40 @@ def test_devices_come_and_go_and_only_those_for_hands_count(start):
             mouse.move()
             until(lambda: light.Idle == daemon["b"].Idle == "active")
     assert "WARNING" not in daemon.log
+
+
+@pytest.mark.parametrize(("kind", "axis"), [("knob", e.REL_X), ("dial", e.REL_DIAL)])
+def test_turning_a_knob_is_use(start, kind, axis):
+    with Input(kind) as knob:
+        light = start(toml(a=KEYPAD | {"idle": QUICK}))["a"]
+        dark_and_grabbed(light, knob)
+        knob.send((e.EV_REL, axis, 1))
+        until(lambda: rig.duty(0))
+        rig.ctl("clear")
+        for _ in range(10):  # for longer than off_after
+            knob.send((e.EV_REL, axis, -1))
+            time.sleep(0.25)
+        assert (light.Idle, rig.pwm(0)) == ("active", [])
+
+
+def test_reloads_in_quick_succession_leak_no_descriptor(start):
+    def config(number):
+        return toml(a=KEYPAD | {"keys": {}, "idle": {"off_after": f"{number + 1} h"}})
+
+    def open_devices():
+        links = Path(f"/proc/{daemon.process.pid}/fd").iterdir()
+        return sum(each.resolve().is_relative_to("/dev/input") for each in links)
+
+    with Input("touchscreen"), Input("laptop keys"), Input("accelerometer"):
+        daemon = start(config(0))
+        until(open_devices)
+        for number in range(1, 41):
+            daemon.config.with_suffix(".new").write_text(config(number))
+            daemon.config.with_suffix(".new").replace(daemon.config)
+            daemon.process.send_signal(signal.SIGHUP)
+            time.sleep(0.03)
+        daemon.reload(toml(a=KEYPAD))
+        until(lambda: open_devices() == 0, patience_s=5)
 
 
 def test_a_named_device_and_a_wake_pin_and_waiting_costs_nothing(start):

@@ -7,7 +7,7 @@ from enum import IntEnum, auto
 from evdev import ecodes as e
 
 from .events import Event
-from .node import NO_CONTACT, POSITIONS, Axis
+from .node import NO_CONTACT, NO_SLOT, POSITIONS, Axis
 
 HELD_S = 2.5  # for so long after a real change, what is held down counts as use
 PHANTOM_S = 0.005  # no finger comes and goes so soon
@@ -16,7 +16,6 @@ HAUNTED_S = 600  # after the last phantom
 FINGER_MOVES, STICK_MOVES = 0.01, 0.08  # as shares of an axis
 FEW_STEPS = 32  # a hat or a dial, each of whose steps counts
 TOUCH_KEYS = range(e.BTN_DIGI, e.BTN_WHEEL)
-NO_SLOT = -1
 
 
 class Use(IntEnum):
@@ -31,7 +30,7 @@ class Activity:
         self.pressed_at = -math.inf  # by the kernel's stamp, as it may be read late
         self._has_slots = e.ABS_MT_SLOT in axes
         self._least_moves = {
-            code: _least_move(axis, FINGER_MOVES if points else STICK_MOVES)
+            code: least_move(axis, FINGER_MOVES if points else STICK_MOVES)
             for code, axis in axes.items()
             if code in POSITIONS or not points
         }
@@ -114,6 +113,7 @@ class Activity:
         return True
 
 
-def _least_move(axis: Axis, share: float) -> float:
+def least_move(axis: Axis, share: float) -> float:
+    """Return how far an axis must move to count as use. 0 means that any step counts."""
     span = axis.maximum - axis.minimum
     return max(share * span, axis.flat) if span > FEW_STEPS else 0

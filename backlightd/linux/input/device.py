@@ -1,6 +1,11 @@
 """One evdev device: hears that it is used, and grabs it so that a waking touch goes nowhere.
 
 A dead touchscreen is worse than a tap that gets through, so when in doubt it lets go.
+
+Another program's grab hides every event from us. Only a failed grab of our own (a probe) reveals
+it, and the panel then does not idle. But the panel can be dark all the same: after `sleep`, or
+because the grab began in the dark while we held none. So while the panel is dark and we do not
+hold the grab, the device's state is polled, and a change that came with no event counts as use.
 """
 
 import asyncio
@@ -17,9 +22,11 @@ from . import events
 from .activity import HELD_S, PHANTOM_S, Activity, Use
 from .hub import Hub
 from .node import Node
+from .polling import Poller
 
 LATEST_NEWS_S = 0.5  # of use that goes on
 POLL_S = 0.05  # cheaper than reading every movement of a swallowed finger or a jittering stick
+STATE_POLL_S = 0.1  # in the dark, for use that another program's grab may hide
 TYPING_GAP_S = 0.15  # a barcode scanner's keys come closer together than this
 LONGEST_CODE_S = 10.0
 OPENER_GRABS_S = 1.0  # a program that wants a grab takes it this soon after opening
@@ -46,6 +53,7 @@ class Device:
         self._held: dict[tuple[int, int], float] = {}  # and since when
         self._in_use = False
         self._probe_at = -math.inf
+        self._poller: Poller | None = None
 
     @property
     def users(self) -> list[InputUser]:
@@ -80,10 +88,16 @@ class Device:
         self.probe(OPENER_GRABS_S)
 
     async def _step(self, users: list[InputUser]) -> None:
+        # The state is read first, so that the events of any change in it are read below.
+        state_changed = self._poll_state(users)
         data, time = self._node.read(), now()
         use = self._activity.see(events.unpack(data), time)
         if data:
-            self._heard_at, self.taken = time, False
+            self._heard_at, self.taken, self._poller = time, False, None
+        elif state_changed:
+            use, self._in_use = Use.REAL, False
+            if not self.taken:
+                self.probe()
         if use is not Use.NONE:
             began_at = time if use is Use.REAL and not self._in_use else self._activity.pressed_at
             for user in users:
@@ -105,8 +119,21 @@ class Device:
         elif data or not settled:
             await self._alarm.sleep(POLL_S)
         else:
-            waits = (self._probe_at, stuck_at if self._held else math.inf)
+            waits = [self._probe_at, stuck_at if self._held else math.inf]
+            if self._poller and (self.taken or not wanted):
+                waits.append(time + STATE_POLL_S)
             await self._until_readable(min((at for at in waits if at > time), default=math.inf))
+
+    def _poll_state(self, users: list[InputUser]) -> bool:
+        """Return True if the device's state shows use since the last call. Only in the dark."""
+        has_state = self._node.keys or self._node.axes
+        if self._grabbed or not has_state or not any(user.is_dark() for user in users):
+            self._poller = None
+        elif self._poller:
+            return self._poller.was_used()
+        else:
+            self._poller = Poller(self._node)
+        return False
 
     async def _grab_or_let_go(self, wanted: bool, time: float, patience_s: float) -> bool:
         """Neither in mid-press, which would leave an application half of it. False to come back."""
@@ -151,8 +178,8 @@ class Device:
         name, problem = f'"{self._node.name}"', ""
         if self.taken:
             problem = (
-                f"Another program has grabbed {name}, so the panel stays lit; stop that program, "
-                "or name the other devices in inputs."
+                f"Another program has grabbed {name}, so the panel does not idle; "
+                "stop that program, or name the other devices in inputs."
             )
         elif stuck:
             problem = f"{name} has a contact or a key that is stuck, and ignored; check the device."

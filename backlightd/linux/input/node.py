@@ -7,7 +7,7 @@ import os
 import struct
 import time
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import NamedTuple
 
 from evdev import ecodes as e
@@ -18,9 +18,12 @@ POINTER_BUTTONS = {e.BTN_LEFT, e.BTN_TOOL_PEN, e.BTN_TOOL_FINGER}
 GAME_BUTTONS = set(range(e.BTN_JOYSTICK, e.BTN_DIGI))
 # A device with only these is no keyboard, and a grab would keep them from logind.
 POWER_KEYS = {e.KEY_POWER, e.KEY_SLEEP, e.KEY_WAKEUP, e.KEY_SUSPEND}
+# A wheel reports each turn on one of these as well as on its plain axis.
+FINE_WHEELS = {e.REL_WHEEL_HI_RES, e.REL_HWHEEL_HI_RES}
 POSITIONS = (e.ABS_X, e.ABS_Y, e.ABS_MT_POSITION_X, e.ABS_MT_POSITION_Y)
 MOST_SLOTS = 64
 NO_CONTACT = -1
+NO_SLOT = -1  # in place of a slot, for what belongs to the whole device
 # The numbers of the ioctls in linux/input.h.
 EVIOCGNAME, EVIOCGPROP, EVIOCGMTSLOTS, EVIOCGKEY, EVIOCGBIT, EVIOCGABS = 6, 9, 10, 0x18, 0x20, 0x40
 EVIOCGRAB, EVIOCSMASK, EVIOCSCLOCKID = 0x40044590, 0x40104593, 0x400445A0
@@ -35,22 +38,37 @@ class Axis(NamedTuple):
     resolution: int
 
 
+def _set_mask(fd: int, kind: int, codes: Iterable[int]) -> None:
+    """Let only these codes of one event type through. The mask of EV_SYN selects the types."""
+    bits = sum(1 << code for code in codes).to_bytes(e.KEY_CNT // 8, "little")
+    mask = array.array("B", bits)
+    address, size = mask.buffer_info()
+    fcntl.ioctl(fd, EVIOCSMASK, struct.pack("IIQ", kind, size, address))
+
+
 class Node:
-    """Opening and closing it block, and so does the end of a grab, each for some 20 ms."""
+    """An input device. Opening it, closing it and ending a grab each block for some 20 ms.
+
+    It is opened twice. Asking which keys are down (EVIOCGKEY) makes the kernel drop the key events
+    that are queued on that descriptor. So events are read from `fd`, and every question is asked
+    on a second descriptor, which receives no events.
+    """
 
     def __init__(self, path: str) -> None:
         self.path = path
-        self.fd = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
-        try:
+        with ExitStack() as files:
+            self.fd = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+            files.callback(os.close, self.fd)
+            self._query_fd = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+            files.callback(os.close, self._query_fd)
+            _set_mask(self._query_fd, e.EV_SYN, ())
             self.name = self._ask(EVIOCGNAME, 256).partition(b"\0")[0].decode(errors="replace")
             self._properties = self._bits(EVIOCGPROP)
             self.keys = self._bits(EVIOCGBIT + e.EV_KEY)
             self.dials = self._bits(EVIOCGBIT + e.EV_REL)
             self.axes = {code: self.axis(code) for code in self._bits(EVIOCGBIT + e.EV_ABS)}
             fcntl.ioctl(self.fd, EVIOCSCLOCKID, array.array("i", [time.CLOCK_MONOTONIC]))
-        except OSError:
-            os.close(self.fd)
-            raise
+            self._files = files.pop_all()
         self._known_to_others = b""
 
     @property
@@ -73,7 +91,9 @@ class Node:
             return False
         if self.is_touchscreen or self.keys & (POINTER_BUTTONS | GAME_BUTTONS):
             return True
-        return not self.axes and any(key < e.BTN_MISC for key in self.keys - POWER_KEYS)
+        is_keyboard = any(key < e.BTN_MISC for key in self.keys - POWER_KEYS)
+        is_knob = len(self.dials - FINE_WHEELS) == 1  # a motion sensor may have three such axes
+        return not self.axes and (is_keyboard or is_knob)
 
     def read(self) -> bytes:
         data = b""
@@ -84,11 +104,8 @@ class Node:
 
     def hear_only(self, codes: Mapping[int, Iterable[int]]) -> None:
         """By their types. The kernel keeps all else from this file, even the scan codes."""
-        for kind, wanted in {e.EV_SYN: codes, **codes}.items():  # that first mask is of types
-            bits = sum(1 << code for code in wanted).to_bytes(e.KEY_CNT // 8, "little")
-            mask = array.array("B", bits)
-            address, size = mask.buffer_info()
-            fcntl.ioctl(self.fd, EVIOCSMASK, struct.pack("IIQ", kind, size, address))
+        for kind, wanted in {e.EV_SYN: codes, **codes}.items():
+            _set_mask(self.fd, kind, wanted)
 
     def keys_down(self) -> set[int]:
         return self._bits(EVIOCGKEY)
@@ -96,8 +113,16 @@ class Node:
     def held(self) -> set[tuple[int, int]]:
         """Each key that is down, and each contact. Not every touchscreen has a key for those."""
         contacts = enumerate(self._slots(e.ABS_MT_TRACKING_ID))
-        keys = {(-1, key) for key in self.keys_down()}
+        keys = {(NO_SLOT, key) for key in self.keys_down()}
         return keys | {(slot, contact) for slot, contact in contacts if contact != NO_CONTACT}
+
+    def positions(self) -> dict[int, tuple[int, ...]]:
+        """Return where each slot was last touched. A single-touch device has only NO_SLOT."""
+        if e.ABS_MT_SLOT in self.axes:
+            xs, ys = self._slots(e.ABS_MT_POSITION_X), self._slots(e.ABS_MT_POSITION_Y)
+            return dict(enumerate(zip(xs, ys, strict=True)))
+        codes = [code for code in (e.ABS_X, e.ABS_Y) if self.points and code in self.axes]
+        return {NO_SLOT: tuple(self.axis(code).value for code in codes)}
 
     def grab(self) -> bool:
         """False if another program has it."""
@@ -146,11 +171,11 @@ class Node:
         if self._known_to_others:
             with suppress(OSError):
                 self.ungrab()
-        os.close(self.fd)
+        self._files.close()
 
     def _ask(self, number: int, size: int, argument: bytes = b"") -> bytes:
         request = 2 << 30 | size << 16 | ord("E") << 8 | number  # _IOC(_IOC_READ, ...)
-        return fcntl.ioctl(self.fd, request, argument.ljust(size, b"\0"))
+        return fcntl.ioctl(self._query_fd, request, argument.ljust(size, b"\0"))
 
     def _bits(self, number: int) -> set[int]:
         bits, found = int.from_bytes(self._ask(number, e.KEY_CNT // 8), "little"), set()
