@@ -79,7 +79,8 @@ def test_the_example_is_visible_and_no_modeset_lights_it(start, display):
 
 
 def test_a_backlight_that_waits_for_its_panel_is_lit_by_that_at_our_level(start, display):
-    display.enable(False)
+    for on in (False, True, False):  # only a panel that has been enabled gets disabled
+        display.enable(on)
     rig.ctl("clear")
     light = start(toml(a={"chip": "kernel"}))["a"]
     light.level(100)
