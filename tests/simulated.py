@@ -17,6 +17,7 @@ from backlightd.daemon.running import Running
 from backlightd.light import request
 from backlightd.light.driver import Ending
 from backlightd.light.history import History
+from backlightd.light.neighbours import Neighbours
 from backlightd.linux import clock
 from backlightd.memory.store import Store
 from backlightd.sim.board import SimBoard
@@ -162,7 +163,7 @@ class Bench:
         asyncio.get_running_loop().benches.append(self)  # or its tasks could be collected
 
     def __await__(self):
-        parts = self.board, self.store, self.rails, self.history
+        parts = self.board, self.store, self.rails, Neighbours(), self.history
         self.running = Running(self.settings, *parts, carried=None)
         self.light, self.driver = Remote(self.running.driver), self.running.driver
         self.light.protection.faulted.listen(lambda *event: self.events.append(event))

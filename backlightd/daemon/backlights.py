@@ -11,6 +11,7 @@ from ..errors import HardwareError
 from ..light.backlight import Backlight
 from ..light.driver import Driver, Ending
 from ..light.history import History
+from ..light.neighbours import Neighbours
 from ..light.request import DAEMON, Request, Suspend
 from ..linux.instance import RUN
 from ..linux.keeper import Keeper
@@ -38,6 +39,7 @@ class Backlights:
         self._board_for = board_for
         self._keeper = keeper
         self._rails: Rails = {}
+        self._neighbours = Neighbours()
         # /run is in RAM. A simulation keeps away from it, and its history lasts through reloads.
         self.history_folder = RUN if keeper else None
         self._histories: dict[str, History] = {}
@@ -69,6 +71,7 @@ class Backlights:
         memories |= {each.light.name: each.light.memory.entry for each in outdated}
         for name in self._histories.keys() - {each.name for each in config.backlights}:
             self._histories.pop(name).close()
+            self._neighbours.note(name, lit=False)
         fresh = [each for each in config.backlights if each.name not in self.running]
         return [self._add(each, memories.get(each.name)) for each in fresh]
 
@@ -114,7 +117,8 @@ class Backlights:
         name, folder, board = settings.name, self.history_folder, self._board_for(settings)
         if name not in self._histories:
             self._histories[name] = History(folder and f"{folder}/history-{name}")
-        running = Running(settings, board, self.store, self._rails, self._histories[name], carried)
+        shared = self.store, self._rails, self._neighbours
+        running = Running(settings, board, *shared, self._histories[name], carried)
         self.running[name] = running
         light, circuit = running.light, settings.light.circuit
         for finding in (*circuit.errors, *circuit.warnings):
@@ -124,6 +128,7 @@ class Backlights:
         if self._asleep:
             light.submit(Request(DAEMON, Suspend(True)))
         self._states[light.name] = light.state
+        self._note_state(light)
         light.changed.listen(partial(self._note_state, light))
         self.added.emit(running.driver)
         return running.driver
@@ -154,7 +159,9 @@ class Backlights:
                 _report_failed_stop(running, result)
 
     def _note_state(self, light: Backlight) -> None:
-        state = light.state
+        state, lit = light.state, light.fade.lit
+        # Until its first write, a light is taken to be as its target says.
+        self._neighbours.note(light.name, state in ("on", "degraded") if lit is None else lit)
         if self._states.get(light.name, state) != state:
             self._states[light.name] = state
             self._show_status()

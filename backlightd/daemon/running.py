@@ -9,6 +9,7 @@ from ..config import Settings
 from ..light.backlight import Backlight
 from ..light.driver import Driver, Ending
 from ..light.history import History
+from ..light.neighbours import Neighbours
 from ..light.request import DAEMON, Exit, Report, Request
 from ..light.use import UseWatcher
 from ..memory import NOTE, NOTES_VERSION, Entry, Memory
@@ -31,6 +32,7 @@ class Running:
         board: Board,
         store: Store,
         rails: Rails,
+        neighbours: Neighbours,
         history: History,
         carried: Entry | None,
     ) -> None:
@@ -50,7 +52,7 @@ class Running:
             self._starts.append(spawn(rule.start()))
             self._runs.append(spawn(_run(rule, self._starts[-1])))
         idle = dict(settings.rules).get("idle")
-        self._runs.append(spawn(UseWatcher(light, board, idle and idle.use).run()))
+        self._runs.append(spawn(UseWatcher(light, board, neighbours, idle and idle.use).run()))
         self.driver = Driver(light, board, rails, self._ready)
         how = "took it over, after a reload or a restart" if carried else "started"
         light.submit(Request(DAEMON, Report(how)))

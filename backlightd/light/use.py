@@ -9,12 +9,14 @@ sleep, so that a sleep leaves nothing behind once it is over.
 
 import asyncio
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 from ..alarm import Alarm, Backoff, Timer, now
 from ..errors import AwaitingUdev, HardwareError
 from ..pins import Address, Board, Claim, Inputs, InputUser
 from .backlight import Backlight
+from .neighbours import Neighbours
 from .request import Presence, Request, Several, Source, Touch, Wake
 
 PROBE_AHEAD_S = 0.2  # of each idle stage
@@ -28,7 +30,7 @@ GRABBED_DEVICE = "an input device"
 class UseSettings(NamedTuple):
     """The keys of the `idle` table that say what counts as use, and what is swallowed."""
 
-    inputs: tuple[str, ...] | None = None  # None is every touchscreen, keyboard, pointer, gamepad
+    inputs: tuple[str, ...] | None = None  # None is every device that is made for hands
     wake: tuple[Address, ...] = ()
     swallow: bool | str = True  # or "dimmed"
     lock_when_off: bool = False
@@ -37,8 +39,10 @@ class UseSettings(NamedTuple):
 class UseWatcher:
     """Turns use into requests for one light. `settings` is None if it has no `idle` table."""
 
-    def __init__(self, light: Backlight, board: Board, settings: UseSettings | None) -> None:
-        self._light, self._board = light, board
+    def __init__(
+        self, light: Backlight, board: Board, neighbours: Neighbours, settings: UseSettings | None
+    ) -> None:
+        self._light, self._board, self._neighbours = light, board, neighbours
         self._always = settings is not None
         self._settings = settings or UseSettings()
         self._inputs: Inputs | None = None
@@ -54,7 +58,10 @@ class UseWatcher:
 
     async def run(self) -> None:
         """Watch until cancelled."""
-        with self._light.changed.listening(self._light_changed):
+        with (
+            self._light.changed.listening(self._light_changed),
+            self._neighbours.changed.listening(self._light_changed),
+        ):
             async with asyncio.TaskGroup() as tasks:
                 for pin in self._settings.wake:
                     tasks.create_task(self._watch_pin(pin))
@@ -66,6 +73,11 @@ class UseWatcher:
     @property
     def _is_listening(self) -> bool:
         return self._always or self._light.activity.asleep
+
+    @property
+    def _input_is_for_another(self) -> bool:
+        """Whether someone may be using these devices with another backlight, which is lit."""
+        return self._settings.inputs is None and self._neighbours.another_is_lit(self._light.name)
 
     async def _watch_inputs(self) -> None:
         user = InputUser(
@@ -89,13 +101,13 @@ class UseWatcher:
             self._light.clear_notice("input device", logged=False)
 
     async def _until_no_longer_needed(self) -> None:
-        while True:
-            while self._is_listening:
-                await self._sleep_changed.sleep()
-            woke_at = now()
-            await self._sleep_changed.sleep(LINGER_S)
-            if not self._is_listening and now() >= woke_at + LINGER_S - 1:
-                return
+        with suppress(TimeoutError):
+            while True:
+                while self._is_listening:
+                    await self._sleep_changed.sleep()
+                async with asyncio.timeout(LINGER_S):
+                    while not self._is_listening:
+                        await self._sleep_changed.sleep()
 
     def _light_changed(self) -> None:
         light = self._light
@@ -119,12 +131,14 @@ class UseWatcher:
     def _is_dark(self) -> bool:
         """Whether the panel is dark, and a touch would light it."""
         light = self._light
-        return self._is_listening and light.dark and light.decided.target(in_use=True).lit
+        if not self._is_listening or self._input_is_for_another:
+            return False
+        return light.dark and light.decided.target(in_use=True).lit
 
     def _swallows(self, touchscreen: bool) -> bool:
         """Whether applications must see nothing of a touchscreen, or of another kind of device."""
         light, controls, swallow = self._light, self._light.controls, self._settings.swallow
-        if not self._is_listening:
+        if not self._is_listening or self._input_is_for_another:
             return False
         if light.dark:
             wanted = controls.power and light.decided.chosen and controls.dim

@@ -76,7 +76,9 @@ class Idle(Rule[IdleSettings]):
             yield "goes dark when idle", f"after {values.show(settings.off_after_s, 's')}"
         inputs = settings.use.inputs
         sources = (
-            ["any touchscreen, keyboard, pointer or gamepad"] if inputs is None else list(inputs)
+            ["any touchscreen, keyboard, pointer, knob or gamepad"]
+            if inputs is None
+            else list(inputs)
         )
         sources += [pin.name for pin in settings.use.wake]
         yield "wakes on", ", ".join(sources) or "backlightctl wake"

@@ -274,3 +274,21 @@ def test_access_that_udev_is_about_to_grant_gets_no_warning(service):
     assert [each["MESSAGE"] for each in ours if int(each["PRIORITY"]) <= 4] == []
     # Nor does systemd restore its level. It hears of the device no sooner than we do.
     until(lambda: "exec-condition" in run("systemctl", "show", "-p", "Result", unit).stdout)
+
+
+def test_a_dark_keyboard_light_takes_nothing_from_a_lit_panel(service, screen, keyboard):
+    keys = KEYPAD | {"pwm": "pwmchip0:1", "idle": {"off_after": "1 s"}}
+    service.start(toml(panel=KEYPAD, keys=keys))
+    until(lambda: keyboard.is_open_in(show("MainPID")) and rig.duty(1) == 0)
+    typed = [(getattr(e, f"KEY_{letter}"), down) for letter in "HELLOWORLD" for down in (1, 0)]
+    for code, down in typed:
+        keyboard.key(code, down)
+    assert keyboard.seen() == typed
+    until(lambda: rig.duty(1) > 0)
+    until(lambda: rig.duty(1) == 0)
+    screen.tap()
+    assert screen.seen()
+    service["panel"].set("Power", False)
+    until(keyboard.is_grabbed)
+    service["panel"].set("Power", True)
+    until(lambda: not keyboard.is_grabbed())
