@@ -1,6 +1,5 @@
 """The configuration file as plain, frozen data. docs/configuration.md describes every key."""
 
-import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
@@ -64,6 +63,11 @@ def parse(data: Mapping[str, object], file: str, lines: Sequence[str] = ()) -> C
     return Config(tuple(each for each in backlights if each), tuple(findings.warnings))
 
 
+def _is_a_valid_name(name: str) -> bool:
+    plain = name.replace("-", "a").replace("_", "a")
+    return plain.isascii() and plain.isalnum() and len(name) <= 64 and not name.startswith("-")
+
+
 def _backlight(tables: Table, name: str) -> Settings | None:
     value = tables.data[name]
     if isinstance(value, list) and value and isinstance(value[0], dict):
@@ -72,7 +76,7 @@ def _backlight(tables: Table, name: str) -> Settings | None:
     if not isinstance(value, dict):
         tables.error(name, "a backlight needs a name; put this key under [backlight.NAME]")
         return None
-    if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,63}", name):
+    if not _is_a_valid_name(name):
         tables.error(name, "rename this with up to 64 of A-Z, a-z, 0-9, _ and an inner -")
     tables.claim(name, f"the D-Bus name {name.replace('-', '_')}")
     table = tables.table(name)
