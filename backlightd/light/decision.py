@@ -54,10 +54,10 @@ class Decider:
         self._ceilings_dropped = False
 
     def apply(self, request: Request, now: Now) -> Decision:
-        """Raises InvalidValue, having changed nothing, if the light cannot take the value."""
+        """Apply a request. Raises InvalidValue, having changed nothing, if its value is wrong."""
         state, time = self._state, now.monotonic
         changes = self._simplify(request.change, time)
-        facts, old_target, old_percents = self._facts(), state.fade.target, self._percents
+        facts, old_target, old_hold = self._facts(), state.fade.target, state.hold
         asked = False
         for change in changes:
             self._apply_simple(Request(request.source, change, request.fade_s), now)
@@ -65,17 +65,19 @@ class Decider:
         if asked:
             self._asked_at = time
 
-        moved, deadline, self._percents = [], math.inf, {}
+        old_percents, self._percents = self._percents, {}
+        moved, deadline = [], math.inf
         for name, ceiling in state.ceilings.items():
             self._percents[name] = ceiling.percent
             deadline = min(deadline, ceiling.deadline)
-            if ceiling.percent != old_percents.get(name):
+            hold_ended = name == "schedule" and old_hold is not None and state.hold is None
+            if ceiling.percent != old_percents.get(name) or hold_ended:
                 moved.append(ceiling)
-        target = state.target()
         source, text = request.source, request.change.describe()
         if moved and isinstance(request.change, Recheck):
             source, text = _blame(moved, old_percents)
 
+        target = state.target()
         new_fade = asked or target != old_target
         cut_short = new_fade and state.fade.fading
         if new_fade:

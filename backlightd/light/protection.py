@@ -31,12 +31,16 @@ HEALTHY_S = 600  # this long without a fault restores the tries
 
 
 class State(Enum):
+    """Whether a fault holds the chip off."""
+
     RUNNING = auto()  # the chip may be lit
     WAITING = auto()  # it is shut down until the next retry
     GAVE_UP = auto()  # it is shut down until the user clears the fault
 
 
 class Trigger(Enum):
+    """What moves the protection from one state to another."""
+
     TRIPPED = auto()  # a fault has darkened it, and a try is left
     TRIPPED_FOR_GOOD = auto()  # the same, with no try left
     RETRY_DUE = auto()
@@ -109,6 +113,7 @@ class Protection:
 
     @property
     def needs_power_cycle(self) -> bool:
+        """Whether the chip has latched a fault, and has no pin by which we could restart it."""
         own = [kind for kind in self.active if kind != SUPPLY_CUT]
         return bool(own) and not self._restartable and not self.fet_short
 

@@ -177,6 +177,15 @@ def test_status_shows_a_hold_a_correction_who_keeps_it_awake_and_the_wire(start)
     assert "corrected  30% at 100 lx; to clear that, run: backlightctl auto on" in status
     assert re.search(r"awake      kept so by \S+ from .*: a film\\x1b", status)
     assert re.search(r"wire       level (299\d|300\d)\n", status)
+    daemon.ctl("set", "5%-")
+    assert "(held at 25%)" in daemon.ctl("list").stdout
+    with subprocess.Popen(
+        [BIN / "backlightctl", "--session", "watch", "--json"],
+        stdout=subprocess.PIPE,
+        env=daemon.bus.env,
+    ) as watch:
+        assert json.loads(watch.stdout.readline())["percentage"] == 25
+        watch.terminate()
     daemon.ctl("auto", "on")
     assert ("corrected" in daemon.ctl("status").stdout, daemon["a"].Brightness) == (False, 50)
 

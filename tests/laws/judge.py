@@ -87,6 +87,8 @@ class Judge:
         began, ceiling, last_lit = self._lines(unix_time)
         fade_s = self.keys["schedule"]["fade_s"]
         if began != self.line:
+            if self.hold is not None:  # its end takes the schedule's fade, whatever its level
+                self.ceilings.pop("schedule", None)
             self.line, self.hold, self.lifted, self.woken = began, None, 0, False
             fade_s *= not self.jumped
         self.jumped = False

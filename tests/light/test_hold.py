@@ -56,6 +56,13 @@ async def test_what_shows_at_night_and_in_the_morning(wall, calls, at_night, in_
     assert bench.saved.get("brightness", 80) == in_the_morning
 
 
+async def test_a_hold_at_the_next_entrys_own_level_still_ends_in_the_schedules_fade(wall):
+    bench = await at(wall, "06:59:00")
+    bench.light.step(80)
+    await sleep(61.5)
+    assert (await shown(bench), bench.light.history.entries[-1].kind) == (90, "schedule")
+
+
 @pytest.mark.parametrize("lift", ["SetBrightness", "ShowBrightness"])
 async def test_a_key_that_cannot_show_under_a_dim_lowers_nothing(wall, lift):
     bench = await at(wall, "23:00")

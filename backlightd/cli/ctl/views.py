@@ -83,7 +83,8 @@ def listed(light: Properties) -> list[str]:
 def summary(light: Properties) -> str:
     brightness = percent(light["Brightness"]) + "%"
     line = f"{light['Name']:<12} {light['Chip']:<9} {light['Dimming']:<9} {brightness:>7}"
-    return " ".join([line, "", light["State"], *light["Faults"]])
+    hold = [f"(held at {percent(light['Hold'])}%)"] if light["Hold"] >= 0 else []
+    return " ".join([line, "", light["State"], *light["Faults"], *hold])
 
 
 def status(light: Properties) -> list[str]:
@@ -173,7 +174,8 @@ def faults(light: Properties) -> list[str]:
 
 def for_status_bar(light: Properties) -> dict[str, Any]:
     """With the four keys that Waybar reads."""
-    brightness, state = light.get("Brightness", 0), light["State"]
+    state = light["State"]
+    brightness = 0 if state == "stopped" else _chosen(light)  # which is what its steps move
     whole = max(1, round(brightness)) if brightness else 0
     return record(light) | {
         "text": f"{whole}%" if state in ("on", "degraded") else state,
