@@ -88,4 +88,4 @@ build/vm:
 	@touch $@
 
 clean:
-	rm -rf .venv build dist *.egg-info $$(find backlightd -name '*.so')
+	rm -rf .venv build dist *.egg-info $$(find backlightd -name '*.so') backlightd/linux/backlightd-*

@@ -1,7 +1,8 @@
 """A supply switch, which cascaded chips may share."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from ..errors import HardwareError
@@ -25,6 +26,21 @@ class Rail:
         self._awaited: set[str] = set()  # chips that have handed over to a successor
         self._shorted: set[str] = set()  # a chip stays here even while it is reconfigured
         self._lock = asyncio.Lock()
+        self._posting = 0  # how many chips are about to post their guards
+        self.guards_posted = asyncio.Event()
+        self.guards_posted.set()
+
+    @contextmanager
+    def posting_a_guard(self) -> Iterator[None]:
+        """Clear `guards_posted` meanwhile, as the supply would feed this chip's FETs too."""
+        self._posting += 1
+        self.guards_posted.clear()
+        try:
+            yield
+        finally:
+            self._posting -= 1
+            if not self._posting:
+                self.guards_posted.set()
 
     def join(self, chip: str, user: User) -> None:
         self._users[chip] = user

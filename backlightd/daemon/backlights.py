@@ -80,6 +80,7 @@ class Backlights:
         await self._remove(list(self.running.values()), next_config, True, going_down)
         while self._histories:
             self._histories.popitem()[1].close()
+        await self._plan_exit(next_config)
         await self.store.close()
 
     def notice(self, topic: str, text: str) -> None:
@@ -103,13 +104,18 @@ class Backlights:
                 driver.light.submit(Request(DAEMON, Suspend(asleep)))
         await _applied(self.drivers)
 
+    async def _plan_exit(self, config: Config) -> None:
+        if self._keeper:
+            lights = [each.light for each in config.backlights]
+            await self._keeper.plan_exit((e.wiring.pins.values(), e.keep_on_exit) for e in lights)
+
     async def _release_what_is_not_wanted(self, config: Config) -> dict[str, Entry]:
         """Pins and notes of wirings that are gone. Returns the memory in those notes, by name."""
         if not self._keeper:
             return {}
+        await self._plan_exit(config)
         lights = [each.light for each in config.backlights]
-        pins = [each.address for light in lights for each in light.wiring.inputs if each.address]
-        names = self._keeper.unwanted((light.fingerprint for light in lights), pins)
+        names = self._keeper.unwanted({e.fingerprint: e.wiring.pins.values() for e in lights})
         notes = await asyncio.to_thread(self._keeper.release, names) if names else []
         return {each["name"]: each[NOTE] for each in notes if {"name", NOTE} <= each.keys()}
 

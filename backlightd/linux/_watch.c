@@ -1,5 +1,5 @@
 /* Watches a fault line on the descriptor of a one-line gpiod request, holding no GIL. */
-#include "line.h"
+#include "extension.h"
 #include "sense.h"
 
 static PyObject *py_wait(PyObject *Py_UNUSED(self), PyObject *args)

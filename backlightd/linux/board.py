@@ -22,6 +22,7 @@ from ..pins import (
     Timing,
 )
 from . import instance
+from .exit_plan import write_step
 from .hotplug import hotplug
 from .keeper import Keeper
 from .pin import LinuxPin, failure
@@ -29,20 +30,13 @@ from .pin import LinuxPin, failure
 T = TypeVar("T", bound=LinuxPin)
 
 
-async def _open(make: Callable[..., T], claim: Claim, *args: object) -> T:
-    opening = asyncio.get_running_loop().run_in_executor(None, make, claim, *args)
-    try:
-        pin = await asyncio.shield(opening)
-    except OSError as error:
-        raise failure(claim.address, error) from None
-    except asyncio.CancelledError:
-        with suppress(OSError, HardwareError):  # the thread cannot be stopped
-            await (await opening).close()
-        raise
-    for doubt in pin.doubts:
-        log.warning("%s", doubt)
-    pin.watch()
-    return pin
+def _steps_to_turn_off(pin: LinuxPin) -> list[str]:
+    if pin.address.kind is not Kind.BACKLIGHT:
+        return pin.steps_to_turn_off()
+    from .backlight import POWER_OFF
+
+    device = f"/sys/class/backlight/{pin.address.name}"
+    return [write_step(f"{device}/bl_power", POWER_OFF), write_step(f"{device}/brightness", 0)]
 
 
 class LinuxBoard:
@@ -51,6 +45,7 @@ class LinuxBoard:
     def __init__(self, keeper: Keeper, wiring: str) -> None:
         self.notes = keeper.notes(wiring)
         self._keeper = keeper
+        self._wiring = wiring
         self._marked: set[str] = set()
 
     def close(self, hand_over: bool) -> None:
@@ -58,29 +53,50 @@ class LinuxBoard:
         for name in self._marked:
             instance.mark_backlight(name, False)
 
+    async def _open(self, make: Callable[..., T], claim: Claim, *args: object) -> T:
+        def make_and_note() -> T:
+            pin = make(claim, *args)
+            if steps := _steps_to_turn_off(pin):
+                self._keeper.note_how_to_turn_off(claim.address, steps)
+            return pin
+
+        opening = asyncio.get_running_loop().run_in_executor(None, make_and_note)
+        try:
+            pin = await asyncio.shield(opening)
+        except OSError as error:
+            raise failure(claim.address, error) from None
+        except asyncio.CancelledError:
+            with suppress(OSError, HardwareError):  # the thread cannot be stopped
+                await (await opening).close()
+            raise
+        for doubt in pin.doubts:
+            log.warning("%s", doubt)
+        pin.watch()
+        return pin
+
     async def output(self, claim: Claim, adopt: bool) -> OutputPin:
         from .gpio import GpioOutput
 
-        return await _open(GpioOutput, claim, self._keeper, adopt)
+        return await self._open(GpioOutput, claim, self._keeper, adopt)
 
     async def input(self, claim: Claim) -> InputPin:
         from .sense import GpioInput
 
-        return await _open(GpioInput, claim)
+        return await self._open(GpioInput, claim, self._keeper, self._wiring)
 
     async def pwm(self, claim: Claim, period_ns: int) -> PwmPin:
         from .pwm import SysfsPwm
 
-        return await _open(SysfsPwm, claim, period_ns)
+        return await self._open(SysfsPwm, claim, period_ns)
 
     async def easyscale(self, claim: Claim, timing: Timing, adopt: bool) -> EasyScalePin:
         if claim.address.kind is Kind.UART:
             from .easyscale.uart import UartWriter
 
-            return await _open(UartWriter, claim, self._keeper, adopt)
+            return await self._open(UartWriter, claim, self._keeper, adopt)
         from .easyscale.gpio import GpioWriter
 
-        return await _open(GpioWriter, claim, self._keeper, timing, adopt)
+        return await self._open(GpioWriter, claim, self._keeper, timing, adopt)
 
     async def backlight(self, claim: Claim, on_written: Callable[[], None]) -> KernelBacklight:
         from .backlight import SysfsBacklight
@@ -89,7 +105,7 @@ class LinuxBoard:
         if name not in self._marked:  # even while it is missing, as it may appear at any moment
             self._marked.add(name)
             instance.mark_backlight(name, True)
-        return await _open(SysfsBacklight, claim, on_written)
+        return await self._open(SysfsBacklight, claim, on_written)
 
     async def celsius(self, sensor: str) -> float:
         from .sensors import celsius

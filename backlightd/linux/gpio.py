@@ -2,14 +2,14 @@
 
 import asyncio
 import os
-from typing import Any
+from typing import Any, Protocol
 
 import gpiod
 from gpiod.line import Bias, Direction, Drive, Value
 
 from ..errors import HardwareError
 from ..pins import Address, Claim, OutputPin
-from . import _guard
+from .exit_plan import gpio_step
 from .find.gpio import Line, busy, find
 from .keeper import Keeper, get_line, set_line
 from .pin import KeptPin
@@ -20,6 +20,15 @@ BIASES = {
     "pull-up": Bias.PULL_UP,
     "pull-down": Bias.PULL_DOWN,
 }
+# GPIO_V2_LINE_FLAG_* in linux/gpio.h
+ACTIVE_LOW_FLAG, OPEN_DRAIN_FLAG = 1 << 1, 1 << 6
+BIAS_FLAGS = {None: 0, "pull-up": 1 << 8, "pull-down": 1 << 9, "none": 1 << 10}
+
+
+def line_flags(address: Address) -> int:
+    """The polarity, bias and drive, for C code that configures the line."""
+    polarity = ACTIVE_LOW_FLAG if address.active_low else 0
+    return polarity | BIAS_FLAGS[address.bias] | (OPEN_DRAIN_FLAG if address.open_drain else 0)
 
 
 def line_settings(address: Address, direction: Direction, **more: Any) -> gpiod.LineSettings:
@@ -50,35 +59,58 @@ class DrivenGpio(KeptPin):
                 request.reconfigure_lines({offset: output})
             return os.dup(request.fd)
 
+    def steps_to_turn_off(self) -> list[str]:
+        return [gpio_step(self.line.path, self.line.offset, line_flags(self.address))]
+
     def watch(self) -> None:
         """The kernel hangs up the descriptor when its chip goes."""
         asyncio.get_running_loop().add_reader(self.fd, self.lose)
 
 
+class OutputGuard(Protocol):
+    """What an output needs of `guard.Guard`."""
+
+    async def turn_on(self, output: "GpioOutput") -> None: ...
+
+    def outputs_changed(self) -> None: ...
+
+    async def dismiss(self) -> None: ...
+
+
 class GpioOutput(DrivenGpio, OutputPin):
+    """An enable or supply pin. If it has a guard, only the guard turns it on: see guard.c."""
+
     def __init__(self, claim: Claim, keeper: Keeper, adopt: bool) -> None:
         super().__init__(claim, keeper, keep_its_level=adopt)
         with self.setting_up():
-            active = adopt and get_line(self.fd)
+            self.is_on = adopt and get_line(self.fd)
             if self.inherited and not adopt:
                 set_line(self.fd, False)
-        self.output = _guard.output(self.fd, active)
-        self.cuts_heard_of = 0
+        self.guards: list[OutputGuard] = []
+        self.may_cut_early = True
 
     @property
     def active(self) -> bool:
-        return _guard.is_active(self.output)
+        return self.is_on
 
     async def set(self, active: bool) -> None:
-        await self.call(_guard.write, self.output, active, self.cuts_heard_of)
+        if not active:
+            await self.call(set_line, self.fd, False)
+            self.is_on = False
+        elif self.is_on:
+            return  # another write could undo a cut that we have not heard of yet
+        elif self.guards:
+            await self.guards[0].turn_on(self)
+        elif not self._keeper.is_cut(self.address):  # by a guard that the last daemon left
+            await self.call(set_line, self.fd, True)
+            self.is_on = True
 
     def allow_suspicion(self, allowed: bool) -> None:
-        _guard.allow_suspicion(self.output, allowed)
+        self.may_cut_early = allowed
+        for guard in self.guards:
+            guard.outputs_changed()
 
     async def close(self) -> None:
-        await self.call(_guard.detach, self.output)
+        for guard in list(self.guards):  # or the line would stay busy
+            await guard.dismiss()
         await super().close()
-
-    async def hand_over(self) -> None:
-        await self.call(_guard.detach, self.output)
-        await super().hand_over()

@@ -1,7 +1,4 @@
-/* The clock and the line reading that both C modules use. */
-#define PY_SSIZE_T_CLEAN
-#include <Python.h>
-
+/* The clock and the reading of a GPIO line, for the Python extensions and the guard. */
 #include <errno.h>
 #include <limits.h>
 #include <linux/gpio.h>
@@ -48,10 +45,4 @@ static inline bool get(int fd, int *error)
 	if (ioctl(fd, GPIO_V2_LINE_GET_VALUES_IOCTL, &values))
 		*error = errno;
 	return values.bits & 1;
-}
-
-static inline PyObject *fail(int error)
-{
-	errno = error;
-	return PyErr_SetFromErrno(PyExc_OSError);
 }

@@ -61,6 +61,10 @@ class LinuxPin(Pin):
     def watch(self) -> None:
         """Called on the event loop once the pin is made."""
 
+    def steps_to_turn_off(self) -> list[str]:
+        """For the exit plan. A UART has none, as its break ends when it is closed."""
+        return []
+
     def lose(self) -> None:
         asyncio.get_running_loop().remove_reader(self.fd)
         self.broken = True

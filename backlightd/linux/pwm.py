@@ -9,6 +9,7 @@ from contextlib import suppress
 from ..errors import HardwareError, listing, reason
 from ..pins import Claim, PwmPin
 from . import sysfs
+from .exit_plan import write_step
 from .find import pwm
 from .find.pwm import Channel
 from .pin import LinuxPin
@@ -119,6 +120,9 @@ class SysfsPwm(LinuxPin, PwmPin):
     async def set(self, duty_ns: int) -> None:
         await self.call(os.pwrite, self.fd, b"%d" % self._flipped(duty_ns), 0)
         self.duty_ns = duty_ns
+
+    def steps_to_turn_off(self) -> list[str]:
+        return [write_step(self._channel.path / "duty_cycle", self._flipped(0))]
 
     def let_go(self) -> None:
         del _holders[self._channel]

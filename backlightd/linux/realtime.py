@@ -11,27 +11,27 @@ from ..logs import log
 PRIORITY = 60  # above threaded interrupt handlers, which run at 50
 
 
-def thread(name: str, lock_memory: Callable[[], None], below: int = 0) -> ThreadPoolExecutor:
-    """`below` is how far under the highest priority it runs."""
-
+def thread(name: str, lock_memory: Callable[[], None]) -> ThreadPoolExecutor:
     def promote() -> None:
         lock_memory()
         for priority in range(PRIORITY, 0, -1):  # RLIMIT_RTPRIO may allow less
             with suppress(OSError):
                 os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
-                os.sched_setparam(0, os.sched_param(max(1, priority - below)))
                 return
 
     return ThreadPoolExecutor(1, name, promote)
 
 
-@cache
 def warn_unless_realtime(consequence: str) -> None:
     """Call on such a thread."""
     if os.sched_getscheduler(0) != os.SCHED_FIFO:
-        log.warning(
-            "real-time priority is not allowed, so %s; "
-            "run the systemd service, or set ulimit -r %d",
-            consequence,
-            PRIORITY,
-        )
+        warn_of_no_priority(consequence)
+
+
+@cache
+def warn_of_no_priority(consequence: str) -> None:
+    log.warning(
+        "real-time priority is not allowed, so %s; run the systemd service, or set ulimit -r %d",
+        consequence,
+        PRIORITY,
+    )

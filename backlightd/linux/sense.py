@@ -4,43 +4,57 @@ import asyncio
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar, cast
+from typing import TYPE_CHECKING, TypeVar, cast
 
 from gpiod.line import Direction
 
 from ..pins import Claim, InputPin, OutputPin, Reading
 from . import _watch
 from .find.gpio import find
-from .gpio import GpioOutput, line_settings, request_line
-from .guard import Guard
+from .gpio import GpioOutput, line_flags, line_settings, request_line
+from .keeper import Keeper, guard_names
 from .pin import LinuxPin
+
+if TYPE_CHECKING:
+    from .guard import Guard
 
 T = TypeVar("T")
 
 SAMPLES = 400  # a standard error of 2.5% at worst
-# GPIO_V2_LINE_FLAG_* in linux/gpio.h
-ACTIVE_LOW_FLAG = 1 << 1
-BIAS_FLAGS = {None: 0, "pull-up": 1 << 8, "pull-down": 1 << 9, "none": 1 << 10}
 
 
 class GpioInput(LinuxPin, InputPin):
-    """Has a thread of its own, which sleeps in the kernel while the line is quiet."""
+    """A fault line. It has a thread of its own, which sleeps while the line is quiet.
 
-    def __init__(self, claim: Claim) -> None:
+    A guard holds its line open, so the next daemon could not request it. A guarded line is
+    therefore handed over, together with the link to its guard.
+    """
+
+    def __init__(self, claim: Claim, keeper: Keeper, wiring: str) -> None:
         super().__init__(claim)
-        settings = line_settings(self.address, Direction.INPUT)
-        self._request = request_line(claim, find(self.address.name), settings)
-        self.fd = self._request.fd
-        self._flags = BIAS_FLAGS[self.address.bias]
-        if self.address.active_low:
-            self._flags |= ACTIVE_LOW_FLAG
+        self._keeper = keeper
+        self._name, self._link_name = guard_names(wiring, self.address)
+        self._flags = line_flags(self.address)
+        fd = keeper.inherit(self._name)
+        self._is_kept = fd is not None
+        self.fd = self._request() if fd is None else fd
+        self._guard = self._make_guard() if self._is_kept else None
         self._cancel = os.eventfd(0)
-        self._guard: Guard | None = None
         self.thread = ThreadPoolExecutor(1, "fault-line")
+
+    def _request(self) -> int:
+        settings = line_settings(self.address, Direction.INPUT)
+        with request_line(self.claim, find(self.address.name), settings) as request:
+            return os.dup(request.fd)
+
+    def _make_guard(self) -> "Guard":
+        from .guard import Guard  # only a TLC5960 pays for this import
+
+        return Guard(self, self._flags, self._keeper, self._link_name)
 
     async def wait(self, active: bool) -> None:
         if self._guard:  # the line's interrupt is the guard's
-            await self._guard.stirred()
+            await self._guard.until_active()
         else:
             await self._cancellable(_watch.wait, self.fd, self._cancel, self._flags, active)
 
@@ -52,20 +66,24 @@ class GpioInput(LinuxPin, InputPin):
         return await self._cancellable(_watch.stuck, self.fd, self._cancel, int(within_s * 1e9))
 
     async def guard(self, outputs: Sequence[OutputPin], on_cut: Callable[[bool], None]) -> None:
-        if self._guard and self._guard.on_watch and self._guard.outputs == outputs:
-            return
-        await self._dismiss_the_guard()
-        self._guard = Guard(self, self._flags, cast(Sequence[GpioOutput], outputs), on_cut)
-        await self._guard.ready.wait()
+        if not self._guard:
+            self._guard = await self.call(self._make_guard)
+        if not self._is_kept:
+            self._is_kept = True
+            await self.call(self._keeper.keep, self._name, self.fd)
+        await self._guard.post(cast(Sequence[GpioOutput], outputs), on_cut)
 
     async def close(self) -> None:
-        await self._dismiss_the_guard()
+        if self._guard:
+            await self._guard.dismiss()
         await super().close()
 
-    async def _dismiss_the_guard(self) -> None:
-        if self._guard:
-            await self._guard.close()
-            self._guard = None
+    async def hand_over(self) -> None:
+        if self.broken or not (self._guard and self._guard.hand_over()):
+            await self.close()
+            return
+        await self.call(self._end_the_thread)
+        self._keeper.hand_over(self._name, self.fd)
 
     async def _cancellable(self, function: Callable[..., T], *args: object) -> T:
         try:
@@ -76,8 +94,13 @@ class GpioInput(LinuxPin, InputPin):
                 self.thread.submit(os.eventfd_read, self._cancel)
             raise
 
-    def let_go(self) -> None:
+    def _end_the_thread(self) -> None:
         os.close(self._cancel)
         if self.thread:
             self.thread.shutdown(wait=False)
-        self._request.release()
+
+    def let_go(self) -> None:
+        self._end_the_thread()
+        os.close(self.fd)
+        if self._is_kept:
+            self._keeper.forget(self._name)

@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 
 from ...logs import log
 from ...parse import values
@@ -81,8 +81,9 @@ class Tlc5960(Chip):
 
     async def open(self, past: Past) -> None:
         self._forget_the_cut()
-        await super().open(past)
-        await self._post_the_guard()
+        with self._holding_the_supply_back():
+            await super().open(past)
+            await self._post_the_guard()
         if self.senses and (code := await xflt.read(self.senses["fault"].pin, xflt.UNREAD)):
             self._code_changed(code)
 
@@ -101,13 +102,14 @@ class Tlc5960(Chip):
     async def reset(self) -> None:
         was_shorted = self._shorted
         self._forget_the_cut()
-        await super().reset()
-        if was_shorted:  # Table 2: after an overheat XFLT stays low until EN rises again
-            for step in (self.switches["enable"].drive, self.switches["enable"].release):
-                await asyncio.sleep(EN_S)
-                await step()
-        self._code_changed(xflt.HEALTHY)  # Table 2: EN has cleared the chip's latches
-        await self._post_the_guard()
+        with self._holding_the_supply_back():
+            await super().reset()
+            if was_shorted:  # Table 2: after an overheat XFLT stays low until EN rises again
+                for step in (self.switches["enable"].drive, self.switches["enable"].release):
+                    await asyncio.sleep(EN_S)
+                    await step()
+            self._code_changed(xflt.HEALTHY)  # Table 2: EN has cleared the chip's latches
+            await self._post_the_guard()
 
     def faults_since_reset(self) -> list[str]:
         return [FET_SHORT] if self._shorted else []
@@ -115,6 +117,10 @@ class Tlc5960(Chip):
     def _forget_the_cut(self) -> None:
         self._cut.clear()
         self._shorted = False
+
+    def _holding_the_supply_back(self) -> AbstractContextManager[None]:
+        """Keep the other chips of a cascade from turning the supply on before our guard is up."""
+        return self.supply.rail.posting_a_guard() if self.supply and self.senses else nullcontext()
 
     async def _post_the_guard(self) -> None:
         if self.senses:
@@ -132,7 +138,7 @@ class Tlc5960(Chip):
                 task.cancel()
             return
         name = self.host.name
-        text = "%s: XFLT was low for a moment, so the chip is restarted"
+        text = "%s: XFLT was low for a moment or its guard ended, so the chip is restarted"
         log.warning(text, name, extra={"BACKLIGHT": name})
         self.host.restart()
         if self.supply:  # without it they have latched an open string
@@ -141,6 +147,8 @@ class Tlc5960(Chip):
     async def _power_on(self) -> None:
         self.lit = True
         await self._unwatch()  # as what it showed unfed was not reported
+        if self.supply:
+            await self.supply.rail.guards_posted.wait()
         for terminal in (self.supply, self.switches["enable"]):
             if terminal and not self._cut.is_set():
                 await terminal.drive()

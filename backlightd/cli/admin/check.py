@@ -17,6 +17,11 @@ def check(path: str, quiet: bool) -> int:
     for settings in found.backlights:
         errors += [f"{path}: {text}" for text in settings.light.circuit.errors]
         warnings += [f"{path}: {text}" for text in settings.light.circuit.warnings]
+        if _is_unguarded_after_exit(settings.light):
+            warnings.append(
+                f'{path}: backlight.{settings.name}.on_exit: "keep" leaves the LED supply on after '
+                'a stop, with no guard to cut off a shorted FET; use "off"'
+            )
         if not quiet:
             say(f"{settings.name}: {title(settings.light.chip)}")
             for label, text in _explain(settings):
@@ -33,6 +38,11 @@ def check(path: str, quiet: bool) -> int:
     if not (errors or quiet):
         say("The configuration is valid.")
     return BAD_CONFIG if errors else 0
+
+
+def _is_unguarded_after_exit(light: LightSettings) -> bool:
+    has_a_guard = light.chip == "tlc5960" and bool(light.wiring.senses)
+    return has_a_guard and light.keep_on_exit and light.wiring.supply is not None
 
 
 def _explain(settings: config.Settings) -> Iterator[tuple[str, str]]:

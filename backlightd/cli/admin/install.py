@@ -9,6 +9,7 @@ from pathlib import Path
 from ...errors import BacklightError
 from .. import complain, say
 from . import placeholder
+from .relight import relight
 from .system import CONFIG, DATA, PACKAGED, SCRIPTS, has_systemd, put, run
 
 UNITS = "usr/local/lib/systemd/system"
@@ -18,11 +19,16 @@ WANTED = "etc/systemd/system/sysinit.target.wants/backlightd.service"
 WANTED_LATER = "etc/systemd/system/multi-user.target.wants/backlightd.service"  # by 0.1.0
 BRIDGE = f"{UNITS}/backlightd-mqtt.service"
 BRIDGE_WANTED = "etc/systemd/system/multi-user.target.wants/backlightd-mqtt.service"
+OFF = f"{UNITS}/backlightd-off.service"
+GUARD_SOCKET = f"{UNITS}/backlightd-guard.socket"
 SHARE = "usr/local/share"
 DECODER = f"{SHARE}/libsigrokdecode/decoders/easyscale"
 FILES = {
     "systemd/backlightd.service": UNIT,
     "systemd/backlightd-shutdown.service": f"{UNITS}/backlightd-shutdown.service",
+    "systemd/backlightd-off.service": OFF,
+    "systemd/backlightd-guard.socket": GUARD_SOCKET,
+    "systemd/backlightd-guard@.service": f"{UNITS}/backlightd-guard@.service",
     "systemd/backlightd-mqtt.service": BRIDGE,
     "systemd/input.conf": f"{UNIT}.d/input.conf",
     "systemd/mirrored.conf": f"{UNITS}/systemd-backlight@.service.d/backlightd.conf",
@@ -65,13 +71,17 @@ def _prepare(root: str | None) -> tuple[Path, bool]:
     return base, base == Path("/") and has_systemd()
 
 
-def _scripts(root: Path) -> Path:
-    """The folder of the commands, as the service will see it."""
-    folder = SCRIPTS
+def _as_the_service_sees(folder: Path, root: Path) -> Path:
     if not str(folder).isprintable() or set(str(folder)) & set("\"'\\$"):
         raise BacklightError(f"systemd cannot run a program in {folder}; install it elsewhere")
+    return "/" / folder.relative_to(root) if folder.is_relative_to(root) else folder
+
+
+def _scripts(root: Path) -> Path:
+    """The folder of the commands, as the service will see it."""
+    folder = _as_the_service_sees(SCRIPTS, root)
     if root != Path("/"):
-        return "/" / folder.relative_to(root) if folder.is_relative_to(root) else folder
+        return folder
     for path in (DATA.parent, folder / "backlightd", Path(sys.executable)):
         real = path.resolve()
         if not _open_to_all(real):
@@ -135,9 +145,17 @@ def _put_files(root: Path, scripts: Path) -> None:
     enable = not (root / UNIT).exists() or (root / WANTED_LATER).is_symlink()
     if not (root / BRIDGE).exists():
         _link(root / BRIDGE_WANTED, Path("/", BRIDGE))
-    program = '"' + str(scripts / "backlightd").replace("%", "%%") + '"'
+    helpers = _as_the_service_sees(DATA.parent / "linux", root)
+    programs = {
+        "@BACKLIGHTD@": scripts / "backlightd",
+        "@GUARD@": helpers / "backlightd-guard",
+        "@OFF@": helpers / "backlightd-off",
+    }
     for source, target in FILES.items():
-        put(root / target, (DATA / source).read_text("utf-8").replace("@BACKLIGHTD@", program))
+        text = (DATA / source).read_text("utf-8")
+        for mark, program in programs.items():
+            text = text.replace(mark, '"' + str(program).replace("%", "%%") + '"')
+        put(root / target, text)
     for name in COMMANDS:
         link = root / "usr/local/bin" / name
         if scripts != Path("/usr/local/bin") and (link.is_symlink() or not link.exists()):
@@ -177,9 +195,11 @@ def uninstall(where: str | None) -> None:
     root, live = _prepare(where)
     if PACKAGED and root == Path("/"):
         raise BacklightError("this is the Debian package; run: apt remove backlightd")
-    for unit in (root / BRIDGE, root / UNIT):
+    for unit in (root / BRIDGE, root / UNIT, root / OFF, root / GUARD_SOCKET):
         if live and unit.exists():
             run("systemctl", "stop", unit.name)
+    if root == Path("/") and (root / UNIT).exists():
+        relight()
     had_module = placeholder.uninstall(root)
     if not (_remove_files(root) or had_module):
         say(f"backlightd is not installed in {root}, so there was nothing to remove.")
