@@ -118,15 +118,16 @@ def through_the_bus_alone():
 def cpu_while(what, most, *waves):
     rig.ctl(*waves)
     time.sleep(1)
-    cpu, began = cpu_s(pid), time.monotonic()
+    cpu, began = sum(map(cpu_s, pids)), time.monotonic()
     time.sleep(10)
-    report(f"CPU while {what}", 100 * (cpu_s(pid) - cpu) / (time.monotonic() - began), "%", most)
+    used_s = sum(map(cpu_s, pids)) - cpu
+    report(f"CPU while {what}", 100 * used_s / (time.monotonic() - began), "%", most)
 
 
 def quiet():
-    before = wake_ups(pid)
+    before = sum(map(wake_ups, pids))
     time.sleep(20)
-    report("wake-ups in 20 s while healthy", wake_ups(pid) - before, most=0)
+    report("wake-ups in 20 s while healthy", sum(map(wake_ups, pids)) - before, most=0)
     latencies(trials=50, cut_ms=1, touch_ms=15)
     xflt_codes(1000, most_ms=15)
     fpo_signals(50, most_ms=15)
@@ -161,5 +162,6 @@ with Input("touchscreen") as screen:
     pid = int(installed.show("MainPID"))
     os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))  # or we would time our own wait
     time.sleep(5)
+    pids = [pid, *until(rig.guards)]
     loaded() if sys.argv[1:] == ["loaded"] else quiet()
 finish()

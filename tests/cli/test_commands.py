@@ -1,11 +1,12 @@
 """Man pages, completion, installing, and the Python packages."""
 
+import os
 import re
 import shutil
 import sys
 
 import pytest
-from harness import BIN, KEYPAD, NO_BUS, REPO, run, toml
+from harness import BIN, KEYPAD, NO_BUS, REPO, TV, run, toml, without
 
 from backlightd import __version__
 from backlightd.cli import arguments
@@ -34,6 +35,19 @@ def test_man_pages_and_completion_know_every_command_and_option(name, page, modu
 
 def test_an_empty_option_is_not_taken_for_the_default():
     assert run(BIN / "backlightd", "check", "--config", "", check=False).returncode == 2
+
+
+@pytest.mark.parametrize(
+    ("keys", "warns"),
+    [
+        (TV | {"on_exit": "keep"}, True),
+        (TV, False),
+        (without(TV, "fault") | {"on_exit": "keep"}, False),
+    ],
+)
+def test_check_warns_of_a_supply_that_is_kept_on_without_its_guard(tmp_path, keys, warns):
+    (tmp_path / "file").write_text(toml(tv=keys))
+    assert ("no guard" in run(BIN / "backlightd", "check", tmp_path / "file").stderr) == warns
 
 
 def test_install_into_an_image_is_repeatable_and_keeps_the_configuration(tmp_path):
@@ -98,6 +112,9 @@ def test_pip_install_gives_working_commands(sources, kind, tmp_path):
     scripts = tmp_path / "env/bin"
     run(scripts / "pip", "install", sources[kind], cwd=tmp_path)
     run(scripts / "python", "-c", "import backlightd.linux.board", cwd=tmp_path)
+    (guard,) = tmp_path.glob("env/lib/*/site-packages/backlightd/linux/backlightd-guard")
+    assert "for backlightd to start" in run(guard, input="", check=False).stderr
+    assert os.access(guard.with_name("backlightd-off"), os.X_OK)
     run(scripts / "backlightctl", "--version", cwd=tmp_path)
     assert "degraded" in run(scripts / "backlightd", "demo", env=NO_BUS, cwd=tmp_path).stdout
     run(scripts / "backlightd", "install", "--desktop", "--root", "image", cwd=tmp_path)

@@ -48,6 +48,7 @@ def service(installation):
     run("udevadm", "settle")
     service = installed.Service()
     yield service
+    installed.mend_python()
     installed.systemctl("stop", check=False)
     print(log := service.log)
     if installed.DROP_IN.exists():

@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import rig
@@ -12,6 +13,7 @@ from harness import BIN, HMI, KEYPAD, PANEL, Light, is_serving, run, toml, until
 from jeepney.io.blocking import open_dbus_connection
 
 PREFIX = Path("/opt/backlightd")
+PYTHON, GOOD_PYTHON = PREFIX / "bin/python", PREFIX / "bin/python.good"
 CONFIG = Path("/etc/backlightd/backlightd.toml")
 STATE = Path("/var/lib/backlightd/state.json")
 LAST_GOOD = Path("/run/backlightd/last-good.toml")
@@ -48,6 +50,26 @@ def systemctl(*words, check=True):
 
 def show(name):
     return systemctl("show", "--value", "-p", name).stdout.strip()
+
+
+def signal_the_daemon(number):
+    """Returns its process ID, or 0 if there is no daemon at this moment."""
+    if pid := int(show("MainPID")):
+        with suppress(ProcessLookupError):
+            os.kill(pid, number)
+    return pid
+
+
+def break_python():
+    """As a failed upgrade might. Only the service uses this interpreter."""
+    if not GOOD_PYTHON.is_symlink():
+        PYTHON.rename(GOOD_PYTHON)
+        PYTHON.symlink_to("/bin/false")
+
+
+def mend_python():
+    if GOOD_PYTHON.is_symlink():
+        GOOD_PYTHON.replace(PYTHON)
 
 
 def reached_ns(unit, when="ActiveEnter"):

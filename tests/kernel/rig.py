@@ -6,7 +6,7 @@ import os
 import subprocess
 import time
 from bisect import bisect_right
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -99,6 +99,17 @@ def xflt(kind, hz=80_000):
         ctl(f"wave 6 {period} {round(period * XFLT_LOW[kind])}")
     else:
         ctl(f"level 6 {int(kind is None)}")
+
+
+def guards():
+    """The process IDs of the guards that have started and become real-time."""
+    found = []
+    for pid in map(int, filter(str.isdigit, os.listdir("/proc"))):
+        with suppress(OSError):
+            is_a_guard = "/backlightd-guard" in os.readlink(f"/proc/{pid}/exe")
+            if is_a_guard and os.sched_getscheduler(pid) == os.SCHED_FIFO:
+                found.append(pid)
+    return found
 
 
 @contextmanager

@@ -1,12 +1,14 @@
 """A shorted FET is cut off below Python, and a glitch is not taken for one."""
 
+import os
 import random
+import signal
 import time
 
 import load
 import pytest
 import rig
-from harness import TV, toml, until
+from harness import ALL_FOUR, BIN, TV, run, toml, until, without
 from rig import MS, SHORT
 
 SECOND = TV | {"pwm": "rig:0", "enable": "GPIO23", "fault": "GPIO24"}
@@ -76,3 +78,60 @@ def test_a_short_whose_signal_ends_with_its_supply_still_latches(start):
     until(lambda: light.Faults == [SHORT])
     time.sleep(0.5)
     assert rig.levels("gpio7") == [1, 0, 1, 0]
+
+
+def test_only_a_tlc5960_with_a_fault_pin_has_a_guard(start):
+    daemon = start(ALL_FOUR)
+    assert len(rig.guards()) == 1
+    daemon.reload(ALL_FOUR.replace(toml(tv=TV), toml(tv=without(TV, "fault"))))
+    until(lambda: "reloaded" in daemon.log)
+    assert (rig.guards(), rig.levels("gpio7")) == ([], [1])
+    run(BIN / "python", "-c", "import gpiod; gpiod.request_lines('/dev/gpiochip0', {6: None})")
+
+
+def test_without_systemd_a_stopped_daemon_is_guarded_and_its_latch_outlasts_a_kill(start):
+    daemon = start(toml(tv=TV))
+    daemon.process.send_signal(signal.SIGSTOP)
+    rig.ctl("pulse 6 100000")
+    fell("gpio7")
+    until(lambda: rig.levels("gpio6") == [0, 1])
+    daemon.kill()
+    daemon.start()
+    assert (daemon["tv"].Faults, rig.levels("gpio7")) == ([SHORT], [1, 0])
+
+
+def test_without_systemd_the_supply_goes_off_with_a_killed_daemon(start):
+    daemon = start(toml(tv=TV))
+    rig.ctl("level 7 1")  # so a line that is only released shows no fall
+    daemon.kill()
+    until(lambda: rig.levels("gpio7") == [1, 0, 1] and not rig.guards())
+
+
+def test_without_systemd_a_killed_guard_restarts_the_chips_under_another(start):
+    daemon = start(toml(a=TV, b=SECOND))
+    before = rig.guards()
+    os.kill(before[0], signal.SIGKILL)
+    until(lambda: all(rig.levels(f"gpio{n}") == [1, 0, 1] for n in (5, 7, 23)))
+    assert len(set(rig.guards()) - set(before)) == 1
+    rig.ctl("level 6 0", "level 24 0")
+    until(lambda: SHORT in daemon["a"].Faults and SHORT in daemon["b"].Faults)
+
+
+def test_a_chip_whose_guard_cannot_run_stays_off_and_says_why(start):
+    (program,) = BIN.parent.glob("lib/*/site-packages/backlightd/linux/backlightd-guard")
+    program.chmod(0o644)
+    try:
+        light = start(toml(tv=TV))["tv"]
+        assert (light.State, rig.levels("gpio7")) == ("unavailable", [])
+        assert "reinstall backlightd" in light.Notices[0]
+    finally:
+        program.chmod(0o755)
+    light.becomes("on")
+
+
+@pytest.mark.parametrize("line", [6, 24])
+def test_a_cascade_never_feeds_a_short_that_is_there_at_the_start(start, line):
+    rig.ctl(f"level {line} 0")
+    daemon = start(toml(a=TV, b=SECOND))
+    until(lambda: {*daemon["a"].Faults, *daemon["b"].Faults} == {SHORT, "supply-cut"})
+    assert rig.levels("gpio7") == []

@@ -207,3 +207,25 @@ def test_the_package_replaces_make_install_and_upgrades_without_a_blink(service)
     assert (rig.duty(0), CONFIG.read_text()) == (0, EVERYTHING)
     run("dpkg", "--purge", "backlightd")
     run(PREFIX / "bin/backlightd", "install")
+
+
+@pytest.mark.package
+def test_the_package_guards_a_supply_and_its_removal_lights_a_kernel_backlight(service):
+    (package,) = REPO.glob("backlightd_*.deb")
+    run("dpkg", "--install", package)
+    rig.ctl("pwm-backlight 200")
+    service.start(toml(a={"chip": "kernel"}, tv=TV))
+    systemctl("restart")  # as it may have been running with another configuration
+    service["a"].becomes("on")
+    service["tv"].becomes("on")
+    (guard,) = rig.guards()
+    assert os.readlink(f"/proc/{guard}/exe").startswith("/usr/lib/python3/")
+    service["a"].set("Power", False)
+    os.kill(int(show("MainPID")), signal.SIGKILL)
+    rig.xflt(rig.SHORT)
+    until(lambda: rig.levels("gpio7") == [1, 0])
+    service["tv"].becomes("fault")
+    run("dpkg", "--purge", "backlightd")
+    assert (rig.duty(7), rig.guards()) == (0.5, [])
+    assert not Path("/usr/lib/python3/dist-packages/backlightd").exists()
+    run(PREFIX / "bin/backlightd", "install")

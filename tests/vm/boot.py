@@ -12,6 +12,7 @@ import time
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
+PASSED_ON = ("HOME", "PYTHONPATH", "WALK_STEPS", "WALK_SEED")
 NINE_P = "-t 9p -o trans=virtio,version=9p2000.L,msize=262144"
 
 # The guest sees the host's files read-only under a throw-away overlay, and none of its units.
@@ -59,7 +60,7 @@ exec /lib/systemd/systemd --unit=rig.service --show-status=no
 
 
 def write_job(job: Path, args: argparse.Namespace) -> None:
-    kept = {k: os.environ[k] for k in ("HOME", "PYTHONPATH") if k in os.environ}
+    kept = {k: os.environ[k] for k in PASSED_ON if k in os.environ}
     kept |= {"KERNEL_TREE": f"{args.kernel}/build"}
     kept |= {"LANG": "C.UTF-8", "PATH": "/usr/local/bin:/usr/sbin:/usr/bin"}
     env = [f"{k}={v}" for k, v in kept.items()]
