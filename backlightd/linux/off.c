@@ -14,6 +14,7 @@
 #include <fcntl.h>
 #include <stdio.h>
 #include <sys/file.h>
+#include <sys/stat.h>
 
 #define PLAN "/run/backlightd/on-exit"
 #define DAEMONS_LOCK "/run/backlightd/lock"
@@ -71,15 +72,21 @@ static bool take_step(const char *step)
 
 int main(void)
 {
-	int lock = open(DAEMONS_LOCK, O_RDONLY);
+	struct stat status;
 	bool failed = false;
 	char step[1100];
 	FILE *plan;
+	int lock;
 
+	if (stat(PLAN, &status) || !status.st_size)
+		return 0; /* the daemon has turned its lights off */
+	lock = open(DAEMONS_LOCK, O_RDONLY);
 	if (lock >= 0 && flock(lock, LOCK_EX | LOCK_NB))
 		return 0; /* a daemon is running, and the pins are its own */
-	if (!(plan = fopen(PLAN, "r")))
-		return 0;
+	if (!(plan = fopen(PLAN, "r"))) {
+		perror("backlightd-off: cannot read " PLAN);
+		return 1;
+	}
 	while (fgets(step, sizeof(step), plan))
 		failed |= !take_step(step);
 	fclose(plan);
