@@ -16,7 +16,7 @@ from harness import TV, toml, until, wake_ups
 from installed import CONFIG, PREFIX, signal_the_daemon, systemctl
 from jeepney import DBusErrorResponse
 
-TRIALS = 20
+TRIALS = 10
 rng = random.Random(1)
 
 

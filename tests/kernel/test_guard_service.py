@@ -46,7 +46,7 @@ def assert_latched_until_cleared(service, name="tv"):
     until(lambda: rig.levels("gpio7") == [0, 1])
     systemctl("stop")
     systemctl("start")
-    service[name].becomes("on")
+    service[name].becomes("on")  # the latch is gone for good
 
 
 @pytest.mark.debian_13
@@ -59,7 +59,7 @@ def test_it_is_unprivileged_sleeps_and_serves_one_daemon_after_another(service):
     service.reload(toml(tv=TV | {"default_brightness": 61}))
     systemctl("restart")
     systemctl("kill", "--signal=KILL")  # the whole unit
-    until(lambda: show("NRestarts") == "1" and show("ActiveState") == "active")
+    until(lambda: show("NRestarts") == "1" and show("ActiveState") == "active", every_s=0.3)
     assert (rig.guards(), rig.levels("gpio7"), rig.levels("gpio5")) == ([guard], [], [])
     before = wake_ups(guard)
     time.sleep(3)

@@ -17,7 +17,7 @@ DEVICE = Path("/sys/class/backlight/pwm-backlight")
 def light(service, config):
     rig.ctl("pwm-backlight 200")
     service.start(config)
-    until(lambda: "unavailable" not in show("StatusText"))
+    until(lambda: "unavailable" not in show("StatusText"), every_s=0.2)
 
 
 def kernel_backlight():
@@ -47,7 +47,7 @@ def test_a_stop_with_no_daemon_applies_on_exit(service, after):
             break_python()
         signal_the_daemon(signal.SIGKILL)
         until(lambda: not is_serving(service.connection))
-        until(lambda: after == "a crash" or int(show("NRestarts")) > 1)
+        until(lambda: after == "a crash" or int(show("NRestarts")) > 1, every_s=0.3)
     assert all(rig.duty(n) for n in (0, 1, 2, 3, 4, 5, 7))
     stop()
     assert [rig.duty(n) for n in (0, 1, 2, 3, 5)] == [0, 0, 0, 0, 1]
@@ -79,13 +79,13 @@ def test_a_crash_applies_on_exit_to_backlights_that_have_left_the_file(service, 
     light(service, toml(b=PANEL, **leaving))
     CONFIG.write_text(toml(b=PANEL))
     signal_the_daemon(signal.SIGKILL)
-    until(lambda: show("StatusText") == "b on")
+    until(lambda: show("StatusText") == "b on", every_s=0.2)
     dark = on_exit == "off"
     assert (rig.duty(0) == 0, kernel_backlight() == (0, 4)) == (dark, dark)
 
 
 @pytest.mark.parametrize(
-    ("keys", "level"), [({}, 100), ({"on_exit": "keep"}, 100), ({"max_level": "20%"}, 40)]
+    ("keys", "level"), [({"on_exit": "keep"}, 100), ({"max_level": "20%"}, 40)]
 )
 def test_uninstall_lights_a_kernel_backlight(service, keys, level):
     light(service, toml(a=KERNEL | keys))

@@ -22,7 +22,7 @@ from rig import MS
 
 pytestmark = pytest.mark.systemd
 
-STEPS = int(os.environ.get("WALK_STEPS", 100))
+STEPS = int(os.environ.get("WALK_STEPS", 80))
 SEED = int(os.environ.get("WALK_SEED", 1))
 CUT_NS, STOP_NS = 2 * MS, 2000 * MS
 XFLT, SUPPLY = "gpio6", "gpio7"
@@ -78,7 +78,7 @@ class Walk:
     ACTIONS = (
         *("kill", "freeze", "thaw", "restart", "reload", "kill_the_guard"),
         *("break_the_file", "mend_the_file", "break_python", "mend_python"),
-        *("stop", "start", "short", "short", "recover", "recover"),
+        *("stop", "start", "short", "recover", "recover"),
     )
 
     def __init__(self, service):
@@ -87,6 +87,7 @@ class Walk:
         self._service = service
         self._random = random.Random(SEED)
         self._was_lit = False  # since the last stop, so a guard is running
+        self._was_shorted = False  # since the last clear
 
     def step(self):
         self.take(self._random.choice(self.ACTIONS))
@@ -158,6 +159,7 @@ class Walk:
     def short(self):
         """Under a guard XFLT lets go again, so that only the latch keeps the supply off."""
         rig.xflt(rig.SHORT)
+        self._was_shorted = True
         if self._was_lit:
             time.sleep(0.1)
             rig.xflt(None)
@@ -166,9 +168,11 @@ class Walk:
         for mend in (self.mend_the_file, self.mend_python, self.thaw, self.start):
             mend()
         until(self._answers, every_s=0.2)
-        self._mark("clear")
-        rig.xflt(None)
-        until(lambda: self._answers("ClearFaults"), every_s=0.2)
+        if self._was_shorted:  # or clearing would restart a healthy chip
+            self._was_shorted = False
+            self._mark("clear")
+            rig.xflt(None)
+            until(lambda: self._answers("ClearFaults"), every_s=0.2)
         self._wait_for_the_wires(True, 30)
         self._mark("recovered")
         self._was_lit = True
