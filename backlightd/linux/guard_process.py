@@ -55,7 +55,8 @@ def dismiss(link: socket.socket) -> list[int]:
     kinds = []
     with link, suppress(OSError):
         link.settimeout(TIMEOUT_S)
-        link.send(MESSAGE.pack(QUIT, 0, 0))
+        with suppress(BrokenPipeError):  # it has ended already, but may have left a message
+            link.send(MESSAGE.pack(QUIT, 0, 0))
         while data := link.recv(MESSAGE.size):
             kinds.append(data[0])
     return kinds

@@ -143,7 +143,10 @@ class Keeper:
     def is_cut(self, output: Address) -> bool:
         """Return True if a guard is holding that output off. It does not block."""
         question = FLOCK.pack(fcntl.F_WRLCK, os.SEEK_SET, lock_offset(output), 1, 0)
-        held, *_ = FLOCK.unpack(fcntl.fcntl(self.lock_fd, fcntl.F_OFD_GETLK, question))
+        try:
+            held, *_ = FLOCK.unpack(fcntl.fcntl(self.lock_fd, fcntl.F_OFD_GETLK, question))
+        except OSError:  # a kernel without file locks, on which no guard starts
+            return False
         return bool(held == fcntl.F_RDLCK)
 
     def note_how_to_turn_off(self, pin: Address, steps: list[str]) -> None:
