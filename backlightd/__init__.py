@@ -1,3 +1,3 @@
 """A daemon for LED backlight drivers. No Python name here is public: see README.md."""
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
