@@ -14,6 +14,8 @@ from ...config import Config, Settings
 from ...daemon.backlights import Backlights
 from ...errors import BacklightError
 from ...light.curve import Curve
+from ...light.driver import Driver
+from ...light.request import Request, SetLevel, Source
 from ...linux import backlight, sysfs
 from ...linux.board import LinuxBoard
 from ...linux.keeper import Keeper
@@ -109,9 +111,9 @@ def _driven_here(settings: Settings) -> Iterator[Lamp]:
     async def start() -> Backlights:
         return Backlights(lambda each: LinuxBoard(keeper, each.light.fingerprint), None, keeper)
 
-    async def show(level: int) -> None:
+    async def show(driver: Driver, level: int) -> None:
         applied = asyncio.get_running_loop().create_future()
-        driver.light.set_level(level)
+        driver.light.submit(Request(Source("program", "backlightd setup"), SetLevel(level)))
         driver.when_applied(applied.set_result)
         if error := await applied:
             raise error
@@ -121,6 +123,6 @@ def _driven_here(settings: Settings) -> Iterator[Lamp]:
         try:
             run(backlights.apply(Config((bare,))))
             (driver,) = backlights.drivers
-            yield Lamp(bare.light.scale, driver.light.level, lambda level: run(show(level)))
+            yield Lamp(bare.light.scale, driver.light.level, lambda level: run(show(driver, level)))
         finally:
             run(backlights.stop(Config(), going_down=False))
