@@ -7,9 +7,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, AbstractContextManager
 from enum import Enum, IntEnum
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from .errors import HardwareError
+
+if TYPE_CHECKING:  # most backlights use no input, and each import delays the light
+    from .inputs import HeldKeys, Inputs, InputUser, KeyUser
 
 
 class Kind(Enum):
@@ -171,43 +174,6 @@ class KernelBacklight(Pin):
         """Writes only what differs, or with no `old` everything."""
 
 
-class InputUser(NamedTuple):
-    """Someone who wants to know that a touchscreen, keyboard, pointer or gamepad is in use."""
-
-    names: tuple[str, ...] | None  # patterns; None is all of those
-    idles_after_s: float
-    on_use: Callable[[float, str], None]  # when the press that began it came, and the device's name
-    on_problem: Callable[[str, bool], None]  # empty once it is over; and whether use goes unheard
-    swallows: Callable[
-        [bool], bool
-    ]  # whether applications must see nothing, if it is a touchscreen
-    is_dark: Callable[[], bool]  # whether the panel is dark, and a touch would light it
-
-
-class Inputs(Protocol):
-    def reconsider(self) -> None:
-        """Call when the answer of `swallows` or `is_dark` has changed."""
-
-    def probe(self) -> None:
-        """Call before silence is taken for idleness, as another program may have a grab."""
-
-
-class KeyUser(NamedTuple):
-    """Someone who wants to hear of certain keys and a dial, by the kernel's codes."""
-
-    names: tuple[str, ...] | None  # patterns; None is every device that has one of them
-    keys: frozenset[int]
-    dial: int
-    on_press: Callable[[int, float, str], None]  # which, when, and on which device
-    on_turn: Callable[[int, float, str], None]  # by how many clicks, when, and on which device
-    on_problem: Callable[[str, bool], None]
-
-
-class HeldKeys(Protocol):
-    def held(self) -> set[int]:
-        """On any device, as each GPIO button is one of its own."""
-
-
 class Notes(Protocol):
     """What a backlight leaves for its successor on the same wiring, even if it is killed."""
 
@@ -245,9 +211,9 @@ class Board(Protocol):
 
     async def display_is_on(self, connector: str) -> bool: ...
 
-    def inputs(self, user: InputUser) -> AbstractAsyncContextManager[Inputs]: ...
+    def inputs(self, user: "InputUser") -> AbstractAsyncContextManager["Inputs"]: ...
 
-    def keys(self, user: KeyUser) -> AbstractAsyncContextManager[HeldKeys]: ...
+    def keys(self, user: "KeyUser") -> AbstractAsyncContextManager["HeldKeys"]: ...
 
     def hotplug(self, callback: Callable[[], None]) -> AbstractContextManager[None]:
         """While entered, call back whenever a device appears."""

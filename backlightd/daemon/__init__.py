@@ -20,6 +20,7 @@ from .config_file import USING_LAST_GOOD, ConfigFile
 
 RELOAD_REFUSED = "The last reload failed, and changed nothing; run backlightd check."
 PATIENCE_S = 2.0  # for a slow bus, before going on without it
+LATER_SIGNALS = {signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2}
 
 
 class Daemon:
@@ -65,6 +66,7 @@ class Daemon:
         tasks = []
         try:
             await self._apply(config)
+            self._handle_later_signals()
             tasks = [spawn(self._serve()), spawn(self._feed_watchdog())]
             if self._keeper:
                 tasks.append(spawn(self._follow_resumes(self._keeper)))
@@ -87,13 +89,18 @@ class Daemon:
         loop.set_default_executor(ThreadPoolExecutor(5 * MAX_BACKLIGHTS))
         loop.add_signal_handler(signal.SIGTERM, self.stop)
         loop.add_signal_handler(signal.SIGINT, self.stop)
+        loop.add_signal_handler(signal.SIGPWR, self.going_down)  # before a stop in a shutdown
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGPWR})
+        signal.pthread_sigmask(signal.SIG_BLOCK, LATER_SIGNALS)
+
+    def _handle_later_signals(self) -> None:
+        """These wait until the light is on, as asyncio is slow to add a handler."""
+        loop = asyncio.get_running_loop()
         loop.add_signal_handler(signal.SIGHUP, self.reload)
-        # The units send these: when a check refuses a reload, to stop for a restart, and before
-        # a stop that is part of a shutdown.
+        # The unit sends these when a check refuses a reload, and to stop for a restart.
         loop.add_signal_handler(signal.SIGUSR1, self.backlights.notice, "reload", RELOAD_REFUSED)
         loop.add_signal_handler(signal.SIGUSR2, self.stop_for_a_restart)
-        loop.add_signal_handler(signal.SIGPWR, self.going_down)
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGHUP, signal.SIGPWR})
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, LATER_SIGNALS)
 
     async def _apply(self, config: Config) -> None:
         """Apply what the file has just loaded, and then keep it as the last good configuration."""

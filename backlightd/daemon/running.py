@@ -3,7 +3,7 @@
 import asyncio
 from typing import Any
 
-from ..alarm import cancel, spawn
+from ..alarm import Alarm, cancel, spawn
 from ..chips.rail import Rails
 from ..config import Settings
 from ..light.backlight import Backlight
@@ -11,7 +11,6 @@ from ..light.driver import Driver, Ending
 from ..light.history import History
 from ..light.neighbours import Neighbours
 from ..light.request import DAEMON, Exit, Report, Request
-from ..light.use import UseWatcher
 from ..memory import NOTE, NOTES_VERSION, Entry, Memory
 from ..memory.store import Record, Store
 from ..pins import Board
@@ -52,7 +51,9 @@ class Running:
             self._starts.append(spawn(rule.start()))
             self._runs.append(spawn(_run(rule, self._starts[-1])))
         idle = dict(settings.rules).get("idle")
-        self._runs.append(spawn(UseWatcher(light, board, neighbours, idle and idle.use).run()))
+        # A detector that has left the configuration would never say that the person has gone.
+        light.activity.forget_detectors(but=idle.use.detectors if idle else ())
+        self._runs.append(spawn(self._watch_for_use(neighbours, idle and idle.use)))
         self.driver = Driver(light, board, rails, self._ready)
         how = "took it over, after a reload or a restart" if carried else "started"
         light.submit(Request(DAEMON, Report(how)))
@@ -64,6 +65,16 @@ class Running:
 
         self._is_from_version_1 = version_of(carried) == 1
         return translate(carried, self._board.notes.found, self.settings)
+
+    async def _watch_for_use(self, neighbours: Neighbours, settings: Any) -> None:
+        """With no `idle` table the watcher is loaded at the first sleep, to start sooner."""
+        activity, fell_asleep = self.light.activity, Alarm()
+        with self.light.changed.listening(lambda: fell_asleep.ring() if activity.asleep else None):
+            while not (settings or activity.asleep):
+                await fell_asleep.sleep()
+        from ..light.use import UseWatcher
+
+        await UseWatcher(self.light, self._board, neighbours, settings).run()
 
     async def _ready(self) -> None:
         """Wait until the rules have their first readings."""

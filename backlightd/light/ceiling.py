@@ -6,11 +6,11 @@ from typing import NamedTuple, Protocol
 from .request import Request, Source
 
 
-class Now(NamedTuple):
+class Now:
     """The time of a decision, on both clocks."""
 
-    monotonic: float
-    unix: float
+    def __init__(self, monotonic: float, unix: float) -> None:
+        self.monotonic, self.unix = monotonic, unix
 
 
 class Ceiling(NamedTuple):

@@ -57,12 +57,14 @@ class Change:
         return self.text
 
 
-class Request(NamedTuple):
-    """A change, with its source and its fade time."""
+class Request:
+    """A change, with its source and its fade time.
 
-    source: Source
-    change: Change
-    fade_s: float | None = None  # None is no fade, unless a ceiling that moves has its own
+    A `fade_s` of None is no fade, unless a ceiling that moves has a fade of its own.
+    """
+
+    def __init__(self, source: Source, change: Change, fade_s: float | None = None) -> None:
+        self.source, self.change, self.fade_s = source, change, fade_s
 
 
 class _Percent(Change):

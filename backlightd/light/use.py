@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 from ..alarm import Alarm, Backoff, Timer, now
 from ..errors import AwaitingUdev, HardwareError
-from ..pins import Address, Board, Claim, Inputs, InputUser
+from ..inputs import Inputs, InputUser
+from ..pins import Address, Board, Claim
 from .backlight import Backlight
 from .neighbours import Neighbours
 from .request import Presence, Request, Several, Source, Touch, Wake
@@ -35,6 +36,11 @@ class UseSettings(NamedTuple):
     swallow: bool | str = True  # or "dimmed"
     lock_when_off: bool = False
 
+    @property
+    def detectors(self) -> list[str]:
+        """The names of all that can say that someone is present."""
+        return [pin.name for pin in self.wake] + ([] if self.inputs == () else [GRABBED_DEVICE])
+
 
 class UseWatcher:
     """Turns use into requests for one light. `settings` is None if it has no `idle` table."""
@@ -50,11 +56,6 @@ class UseWatcher:
         self._last_answers: tuple[bool, ...] = ()
         self._sleep_changed = Alarm()
         self._was_asleep = light.activity.asleep
-        # A detector that has left the configuration would never say that the person has gone.
-        detectors = [pin.name for pin in self._settings.wake]
-        if self._always and self._settings.inputs != ():
-            detectors.append(GRABBED_DEVICE)
-        light.activity.forget_detectors(but=detectors)
 
     async def run(self) -> None:
         """Watch until cancelled."""

@@ -3,29 +3,19 @@
 import asyncio
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager, suppress
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from ..errors import HardwareError
 from ..logs import log
-from ..pins import (
-    Claim,
-    EasyScalePin,
-    HeldKeys,
-    InputPin,
-    Inputs,
-    InputUser,
-    KernelBacklight,
-    KeyUser,
-    Kind,
-    OutputPin,
-    PwmPin,
-    Timing,
-)
+from ..pins import Claim, EasyScalePin, InputPin, KernelBacklight, Kind, OutputPin, PwmPin, Timing
 from . import instance
 from .exit_plan import write_step
 from .hotplug import hotplug
 from .keeper import Keeper
 from .pin import LinuxPin, failure
+
+if TYPE_CHECKING:
+    from ..inputs import HeldKeys, Inputs, InputUser, KeyUser
 
 T = TypeVar("T", bound=LinuxPin)
 
@@ -122,12 +112,12 @@ class LinuxBoard:
 
         return await asyncio.to_thread(is_on, connector)
 
-    def inputs(self, user: InputUser) -> AbstractAsyncContextManager[Inputs]:
+    def inputs(self, user: "InputUser") -> AbstractAsyncContextManager["Inputs"]:
         from .input.device import HUB
 
         return HUB.serving(user)
 
-    def keys(self, user: KeyUser) -> AbstractAsyncContextManager[HeldKeys]:
+    def keys(self, user: "KeyUser") -> AbstractAsyncContextManager["HeldKeys"]:
         from .input.keys import HUB
 
         return HUB.serving(user)

@@ -9,11 +9,12 @@ from evdev import ecodes
 
 from ..alarm import Timer, now
 from ..errors import suggestion
+from ..inputs import HeldKeys, KeyUser
 from ..light.backlight import Backlight
 from ..light.request import Request, SetPower, Source, Step
 from ..parse import values
 from ..parse.table import Table
-from ..pins import Address, Board, HeldKeys, KeyUser, Kind
+from ..pins import Address, Board, Kind
 from . import Rule
 
 DEFAULTS = {"up": "KEY_BRIGHTNESSUP", "down": "KEY_BRIGHTNESSDOWN", "toggle": None}

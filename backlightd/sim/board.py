@@ -11,17 +11,14 @@ from typing import Any
 from ..alarm import now
 from ..config import Settings
 from ..errors import HardwareError
+from ..inputs import HeldKeys, Inputs, InputUser, KeyUser
 from ..parse.addresses import identity
 from ..pins import (
     Address,
     Claim,
     EasyScalePin,
-    HeldKeys,
     InputPin,
-    Inputs,
-    InputUser,
     KernelBacklight,
-    KeyUser,
     Kind,
     OutputPin,
     PwmPin,

@@ -12,9 +12,9 @@ from devices import Input
 from evdev import ecodes as e
 
 from backlightd.alarm import cancel
+from backlightd.inputs import InputUser, KeyUser
 from backlightd.linux.input.device import Device, InputHub
 from backlightd.linux.input.keys import Keyboard, KeyHub
-from backlightd.pins import InputUser, KeyUser
 
 CHORD = (e.KEY_A, e.KEY_B)
 

@@ -15,7 +15,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
 from ...alarm import Alarm, now
-from ...pins import InputUser
+from ...inputs import InputUser
 from .. import inotify
 from ..find.input import is_named
 from . import events

@@ -13,7 +13,7 @@ from typing import Generic, Protocol, Self, TypeVar
 
 from ...alarm import Alarm, now, spawn
 from ...errors import HardwareError
-from ...pins import InputUser, KeyUser
+from ...inputs import InputUser, KeyUser
 from .. import inotify, udev
 from ..find import input as find
 from ..hotplug import hotplug

@@ -7,7 +7,7 @@ from contextlib import suppress
 from evdev import ecodes as e
 
 from ...alarm import Alarm
-from ...pins import KeyUser
+from ...inputs import KeyUser
 from ..find.input import is_named
 from . import events
 from .hub import Hub
