@@ -12,8 +12,9 @@ from paho.mqtt.client import MQTTMessage
 from ..bus import BRIDGE_PROCESS
 from ..bus.client import Client, NotRunning, Properties, Watcher
 from ..errors import BacklightError
+from ..linux.systemd import notify
 from ..logs import log
-from . import entities
+from . import CONNECTED, entities
 from .broker import Broker, BrokerError, Refused
 from .commands import Commands, carry_out
 from .settings import Settings
@@ -78,6 +79,8 @@ class Bridge:
         if self._problems.get(topic) != problem:
             self._problems[topic] = problem
             log.log(logging.WARNING if problem else logging.INFO, "%s", problem or well)
+            if topic == "broker":
+                notify(f"STATUS={problem or well}")
 
     # The broker's side
 
@@ -92,7 +95,7 @@ class Bridge:
     def _connect(self) -> None:
         settings = self._settings
         self._broker = Broker(settings, self._password, self._status)
-        self._report("broker", "", f"connected to {settings.broker}, as {settings.base}")
+        self._report("broker", "", f"{CONNECTED}{settings.broker}, as {settings.base}")
         self._published = dict.fromkeys(self._published)
         self._broker.subscribe(
             self._birth,
@@ -169,8 +172,9 @@ class Bridge:
                 continue
             if kind == "keep_awake":
                 self._kept_awake = self._kept_awake | {name} if value else self._kept_awake - {name}
+            sleeps = kind == "light" and not value["state"] and self._settings.off == "sleep"
             try:
-                carry_out(self._watcher.client, name, kind, value)
+                carry_out(self._watcher.client, name, "sleep" if sleeps else kind, value)
             except BacklightError as error:
                 log.warning("%s: %s", name, error)
 

@@ -32,6 +32,13 @@ def _tls(settings: Settings) -> ssl.SSLContext:
     context = ssl.create_default_context(cafile=settings.ca_file)
     # Python 3.13 would refuse most home-made CAs, for an extension that they lack.
     context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    if settings.cert_file:
+        try:
+            # With no password, OpenSSL would ask for one on the terminal.
+            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
+        except OSError as error:
+            key = settings.key_file or settings.cert_file
+            raise Refused(f"the key in {key} cannot be used: {reason(error)}") from None
     return context
 
 

@@ -38,6 +38,9 @@ class Settings(NamedTuple):
     username: str | None
     password_file: Path
     ca_file: str | None
+    cert_file: str | None  # the board's own certificate, for a broker that asks for one
+    key_file: str | None  # its key; None if that is in cert_file
+    off: str  # what turning the light off in Home Assistant does: "power" or "sleep"
     id: str
     name: str
     discovery_prefix: str
@@ -72,15 +75,20 @@ def _prefix(value: object) -> str:
     return "/".join(map(_id, values.name(value).strip("/").split("/")))
 
 
-def _ca_file(value: object) -> str:
+def _whole_path(value: object) -> str:
     path = values.name(value)
     if not os.path.isabs(path):
-        raise ValueError('give the whole path, such as "/etc/backlightd/ca.crt"')
+        raise ValueError(f"give the whole path, such as {values.quote('/etc/backlightd/' + path)}")
+    return path
+
+
+def _certificate_file(value: object) -> str:
+    path = _whole_path(value)
     try:
         read_bytes(path, 1)
         ssl.create_default_context(cafile=path)
     except ssl.SSLError:
-        raise ValueError(f"{path} holds no certificate; give the CA's, in PEM form") from None
+        raise ValueError(f"{path} holds no certificate; give one in PEM form") from None
     except OSError as error:
         raise ValueError(
             f"{path}: {reason(error)}; put a readable copy in /etc/backlightd"
@@ -109,13 +117,19 @@ def load(path: str) -> Settings:
         broker=table.get("broker", _address, Address("mqtts", "", 0)),
         username=table.get("username", values.name, None),
         password_file=password_file,
-        ca_file=table.get("ca_file", _ca_file, None),
+        ca_file=table.get("ca_file", _certificate_file, None),
+        cert_file=table.get("cert_file", _certificate_file, None),
+        key_file=table.get("key_file", _whole_path, None),
+        off=table.get("off", values.choice("power", "sleep"), "power"),
         id=board_id or "",
         name=table.get("name", values.name, socket.gethostname()),
         discovery_prefix=table.get("discovery_prefix", _prefix, "homeassistant"),
     )
     if settings.broker.scheme == "mqtt":
-        table.refuse("ca_file", "this needs a broker with mqtts://")
+        for key in ("ca_file", "cert_file", "key_file"):
+            table.refuse(key, "this needs a broker with mqtts://")
+    elif "key_file" in table:
+        table.require("cert_file", '"/etc/backlightd/mqtt.crt", to go with key_file')
     table.finish(headers=False)
     with suppress(OSError):
         status = password_file.stat()
