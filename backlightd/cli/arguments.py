@@ -1,72 +1,188 @@
-"""backlightd's command line."""
+"""backlightd's command line: a table of the commands, from which the parser and the help are made.
 
-from typing import Any
+An option may come before or after its command. So one parser, which knows every option, reads
+the line. Each command has a parser of its own only for its help and its error messages.
+"""
 
-from . import CONFIG
+import textwrap
+from typing import Any, NamedTuple
+
+from . import CONFIG, MQTT_CONFIG
 from .parser import Parser
 
-DESCRIPTION = """Drives TI LED backlight chips, and offers their brightness over D-Bus.
 
-With no command it is the daemon. Commands:
-  setup      ask a few questions, write the configuration and light the panel
-  demo       show four simulated panels
-  check      validate and explain a configuration, touching no pin
-  doctor     say what this board has and what stands in the way
-  pins       draw the header, with the configuration's wiring on it
-  mqtt       the bridge to an MQTT broker and Home Assistant
-  install    put the service, its rules and a sample configuration in place
-  uninstall  remove them, keeping configuration and state
-  help       this text"""
+class Argument(NamedTuple):
+    """The one optional word that may follow a command."""
 
-OPTIONS = {
-    None: ("config", "state_dir", "session", "simulate", "vcd"),
-    "setup": ("yes", "print"),
-    "demo": ("vcd",),
-    "check": ("config", "quiet"),
-    "doctor": ("config",),
-    "pins": ("config",),
-    "mqtt": ("config", "session"),
-    "install": ("root", "desktop"),
-    "uninstall": ("root",),
-    "help": (),
+    shown_as: str
+    option: str  # the attribute of `Options` that receives it
+    help: str
+
+
+class Command(NamedTuple):
+    """What a command does, and what it takes."""
+
+    summary: str  # one line, for the list of commands
+    description: str
+    options: dict[str, str]  # the help for each "--flag" or "--option VALUE"
+    argument: Argument | None = None
+
+
+FILE = Argument("FILE", "config", "the same as --config FILE")
+EITHER_FILE = "the daemon's file or the MQTT bridge's; default: both, in /etc/backlightd"
+IN_AN_IMAGE = "work on the system image in DIR, not on this system"
+
+DAEMON = Command(
+    "",
+    "Drives TI LED backlight chips, and offers their brightness over D-Bus. With no command it is "
+    "the daemon, and takes the options below. For a command's own options, run: "
+    "backlightd COMMAND --help",
+    {
+        "--config FILE": f"default: {CONFIG}",
+        "--state-dir DIR": "default: /var/lib/backlightd",
+        "--session": "use the session bus",
+        "--simulate": "use simulated pins and chips",
+        "--vcd FILE": "with --simulate: save the waveforms on exit",
+    },
+)
+COMMANDS = {
+    "setup": Command(
+        "ask a few questions, write the configuration and light the panel",
+        f"Asks a few questions, and only then writes {CONFIG} and starts the service. It keeps a "
+        "copy of each file that it changes. Run it with sudo.",
+        {
+            "--yes": "ask nothing, and take every default",
+            "--print": "write the file to standard output, and change nothing",
+        },
+    ),
+    "demo": Command(
+        "show four simulated panels",
+        "Runs the real daemon on four simulated chips. It needs no hardware and no rights.",
+        {"--vcd FILE": "save the waveforms on exit"},
+    ),
+    "check": Command(
+        "validate and explain a configuration, touching no pin",
+        "Validates a configuration, and explains what it will do. It touches no pin, and also "
+        "works away from the board. It exits with 78 if the configuration has a mistake.",
+        {"--config FILE": EITHER_FILE, "--quiet": "print only mistakes and warnings"},
+        FILE,
+    ),
+    "doctor": Command(
+        "say what this board has and what stands in the way",
+        "Lists the board's pins and devices, and names each problem with its fix. It drives no "
+        "pin. It exits with 1 if it finds a problem. Run it with sudo.",
+        {"--config FILE": EITHER_FILE},
+        FILE,
+    ),
+    "pins": Command(
+        "draw the header, with the configuration's wiring on it",
+        "Draws a Raspberry Pi's header with the wiring on it, or lists another board's pins.",
+        {"--config FILE": f"default: {CONFIG}"},
+        FILE,
+    ),
+    "mqtt": Command(
+        "the bridge to an MQTT broker and Home Assistant",
+        "Runs the bridge between the daemon and an MQTT broker, for Home Assistant. Usually "
+        "backlightd-mqtt.service runs it.",
+        {
+            "--config FILE": f"default: {MQTT_CONFIG}",
+            "--session": "find the daemon on the session bus",
+        },
+    ),
+    "install": Command(
+        "put the service, its rules and a sample configuration in place",
+        "Puts the service, its rules and a sample configuration in place. It never overwrites a "
+        "configuration. Run it with sudo.",
+        {
+            "--root DIR": IN_AN_IMAGE,
+            "--desktop": "add the kernel module that gives desktop tools a device",
+        },
+    ),
+    "uninstall": Command(
+        "remove them, keeping configuration and state",
+        "Removes the service and its rules. It keeps the configuration and the saved state. Run "
+        "it with sudo.",
+        {"--root DIR": IN_AN_IMAGE},
+    ),
+    "help": Command(
+        "this text, or with a command's name, that command's help",
+        "Lists the commands, or describes one of them.",
+        {},
+        Argument("COMMAND", "topic", "the command to describe"),
+    ),
 }
 
 
 def parser() -> Parser:
-    p = Parser("backlightd", DESCRIPTION)
-    p.add_argument("command", nargs="?", choices=[*filter(None, OPTIONS)], metavar="COMMAND")
-    p.add_argument(
-        "file", nargs="?", metavar="FILE", help="with check, doctor or pins: as --config"
-    )
-    p.add_argument("--config", metavar="FILE", help=f"default: {CONFIG}; for mqtt, mqtt.toml there")
-    p.add_argument("--state-dir", metavar="DIR", help="default: /var/lib/backlightd")
-    p.add_argument("--session", action="store_true", help="use the session bus")
-    p.add_argument("--simulate", action="store_true", help="use simulated pins and chips")
-    p.add_argument("--vcd", metavar="FILE", help="with --simulate or demo: save the waveforms")
-    p.add_argument("--quiet", action="store_true", help="with check: print only mistakes")
-    p.add_argument("--root", metavar="DIR", help="with (un)install: work on an image")
-    p.add_argument("--desktop", action="store_true", help="with install: add the kernel module")
-    p.add_argument("--yes", action="store_true", help="with setup: take every default")
-    p.add_argument("--print", action="store_true", help="with setup: only print the file")
+    """Return the parser that knows every command and every option."""
+    p = Parser("backlightd", "", add_help=False)
+    p.add_argument("command", nargs="?", choices=COMMANDS, metavar="COMMAND")
+    p.add_argument("argument", nargs="?")
+    p.add_argument("-h", "--help", action="store_true")
+    _add_options(p, {key: "" for each in (DAEMON, *COMMANDS.values()) for key in each.options})
     return p
 
 
+def _parser_of(name: str | None) -> Parser:
+    """Return the parser that prints the help of one command, or with no name the daemon's."""
+    command = COMMANDS[name] if name else DAEMON
+    description = textwrap.fill(command.description, 80, break_on_hyphens=False)
+    if name:
+        operands = f"[{command.argument.shown_as}]" if command.argument else ""
+        p = Parser(f"backlightd {name}", description, operands)
+    else:
+        rows = (f"  {word:<11}{each.summary}" for word, each in COMMANDS.items())
+        p = Parser("backlightd", "\n".join([description, "", "Commands:", *rows]))
+    if command.argument:
+        p.add_argument(command.argument.shown_as, nargs="?", help=command.argument.help)
+    _add_options(p, command.options)
+    return p
+
+
+def _add_options(p: Parser, options: dict[str, str]) -> None:
+    for option, text in options.items():
+        flag, _, value = option.partition(" ")
+        if value:
+            p.add_argument(flag, metavar=value, help=text)
+        else:
+            p.add_argument(flag, action="store_true", help=text)
+
+
 def read(arguments: list[str]) -> dict[str, Any]:
-    """The options that were given, by name."""
-    p = parser()
-    args = p.parse_intermixed_args(arguments)
-    if args.command == "help":
-        p.print_help()
-        p.exit()
-    if args.file is not None:
-        if args.command not in ("check", "doctor", "pins") or args.config is not None:
-            p.error(f"{args.file} is one argument too many")
-        args.config, args.file = args.file, None
-    for option, value in vars(args).items():
+    """Return the options that were given, by name. For help or a mistake, print it and exit."""
+    given = vars(parser().parse_intermixed_args(arguments))
+    name, argument, wants_help = given.pop("command"), given.pop("argument"), given.pop("help")
+    given = {option: value for option, value in given.items() if value not in (None, False)}
+    if name == "help" and not wants_help:
+        if argument is not None and argument not in COMMANDS:
+            _parser_of(None).error(f"there is no command {argument}")
+        name, wants_help = argument, True
+    if wants_help:
+        _parser_of(name).parse_args(["--help"])
+    if mistake := _mistake(name, argument, given):
+        _parser_of(name).error(mistake)
+    if name:
+        given["command"] = name
+        if argument and (takes := COMMANDS[name].argument):
+            given[takes.option] = argument
+    return given
+
+
+def _mistake(name: str | None, argument: str | None, given: dict[str, Any]) -> str | None:
+    """Return why the argument or one of the options does not fit the command."""
+    command = COMMANDS[name] if name else DAEMON
+    if argument is not None:
+        if not command.argument or command.argument.option in given:
+            return f"{argument} is one argument too many"
+        if not argument:
+            return f"{command.argument.shown_as} is empty"
+    flags = {option.partition(" ")[0] for option in command.options}
+    for option, value in given.items():
+        flag = f"--{option.replace('_', '-')}"
         if value == "":  # an unset shell variable must not turn --root into /
-            p.error(f"--{option.replace('_', '-')} is empty")
-        if value and option not in ("command", *OPTIONS[args.command]):
-            p.error(f"--{option.replace('_', '-')} does not go with {args.command or 'the daemon'}")
-    if args.vcd and not (args.simulate or args.command):
-        p.error("--vcd needs --simulate")
-    return {name: value for name, value in vars(args).items() if value}
+            return f"{flag} is empty"
+        if flag not in flags:
+            return f"{flag} does not go with {name or 'the daemon'}"
+    if "vcd" in given and not (name or "simulate" in given):
+        return "--vcd needs --simulate"
+    return None

@@ -14,15 +14,23 @@ if TYPE_CHECKING:
 
 
 class Parser(argparse.ArgumentParser):
-    def __init__(self, prog: str, description: str) -> None:
+    """`prog` is a program, or a program and one of its commands. `operands` end the usage line."""
+
+    def __init__(
+        self, prog: str, description: str, operands: str = "[COMMAND]", add_help: bool = True
+    ) -> None:
         # With a width given, argparse does not import shutil and its compressors.
         layout = partial(argparse.RawDescriptionHelpFormatter, width=80)
-        usage = f"{prog} [OPTIONS] [COMMAND]"  # or every run would format one
-        super().__init__(prog, usage, description, formatter_class=layout, allow_abbrev=False)
-        self.add_argument("-V", "--version", action="version", version=f"{prog} {__version__}")
+        usage = f"{prog} [OPTIONS] {operands}".rstrip()  # or every run would format one
+        super().__init__(
+            prog, usage, description, formatter_class=layout, add_help=add_help, allow_abbrev=False
+        )
+        self._program, _, command = prog.partition(" ")
+        if not command:
+            self.add_argument("-V", "--version", action="version", version=f"{prog} {__version__}")
 
     def error(self, message: str) -> NoReturn:
-        self.exit(USAGE, f"{self.prog}: {printable(message)}; see {self.prog} --help\n")
+        self.exit(USAGE, f"{self._program}: {printable(message)}; see {self.prog} --help\n")
 
     def _print_message(self, message: str, file: "SupportsWrite[str] | None" = None) -> None:
         write(message, to_stderr=file is sys.stderr)

@@ -33,6 +33,37 @@ def test_man_pages_and_completion_know_every_command_and_option(name, page, modu
         assert set(offered.split()) == expected
 
 
+@pytest.mark.parametrize("name", sorted(arguments.COMMANDS.keys() - {"help"}))
+def test_a_commands_help_lists_exactly_the_options_that_it_takes(name, capsys):
+    def outcome(*words):
+        try:
+            arguments.read(list(words))
+        except SystemExit as stop:
+            return stop.code, "".join(capsys.readouterr())
+        return None, ""
+
+    code, text = outcome(name, "--help")
+    assert code == 0 and text.startswith(f"usage: backlightd {name} [OPTIONS]")
+    assert outcome("help", name) == outcome("-h", name) == (0, text)
+    assert f"\n  {name} " in outcome("--help")[1]
+    for action in arguments.parser()._actions:
+        for flag in set(action.option_strings) - {"-h", "--help", "-V", "--version"}:
+            words = [flag] if action.nargs == 0 else [flag, "value"]
+            code, message = outcome(name, *words)
+            assert outcome(*words, name) == (code, message), "it may come first"
+            if re.search(rf"(?m)^  {flag}\b", text):
+                assert code is None
+            else:
+                assert code == 2 and message.endswith(f"; see backlightd {name} --help\n")
+
+
+@pytest.mark.parametrize(
+    "words", [("check", ""), ("check", "a", "--config", "b"), ("demo", "a"), ("help", "nothing")]
+)
+def test_an_argument_that_does_not_fit_is_refused(words):
+    assert run(BIN / "backlightd", *words, check=False).returncode == 2
+
+
 def test_an_empty_option_is_not_taken_for_the_default():
     assert run(BIN / "backlightd", "check", "--config", "", check=False).returncode == 2
 
