@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from ... import config
-from ...chips import rest, title
+from ...chips import chip_class, rest, title
+from ...chips.scale import Setpoint
 from ...light.settings import LightSettings
 from ...parse.values import show
 from ...rules import rule_class
@@ -81,8 +82,8 @@ def _wiring(light: LightSettings) -> Iterator[tuple[str, str]]:
             yield f"{terminal.label} pin", ", ".join(filter(None, details))
         else:
             yield f"{terminal.label} pin", "not driven: always on"
-    scale = light.scale
-    low, high = scale.current(scale.lowest), scale.current(scale.highest)
+    scale, chip = light.scale, chip_class(light.chip)
+    low, high = (chip.current(light.wiring, Setpoint(n)) for n in (scale.lowest, scale.highest))
     yield "levels", f"{scale.lowest} to {scale.highest} ({low:.2%} to {high:.2%} of full current)"
     ratio = high / low
     yield "dimming ratio", f"{ratio:.0f}:1" if ratio >= 10 else f"{ratio:.1f}:1"
