@@ -56,6 +56,11 @@ class Pin(ABC):
     doubts: Sequence[str] = ()  # why it may not do its job, although it opened
     inherited = False  # it is still just as the daemon before this one left it
 
+    @property
+    def realtime(self) -> bool | None:
+        """Whether its writer or its guard got real-time priority. None if it has neither."""
+        return None
+
     @abstractmethod
     async def close(self) -> None: ...
 

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 from ..alarm import cancel, now, spawn
 from ..errors import HardwareError
 from ..parse.table import Table
-from ..pins import Frame
+from ..pins import Frame, Pin
 from .circuit import Circuit
 from .easyscale import EasyScale
 from .scale import Scale, Setpoint
@@ -119,6 +119,16 @@ class Chip(ABC):
     def _terminals(self) -> list[Terminal[Any, Any]]:
         return [*self._inputs, *self.senses.values()]
 
+    @property
+    def open_pins(self) -> list[Pin]:
+        return [each.open_pin for each in self._terminals if each.open_pin]
+
+    @property
+    def realtime(self) -> bool | None:
+        """Whether all that needs real-time priority got it. None if nothing has asked for it."""
+        answers = [pin.realtime for pin in self.open_pins if pin.realtime is not None]
+        return all(answers) if answers else None
+
     async def open(self, past: Past) -> None:
         """Take the pins. A chip that is known to be running stays lit; any other is shut down."""
         dimmers = [each for each in self.dimmers.values() if each.wiring.lights]
@@ -206,7 +216,7 @@ class Chip(ABC):
             self._monitoring = [spawn(self._guard(monitor)) for monitor in self._monitors()]
 
     def statistics(self) -> dict[str, int]:
-        counts: dict[str, int] = {}
+        counts: dict[str, int] = {} if self.realtime is None else {"realtime": int(self.realtime)}
         for terminal in self.sequence:
             counts |= terminal.statistics()
         return counts

@@ -7,6 +7,10 @@ NO_ACK = "no-ack"
 PROTECTION, ISOLATED = "protection", "isolated"
 SUPPLY_CUT = "supply-cut"
 POWER_CYCLE = "No enable pin is wired, so only a power cycle of the chip clears this fault."
+NO_REALTIME = (
+    "Real-time priority was refused, so an EasyScale frame or the cut of a shorted FET may be "
+    "late; check LimitRTPRIO in the unit, and CONFIG_RT_GROUP_SCHED in the kernel."
+)
 
 
 class Kind(NamedTuple):

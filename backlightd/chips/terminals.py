@@ -65,6 +65,11 @@ class Terminal(ABC, Generic[W, P]):
     def inherited(self) -> bool:
         return not self.wiring.address or self.pin.inherited
 
+    @property
+    def open_pin(self) -> P | None:
+        """The pin, or None if it is not wired or could not be opened."""
+        return self._pin
+
 
 class Driven(Terminal[W, P]):
     """One of the chip's inputs."""

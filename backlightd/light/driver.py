@@ -20,7 +20,7 @@ from enum import Enum, auto
 
 from ..alarm import Backoff, now, spawn
 from ..chips.base import OutsideChange, Past
-from ..chips.faults import KINDS, NO_ACK, POWER_CYCLE
+from ..chips.faults import KINDS, NO_ACK, NO_REALTIME, POWER_CYCLE
 from ..chips.rail import Rails
 from ..chips.scale import Setpoint
 from ..chips.terminals import Host
@@ -268,6 +268,8 @@ class Driver:
             self._cue(Cue.BEGIN)
             await (self._open() if self._phase is Phase.OPENING else self._reset())
             self._cue(Cue.DONE)
+            refusal = NO_REALTIME if chip.realtime is False else ""
+            self.light.notice_or_clear("real-time priority", refusal, logged=False)
         if not chip.lit and (output := self._output_at(now())) and output.lit:
             await chip.rest()  # before the level is chosen, as the target may move meanwhile
 

@@ -31,6 +31,7 @@ class Guard:
     """
 
     def __init__(self, line: LinuxPin, flags: int, keeper: Keeper, name: str) -> None:
+        self.realtime: bool | None = None  # as the process last reported it
         self._line = line
         self._flags = flags
         self._keeper = keeper
@@ -137,7 +138,9 @@ class Guard:
         asyncio.get_running_loop().add_reader(self._link, self._receive)
         self._receive()  # what happened while there was no daemon
         self.outputs_changed()
-        if await self._ask(HELLO) == errno.EPERM:
+        answer = await self._ask(HELLO)
+        self.realtime = None if answer is None else answer != errno.EPERM
+        if self.realtime is False:
             warn_of_no_priority("a shorted FET may be cut off late")
         if self._link:
             self._on_watch = True

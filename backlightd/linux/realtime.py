@@ -22,10 +22,9 @@ def thread(name: str, lock_memory: Callable[[], None]) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(1, name, promote)
 
 
-def warn_unless_realtime(consequence: str) -> None:
-    """Call on such a thread."""
-    if os.sched_getscheduler(0) != os.SCHED_FIFO:
-        warn_of_no_priority(consequence)
+def is_realtime() -> bool:
+    """Whether the calling thread has real-time priority."""
+    return os.sched_getscheduler(0) == os.SCHED_FIFO
 
 
 @cache

@@ -52,6 +52,10 @@ class GpioInput(LinuxPin, InputPin):
 
         return Guard(self, self._flags, self._keeper, self._link_name)
 
+    @property
+    def realtime(self) -> bool | None:
+        return self._guard.realtime if self._guard else None
+
     async def wait(self, active: bool) -> None:
         if self._guard:  # the line's interrupt is the guard's
             await self._guard.until_active()

@@ -88,7 +88,8 @@ def summary(light: Properties) -> str:
 
 
 def status(light: Properties) -> list[str]:
-    counts = (f"{n} {key.replace('_', ' ')}" for key, n in light["Statistics"].items() if n)
+    statistics = {key: n for key, n in light["Statistics"].items() if key != "realtime"}
+    counts = (f"{n} {key.replace('_', ' ')}" for key, n in statistics.items() if n)
     brightness = percent(light["Brightness"]) + "%"
     target = "dark" if light["State"] == "off" else percent(light["EffectiveBrightness"]) + "%"
     if light["MinLevel"] == light["MaxLevel"]:

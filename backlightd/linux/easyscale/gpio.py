@@ -5,7 +5,7 @@ from ...errors import HardwareError
 from ...pins import Claim, EasyScalePin, Frame, Outcome, Sent, Timing
 from ..gpio import DrivenGpio
 from ..keeper import Keeper, get_line, set_line
-from ..realtime import warn_unless_realtime
+from ..realtime import is_realtime, warn_of_no_priority
 from . import _edges
 from .pace import DEFAULT_PULSE_NS, MOST_MARGIN_NS, Pace
 from .thread import THREAD
@@ -23,7 +23,13 @@ class GpioWriter(DrivenGpio, EasyScalePin):
             self.inherited = self.inherited and adopt and get_line(self.fd)
             if not self.inherited:
                 self._refuse_if_slow()  # by writing lows
-        THREAD.submit(warn_unless_realtime, "more EasyScale frames will need resending").result()
+        self._realtime = THREAD.submit(is_realtime).result()
+        if not self._realtime:
+            warn_of_no_priority("more EasyScale frames will need resending")
+
+    @property
+    def realtime(self) -> bool:
+        return self._realtime
 
     def _refuse_if_slow(self) -> None:
         # Not timed on the real-time thread, where an expander would hold up the other pins.
