@@ -78,6 +78,10 @@ class OutputPin(Pin):
     async def set(self, active: bool) -> None:
         """It stays off if a guard has cut it, and the guard's owner has not heard so yet."""
 
+    async def read_back(self) -> bool:
+        """Ask the board whether the pin is active, instead of going by what was last set."""
+        return self.active
+
     @abstractmethod
     def allow_suspicion(self, allowed: bool) -> None:
         """Whether a guard may cut it before a short is confirmed, as it may at first."""
@@ -103,6 +107,13 @@ class InputPin(Pin):
     @abstractmethod
     async def sample(self) -> Reading:
         """Read the pin for a few milliseconds, at random moments."""
+
+    @abstractmethod
+    async def sample_pulled(self, up: bool) -> Reading:
+        """Sample the pin while the board's own resistor pulls it up or down.
+
+        This ends its guard, which would take a pull-down for a short. Nothing may be waiting on it.
+        """
 
     @abstractmethod
     async def stuck(self, within_s: float) -> bool:
@@ -142,6 +153,9 @@ class Timing(NamedTuple):
 class Sent(NamedTuple):
     outcomes: list[Outcome]  # one for each try
     left_low: bool  # so the chip is shutting down
+    # Only a writer that times the edges itself can measure these.
+    stall_ns: int | None = None  # the longest time for which it lost the processor
+    spare_ns: int | None = None  # how much later the tightest 0 of the last try could have ended
 
 
 class EasyScalePin(Pin):

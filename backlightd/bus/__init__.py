@@ -10,6 +10,7 @@ if not hasattr(typing, "no_type_check_decorator"):
 NAME = "io.backlightd1"
 ROOT = "/io/backlightd1"
 INTERFACE = "io.backlightd1.Backlight"
+SELF_TEST = "io.backlightd1.SelfTest"  # only for our own commands, and not public
 PROPERTIES = "org.freedesktop.DBus.Properties"
 OBJECT_MANAGER = "org.freedesktop.DBus.ObjectManager"
 STANDARD_ERROR = "org.freedesktop.DBus.Error."

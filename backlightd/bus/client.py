@@ -23,6 +23,7 @@ from . import (
     OBJECT_MANAGER,
     PROPERTIES,
     ROOT,
+    SELF_TEST,
     TIMEOUT_S,
     address,
     object_path,
@@ -73,6 +74,10 @@ class Client:
 
     def call(self, name: str, method: str, signature: str = "", *args: object) -> Any:
         return self._call(name, INTERFACE, method, signature, *args)
+
+    def self_test(self, name: str, method: str, signature: str = "", *args: object) -> str:
+        """Call a method of the self-test's interface. Each answers in JSON."""
+        return str(self._call(name, SELF_TEST, method, signature, *args))
 
     def set(self, name: str, key: str, signature: str, value: object) -> None:
         self._call(name, PROPERTIES, "Set", "ssv", INTERFACE, key, (signature, value))

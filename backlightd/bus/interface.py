@@ -9,7 +9,7 @@ from ..light import request
 from ..light.backlight import Backlight
 from ..light.driver import Driver
 from ..light.request import Change, Request, Source
-from . import INTERFACE, OBJECT_MANAGER, PROPERTIES
+from . import INTERFACE, OBJECT_MANAGER, PROPERTIES, SELF_TEST
 
 MOST_KEEPERS_NAMED = 16
 INTROSPECTABLE = "org.freedesktop.DBus.Introspectable"
@@ -28,6 +28,7 @@ class Reply(Enum):
     AT_ONCE = auto()
     WHEN_SHOWN = auto()
     WHEN_SHOWN_UNLESS_FADING = auto()  # its last argument is the fade's time
+    WHEN_MEASURED = auto()  # a self-test's call, which `selftest.py` answers
 
 
 class Method(NamedTuple):
@@ -64,6 +65,8 @@ def _statistics(driver: Driver) -> dict[str, int]:
 
 def _ceilings(light: Backlight) -> dict[str, float]:
     ceilings = {name: each.percent for name, each in light.decided.ceilings.items()}
+    if trial := light.controls.trial:
+        ceilings["selftest"] = trial.brightness
     return {name: at for name, at in (ceilings | {"dim": light.controls.dim}).items() if at < 100}
 
 
@@ -155,6 +158,10 @@ def _of_rule(rule: str, name: str, without: object) -> Callable[[Backlight], obj
     return lambda light: light.rules[rule].properties()[name] if rule in light.rules else without
 
 
+def _self_test(takes: str = "") -> Method:
+    return Method(takes, "s json", reply=Reply.WHEN_MEASURED, changes=True, per_caller=True)
+
+
 BACKLIGHT_PROPERTIES = {
     "Name": Property("s", lambda light: light.name),
     "Chip": Property("s", lambda light: light.settings.chip),
@@ -211,6 +218,16 @@ METHODS = {
         "GetHistory": Method(gives="a(ttudusss) entries", run=_history),
         "GetStatistics": Method(gives="a{st} counts", run=_statistics),
         "GetFaultHistory": Method(gives="a(tsb) events", run=_fault_history),
+    },
+    SELF_TEST: {
+        "Describe": _self_test(),
+        "Show": _self_test(takes="d percent, ad zones"),
+        "ReadWire": _self_test(),
+        "ReadLux": _self_test(),
+        "ReadFaultLines": _self_test(),
+        "SendTestFrames": _self_test(),
+        "ExpectShort": _self_test(),
+        "End": _self_test(),
     },
     PROPERTIES: {
         "Get": Method(takes="s interface, s name", gives="v value"),

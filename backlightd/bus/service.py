@@ -15,7 +15,16 @@ from ..errors import BacklightError, InvalidValue
 from ..light.driver import STOPPING, Driver, Waiter
 from ..light.request import Source
 from ..logs import log
-from . import INTERFACE, NAME, OBJECT_MANAGER, PROPERTIES, ROOT, STANDARD_ERROR, object_path
+from . import (
+    INTERFACE,
+    NAME,
+    OBJECT_MANAGER,
+    PROPERTIES,
+    ROOT,
+    SELF_TEST,
+    STANDARD_ERROR,
+    object_path,
+)
 from .callers import Callers, caller_on
 from .codec import Received
 from .connection import Connection
@@ -31,6 +40,7 @@ from .interface import (
     uninhibit,
 )
 from .programs import Programs
+from .selftest import SelfTests
 
 SIGNAL_GAP_S = 0.05
 _EVERYWHERE = (PROPERTIES, INTROSPECTABLE, PEER)
@@ -70,6 +80,7 @@ class Service:
         self._quiet_until = 0.0
         self._callers: Callers | None = None
         self._programs: Programs | None = None
+        self._self_tests = SelfTests()
         self._replaced: asyncio.Future[None] | None = None  # while a reload replaces backlights
         self._put_off: asyncio.Task[None] | None = None  # kept so that it is not collected
         for driver in drivers:
@@ -99,6 +110,7 @@ class Service:
                 self._callers.follow(caller)
 
     def _left(self, caller: str) -> None:
+        self._self_tests.caller_left(caller)
         for driver in self._drivers.values():
             _inhibitor_left(driver, caller)
 
@@ -122,6 +134,7 @@ class Service:
 
     def remove(self, driver: Driver) -> None:
         path = object_path(driver.light.name)
+        self._self_tests.forget(driver)
         if self._drivers.pop(path, None):
             del self._announced[path]
             self._emit(ROOT, OBJECT_MANAGER, "InterfacesRemoved", "oas", path, [INTERFACE])
@@ -159,7 +172,7 @@ class Service:
 
     def _interfaces(self, path: str) -> tuple[str, ...]:
         if path in self._drivers:
-            return (INTERFACE, *_EVERYWHERE)
+            return (INTERFACE, SELF_TEST, *_EVERYWHERE)
         return (OBJECT_MANAGER, *_EVERYWHERE) if path == ROOT else _EVERYWHERE
 
     def _method(self, call: Received) -> Method:
@@ -192,6 +205,10 @@ class Service:
             args.insert(0, caller_on(bus, call.sender))
             if self._callers:  # or it is followed once we have our name
                 self._callers.follow(args[0])
+            if method.reply is Reply.WHEN_MEASURED and driver and source:
+                answer_it, refuse_it = partial(bus.reply, call, "s"), partial(_refuse, bus, call)
+                self._self_tests.handle(driver, source, call.member, args, answer_it, refuse_it)
+                return
         if not method.run:
             result = self._standard_call(call, driver, args, source)
         elif source:

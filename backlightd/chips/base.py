@@ -206,6 +206,14 @@ class Chip(ABC):
         await self.shut_down()
         self._dark_since = now()
 
+    async def run_unwatched(self, work: Callable[[], Awaitable[None]]) -> None:
+        """Do work that disturbs the fault outputs, while nothing watches them.
+
+        A chip skips the work if it is not safe without its guard. `watch` starts watching again.
+        """
+        await self._unwatch()
+        await work()
+
     def faults_since_reset(self) -> list[str]:
         """Those that it has reported while it was being reset, and will not report again."""
         return []

@@ -7,7 +7,7 @@ from ..alarm import now
 from ..errors import NoAck, TimingError
 from ..parse import addresses, values
 from ..parse.table import Table
-from ..pins import Board, Claim, EasyScalePin, Frame, Kind, Outcome, Timing
+from ..pins import Board, Claim, EasyScalePin, Frame, Kind, Outcome, Sent, Timing
 from .terminals import Driven, Host
 from .wiring import EasyScaleWiring
 
@@ -107,8 +107,31 @@ class EasyScale(Driven[EasyScaleWiring, EasyScalePin]):
             "allow real-time priority, lighten the interrupt load or use a UART."
         )
 
+    @property
+    def share_active(self) -> float:
+        return float(self._awake)
+
+    async def send_test_frame(self, level: int) -> Sent | None:
+        """Send a frame to another address, which changes nothing however late it is.
+
+        Returns None if the chip is shut down, as any frame would wake it.
+        """
+        if not self._awake:
+            return None
+        frame = self._encode(level, False)
+        # A stall can turn a 0 into a 1, but not back. So an address with an extra 1 stays wrong.
+        has_address_first = frame.exposed < len(frame.symbols)
+        symbols = frame.symbols.replace("0", "1", 1) if has_address_first else frame.harmless
+        sent = await self.pin.send(Frame(symbols, symbols, len(symbols)), wake=False)
+        if sent.left_low:
+            self._awake = False
+            self._host.restart()
+        else:
+            await asyncio.sleep(self.wiring.timing.resync_ns / 1e9)
+        return sent
+
     async def _send(self, frame: Frame, again: bool) -> list[Outcome]:
-        outcomes, left_low = await self.pin.send(frame, wake=not self._awake)
+        outcomes, left_low, *_ = await self.pin.send(frame, wake=not self._awake)
         self._awake = not left_low
         self._counts["frames_resent"] += len(outcomes) if again else len(outcomes) - 1
         for outcome in outcomes:

@@ -30,6 +30,12 @@ class Rail:
         self.guards_posted = asyncio.Event()
         self.guards_posted.set()
 
+    @property
+    def is_on_or_needed(self) -> bool:
+        return bool(self.pin and self.pin.active) or (
+            any(self._needs.values()) and not self._shorted
+        )
+
     @contextmanager
     def posting_a_guard(self) -> Iterator[None]:
         """Clear `guards_posted` meanwhile, as the supply would feed this chip's FETs too."""

@@ -83,6 +83,11 @@ class Driven(Terminal[W, P]):
     async def release(self) -> None:
         """Go to the state that turns the chip off."""
 
+    @property
+    @abstractmethod
+    def share_active(self) -> float:
+        """The share of the time for which its pin should now be active."""
+
     def statistics(self) -> dict[str, int]:
         return {}
 
@@ -91,6 +96,10 @@ class Switch(Driven[SwitchWiring, OutputPin]):
     @property
     def on(self) -> bool:
         return not self.wiring.address or self.pin.active
+
+    @property
+    def share_active(self) -> float:
+        return float(self.on)
 
     async def _request(self, board: Board, claim: Claim, adopt: bool) -> OutputPin:
         return await board.output(claim, adopt)
@@ -149,6 +158,10 @@ class Dimmer(Driven[DimmerWiring, PwmPin]):
     def running(self) -> bool:
         return self._pin is not None and self._pin.duty_ns > 0
 
+    @property
+    def share_active(self) -> float:
+        return self.pin.duty_ns / self.wiring.period_ns
+
     async def _request(self, board: Board, claim: Claim, adopt: bool) -> PwmPin:
         return await board.pwm(claim, self.wiring.period_ns)
 
@@ -168,6 +181,10 @@ class Device(Driven[DeviceWiring, KernelBacklight]):
     shown = Shown(0, False)  # as we last read or wrote it
     in_doubt = True  # a write that fails still leaves its value in the file
     awaits_panel = False  # leave bl_power off, for the panel's driver to switch on
+
+    @property
+    def share_active(self) -> float:
+        return self.shown.value / self.pin.most if self.shown.on else 0.0
 
     async def _request(self, board: Board, claim: Claim, adopt: bool) -> KernelBacklight:
         return await board.backlight(claim, self._host.on_written)

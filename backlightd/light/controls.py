@@ -1,6 +1,7 @@
 """The controls of a light: the values that people and programs set."""
 
 from ..memory import Entry
+from .curve import Output
 from .request import (
     Change,
     Exit,
@@ -11,6 +12,7 @@ from .request import (
     SetPower,
     SetZones,
     Suspend,
+    Trial,
 )
 
 
@@ -23,6 +25,7 @@ class Controls:
         self.power = True
         self.dim = 100.0
         self.suspended = False
+        self.trial: Output | None = None  # what a self-test shows instead
 
     def update(self, change: Change) -> None:
         """Store the value of a simple change, if it has one."""
@@ -36,8 +39,11 @@ class Controls:
             self.zones = change.zones
         elif isinstance(change, Suspend):
             self.suspended = change.suspended
-        elif isinstance(change, Exit) and change.drop_ceilings:
-            self.dim = 100.0
+        elif isinstance(change, Trial):
+            self.trial = None if change.percent is None else Output(change.percent, change.zones)
+        elif isinstance(change, Exit):
+            self.trial = None
+            self.dim = 100.0 if change.drop_ceilings else self.dim
 
     def snapshot(self) -> Entry:
         return {

@@ -39,6 +39,7 @@ STOPPING = HardwareError("The backlight is being shut down or reconfigured.")
 
 Ready = Callable[[], Awaitable[object]]
 Waiter = Callable[[BacklightError | None], None]
+Job = Callable[[], Awaitable[None]]
 
 
 class Ending(Enum):
@@ -73,6 +74,7 @@ class Driver:
         self._alarm = light.wake_driver
         self._backoff = Backoff()
         self._waiters: list[Waiter] = []
+        self._job: Job | None = None
         self._phase = Phase.CLOSED
         self._clear_after_reset = False
         self._ending: Ending | None = None
@@ -111,6 +113,11 @@ class Driver:
             waiter(STOPPING)
             return
         self._waiters.append(waiter)
+        self._alarm.ring()
+
+    def lend_chip(self, job: Job) -> None:
+        """Let a self-test's job use the chip in the next pass, if that can get the chip ready."""
+        self._job = job
         self._alarm.ring()
 
     def obstacle(self) -> BacklightError | None:
@@ -201,8 +208,9 @@ class Driver:
     async def _make_a_pass(self) -> float | None:
         """Bring the chip up to date, and answer those who wait. Return how long to sleep."""
         waiters, self._waiters = self._waiters, []
+        job, self._job = self._job, None
         self.busy_since = now()
-        error, delay_s = await self._attempt(urgent=bool(waiters or self._ending))
+        error, delay_s = await self._attempt(job, urgent=bool(waiters or self._ending))
         self.busy_since = None
         if self.light.protection.is_unconfirmed and self.chip.lit and not error:
             if not self._ending:
@@ -213,9 +221,15 @@ class Driver:
             waiter(STOPPING if self._ending is Ending.DARK else error)
         return delay_s
 
-    async def _attempt(self, urgent: bool) -> tuple[BacklightError | None, float | None]:
+    async def _attempt(
+        self, job: Job | None, urgent: bool
+    ) -> tuple[BacklightError | None, float | None]:
         """Return the error for those who wait, if any, and how long to sleep."""
         try:
+            if job and not self._ending:
+                await self._get_ready()
+                self._now_shows(UNKNOWN)  # so the level is written again after it
+                await job()
             while True:  # a guard may cut the chip off meanwhile
                 await self._get_ready()
                 delay_s = await self._follow_the_fade(urgent)

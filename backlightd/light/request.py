@@ -204,6 +204,17 @@ class Exit(Change):
         self.drop_ceilings = drop_ceilings
 
 
+class Trial(Change):
+    """Show this for a self-test, whatever the controls say. A `percent` of None ends that.
+
+    Only the thermal limit and a suspend still apply. Nothing of it is saved.
+    """
+
+    def __init__(self, percent: float | None, zones: Sequence[float] = ()) -> None:
+        self.percent, self.zones = percent, tuple(zones)
+        self.text = "ended its test" if percent is None else f"showed {percent:.3g}% as a test"
+
+
 class Recheck(Change):
     """Work the target out again, because time has passed or a rule has a new reading."""
 

@@ -31,6 +31,9 @@ class LightState:
     def target(self, in_use: bool = False) -> Output:
         """Work out the target, or with `in_use` what a touch would make it."""
         controls = self.controls
+        if controls.trial and not controls.suspended:
+            limits = [each.percent for each in self.ceilings.values() if each.protects_hardware]
+            return controls.trial._replace(brightness=min([controls.trial.brightness, *limits]))
         if not controls.power or controls.suspended:
             return Output(0.0, controls.zones)
         brightness = min(self.chosen, controls.dim)

@@ -53,7 +53,20 @@ static PyObject *py_stuck(PyObject *Py_UNUSED(self), PyObject *args)
 	return s.error ? fail(s.error) : PyBool_FromLong(stuck);
 }
 
+static PyObject *py_configure(PyObject *Py_UNUSED(self), PyObject *args)
+{
+	struct sense s = { 0 };
+
+	if (!PyArg_ParseTuple(args, "iK", &s.fd, &s.flags))
+		return NULL;
+	Py_BEGIN_ALLOW_THREADS
+	configure(&s, 0);
+	Py_END_ALLOW_THREADS
+	return s.error ? fail(s.error) : Py_NewRef(Py_None);
+}
+
 static PyMethodDef methods[] = {
+	{ "configure", py_configure, METH_VARARGS, NULL },
 	{ "wait", py_wait, METH_VARARGS, NULL },
 	{ "sample", py_sample, METH_VARARGS, NULL },
 	{ "stuck", py_stuck, METH_VARARGS, NULL },

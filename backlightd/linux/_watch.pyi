@@ -1,3 +1,6 @@
+def configure(fd: int, flags: int, /) -> None:
+    """Give an input that polarity and bias, and turn its interrupt off."""
+
 def wait(fd: int, cancel_fd: int, flags: int, active: bool, /) -> None:
     """Sleep until an input is in that state. `flags` are its polarity and bias, for the kernel."""
 

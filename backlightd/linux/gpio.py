@@ -105,6 +105,9 @@ class GpioOutput(DrivenGpio, OutputPin):
             await self.call(set_line, self.fd, True)
             self.is_on = True
 
+    async def read_back(self) -> bool:
+        return await self.call(get_line, self.fd)
+
     def allow_suspicion(self, allowed: bool) -> None:
         self.may_cut_early = allowed
         for guard in self.guards:

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, TypeVar, cast
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 SAMPLES = 400  # a standard error of 2.5% at worst
+PULL_SETTLES_S = 0.002  # 100 kΩ into a 4 nF filter needs about this long
 
 
 class GpioInput(LinuxPin, InputPin):
@@ -65,6 +67,20 @@ class GpioInput(LinuxPin, InputPin):
     async def sample(self) -> Reading:
         active, flips = await self.call(_watch.sample, self.fd, SAMPLES)
         return Reading(active / SAMPLES, flips / SAMPLES)
+
+    async def sample_pulled(self, up: bool) -> Reading:
+        if self._guard:
+            await self._guard.dismiss()
+        pulled = self.address._replace(bias="pull-up" if up else "pull-down")
+        try:
+            await self.call(self._configure, line_flags(pulled))
+            return await self.sample()
+        finally:
+            await self.call(self._configure, self._flags)
+
+    def _configure(self, flags: int) -> None:
+        _watch.configure(self.fd, flags)
+        time.sleep(PULL_SETTLES_S)
 
     async def stuck(self, within_s: float) -> bool:
         return await self._cancellable(_watch.stuck, self.fd, self._cancel, int(within_s * 1e9))

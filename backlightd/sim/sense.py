@@ -53,6 +53,12 @@ class SimInput(SimPin, InputPin):
         active = sum(self._random.random() < share for _ in range(count))
         return Reading(active / count, 2 * share * (1 - share))
 
+    async def sample_pulled(self, up: bool) -> Reading:
+        """A simulated wire has the pull-up that the manual draws, so the board's has no effect."""
+        if self._guard:
+            await cancel(self._guard)
+        return await self.sample()
+
     async def stuck(self, within_s: float) -> bool:
         with suppress(TimeoutError):
             async with asyncio.timeout(within_s):

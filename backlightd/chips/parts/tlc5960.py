@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from collections.abc import Awaitable, Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 
 from ...logs import log
@@ -109,6 +110,13 @@ class Tlc5960(Chip):
                     await asyncio.sleep(EN_S)
                     await step()
             self._code_changed(xflt.HEALTHY)  # Table 2: EN has cleared the chip's latches
+            await self._post_the_guard()
+
+    async def run_unwatched(self, work: Callable[[], Awaitable[None]]) -> None:
+        if self.lit or (self.supply and self.supply.rail.is_on_or_needed):
+            return
+        with self._holding_the_supply_back():
+            await super().run_unwatched(work)
             await self._post_the_guard()
 
     def faults_since_reset(self) -> list[str]:

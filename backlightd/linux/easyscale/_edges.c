@@ -72,6 +72,7 @@ struct line {
 	ns write; /* the part of a write in which the pin may change */
 	ns overhead; /* the rest of it */
 	ns longest_stall;
+	ns spare; /* by how much the high of the frame's tightest 0 was under its limit */
 };
 
 static ns least(ns a, ns b)
@@ -180,13 +181,15 @@ static ns long_for(const struct line *l, ns brief)
 
 static bool zero(struct line *l)
 {
-	ns low = long_for(l, l->pulse + 2 * l->write), low_min, low_max;
+	ns low = long_for(l, l->pulse + 2 * l->write), low_min, low_max, spare;
 
 	if (!rise_after(l, most(low, least(low + 2 * l->margin, ROOMY_LOW))))
 		return false;
 	low_min = low_at_least(l) - room_for_edges(l);
 	low_max = low_at_most(l);
-	return fall_after(l, l->pulse) <= low_min / 2 && low_max <= LONGEST;
+	spare = low_min / 2 - fall_after(l, l->pulse);
+	l->spare = least(l->spare, spare);
+	return spare >= 0 && low_max <= LONGEST;
 }
 
 /* However late, its high outlasts its low. So a stall can turn a 0 into a 1, but not back. */
@@ -290,6 +293,7 @@ static enum outcome burst(struct line *l, const struct frame *f, bool wake)
 	enum outcome outcome;
 
 	l->high = !wake;
+	l->spare = LONGEST;
 	calibrate(l);
 	if (!wake)
 		fall_after(l, SHORTEST);
@@ -343,7 +347,8 @@ static PyObject *py_send(PyObject *Py_UNUSED(self), PyObject *args)
 	Py_END_ALLOW_THREADS
 	if (l.error)
 		return fail(l.error);
-	return Py_BuildValue("y#NL", outcomes, tries, PyBool_FromLong(l.asleep), l.longest_stall);
+	return Py_BuildValue("y#NLL", outcomes, tries, PyBool_FromLong(l.asleep), l.longest_stall,
+			     l.spare);
 }
 
 static PyObject *py_time_write(PyObject *Py_UNUSED(self), PyObject *args)

@@ -1,9 +1,9 @@
 def send(
     fd: int, frame: tuple[str, str, int], wake: bool, ack: bool, ns: tuple[int, int, int, int], /
-) -> tuple[bytes, bool, int]:
+) -> tuple[bytes, bool, int, int]:
     """`ns` is the pulse, the margin, the margin for a resend, and the idle time before one.
 
-    Returns each try's pins.Outcome, whether the line was left low, and the longest stall seen.
+    Returns the fields of pins.Sent, with a byte for each try's outcome.
     """
 
 def time_write(fd: int, /) -> int:

@@ -45,11 +45,11 @@ class GpioWriter(DrivenGpio, EasyScalePin):
         pace, ack = self._pace, self.address.open_drain
         margin_ns = MOST_MARGIN_NS if wake else pace.margin_ns  # a late waking frame is a blink
         times_ns = (pace.pulse_ns, margin_ns, MOST_MARGIN_NS, self._resync_ns)
-        outcomes, left_low, stall_ns = await self.call(
+        outcomes, left_low, stall_ns, spare_ns = await self.call(
             _edges.send, self.fd, frame, wake, ack, times_ns, thread=THREAD
         )
         pace.learn(stall_ns)
-        return Sent([Outcome(each) for each in outcomes], left_low)
+        return Sent([Outcome(each) for each in outcomes], left_low, stall_ns, spare_ns)
 
     async def hold_low(self) -> None:
         await self.call(set_line, self.fd, False)

@@ -153,6 +153,9 @@ class Ambient(Rule[AmbientSettings]):
             return
         self._failing = False
         self.light.clear_notice("light sensor")
+        if self.light.controls.trial:  # the sensor may see the self-test's light
+            self._steady.forget_readings()
+            return
         if reading == math.inf:  # it is saturated
             reading = max(FULL_SUN_LUX, self.settings.points[-1][0])
         if not self._take_as_own_light(reading) and self._steady.add(reading):

@@ -1,0 +1,79 @@
+"""Answers the calls of `backlightd selftest`, and gives each backlight to one tester at a time.
+
+The interface is not public. Both of its ends are ours, so its answers are simply JSON.
+"""
+
+import asyncio
+import json
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from ..alarm import spawn
+from ..errors import BacklightError
+from ..light.driver import Driver
+from ..light.request import Source
+
+if TYPE_CHECKING:  # it is loaded at the first self-test
+    from ..light.tester import Tester
+
+# The method of Tester that answers each call.
+MEMBERS = {
+    "Describe": "describe",
+    "Show": "show",
+    "ReadWire": "read_wire",
+    "ReadLux": "read_lux",
+    "ReadFaultLines": "read_fault_lines",
+    "SendTestFrames": "send_test_frames",
+    "ExpectShort": "expect_short",
+    "End": "end",
+}
+
+
+class SelfTests:
+    """The self-tests that are running. Each lasts until its caller leaves the bus."""
+
+    def __init__(self) -> None:
+        self._testers: dict[Driver, tuple[str, Tester]] = {}  # with its caller
+        self._answering: dict[Driver, asyncio.Task[None]] = {}
+
+    def handle(
+        self,
+        driver: Driver,
+        source: Source,
+        member: str,
+        args: list[Any],
+        answer: Callable[[str], None],
+        refuse: Callable[[BacklightError], None],
+    ) -> None:
+        """Start on a call, whose first argument is the caller's name on the bus."""
+        from ..light.tester import Tester
+
+        caller, *args = args
+        owner, tester = self._testers.get(driver) or (caller, Tester(driver, source))
+        if owner != caller or driver in self._answering:
+            name = driver.light.name
+            raise BacklightError(f"{name} is being tested already; wait until that has ended.")
+        self._testers[driver] = caller, tester
+
+        async def work() -> None:
+            try:
+                answer(json.dumps(await getattr(tester, MEMBERS[member])(*args)))
+            except BacklightError as error:
+                refuse(error)
+            finally:
+                del self._answering[driver]
+
+        self._answering[driver] = spawn(work())
+
+    def caller_left(self, caller: str) -> None:
+        """Put back whatever that caller's tests have changed."""
+        for driver, (owner, tester) in list(self._testers.items()):
+            if owner == caller:
+                del self._testers[driver]
+                tester.put_back()
+                tester.close()
+
+    def forget(self, driver: Driver) -> None:
+        """Drop the test of a backlight that has been removed."""
+        if driver in self._testers:
+            self._testers.pop(driver)[1].close()

@@ -1,0 +1,187 @@
+"""The daemon's half of a self-test: it shows levels and takes readings, and judges nothing.
+
+A test never writes to the controls that users set, so it has nothing to restore and changes nothing
+that is saved. Its level is a `Trial`, which stands in front of those controls. A trial ends when
+the caller says so, when the caller leaves the bus, or TRIAL_TIMEOUT_S after it was shown. So a
+test that is killed or frozen cannot leave a screen dark.
+
+Work that needs the chip's pins is lent the chip by the driver, which writes the level again after.
+"""
+
+import asyncio
+from contextlib import suppress
+from typing import Any
+
+from .. import __version__
+from ..alarm import Timer, now
+from ..chips.easyscale import EasyScale
+from ..chips.scale import Setpoint
+from ..chips.terminals import Sense, Switch
+from ..errors import BacklightError, Faulted, InvalidValue
+from ..measurements import Description, FaultLines, LineLevels, TestFrame, Wire
+from ..pins import Outcome, Reading
+from .driver import Driver, Job
+from .protection import LASTING, settings_digest
+from .request import Request, Source, Trial, check_range
+
+TRIAL_TIMEOUT_S = 10.0
+FRAMES_IN_A_CALL = 25  # few enough that the thermal limit does not have to wait for them
+LINES_SETTLE_S = 0.1  # after the chip is switched, if `blanking` is no longer
+LATE = (Outcome.ABANDONED, Outcome.SPOILED)
+
+
+class Tester:
+    """Carries out one caller's test of one backlight. Make one call at a time."""
+
+    def __init__(self, driver: Driver, source: Source) -> None:
+        self._driver, self._light, self._chip = driver, driver.light, driver.chip
+        self._source = source
+        self._timeout = Timer(self._end_the_trial)
+        self._expects_short = False
+        self._closed = False
+
+    async def describe(self) -> Description:
+        doubts = [doubt for pin in self._chip.open_pins for doubt in pin.doubts]
+        return Description(__version__, settings_digest(self._light.settings), doubts)
+
+    async def show(self, percent: float, zones: list[float]) -> None:
+        """Show a brightness, with every zone at full unless `zones` gives their shares."""
+        count = self._light.settings.wiring.zones
+        if len(zones) not in (0, count):
+            raise InvalidValue(f"Zones takes {count} value(s) here, not {len(zones)}.")
+        for value in (percent, *zones):
+            check_range("A percentage", value, 0, 100)
+        if not self._closed:
+            self._light.submit(Request(self._source, Trial(percent, zones or [100.0] * count)))
+            self._timeout.set(now() + TRIAL_TIMEOUT_S)
+        await self._applied()
+
+    async def read_wire(self) -> Wire:
+        light, chip, level = self._light, self._chip, self._driver.wire_level
+        wired = [each for each in (chip.supply, *chip.sequence) if each and each.wiring.address]
+        active = {each.wiring.key: each.share_active for each in wired}
+        switches = [each for each in wired if isinstance(each, Switch)]
+        read_back = {each.wiring.key: await each.pin.read_back() for each in switches}
+        return Wire(level, light.curve.scale.current(max(0, level)), active, read_back)
+
+    async def read_lux(self) -> float:
+        """Read the light sensor of the `ambient` table, with no filter."""
+        rule: Any = self._light.rules.get("ambient")
+        if not rule:
+            raise InvalidValue(f"{self._light.name} has no light sensor.")
+        return float(await rule.board.lux(rule.settings.sensor))
+
+    async def read_fault_lines(self) -> FaultLines:
+        """Read each fault line with the chip off, and then with it at its dimmest.
+
+        The chip is lit even while it waits for a retry, as a miswired line would never let it be.
+        It is not lit if a shorted FET has cut its supply.
+        """
+        chip, lines = self._chip, FaultLines({}, {})
+        blanking_s = [sense.wiring.blanking_s for sense in chip.senses.values()]
+        dimmest = Setpoint(self._light.curve.scale.lowest, (1.0,) * chip.wiring.zones)
+
+        async def job() -> None:
+            await chip.shut_down()
+            await chip.rest()
+            await asyncio.sleep(LINES_SETTLE_S)
+            lines.off.update(await self._read_the_lines())
+            is_cut_off = any(kind in LASTING for kind in self._light.protection.active)
+            if not (is_cut_off or self._light.controls.suspended):
+                await chip.light(dimmest)
+                await asyncio.sleep(max([LINES_SETTLE_S, *blanking_s]))
+                lines.on.update(await self._read_the_lines())
+
+        await self._with_the_chip(job)
+        return lines
+
+    async def _read_the_lines(self) -> dict[str, LineLevels]:
+        senses = self._chip.senses
+        found = {
+            key: LineLevels(_high(each, await each.pin.sample())) for key, each in senses.items()
+        }
+
+        async def pull_each_both_ways() -> None:
+            for key, sense in senses.items():
+                # With no `bias` the last pull stays. So end on the one that gives the level found.
+                high = found[key].high
+                order = (False, True) if high > 0.5 else (True, False)
+                pulled = {up: _high(sense, await sense.pin.sample_pulled(up)) for up in order}
+                found[key] = LineLevels(high, pulled[True], pulled[False])
+
+        await self._chip.run_unwatched(pull_each_both_ways)
+        return found
+
+    async def send_test_frames(self) -> list[TestFrame]:
+        """Send frames that a lit chip ignores, and then its level again. It must be lit."""
+        frames: list[TestFrame] = []
+        terminals = [each for each in self._chip.sequence if isinstance(each, EasyScale)]
+        if not terminals:
+            raise InvalidValue(f"{self._light.name} is not dimmed by EasyScale.")
+
+        async def job() -> None:
+            for _ in range(FRAMES_IN_A_CALL):
+                if sent := await terminals[0].send_test_frame(self._chip.wiring.scale.lowest):
+                    tries, arrived = len(sent.outcomes), sent.outcomes[-1] not in LATE
+                    frames.append(
+                        TestFrame(tries, arrived, sent.left_low, sent.stall_ns, sent.spare_ns)
+                    )
+
+        await self._with_the_chip(job)
+        return frames
+
+    async def expect_short(self) -> None:
+        """Note that the person will ground XFLT, so that `put_back` clears the latch."""
+        if self._light.protection.fet_short:
+            raise Faulted("A short is latched already, and a test must not clear it.")
+        self._expects_short = True
+
+    async def end(self) -> None:
+        """Put everything back, and wait until the wire shows that."""
+        self.put_back()
+        with suppress(BacklightError):  # a fault that is still there shows in Faults
+            await self._applied()
+
+    def put_back(self) -> None:
+        """End the trial, and clear a short that was asked for. A real one latches again."""
+        self._end_the_trial()
+        if self._expects_short and self._light.protection.fet_short:
+            self._driver.clear_faults(self._source)
+        self._expects_short = False
+
+    def close(self) -> None:
+        self._closed = True
+        self._timeout.cancel()
+
+    def _end_the_trial(self) -> None:
+        self._timeout.cancel()
+        if self._light.controls.trial:
+            self._light.submit(Request(self._source, Trial(None)))
+
+    async def _applied(self) -> None:
+        done: asyncio.Future[BacklightError | None] = asyncio.get_running_loop().create_future()
+        self._driver.when_applied(done.set_result)
+        if error := await done:
+            raise error
+
+    async def _with_the_chip(self, job: Job) -> None:
+        """Run a job in the driver's task. Raise the driver's error only if the job did not end."""
+        ended = False
+
+        async def whole_job() -> None:
+            nonlocal ended
+            await job()
+            ended = True
+
+        self._driver.lend_chip(whole_job)
+        try:
+            await self._applied()
+        except BacklightError:
+            if not ended:
+                raise
+
+
+def _high(sense: Sense, reading: Reading) -> float:
+    """The share of the samples that were high."""
+    is_active_low = sense.wiring.address and sense.wiring.address.active_low
+    return 1 - reading.active if is_active_low else reading.active
