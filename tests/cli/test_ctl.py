@@ -27,6 +27,26 @@ def test_set_get_on_off(start):
     assert daemon.ctl("auto").stdout == "off\n"
 
 
+def test_level(start):
+    daemon = start(toml(a=PANEL | {"max_level": 300}), "--simulate")
+    for level in (1, 300, 0, 77):
+        daemon.ctl("level", level)
+        assert (daemon.ctl("level").stdout, daemon["a"].call("GetWireLevel")) == (
+            f"{level}\n",
+            level,
+        )
+    for value, words in (
+        ("301", "0 to 300"),
+        ("40%", "use set"),
+        ("-1", "whole"),
+        ("1 2", "whole"),
+    ):
+        done = daemon.ctl("level", *value.split(), check=False)
+        assert (done.returncode, daemon["a"].Level) == (2, 77) and words in done.stderr
+    daemon.ctl("dim", "10")
+    assert "limited to 10%" in daemon.ctl("level", "200").stderr
+
+
 def test_auto_and_notices(start):
     ambient = {"sensor": "als", "points": [[0, 1], [1e5, 2]]}
     daemon = start(toml(a=TV | {"ambient": ambient}), "--simulate")

@@ -160,6 +160,8 @@ def _change(client: Client, name: str, request: Request) -> None:
             else:
                 method = "StepBrightness" if value.is_step else "ShowBrightness"
             client.call(name, method, "du", value.percent, fade_ms)
+        case "level":
+            client.call(name, "SetLevel", "uu", value, fade_ms)
         case "on" | "off":
             client.call(name, "SetPower", "bu", request.command == "on", fade_ms)
         case "toggle":
@@ -184,6 +186,8 @@ def _expectation(request: Request) -> Literal["a level", "light", ""]:
     """What whoever gave this command expects to see, if anything."""
     match request.command:
         case "set" if not request.no_wake and (request.value.percent or request.value.is_step):
+            return "a level"
+        case "level" if request.value:
             return "a level"
         case "on" | "toggle" | "undim" | "wake":
             return "light"

@@ -17,6 +17,7 @@ Commands:
   list              one line for each backlight
   get, max          the brightness, or its highest value: 100
   set VALUE         40 or 40% to set; +5%, 5%+, -5% or 5%- to step
+  level [N]         the brightness in the chip's own steps
   on, off, toggle   switch the light, keeping the brightness
   dim VALUE, undim  hold the light down for a while, keeping the brightness
   zones [VALUES]    each zone's share of the light, 0 to 100
@@ -31,7 +32,7 @@ Commands:
   help              this text"""
 
 FOR_ALL = ("status", "list", "watch", "history", "faults", "inhibit")  # unless some are named
-FADING = ("set", "on", "off", "toggle", "dim", "undim", "zones", "wake")
+FADING = ("set", "level", "on", "off", "toggle", "dim", "undim", "zones", "wake")
 COMMANDS = (*FOR_ALL, *FADING, "get", "max", "auto", "sleep", "clear", "info", "help")
 TAKE_A_VALUE = ("-d", "-D", "--device", "--fade")
 
@@ -165,6 +166,14 @@ def _dim(words: list[str]) -> float:
     return values.percent(text)
 
 
+def _level(words: list[str]) -> int | None:
+    if not words:
+        return None
+    if not re.fullmatch(r"[0-9]{1,9}", " ".join(words)):
+        raise ValueError("level takes one whole number, such as 12; for a percentage, use set")
+    return int(words[0])
+
+
 def _zones(words: list[str]) -> list[float] | None:
     text = re.sub(r" +%", "%", " ".join(words)).replace(", ", " ")
     if "," in text:
@@ -184,6 +193,7 @@ def _program(words: list[str]) -> list[str]:
 
 READERS: dict[str, Callable[[list[str]], object]] = {
     "set": _brightness,
+    "level": _level,
     "dim": _dim,
     "zones": _zones,
     "auto": _auto,

@@ -14,6 +14,7 @@ CAUSES = {
     "idle": "it is idle or asleep; touch it, or run: backlightctl wake",
     "schedule": "the schedule says so; to override that, run: backlightctl set 50",
     "display": "its display is off; switch the display on",
+    "selftest": "it is being tested; that ends by itself",
 }
 UNTIL_THE_NEXT_ENTRY = "until the schedule's next entry"
 WIRE_WORDS = {0: "dark", -1: "not known"}
@@ -38,6 +39,7 @@ def answer(light: Properties, command: str) -> str | None:
     answers = {
         "get": percent(light["Brightness"]),
         "max": "100",
+        "level": str(light["Level"]),
         "auto": "on" if light["AutoBrightness"] else "off",
         "zones": " ".join(percent(zone) for zone in light["Zones"]),
     }
