@@ -65,6 +65,13 @@ class Terminal:
         self.questions.append(found[1].strip())
         return self.questions[-1]
 
+    def until(self, words):
+        """Read on until the program has printed those words."""
+        deadline = time.monotonic() + PATIENCE_S
+        while words not in self.text[self._answered :]:
+            assert select.select([self._master], [], [], deadline - time.monotonic())[0]
+            self._seen += os.read(self._master, 4096)
+
     def type(self, keys):
         os.write(self._master, keys.encode() + b"\n" * (keys not in (CTRL_C, CTRL_D)))
 

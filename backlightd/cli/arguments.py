@@ -74,6 +74,20 @@ COMMANDS = {
         {"--config FILE": EITHER_FILE},
         FILE,
     ),
+    "selftest": Command(
+        "test the real wiring, one signal at a time",
+        "Tests the board's real wiring through the running service, and puts the light back "
+        "afterwards. Each step passes, fails or is not verified. It exits with 1 if a step "
+        "failed. Run it with sudo.",
+        {
+            "--yes": "ask nothing",
+            "--json": "print a report, with the versions, the board and the configuration",
+            "--probe GPIO": "measure the driven pins, through a jumper to this spare GPIO",
+            "--config FILE": f"the file that the service runs; default: {CONFIG}",
+            "--session": "find the daemon on the session bus",
+        },
+        Argument("NAME", "name", "the backlight to test; default: all"),
+    ),
     "pins": Command(
         "draw the header, with the configuration's wiring on it",
         "Draws a Raspberry Pi's header with the wiring on it, or lists another board's pins.",

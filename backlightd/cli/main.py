@@ -40,6 +40,11 @@ def _dispatch(args: Options) -> int:
             from .admin.doctor import doctor
 
             return doctor(*_files(args.config))
+        case "selftest":
+            from .selftest import SelfTestOptions, selftest
+
+            flags = args.yes, args.json, args.probe, args.session
+            return selftest(SelfTestOptions(args.config or CONFIG, args.name, *flags))
         case "pins":
             from ..config import Config, load
             from .admin.pins import pins

@@ -6,4 +6,6 @@ class Options:
     state_dir: str | None = None
     vcd: str | None = None
     root: str | None = None
-    session = simulate = quiet = desktop = yes = print = False
+    name: str | None = None
+    probe: str | None = None
+    session = json = simulate = quiet = desktop = yes = print = False

@@ -19,9 +19,9 @@ from terminal import CTRL_C, CTRL_D, Terminal
 
 from backlightd import config
 from backlightd.chips import CHIPS
-from backlightd.cli import main, setup
+from backlightd.cli import dialogue, main, setup
 from backlightd.cli.admin import check, pins
-from backlightd.cli.setup import boot, dialogue, dimmest, lamps, service
+from backlightd.cli.setup import boot, dimmest, lamps, service
 
 every_model = pytest.mark.parametrize("model", MODELS)
 SAMPLE = (REPO / "etc/backlightd.toml").read_text()

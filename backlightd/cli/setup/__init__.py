@@ -15,12 +15,12 @@ from ...pins import Kind
 from .. import CONFIG, INTERRUPTED, MQTT_CONFIG, USAGE, complain, write
 from ..admin.doctor import INSTALL, is_installed
 from ..admin.system import DATA, has_systemd, run
+from ..dialogue import Dialogue
+from ..interruptions import Interruptions
 from . import boot, broker, changes, dimmest, display, rules, service, wiring
 from .changes import Change, Made
-from .dialogue import Dialogue
 from .draft import Draft
 from .free_pins import FreePins
-from .interruptions import Interruptions
 
 PREAMBLE = """\
 # backlightd check explains this file, and man backlightd.toml has every key.

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from ..dialogue import Dialogue
 from .changes import Change
-from .dialogue import Dialogue
 
 CONFIG_TXT = (Path("/boot/firmware/config.txt"), Path("/boot/config.txt"))
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from ...errors import BacklightError
 from ...mqtt.settings import load, read_password
+from ..dialogue import Dialogue
 from .changes import PRIVATE, Change
-from .dialogue import Dialogue
 from .draft import line
 
 NONE = "none"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ...errors import BacklightError, reason
-from .dialogue import Dialogue
+from ..dialogue import Dialogue
 from .draft import Draft, line
 from .lamps import Lamp, lamp_for, served
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from ...errors import HardwareError
 from ...linux import backlight, display, sysfs
 from ..admin import placeholder
-from .dialogue import Dialogue
+from ..dialogue import Dialogue
 from .draft import Draft, line
 
 # Connectors of panels that are built in. A monitor's has nothing to do with this backlight.

@@ -7,7 +7,7 @@ from ...errors import HardwareError
 from ...linux import sensors
 from ...linux.find import input as inputs
 from ...linux.input.node import Node
-from .dialogue import Dialogue
+from ..dialogue import Dialogue
 from .draft import Draft, line, number_or_text
 
 POINTS = [[0, 10], [100, 50], [1000, 100]]

@@ -3,7 +3,7 @@
 from ...chips import CHIPS, chip_class, is_part
 from ...linux.find import raspberry_pi
 from ..admin.pins import picture
-from .dialogue import Dialogue
+from ..dialogue import Dialogue
 from .draft import Draft, line
 from .free_pins import FreePins
 

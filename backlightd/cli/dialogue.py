@@ -8,8 +8,8 @@ from contextlib import suppress
 from getpass import getpass
 from typing import TypeVar
 
-from ...errors import BacklightError, printable
-from .. import write
+from ..errors import BacklightError, printable
+from . import write
 from .interruptions import Interruptions
 
 T = TypeVar("T")
@@ -53,6 +53,20 @@ class Dialogue:
 
     def confirm(self, question: str, default: bool) -> bool:
         return self.ask(f"{question} (y/n)", "y" if default else "n", _yes_or_no)
+
+    def confirm_or_skip(self, question: str) -> bool | None:
+        """Enter gives None, so that nothing is confirmed by a person who did not look."""
+        _forget_what_was_typed()
+
+        def take(answer: str) -> bool | None:
+            return None if answer.lower() in ("s", "skip") else _yes_or_no(answer)
+
+        return self.ask(f"{question} (y/n)", "skip", take)
+
+    def pause(self, seconds: float) -> None:
+        """Wait, unless an interruption comes."""
+        select.select([self.interruptions], [], [], seconds)
+        self.interruptions.check()
 
     def choose(self, question: str, options: Mapping[str, str], default: str) -> str:
         """By its number or its name. Each option has a description, which may be empty."""

@@ -1,4 +1,4 @@
-"""Every signal that would end `setup` is taken as Ctrl-C, but only while it waits.
+"""Takes every signal that would end a command as Ctrl-C, but only while the command waits.
 
 Raised at any other moment, it could break into the code that brings the light back.
 """

@@ -1,0 +1,127 @@
+"""`backlightd selftest`: tests the real wiring through the running service, one signal at a time.
+
+The daemon shows the levels and takes the readings (`light/tester.py`). Each file here judges one
+kind of signal, and returns steps that have passed, have failed or are not verified.
+"""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from typing import NamedTuple
+
+from ... import config
+from ...bus.client import Client
+from ...chips import chip_class, title
+from ...chips.wiring import EasyScaleWiring
+from ...errors import BacklightError, ConfigError, InvalidValue, listing
+from ...linux.probe import Probe
+from ...parse import addresses
+from ...parse.file import read_toml
+from .. import FAILED, USAGE, complain
+from ..dialogue import Dialogue
+from ..interruptions import Interruptions
+from ..remote_tester import RemoteTester
+from . import easyscale, fault_lines, guard, light, service
+from .probe import probe_pins
+from .report import Report
+from .step import Step, Subject
+
+
+class SelfTestOptions(NamedTuple):
+    """The command line."""
+
+    path: str  # of the configuration
+    name: str | None
+    yes: bool
+    as_json: bool
+    probe: str | None
+    session: bool
+
+
+def selftest(options: SelfTestOptions) -> int:
+    """Test the backlights, and return the exit code."""
+    if not (options.yes or os.isatty(0)):
+        complain("backlightd", "there is no terminal to ask on; use --yes to ask nothing")
+        return USAGE
+    report = Report(options.as_json, attended=not options.yes)
+    try:
+        _test(options, report)
+    except InvalidValue as error:
+        complain("backlightd", error)
+        return USAGE
+    except BacklightError as error:
+        name = "configuration" if isinstance(error, ConfigError) else "service"
+        report.add(None, Step(name, "failed", "; ".join(error.args)))
+    report.finish()
+    return FAILED if report.has_failed else 0
+
+
+def _test(options: SelfTestOptions, report: Report) -> None:
+    data, lines = read_toml(options.path)
+    chosen = _choose(config.parse(data, options.path, lines), options)
+    report.configuration = data  # only a valid one, whose keys are known to hold no secret
+    talk = Dialogue(not options.yes, on_stderr=options.as_json, interruptions=Interruptions())
+    with ExitStack() as stack:
+        probe = stack.enter_context(closing(_open_probe(options.probe))) if options.probe else None
+        client = stack.enter_context(closing(Client(options.session, autostart=False)))
+        served = client.backlights()
+        for settings in chosen:
+            name = settings.name
+            report.heading(f"{name}: {title(settings.light.chip)}")
+            if name not in served:
+                observed = "The service does not have this backlight."
+                report.add(name, Step("pins", "failed", observed, service.RESTART))
+                continue
+            subject = Subject(settings, RemoteTester(client, name), talk)
+            for step in _steps(subject, probe):
+                report.add(name, step)
+            subject.tester.end()
+
+
+def _choose(configuration: config.Config, options: SelfTestOptions) -> list[config.Settings]:
+    backlights = list(configuration.backlights)
+    there_are = listing(each.name for each in backlights)
+    if not backlights:
+        raise ConfigError(f"{options.path} has no backlight; run: sudo backlightd setup")
+    if options.name:
+        alike = [each for each in backlights if each.name.lower() == options.name.lower()]
+        backlights = [each for each in alike if each.name == options.name] or alike
+        if len(backlights) != 1:
+            raise InvalidValue(f"there is no backlight {options.name}; there are: {there_are}")
+    if options.probe and len(backlights) > 1:
+        raise InvalidValue(f"--probe tests one backlight; name one of: {there_are}")
+    return backlights
+
+
+def _open_probe(name: str) -> Probe:
+    try:
+        return Probe(addresses.gpio(name))
+    except (ValueError, BacklightError) as error:
+        raise InvalidValue(f"--probe: {error}") from None
+
+
+def _steps(subject: Subject, probe: Probe | None) -> Iterator[Step]:
+    """Run the steps that apply to this wiring, from the pins outwards to the light."""
+    wiring, lines = subject.wiring, []
+    yield (pins := service.pins(subject))
+    if pins.result == "failed":
+        return
+    yield from service.priority(subject)
+    if wiring.senses:
+        yield from (lines := fault_lines.steps(subject))
+    elif "fault" in chip_class(subject.settings.light.chip).keys:
+        advice = "Wire the chip's fault output to a GPIO, and name that as fault."
+        yield Step("faults", "not verified", "No fault line is wired.", advice)
+    lines_work = bool(lines) and all(step.result != "failed" for step in lines)
+    if lines_work:
+        yield service.faults(subject)
+    elif lines:  # what the daemon has made of a miswired line would only blame the LEDs
+        yield Step("faults", "not verified", "A fault line has failed, so mend that first.")
+    for terminal in wiring.sequence:
+        if isinstance(terminal, EasyScaleWiring):
+            yield from easyscale.steps(subject, terminal)
+    if probe:
+        yield from probe_pins(subject, probe)
+    yield from light.steps(subject)
+    if lines_work and subject.settings.light.chip == "tlc5960":
+        yield from guard.steps(subject)

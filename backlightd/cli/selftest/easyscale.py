@@ -1,0 +1,82 @@
+"""Measures the timing of EasyScale frames on this board, and whether the chip hears them."""
+
+from statistics import median
+
+from ...chips.wiring import EasyScaleWiring
+from ...measurements import TestFrame
+from ...pins import Kind
+from .step import HALF, Step, Subject
+
+BATCHES = 12  # of 25 test frames, each followed by one real frame
+MOST_RESENT = 0.1  # as a share of the frames; a few resends are normal and do no harm
+TIMING, HEARING = "EasyScale timing", "EasyScale acknowledge"
+
+
+def steps(subject: Subject, terminal: EasyScaleWiring) -> list[Step]:
+    """Return a step for the timing, and one for the acknowledge."""
+    tester, frames = subject.tester, []
+    problem, before = subject.show(HALF), tester.statistics()
+    for _ in range(BATCHES):
+        frames += tester.send_test_frames()
+        problem = subject.show(HALF) or problem  # which also keeps the trial from timing out
+    after = tester.statistics()
+    sent, heard = (after[key] - before[key] for key in ("frames_sent", "frames_acknowledged"))
+    return [_timing(terminal, frames, problem), _hearing(subject, terminal, sent, heard, problem)]
+
+
+def _timing(terminal: EasyScaleWiring, frames: list[TestFrame], problem: str) -> Step:
+    if not frames:
+        return Step(TIMING, "not verified", f"No frame could be sent. {problem}".strip())
+    resent = sum(frame.tries > 1 or not frame.arrived for frame in frames)
+    restarts = sum(frame.restarted for frame in frames)
+    measured: dict[str, object] = {"frames": len(frames), "resent": resent, "restarts": restarts}
+    spares_us = [f.spare_ns / 1000 for f in frames if f.arrived and f.spare_ns is not None]
+    stalls_us = [frame.stall_ns / 1000 for frame in frames if frame.stall_ns is not None]
+    if not stalls_us:
+        is_uart = terminal.address and terminal.address.kind is Kind.UART
+        timer = "The UART timed them" if is_uart else "They were simulated"
+        observed = f"{len(frames)} frames were sent. {timer}, so no edge was measured."
+        advice = "To see them, capture the line with a logic analyser."
+        return Step(TIMING, "not verified", observed, advice, measured)
+
+    measured["longest_stall_us"] = max(stalls_us)
+    observed = f"{resent} of {len(frames)} frames were resent."
+    if spares_us:
+        measured |= {"margin_us": median(spares_us), "least_margin_us": min(spares_us)}
+        observed += (
+            f" The margin was {median(spares_us):.1f} µs, and {min(spares_us):.1f} at least."
+        )
+    observed += f" The longest stall was {max(stalls_us):.1f} µs."
+    use_a_uart = 'use a UART, such as easyscale = "/dev/ttyAMA0"'
+    if restarts:
+        advice = (
+            f"A stall of 2 ms restarts the chip, which blinks. Find its cause, or {use_a_uart}."
+        )
+        return Step(TIMING, "failed", observed, advice, measured)
+    if resent > MOST_RESENT * len(frames):
+        advice = f'Raise pulse, for example to "20 µs", lighten the interrupts, or {use_a_uart}.'
+        return Step(TIMING, "failed", observed, advice, measured)
+    return Step(TIMING, "passed", observed, measured=measured)
+
+
+def _hearing(
+    subject: Subject, terminal: EasyScaleWiring, sent: int, heard: int, problem: str
+) -> Step:
+    if not terminal.ack:
+        advice = (
+            "To verify it, wire a GPIO straight to the chip with a 15 kΩ pull-up, and write "
+            "ack = true. A panel that dims in the light steps also shows that the chip hears."
+        )
+        return Step(HEARING, "not verified", "Without ack the chip does not answer.", advice)
+    measured = {"frames": sent, "acknowledged": heard}
+    observed = f"The chip acknowledged {heard} of {sent} frames. {problem}".strip()
+    if sent and heard == sent and not problem:
+        return Step(HEARING, "passed", observed, measured=measured)
+    if heard:
+        advice = 'Its edges may be too slow. Shorten the wire, or raise pulse, to "20 µs" say.'
+    else:
+        advice = (
+            "The chip is missing or has no power, chip names another part, or pins are swapped. "
+            f"Check {subject.driven_keys}."
+        )
+    return Step(HEARING, "failed", observed, advice, measured)

@@ -1,0 +1,76 @@
+"""A spare GPIO that the self-test uses to measure another pin. Everything here blocks."""
+
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from gpiod.line import Direction, Edge
+
+from ..errors import HardwareError
+from ..pins import Address, Claim, Kind
+from . import _watch, sysfs
+from .find import gpio, pwm, raspberry_pi, uart
+from .gpio import line_settings, request_line
+from .pin import failure
+
+SAMPLES = 30_000  # at random moments, over about 0.2 s
+
+
+def is_on_the_processor(address: Address) -> bool:
+    """Whether a pin is the processor's own. One behind I2C, SPI or USB may swing to 5 V."""
+    if address.kind is Kind.GPIO:
+        device = sysfs.ROOT / "bus/gpio/devices" / Path(gpio.find(address.name).path).name
+    elif address.kind is Kind.PWM:
+        device = pwm.find(address.name).controller.path
+    elif address.kind is Kind.UART:
+        device = uart.folder(address.name)
+    else:
+        return False
+    path = os.path.relpath(device.resolve(), sysfs.ROOT / "devices")
+    is_on_a_bus = re.search(r"/(i2c-|spi|usb)[0-9]+/", path)
+    return path.startswith(("platform/", "soc")) and not is_on_a_bus
+
+
+class Probe:
+    """The spare GPIO, as an input. Raises HardwareError if the line cannot be spared."""
+
+    def __init__(self, address: Address) -> None:
+        self.address = address
+        line = gpio.find(address.name)
+        # Requesting a pin that is muxed to a device would take it away until the next boot.
+        if line.pi_gpio in raspberry_pi.taken_gpios():
+            raise HardwareError(f"{address.name} belongs to another device; use a free GPIO.")
+        if not is_on_the_processor(address):
+            raise HardwareError(f"{address.name} is too slow; use one of the processor's GPIOs.")
+        self._offset = line.offset
+        claim = Claim(address, "backlightd selftest", on_lost=lambda error: None)
+        try:
+            self._request = request_line(claim, line, line_settings(address, Direction.INPUT))
+        except OSError as error:
+            raise failure(address, error) from None
+
+    def close(self) -> None:
+        self._request.release()
+
+    def share_high(self, bias: str) -> float:
+        """Measure the share of the time for which the line is high, under that bias."""
+        self._configure(bias)
+        high, _ = _watch.sample(self._request.fd, SAMPLES)
+        return high / SAMPLES
+
+    def sees_edges(self, during: Callable[[], object]) -> bool:
+        """Whether the line falls during a call. Only for a steady line, as it uses an interrupt."""
+        self._configure("pull-down", Edge.FALLING)
+        try:
+            while self._request.wait_edge_events(0):
+                self._request.read_edge_events()
+            during()
+            return self._request.wait_edge_events(0)
+        finally:
+            self._configure("pull-down")
+
+    def _configure(self, bias: str, edge: Edge = Edge.NONE) -> None:
+        pulled = self.address._replace(bias=bias)
+        settings = line_settings(pulled, Direction.INPUT, edge_detection=edge)
+        self._request.reconfigure_lines({self._offset: settings})

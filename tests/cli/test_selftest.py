@@ -1,0 +1,129 @@
+"""`backlightd selftest` against the real daemon on simulated chips."""
+
+import json
+import os
+import signal
+import sys
+
+import pytest
+from harness import ALL_FOUR, BIN, KEYPAD, PANEL, TV, refusal, run, toml, until
+from terminal import CTRL_C, Terminal
+
+from backlightd.cli import main
+from backlightd.cli.selftest import light
+
+SELF_TEST = "io.backlightd1.SelfTest"
+
+
+def selftest(daemon, *options):
+    words = ["selftest", "--session", "--config", daemon.config, *options]
+    return run(BIN / "backlightd", *words, env=daemon.bus.env, check=False, input="")
+
+
+def at_a_terminal(daemon, shown_for_s=0.0):
+    def command():
+        light.SHOWN_FOR_S = shown_for_s
+        os.environ.update(daemon.bus.env)
+        sys.argv = ["backlightd", "selftest", "--session", "--config", str(daemon.config)]
+        return main.main()
+
+    return Terminal(command)
+
+
+def results(report):
+    return {(step["backlight"], step["name"]): step["result"] for step in report["steps"]}
+
+
+def test_with_nobody_to_look_no_light_step_passes(start):
+    daemon = start(ALL_FOUR, "--simulate")
+    done = selftest(daemon, "--yes", "--json")
+    report = json.loads(done.stdout)
+    assert (done.returncode, done.stderr, report["result"]) == (0, "", "not verified")
+    passed = {step for step, result in results(report).items() if result == "passed"}
+    assert {name for _, name in passed} == {"pins", "FPO line", "FAULT line", "XFLT line", "faults"}
+    assert all(step["advice"] for step in report["steps"] if step["result"] != "passed")
+
+
+def test_the_report_holds_the_configuration_but_no_comment_or_location(start):
+    schedule = {"sunset": 20, "sunrise": 100, "location": [52.52, 13.41]}
+    text = "# wifi: hunter2\n" + toml(a=PANEL | {"ack": True, "schedule": schedule})
+    done = selftest(start(text, "--simulate"), "A", "--yes", "--json")
+    report = json.loads(done.stdout)
+    assert report["configuration"]["backlight"]["a"]["easyscale"] == "GPIO4"
+    assert "hunter2" not in done.stdout and "52.52" not in done.stdout
+    assert report["versions"].keys() >= {"backlightd", "python", "kernel", "gpiod"}
+    assert report["board"]["machine"] == os.uname().machine
+    assert results(report)["a", "EasyScale acknowledge"] == "passed"
+
+
+@pytest.mark.parametrize(
+    ("answers", "summary", "words"),
+    [
+        ("yyy", "4 passed, 0 failed, 0 not verified", ""),
+        ("ynn", "1 passed, 1 failed, 2 not verified", "The chip is missing"),
+        ("yny", "3 passed, 1 failed, 0 not verified", "Raise min_level"),
+        ("yyn", "3 passed, 1 failed, 0 not verified", "The PWM is inverted"),
+        ("nyy", "3 passed, 1 failed, 0 not verified", "active_low"),
+        (["", "", ""], "1 passed, 0 failed, 3 not verified", "Nobody has judged it"),
+    ],
+)
+def test_the_person_judges_the_light(start, answers, summary, words):
+    with at_a_terminal(start(toml(a=KEYPAD), "--simulate")) as terminal:
+        code = terminal.answer(zip(("dark", "faintly", "brighter"), answers, strict=True))
+    assert summary in terminal.text and words in " ".join(terminal.text.split())
+    assert code == ("1 failed" in summary)
+
+
+@pytest.mark.parametrize("how", [CTRL_C, signal.SIGKILL, signal.SIGHUP])
+def test_however_it_ends_the_light_comes_back(start, how):
+    daemon = start(toml(a=KEYPAD), "--simulate")
+    daemon.ctl("set", "80")
+    until(lambda: daemon.saved("a"))
+    lit, saved = daemon["a"].call("GetWireLevel"), daemon.saved("a")
+    with at_a_terminal(daemon, shown_for_s=1.5) as terminal:
+        terminal.until("Watch the panel")
+        daemon["a"].becomes("off")
+        assert "being tested" in daemon.ctl("status").stdout
+        terminal.type(how) if how == CTRL_C else os.kill(terminal.pid, how)
+        assert terminal.answer() != 0
+    until(lambda: daemon["a"].call("GetWireLevel") == lit, patience_s=5)  # before the timeout
+    daemon.stop()
+    assert daemon.saved("a") == saved
+
+
+def test_one_tester_at_a_time(start):
+    daemon = start(toml(a=TV), "--simulate")
+    daemon["a"].call("Show", "dad", 50, [], interface=SELF_TEST)
+    done = selftest(daemon, "--yes")
+    assert done.returncode == 1 and "being tested already" in done.stdout
+    for arguments in ((101, []), (float("nan"), []), (50, [100]), (50, [100, -1])):
+        name, _ = refusal(
+            lambda a=arguments: daemon["a"].call("Show", "dad", *a, interface=SELF_TEST)
+        )
+        assert name.endswith("InvalidArgs")
+
+
+def test_what_stands_in_its_way_is_a_failed_step_or_a_mistake(start):
+    daemon = start(toml(a=KEYPAD, b=PANEL), "--simulate")
+
+    def outcome(*options):
+        done = selftest(daemon, *options)
+        return done.returncode, " ".join((done.stdout + done.stderr).split())
+
+    for options, words in (
+        ([], "use --yes"),
+        (["c", "--yes"], "there are: a, b"),
+        (["--yes", "--probe", "GPIO26"], "name one of: a, b"),
+        (["a", "--yes", "--probe", "26"], 'write "GPIO26"'),
+    ):
+        code, text = outcome(*options)
+        assert code == 2 and words in text
+    daemon.config.write_text(toml(a=KEYPAD | {"pwm": "pwmchip0:1"}, c=PANEL))
+    code, text = outcome("--yes")
+    assert code == 1 and "another wiring" in text and "does not have this backlight" in text
+    daemon.stop()
+    code, text = outcome("--yes", "--json")
+    assert code == 1 and "not running" in json.loads(text)["steps"][0]["observed"]
+    daemon.config.write_text("[backlight.a]\nchip = 1")
+    code, text = outcome("--yes", "--json")
+    assert code == 1 and results(json.loads(text)) == {(None, "configuration"): "failed"}
