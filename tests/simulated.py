@@ -7,9 +7,10 @@ import selectors
 import time
 import tomllib
 from contextlib import contextmanager, nullcontext
+from itertools import product
 from types import SimpleNamespace
 
-from harness import INTERFACE, toml
+from harness import INTERFACE, REPO, toml
 
 from backlightd import alarm, config
 from backlightd.bus.interface import BACKLIGHT_PROPERTIES, METHODS
@@ -21,6 +22,7 @@ from backlightd.light.neighbours import Neighbours
 from backlightd.linux import clock
 from backlightd.memory.store import Store
 from backlightd.sim.board import SimBoard
+from backlightd.sim.models import MODELS
 
 
 class JumpingLoop(asyncio.SelectorEventLoop):
@@ -106,6 +108,19 @@ def settings(keys):
     return parse(keys).light
 
 
+def example(name):
+    """The keys of the backlight in etc/examples/NAME.toml."""
+    (keys,) = tomllib.loads((REPO / f"etc/examples/{name}.toml").read_text())["backlight"].values()
+    return keys
+
+
+def corners(settings):
+    """Every mix of the lowest and highest values that its chip and LEDs can have."""
+    spreads = MODELS[settings.light.chip].spreads
+    extremes = [(min(values), max(values)) for values in spreads.values()]
+    return [dict(zip(spreads, chosen, strict=True)) for chosen in product(*extremes)]
+
+
 PROGRAM = request.Source("program", "a test")
 
 
@@ -153,11 +168,13 @@ class Remote:
 class Bench:
     """`await Bench(keys)` gives a lit backlight."""
 
-    def __init__(self, keys, store=None, beside=None):
+    def __init__(self, keys, store=None, beside=None, corner=None):
         self.settings = parse(keys) if isinstance(keys, dict) else keys
         self.supplies, self.rails = (beside.supplies, beside.rails) if beside else ({}, {})
         self.board = SimBoard(self.settings, 100_000, self.supplies)
         self.model = self.board.model
+        if corner:
+            self.model.move_to(corner)
         self.store = store or Store(None, on_problem=print)
         self.events, self.history = [], History(None)
         asyncio.get_running_loop().benches.append(self)  # or its tasks could be collected

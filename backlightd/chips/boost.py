@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from ..parse import values
 from ..parse.values import show
 from .circuit import Circuit
 from .leds import LedString
@@ -58,14 +57,14 @@ class Boost(NamedTuple):
         vin, highest_vin = circuit.input_v(self.vin_v)
         henries = circuit.get("inductor", "H", 1e-7, 1e-3)
         farads = circuit.get("c_out", "F", 1e-8, 1e-2)
-        strings = circuit.table.get("strings", values.whole(1, self.strings), self.strings)
+        strings = circuit.count("strings", self.strings) or self.strings
         circuit.recommend("inductor", henries, "H", *self.inductor_h)
         circuit.recommend("c_out", farads, "F", *self.c_out_f)
         string = circuit.string()
         if not string:
             return
         vout = string.rated_v + self.headroom_v
-        self._check_overvoltage(circuit, vout, (highest_vin or 0) if sepic else 0)
+        self._check_overvoltage(circuit, string, (highest_vin or 0) if sepic else 0)
         if sepic and not highest_vin:
             self.warn_of_unknown_input(circuit, vout, self.overvoltage_v)
         if highest_vin and not sepic:
@@ -96,16 +95,19 @@ class Boost(NamedTuple):
 
     def _check_leakage(self, circuit: Circuit, key: str, vin: float, string: LedString) -> None:
         """TPS61165, Shutdown: the inductor and the diode still feed the LEDs."""
-        if not self.has_sinks and vin > string.leakage_v:
+        if not self.has_sinks and vin > string.lowest.leakage_v:
             circuit.warn(
                 key,
-                f"the string glows from about {show(string.leakage_v, 'V')}, so a boost converter "
-                f"cannot turn it off at {show(vin, 'V')}; add LEDs, or use a SEPIC",
+                f"the string glows from about {show(string.leakage_v, 'V')}, and at worst from "
+                f"{show(string.lowest.leakage_v, 'V')}, so a boost converter cannot turn it off at "
+                f"{show(vin, 'V')}; add LEDs, or use a SEPIC",
             )
 
-    def _check_overvoltage(self, circuit: Circuit, vout: float, stacked_v: float) -> None:
+    def _check_overvoltage(self, circuit: Circuit, string: LedString, stacked_v: float) -> None:
         """The threshold is on the switch, where a SEPIC stacks its input on its output."""
+        vout = string.rated_v + self.headroom_v
         limit, switch_v = show(self.overvoltage_v, "V"), vout + stacked_v
+        highest_v = string.highest.rated_v + self.headroom_v + stacked_v
         circuit.figure("string voltage", vout, "V", f"overvoltage threshold {limit} at worst")
         if stacked_v:
             circuit.figure("switch voltage", switch_v, "V")
@@ -114,6 +116,12 @@ class Boost(NamedTuple):
                 "leds",
                 f"{show(switch_v, 'V')} is above the overvoltage threshold of {limit}; "
                 "use fewer LEDs in series",
+            )
+        elif highest_v > self.overvoltage_v:
+            circuit.warn(
+                "leds",
+                f"LEDs that are 5% above led_vf need {show(highest_v, 'V')}, which is above the "
+                f"overvoltage threshold of {limit}; use fewer LEDs in series",
             )
 
     def _check_duty(self, circuit: Circuit, duty: float) -> None:

@@ -41,6 +41,9 @@ class Circuit:
     def get(self, key: str, unit: str, low: float, high: float) -> float | None:
         return self._part(key, values.quantity(unit, low, high))
 
+    def count(self, key: str, most: int) -> float | None:
+        return self._part(key, values.whole(1, most))
+
     def _part(self, key: str, parse: Callable[[object], float]) -> float | None:
         if key not in self._read:  # so that a mistake is reported once
             self._read.add(key)
@@ -76,7 +79,7 @@ class Circuit:
             )
 
     def string(self) -> LedString | None:
-        leds = self._part("leds", values.whole(1, 200))
+        leds = self.count("leds", 200)
         forward_v = self.get("led_vf", "V", 1, 50)
         return LedString(leds * forward_v) if leds and forward_v else None
 

@@ -3,11 +3,14 @@
 import pytest
 from harness import BIN, HMI, KEYPAD, PANEL, TV, run, toml
 from simulated import Bench, settings
+from wirings import FOUR
 
 from backlightd.parse import values
 
 PROGRAMMABLE = HMI | {"mode": "programmable"}
 TPS61162A, TPS61163A = PANEL | {"chip": "tps61162a"}, PANEL | {"chip": "tps61163a"}
+FOUR_ZONES = TV | {"pwm": FOUR}
+CLAMP = {"r_upper": "1M", "r_down": "54k9"}
 IHVM = {"r1": "200k", "r2": "1k", "r3": "20k", "v_ref": 0.7}
 BOOST = {"r_iset": "63k4", "vin": 3, "leds": 10, "led_vf": 2.991, "inductor": "10u", "c_out": "1u"}
 
@@ -17,7 +20,7 @@ SEPIC = {"topology": "SEPIC", "r_set": 1.1, "vin": 9, "vin_max": 15, "leds": 4, 
 
 
 def circuit(keys, parts):
-    if keys["chip"] == "tlc5960":
+    if keys is TV:
         parts = {"hvm4": 2} | parts
     return settings(keys | {"circuit": parts}).circuit
 
@@ -110,7 +113,11 @@ def test_the_ihvm_example_is_140_volts_give_or_take_6():
         (HMI, {"r_upper": "1M", "r_down": "68k", "leds": 10, "led_vf": 3.2}, "errors", "29.84 V"),
         (HMI, {"r_fsw": "300k"}, "warnings", "1 MHz"),
         (TV, IHVM | {"r1": "100k", "leds": 24, "led_vf": 3.2}, "errors", "73.5 V"),
-        (TV, {"leds": 63, "led_vf": 3.2}, "warnings", "59.3 V on the D pin"),
+        (TV, {"leds": 63, "led_vf": 3.2}, "warnings", "62.24 V on the D pin"),
+        (FOUR_ZONES, {"v_drain": 19}, "warnings", "as low as 18 V"),
+        (TV, {"hvm4": 1, "v_drain": 7.5}, "warnings", "as low as 7.125 V"),
+        (HMI, CLAMP | {"leds": 5, "led_vf": 3.2}, "warnings", "puts 21 V on the other IFB pins"),
+        (FEEDBACK, {"zener": 10.5, "leds": 3, "led_vf": 3.2}, "warnings", "may conduct"),
         (TV, {"hvm4": 1, "v_drain": 9}, "errors", "8 V"),
         (TV, {"r_sense": 6, "v_drain": 12, "fet_rating": 1}, "errors", "1 W"),
         (TV, IHVM | {"r_sense": 6, "c_out": "2200u"}, "warnings", "1 mF"),
@@ -120,6 +127,26 @@ def test_past_a_limit_names_the_limit(keys, parts, severity, limit):
     found = circuit(keys, parts)
     assert len(found.errors + found.warnings) == 1
     assert limit in getattr(found, severity)[0]
+
+
+def test_one_string_has_no_others_to_harm():
+    assert circuit(HMI, CLAMP | {"leds": 5, "led_vf": 3.2, "strings": 1}).warnings == ()
+
+
+def test_with_vadj_the_fets_and_the_capacitor_are_judged_over_its_whole_range():
+    """By hand: the supply stays above 97.3 V, and at half of 200 mA the string drops 88.57 V."""
+    ihvm = {"r1": "140k", "r2": "1k", "r3": "55k", "v_ref": 0.7, "c_out": "4700u"}
+    parts = ihvm | {"leds": 30, "led_vf": 3.2, "r_sense": 3, "fet_rating": 0.5}
+    steady, dimmed = circuit(TV, parts), circuit(FOUR_ZONES | {"vadj": "pwmchip1:0"}, parts)
+    assert dict(steady.figures)["FET dissipation"].startswith("400 mW")
+    watts = values.quantity("W", 1e-4, 10)(dict(dimmed.figures)["FET dissipation"].split(" (")[0])
+    assert watts == pytest.approx((97.3 - 88.57 - 0.3) * 0.1, rel=0.01)
+    assert dimmed.errors == () and "rating of 500 mW" in " ".join(dimmed.warnings)
+
+    floor = int(dict(dimmed.figures)["VADJ dims down to"].split("%")[0]) / 100
+    limit = values.show(floor * 0.2 / 10 * 55 / 140, "F")  # equation 20
+    assert f"stable only below {limit}" in " ".join(dimmed.warnings)
+    assert "stable" not in " ".join(steady.warnings)
 
 
 def test_check_fails_on_a_circuit_error(tmp_path):

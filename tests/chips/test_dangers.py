@@ -15,7 +15,7 @@ from backlightd.light.driver import Ending
 
 FEEDBACK = {"chip": "tps61165", "feedback": {"line": "pwmchip0:0", "dark_duty": 80}, "enable": "A"}
 TPS61165 = {"chip": "tps61165", "easyscale": "GPIO22"}
-IHVM = {"r1": "200k", "r2": "1k", "r3": "20k", "v_ref": "0.7 V", "led_vf": 3.2, "hvm4": "1.25 V"}
+IHVM = {"r1": "69k", "r2": "1k", "r3": "6k9", "v_ref": "0.7 V", "led_vf": 3.2, "hvm4": "1.25 V"}
 SECOND = TV | {"pwm": "pwmchip0:0", "enable": "GPIO20", "fault": "GPIO21", "supply": "pin 26"}
 SHORT = "fet-short-or-overheat"
 
@@ -123,27 +123,56 @@ def test_check_gives_the_current_that_it_will_really_draw(checked):
 
 
 @pytest.mark.parametrize(
-    ("parts", "fault"),
+    ("parts", "faults"),
     [
-        (IHVM | {"leds": 43}, None),
-        (IHVM | {"leds": 45}, "led-open"),
-        (IHVM | {"leds": 40}, "led-short"),
-        (without(IHVM, "hvm4") | {"leds": 43}, "led-short"),
-        (IHVM | {"leds": 43, "hvm_diode": "0.3 V"}, "led-open"),
+        (IHVM | {"leds": 14}, []),
+        (IHVM | {"leds": 15}, ["led-open"]),
+        (IHVM | {"leds": 13}, ["led-short"]),
+        (IHVM | {"leds": 43, "r1": "200k", "r3": "20k"}, ["led-open", "led-short"]),
+        (without(IHVM, "hvm4") | {"leds": 14}, ["led-short"]),
+        (IHVM | {"leds": 14, "hvm_diode": "0.3 V"}, ["led-open"]),
     ],
 )
-async def test_what_latches_at_the_first_pulse_is_warned_of(parts, fault, checked):
-    bench = await Bench(TV | {"circuit": parts})
+async def test_what_can_latch_at_the_first_pulse_is_warned_of(parts, faults, checked):
+    latched = []
+    for corner in ({"LED": 1.05, "V_LOD": 0.9}, {"LED": 0.9125, "V_LSD": 18, "V_REG": 4.75}):
+        bench = await Bench(TV | {"circuit": parts}, corner=corner)
+        await sleep(1)
+        latched += bench.light.protection.active
+    assert sorted(set(latched)) == faults
+    assert re.findall(r"led-\w+", checked(a=TV | {"circuit": parts}).err) == faults
+
+
+@pytest.mark.parametrize("missing", [(), ("fault",), ("supply",), ("fault", "supply")])
+async def test_a_shorted_fet_that_nothing_would_stop_is_warned_of(missing, checked):
+    keys = without(TV, *missing)
+    bench = await Bench(keys)
+    bench.model.inject("fet-short")
     await sleep(1)
-    assert bench.light.protection.active == ([fault] if fault else [])
-    assert re.findall(r"led-\w+", checked(a=TV | {"circuit": parts}).err) == ([fault] * bool(fault))
+    warned = "nothing stops the current through a shorted FET" in checked(a=keys).err
+    assert warned == (bench.current > 1) == bool(missing)
+
+
+@pytest.mark.parametrize("more", [{}, {"vadj": "pwmchip1:0"}])
+async def test_levels_that_a_high_frequency_makes_alike_are_warned_of(more, checked):
+    keys = TV | more | {"frequency": "100 kHz"}
+    found = re.search(r"levels (\d+) to (\d+) all give (\d+)%", checked(a=keys).err)
+    first, last, percent = map(int, found.groups())
+    bench, currents = await Bench(keys), []
+    for level in (first - 10, first, last, last + 1):
+        await bench.level(level)
+        currents.append(bench.current)
+    assert currents[0] < currents[1] == currents[2] < currents[3]
+    assert round(100 * currents[1]) == percent
+    assert more or (first, percent) == (6000, 60)
+    assert "all give" not in checked(a=keys | {"frequency": "20 kHz"}).err
 
 
 @pytest.mark.parametrize(
     ("parts", "glows"),
     [
         ({"vin_max": 12.6}, True),
-        ({"vin_max": 9}, False),
+        ({"vin_max": 8}, False),
         ({"vin": 12.6, "topology": "sepic"}, False),
     ],
 )

@@ -10,6 +10,7 @@ from spice import Netlist, driven, held, pwm, undriven
 from backlightd import config
 
 SW_V = 38  # TPS61165, Recommended Operating Conditions
+LOWEST = 0.95 - 0.12 / 3.2  # of an LED's voltage: 5% low, and 60 K warmer at 2 mV/K
 DARK_DUTY = float(re.search(r"dark_duty = ([\d.]+)", (REPO / "docs/wiring.md").read_text())[1])
 EXAMPLE = tomllib.loads((REPO / "etc/examples/tlc5960.toml").read_text())["backlight"]["tv"]
 
@@ -95,9 +96,9 @@ def test_the_zener_dissipates_what_check_says_and_nothing_beside_a_whole_string(
     assert max(feedback(0).corners("zener_spread vref Rset", "i(vzener)")) < 1e-9
 
 
-@pytest.mark.parametrize(("leds", "vin"), [(3, 5), (3, 8.4), (4, 8.4), (4, 12.6), (6, 12.6)])
+@pytest.mark.parametrize(("leds", "vin"), [(3, 5), (3, 8.4), (4, 7.4), (4, 12.6), (7, 12.6)])
 def test_a_string_that_a_boost_cannot_turn_off_is_warned_of(leds, vin):
-    amps = feedback(0, vin, driven("enable", 0)).run("i(vstring)", count=leds, volts=33)
+    amps = feedback(0, vin, driven("enable", 0)).run("i(vstring)", count=leds * LOWEST, volts=33)
     said = by_feedback(leds=leds, vin=vin, zener=33).said
     assert amps > 1e-3 if "cannot turn it off" in said else amps < 20e-6
 
@@ -132,23 +133,27 @@ def test_the_example_is_the_drawn_string():
 @pytest.mark.parametrize(("leds", "r1"), [(24, 113e3), (32, 149e3), (44, 204e3), (63, 291e3)])
 def test_the_d_pin_sees_what_check_says_with_the_fet_off(leds, r1):
     checked = with_vadj(leds=leds, r1=r1, r3=r1 / 10)
-    volts = string(0, 0.7).run("v(drain)", count=leds, R1=r1, R3=r1 / 10)
-    assert 0.99 < checked["D pins with the FET off"] / volts < 1.05
+    said_v = checked.all("D pins with the FET off")  # typical, and at worst
+    for off_by, figure_v in zip((1, LOWEST), said_v, strict=True):
+        volts = string(0, 0.7).run("v(drain)", count=leds * off_by, R1=r1, R3=r1 / 10)
+        assert 0.99 < figure_v / volts < 1.05
     assert ("on the D pin" in checked.said) == (volts > 34)
 
 
 def test_hvm4_sets_the_short_threshold_that_check_says():
     zones = Netlist("tlc5960-zones", held("vin", 24))
     assert 8 * zones.run("v(hvm4)") == pytest.approx(with_vadj()["LED short threshold"], rel=0.005)
+    lowest_v = 8 * min(zones.corners("vreg5", "v(hvm4)")) * 18 / 19.2  # V_LSD at its lowest
+    assert lowest_v == pytest.approx(with_vadj().all("LED short threshold")[1], rel=0.005)
     assert zones.without("Rupper").run("v(hvm4)") == 0
 
 
 def test_the_floor_of_vadj_keeps_the_drain_under_the_short_threshold():
     checked = with_vadj()
-    threshold_v = checked["LED short threshold"] * 18 / 19.2  # V_LSD at its lowest
+    _, threshold_v = checked.all("LED short threshold")  # at its lowest
     floor = checked["VADJ dims down to"] / 100
-    assert threshold_v - 0.3 < string(floor, 0.7).run("v(drain)") < threshold_v
-    assert string(0.1, 0.7).run("v(drain)") > checked["LED short threshold"]
+    assert threshold_v - 0.3 < string(floor, 0.7).run("v(drain)", count=24 * LOWEST) < threshold_v
+    assert string(0.1, 0.7).run("v(drain)", count=24 * LOWEST) > checked["LED short threshold"]
 
 
 def vadj(duty):

@@ -27,6 +27,7 @@ INPUTS = {  # by the number of zones: Tables 1 and 3
     3: ("CTRL1", "CTRL2", "CTRL3"),  # with two channels unused, as in Figure 27
     4: ("CTRL1", "CTRL2", "CTRL3", "CTRL4"),
 }
+COARSE_ABOVE_HZ = 25e3  # the shortest low is then over a tenth of the period
 DETECTION_NS = 31_000  # Electrical Characteristics: t_DET at its longest
 
 
@@ -52,7 +53,11 @@ class Tlc5960(Chip):
             restartable=enable.address is not None,
         )
         headroom = tlc5960_circuit.analyse(circuit, wiring.zones, "vadj" in table)
-        return vadj.added_to(wiring, table, headroom) if "vadj" in table else wiring
+        if "vadj" in table:
+            wiring = vadj.added_to(wiring, table, headroom)
+        _warn_if_unguarded(table)
+        _warn_of_a_coarse_top(table, wiring, hz)
+        return wiring
 
     @classmethod
     def current(cls, wiring: Wiring, setpoint: Setpoint) -> float:
@@ -90,14 +95,22 @@ class Tlc5960(Chip):
 
     async def light(self, setpoint: Setpoint) -> None:
         analog, duty = vadj.split(self.wiring, setpoint.level)
-        if self._vadj:
-            await (self._vadj.fall_to(analog) if self.lit else self._vadj.start())
+        zones = list(zip(self._zones, setpoint.shares, strict=True))
+        lights_a_zone = not self.lit or any(share and not zone.running for zone, share in zones)
         if not self.lit:
+            if self._vadj:
+                await self._vadj.start()
             await self._power_on()
-        for zone, share in zip(self._zones, setpoint.shares, strict=True):
+        elif self._vadj and lights_a_zone:
+            await self._wait(await self._vadj.fall_to_the_floor())
+        elif self._vadj:
+            await self._vadj.fall_to(analog)
+        for zone, share in zones:
             if not self._cut.is_set():
                 await zone.set_duty(duty * share)
         if self._vadj:
+            if lights_a_zone:
+                self._vadj.zone_was_lit(self._zones[0].wiring.period_ns / 1e9)
             await self._vadj.rise_to(analog, self._cut)
 
     async def reset(self) -> None:
@@ -162,9 +175,12 @@ class Tlc5960(Chip):
                 await terminal.drive()
         self.watch()
         # Lighting before the LED supply is up would latch a false open string.
-        settle_s = max(EN_S, *(each.wiring.settle_s for each in self._inputs))
-        with suppress(TimeoutError):  # a short does not wait
-            await asyncio.wait_for(self._cut.wait(), settle_s)
+        await self._wait(max(EN_S, *(each.wiring.settle_s for each in self._inputs)))
+
+    async def _wait(self, seconds: float) -> None:
+        """Sleep, unless the guard cuts the chip off: a short does not wait."""
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._cut.wait(), seconds)
 
     def _monitors(self) -> list[Monitor]:
         follower = xflt.Follower(self.senses["fault"].pin, self._code, self._code_changed)
@@ -191,6 +207,26 @@ def _read_inputs(table: Table, hz: float) -> list[DimmerWiring]:
         dimmer(where, key, label, hz)._replace(shortest_high_ns=PULSE_NS, shortest_low_ns=PULSE_NS)
         for (where, key), label in zip(channels, labels, strict=True)
     ]
+
+
+def _warn_if_unguarded(table: Table) -> None:
+    """Table 2: the chip only reports a shorted FET. The guard needs both pins to cut it off."""
+    fixes = {"fault": "wire XFLT to fault", "supply": "switch the LED supply with supply"}
+    if missing := [key for key in fixes if key not in table]:
+        fix = ", and ".join(fixes[key] for key in missing)
+        table.warn(missing[-1], f"nothing stops the current through a shorted FET; {fix}")
+
+
+def _warn_of_a_coarse_top(table: Table, wiring: Wiring, hz: float) -> None:
+    if hz > COARSE_ABOVE_HZ:
+        steady = vadj.floor(wiring)  # the share of the current from which CTRL stays high
+        pulsed = steady * (1 - PULSE_NS * hz / 1e9)
+        first, last = round(pulsed * PWM_STEPS), round(steady * PWM_STEPS) - 1
+        table.warn(
+            "frequency",
+            f"CTRL cannot be low for less than 4 µs, so the levels {first} to {last} all give "
+            f"{pulsed:.0%} of the current; use 25 kHz or less",
+        )
 
 
 def _ctrls(wiring: Wiring) -> list[DimmerWiring]:

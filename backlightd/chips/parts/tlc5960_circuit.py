@@ -12,96 +12,146 @@ HVM_HIGHEST_V, HVM_START_V, HVM_LOWEST_V = 1.25, 0.7, 0.14  # equations 9 to 11
 HVM_SLEW_V_PER_S = 10  # equation 20
 SHORT_V, SHORT_GAIN = 19.2, 8  # equations 4 and 5
 # Electrical Characteristics
-HELD_DRAIN_V = (1.6, 2.6)  # where iHVM holds the drains
+LIFTED_DRAIN_V, HELD_DRAIN_V = 1.6, 2.6  # V_DREF- and V_DREF+: iHVM keeps the drains between
+LOWEST_HELD_V, HIGHEST_HELD_V = 1.55, 2.7  # V_DREF- at its lowest, and V_DREF+ at its highest
+HVM_LIMIT_V = 1.3  # V_HVM at its highest
 OPEN_V = 0.9  # V_LOD at its highest
 LOWEST_SHORT_SHARE = 18.0 / 19.2  # V_LSD at its lowest, over its typical value
+LOWEST_VREG_SHARE = 4.75 / 5  # the same for V_REG, from which HVM4 is divided
 # Recommended Operating Conditions
 VIN_V = (10, 28)
 HIGHEST_DRAIN_V = 34
 BREAKING_DRAIN_V = 38  # Absolute Maximum Ratings
 LINEAR_FROM = 0.1  # Constant Current Control
 
-# For a circuit that does not say: the longest string that the D pins can take, the manual's divider
-# on HVM4, and R1 / R3 as in the datasheet's examples.
-LONGEST_STRING = LedString((HIGHEST_DRAIN_V - HELD_DRAIN_V[1]) / (1 - LEAKAGE))
-DRAWN_SHORT_V = 10
+# For a circuit that does not say: the longest string that the D pins can take, and HVM4 and
+# R1 / R3 as in the datasheet's examples.
+LONGEST_STRING = LedString((HIGHEST_DRAIN_V - HELD_DRAIN_V) / (1 - LEAKAGE))
+USUAL_HVM4_V = 1.25
 USUAL_HVM_GAIN = 10
 
 
 class LedSupply(NamedTuple):
+    """The range over which iHVM steers a converter."""
+
     lowest_v: float  # that iHVM is sure to reach
     starts_v: tuple[float, float]  # at least and at most
     highest_v: float
+    bottom_v: float  # no chip takes it lower
+
+
+class ShortThreshold(NamedTuple):
+    """The voltage on a drain above which the chip latches led-short."""
+
+    typical_v: float
+    lowest_v: float
+
+    @classmethod
+    def set_by(cls, hvm4_v: float) -> "ShortThreshold":
+        """The datasheet gives limits only for the fixed threshold. The same are assumed here."""
+        typical_v = SHORT_GAIN * hvm4_v
+        return cls(typical_v, typical_v * LOWEST_SHORT_SHARE * LOWEST_VREG_SHARE)
 
 
 class Headroom(NamedTuple):
     """What VADJ must keep within. Less current lifts the drains, and more lowers them."""
 
-    string_v: float
+    string_v: float  # at its highest
     floor: float  # the least share of the current that does not latch led-short
     lowest_supply_v: float
     slew_v_per_s: float
 
 
 def analyse(circuit: Circuit, zones: int, has_vadj: bool) -> Headroom:
+    """Work out the circuit's figures and findings.
+
+    An error is for what fails with the LEDs as given, at full current. What fails only at a corner
+    of the tolerances, or only part of the way down VADJ's range, is a warning.
+    """
     circuit.input_v(VIN_V)
     if ohms := circuit.get("r_sense", "Ω", 0.1, 1e3):
         circuit.full_scale("r_sense", SENSE_V / ohms)
     string = circuit.string()
-    string_v = string.rated_v if string else None
-    if string_v:
-        circuit.figure("string voltage", string_v, "V")
-    led_supply = _led_supply(circuit)
-    short_v = _short_threshold(circuit, zones)
-    drain_v = HELD_DRAIN_V[1]
-    if led_supply and string_v:
-        drain_v = max(drain_v, led_supply.lowest_v - string_v)
-        if string_v + HELD_DRAIN_V[0] > led_supply.highest_v:
-            highest = show(led_supply.highest_v, "V")
-            circuit.error("leds", f"iHVM reaches only {highest}; raise the range with r1")
-        else:
-            _check_start(circuit, led_supply, string_v, short_v)
-    _check_fets(circuit, circuit.get("v_drain", "V", SENSE_V, 100) or drain_v, short_v)
-    _check_capacitor(circuit)
     if string:
-        _check_drains_when_off(circuit, string, _supply_v(circuit, string, led_supply))
-    headroom = _headroom(circuit, string, led_supply, short_v or DRAWN_SHORT_V)
+        circuit.figure("string voltage", string.rated_v, "V")
+    led_supply = _led_supply(circuit)
+    short = _short_threshold(circuit, zones)
+    circuit.get("v_drain", "V", SENSE_V, 100)
+    headroom = _headroom(circuit, string, led_supply, short or ShortThreshold.set_by(USUAL_HVM4_V))
+    floor = headroom.floor if has_vadj else 1.0
+    if led_supply and string and _check_range(circuit, led_supply, string):
+        _check_start(circuit, led_supply, string, short, floor)
+    _check_drains(circuit, _drain_v(circuit, string, led_supply, share=1), short)
+    _check_fets(circuit, string, led_supply, floor)
+    _check_capacitor(circuit, floor)
+    if string:
+        _check_drains_when_off(circuit, string, led_supply)
     if has_vadj:
-        guess = "" if string else " (leds and led_vf may allow less)"
-        circuit.figures["VADJ dims down to"] = f"{headroom.floor:.0%} of the current{guess}"
+        _report_floor(circuit, floor, is_a_guess=not string)
     return headroom
+
+
+def _report_floor(circuit: Circuit, floor: float, is_a_guess: bool) -> None:
+    guess = " (leds and led_vf may allow less)" if is_a_guess else ""
+    circuit.figures["VADJ dims down to"] = f"{floor:.0%} of the current{guess}"
+    if floor == 1:
+        circuit.warn(
+            "leds",
+            "any less current could lift the drains past the short threshold, so vadj stays at "
+            "full current; raise that threshold, or start the supply nearer the string's voltage",
+        )
 
 
 def _supply_v(circuit: Circuit, string: LedString, led_supply: LedSupply | None) -> float:
     """At its highest: where it starts, or where iHVM holds it at full current."""
-    drain_v = max(HELD_DRAIN_V[1], circuit.parts.get("v_drain", 0))
+    drain_v = max(HIGHEST_HELD_V, circuit.parts.get("v_drain", 0))
     return max(string.rated_v + drain_v, led_supply.starts_v[1] if led_supply else 0)
 
 
-def _check_drains_when_off(circuit: Circuit, string: LedString, supply_v: float) -> None:
-    drain_v = supply_v - string.leakage_v
-    circuit.figure("D pins with the FET off", drain_v, "V")
-    if drain_v > HIGHEST_DRAIN_V:
+def _drain_v(
+    circuit: Circuit, string: LedString | None, led_supply: LedSupply | None, share: float
+) -> float:
+    """At a share of the full current, once iHVM has lowered the supply as far as it can."""
+    given_v = circuit.parts.get("v_drain")
+    if not string:
+        return given_v or HELD_DRAIN_V
+    lowest_v = led_supply.lowest_v if led_supply else string.rated_v + HELD_DRAIN_V
+    full_v, dimmed_v = (max(HELD_DRAIN_V, lowest_v - string.volts(each)) for each in (1, share))
+    return (given_v or full_v) + (dimmed_v - full_v)
+
+
+def _check_drains_when_off(
+    circuit: Circuit, string: LedString, led_supply: LedSupply | None
+) -> None:
+    typical_v, *corners_v = (
+        _supply_v(circuit, each, led_supply) - each.leakage_v
+        for each in (string, string.lowest, string.highest)
+    )
+    worst = show(max(corners_v), "V")
+    circuit.figure("D pins with the FET off", typical_v, "V", f"{worst} at worst")
+    if max(corners_v) > HIGHEST_DRAIN_V:
         circuit.warn(
             "leds",
             f"with the FET off the string drops only about {show(string.leakage_v, 'V')}, which "
-            f"leaves {show(drain_v, 'V')} on the D pin; it is made for {HIGHEST_DRAIN_V} V and "
+            f"leaves up to {worst} on the D pin; it is made for {HIGHEST_DRAIN_V} V and "
             f"breaks above {BREAKING_DRAIN_V} V, so use fewer LEDs in each string",
         )
 
 
 def _headroom(
-    circuit: Circuit, string: LedString | None, led_supply: LedSupply | None, short_v: float
+    circuit: Circuit, string: LedString | None, led_supply: LedSupply | None, short: ShortThreshold
 ) -> Headroom:
     """The floor holds even before iHVM has moved, so the current may fall to it at once."""
-    supply_v = _supply_v(circuit, string or LONGEST_STRING, led_supply if string else None)
-    lowest_supply_v = led_supply.lowest_v if led_supply and string else 0
-    string = string or LONGEST_STRING
-    floor = string.share(supply_v - LOWEST_SHORT_SHARE * short_v)
+    if not string:
+        string, led_supply = LONGEST_STRING, None
+    floor = max(
+        each.share(_supply_v(circuit, each, led_supply) - short.lowest_v)
+        for each in (string.lowest, string.highest)
+    )
     floor = max(LINEAR_FROM, math.ceil(100 * floor) / 100)
-    r1, r3 = circuit.parts.get("r1"), circuit.parts.get("r3")
-    gain = r1 / r3 if r1 and r3 and lowest_supply_v else USUAL_HVM_GAIN
-    return Headroom(string.rated_v, floor, lowest_supply_v, gain * HVM_SLEW_V_PER_S)
+    gain = circuit.parts["r1"] / circuit.parts["r3"] if led_supply else USUAL_HVM_GAIN
+    bottom_v = led_supply.bottom_v if led_supply else 0
+    return Headroom(string.highest.rated_v, floor, bottom_v, gain * HVM_SLEW_V_PER_S)
 
 
 def _led_supply(circuit: Circuit) -> LedSupply | None:
@@ -111,89 +161,144 @@ def _led_supply(circuit: Circuit) -> LedSupply | None:
     if not (r1 and r2 and r3 and reference_v):
         return None
     untouched_v = (r1 + r2) / r2 * reference_v
-    lowest_v, start_v, highest_v = (
+    bottom_v, lowest_v, start_v, highest_v = (
         untouched_v + r1 / r3 * (reference_v - diode_v - hvm_v)  # equations 8 and 13
-        for hvm_v in (HVM_HIGHEST_V, HVM_START_V, HVM_LOWEST_V)
+        for hvm_v in (HVM_LIMIT_V, HVM_HIGHEST_V, HVM_START_V, HVM_LOWEST_V)
     )
     if diode_v:
         # By equation 13 a diode can only raise the supply, yet the example after equation 16
         # goes as low as equation 15 gives. So allow for both.
         unpulled_v = max(start_v, untouched_v)
-        found = LedSupply(untouched_v, (start_v, unpulled_v), highest_v)
+        found = LedSupply(untouched_v, (start_v, unpulled_v), highest_v, min(bottom_v, untouched_v))
         lowest_v = min(start_v, untouched_v)
     else:
-        found = LedSupply(lowest_v, (start_v, start_v), highest_v)
+        found = LedSupply(lowest_v, (start_v, start_v), highest_v, bottom_v)
     span = f"{show(lowest_v, 'V')} to {show(highest_v, 'V')}"
     starts = " to ".join(dict.fromkeys(show(volts, "V") for volts in found.starts_v))
     circuit.figures["iHVM voltage range"] = f"{span} (starts at {starts})"
     return found
 
 
-def _short_threshold(circuit: Circuit, zones: int) -> float | None:
+def _short_threshold(circuit: Circuit, zones: int) -> ShortThreshold | None:
     if zones > 2:
         circuit.table.refuse("hvm4", "with three or four zones HVM4 is an output")
-        short_v = SHORT_V
+        short = ShortThreshold(SHORT_V, SHORT_V * LOWEST_SHORT_SHARE)
     elif hvm4_v := circuit.get("hvm4", "V", 0.1, 6):
-        short_v = SHORT_GAIN * hvm4_v
+        short = ShortThreshold.set_by(hvm4_v)
     else:
         if circuit.table.data:
             circuit.warn(
                 "hvm4",
                 "with one or two zones HVM4 sets the short threshold, and left open it makes every "
-                'string latch led-short; wire it, and give its voltage here, such as "1.25 V"',
+                'string latch led-short; wire it, and give its voltage here, such as "2.4 V"',
             )
         return None
     if circuit.table.data:
-        circuit.figure("LED short threshold", short_v, "V")
-    return short_v
+        lowest = show(short.lowest_v, "V")
+        circuit.figure("LED short threshold", short.typical_v, "V", f"{lowest} at worst")
+    return short
+
+
+def _check_range(circuit: Circuit, led_supply: LedSupply, string: LedString) -> bool:
+    """Return False if the supply cannot light even the string as given."""
+    highest = show(led_supply.highest_v, "V")
+    if string.rated_v + LIFTED_DRAIN_V > led_supply.highest_v:
+        circuit.error("leds", f"iHVM reaches only {highest}; raise the range with r1")
+        return False
+    if string.highest.rated_v + LIFTED_DRAIN_V > led_supply.highest_v:
+        circuit.warn(
+            "leds",
+            f"iHVM reaches only {highest}, too little for LEDs that are 5% above led_vf; "
+            "raise the range with r1",
+        )
+    return True
 
 
 def _check_start(
-    circuit: Circuit, led_supply: LedSupply, string_v: float, short_v: float | None
+    circuit: Circuit,
+    led_supply: LedSupply,
+    string: LedString,
+    short: ShortThreshold | None,
+    first_share: float,
 ) -> None:
     """A fault latches in 26 µs, long before iHVM has moved the supply."""
-    least_v, most_v = (volts - string_v for volts in led_supply.starts_v)
-    limit_v = LOWEST_SHORT_SHARE * short_v if short_v else HIGHEST_DRAIN_V
-    if least_v < OPEN_V:
+    least_v, most_v = led_supply.starts_v
+    string_v = string.highest.volts(first_share)
+    if least_v - string_v < OPEN_V:
         circuit.warn(
             "leds",
-            f"the supply starts at {show(led_supply.starts_v[0], 'V')}, too low for the string, "
-            "so led-open latches before iHVM can raise it; use fewer LEDs or a larger r1",
+            f"the supply starts at {show(least_v, 'V')}, too low for a string that may need "
+            f"{show(string_v, 'V')}, so led-open can latch before iHVM raises it; "
+            "use fewer LEDs or a larger r1",
         )
-    elif most_v > limit_v:
+    drain_v = most_v - string.lowest.rated_v
+    if drain_v > (short.lowest_v if short else HIGHEST_DRAIN_V):
         circuit.warn(
             "leds",
-            f"the supply starts {show(most_v, 'V')} above the string, so led-short latches "
-            "before iHVM can lower it; use more LEDs or a smaller r1",
+            f"the supply starts up to {show(drain_v, 'V')} above a warm string, so led-short can "
+            "latch before iHVM lowers it; use a higher short threshold, more LEDs or a smaller r1",
         )
 
 
-def _check_capacitor(circuit: Circuit) -> None:
+def _check_capacitor(circuit: Circuit, floor: float) -> None:
+    """Equation 20, at the least current, which drains the capacitor most slowly."""
     farads = circuit.get("c_out", "F", 1e-8, 1)
     r1, r3 = circuit.parts.get("r1"), circuit.parts.get("r3")
     if r1 and r3 and circuit.full_scale_a:
-        most_f = circuit.full_scale_a / HVM_SLEW_V_PER_S * r3 / r1
-        circuit.figure("output capacitor limit", most_f, "F")
+        most_f = floor * circuit.full_scale_a / HVM_SLEW_V_PER_S * r3 / r1
+        circuit.figure("output capacitor limit", most_f, "F", "at VADJ's floor" * (floor < 1))
         if farads and farads >= most_f:
             limit = show(most_f, "F")
             circuit.warn("c_out", f"iHVM is stable only below {limit}; use a smaller one")
 
 
-def _check_fets(circuit: Circuit, drain_v: float, short_v: float | None) -> None:
-    for limit_v, what in ((short_v, "short threshold"), (HIGHEST_DRAIN_V, "pins' limit")):
+def _check_drains(circuit: Circuit, drain_v: float, short: ShortThreshold | None) -> None:
+    drains = f"{show(drain_v, 'V')} on the drains"
+    limits = ((short and short.typical_v, "short threshold"), (HIGHEST_DRAIN_V, "pins' limit"))
+    for limit_v, what in limits:
         if limit_v and drain_v > limit_v:
-            circuit.error(
-                "v_drain",
-                f"{show(drain_v, 'V')} on the drains is above the {what} of "
-                f"{show(limit_v, 'V')}; lower the LED supply",
-            )
+            text = f"{drains} is above the {what} of {show(limit_v, 'V')}; lower the LED supply"
+            circuit.error("v_drain", text)
+    if short and short.lowest_v < drain_v <= short.typical_v:
+        circuit.warn(
+            "v_drain",
+            f"{drains} may count as a short, as the threshold can be as low as "
+            f"{show(short.lowest_v, 'V')}; lower the LED supply",
+        )
+
+
+def _check_fets(
+    circuit: Circuit, string: LedString | None, led_supply: LedSupply | None, floor: float
+) -> None:
+    """Less current lifts the drains, so with VADJ a FET can be hottest part of the way down."""
     rating_w = circuit.get("fet_rating", "W", 0.01, 100)
-    if circuit.full_scale_a:
-        watts = (drain_v - SENSE_V) * circuit.full_scale_a  # equation 12
-        circuit.figure("FET dissipation", watts, "W", f"at {show(drain_v, 'V')} on the drain")
-        if rating_w and watts > rating_w * (1 + 1e-9):
-            circuit.error(
-                "fet_rating",
-                f"{show(watts, 'W')} is above the FETs' rating of {show(rating_w, 'W')}; "
-                "match the strings better or use larger FETs",
-            )
+    if not (full_a := circuit.full_scale_a):
+        return
+
+    def watts(leds: LedString | None, share: float) -> float:  # equations 1 and 12
+        return (_drain_v(circuit, leds, led_supply, share) - SENSE_V * share) * full_a * share
+
+    shares = [percent / 100 for percent in range(100, round(100 * floor) - 1, -1)]
+    hottest = max(shares, key=lambda share: watts(string, share))
+    typical_w = watts(string, hottest)
+    corners = (string.lowest, string.highest) if string else ()
+    worst_w = max([typical_w, *(watts(each, share) for each in corners for share in shares)])
+    note = f"at {show(_drain_v(circuit, string, led_supply, hottest), 'V')} on the drain"
+    if hottest < 1:
+        note += f" and {hottest:.0%} of the current"
+    if worst_w > typical_w:
+        note += f"; {show(worst_w, 'W')} at worst"
+    circuit.figure("FET dissipation", typical_w, "W", note)
+
+    if not rating_w or worst_w <= rating_w * (1 + 1e-9):
+        return
+    above = f"above the FETs' rating of {show(rating_w, 'W')}"
+    if watts(string, 1) > rating_w * (1 + 1e-9):
+        text = f"{show(watts(string, 1), 'W')} is {above}"
+        circuit.error("fet_rating", f"{text}; match the strings better or use larger FETs")
+    else:
+        circuit.warn(
+            "fet_rating",
+            f"a FET dissipates up to {show(typical_w, 'W')}, or {show(worst_w, 'W')} with the "
+            f"LEDs' spread, which is {above}; let iHVM lower the supply further or use larger FETs",
+        )

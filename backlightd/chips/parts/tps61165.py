@@ -184,6 +184,8 @@ def _check_zener(circuit: Circuit, boost: Boost, sepic: bool) -> None:
     if string and lowest_v <= string.rated_v:
         string_v = show(string.rated_v, "V")
         circuit.error("zener", f"this conducts below the string's {string_v}; raise it")
+    elif string and lowest_v <= string.highest.rated_v:
+        circuit.warn("zener", "this may conduct if the LEDs are 5% above led_vf; raise it")
     if sepic and not stacked_v:
         boost.warn_of_unknown_input(circuit, switch_v, HIGHEST_OUTPUT_V)
     else:

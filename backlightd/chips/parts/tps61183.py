@@ -4,6 +4,7 @@ import math
 
 from ...parse import values
 from ...parse.table import Table
+from ...parse.values import show
 from ..base import Chip
 from ..boost import Boost
 from ..circuit import Circuit
@@ -20,7 +21,8 @@ REST_S = 0.01  # the datasheet gives no time for toggling EN
 ISET_V, ISET_GAIN, SINK_LIMIT_A = 1.229, 980, 0.030  # 7.3.3
 SWITCHING_HZ_OHMS = 5e11  # 7.3.2
 DIMMING_HZ_OHMS = 1.818e8  # 7.4.2
-CLAMP_V, LOWEST_CLAMP_V = 1.95, 1.9  # 7.4.5, 6.5
+CLAMP_V, LOWEST_CLAMP_V, HIGHEST_CLAMP_V = 1.95, 1.9, 2.0  # 7.4.5, 6.5
+IFB_OFF_V, IFB_BREAKS_V = 12, 20  # V_OVP_IFB at its lowest (6.5), and 6.1
 HIGHEST_SW_V = 40  # 6.1
 BOOST = Boost(
     vin_v=(4.5, 24),  # 6.3
@@ -109,6 +111,7 @@ def _analyse(circuit: Circuit) -> None:
         circuit.full_scale("r_iset", ISET_V / ohms * ISET_GAIN, SINK_LIMIT_A)
     boost = _with_clamp(_with_frequency(BOOST, circuit), circuit)
     boost.analyse(circuit)
+    _check_an_open_string(circuit)
 
 
 def _with_frequency(boost: Boost, circuit: Circuit) -> Boost:
@@ -124,12 +127,33 @@ def _with_frequency(boost: Boost, circuit: Circuit) -> Boost:
     return boost._replace(switching_hz=(0.8 * hz, hz), inductor_h=(least_h, most_h))  # 6.5
 
 
-def _with_clamp(boost: Boost, circuit: Circuit) -> Boost:
+def _clamp_ratio(circuit: Circuit) -> float | None:
+    """The output over the voltage on OVP: equation 4."""
     upper = circuit.get("r_upper", "Ω", 1e3, 100e6)
     lower = circuit.get("r_down", "Ω", 100, 10e6)
-    if not (upper and lower):
+    return upper / lower + 1 if upper and lower else None
+
+
+def _check_an_open_string(circuit: Circuit) -> None:
+    """An open string drives the output to the clamp (7.4.5). The other IFB pins take the excess."""
+    ratio, string = _clamp_ratio(circuit), circuit.string()
+    if not (ratio and string) or circuit.parts.get("strings") == 1:
+        return
+    typical_v = ratio * CLAMP_V - string.rated_v
+    worst_v = ratio * HIGHEST_CLAMP_V - string.lowest.rated_v
+    if worst_v > IFB_OFF_V:
+        circuit.warn(
+            "r_down",
+            f"one open string lifts the output to the clamp, which puts {typical_v:.0f} V on the "
+            f"other IFB pins, and {show(worst_v, 'V')} at worst; from {IFB_OFF_V} V the chip may "
+            f"turn those strings off too, and above {IFB_BREAKS_V} V the pins can break, so lower "
+            "the clamp with a larger r_down",
+        )
+
+
+def _with_clamp(boost: Boost, circuit: Circuit) -> Boost:
+    if not (ratio := _clamp_ratio(circuit)):
         return boost
-    ratio = upper / lower + 1
     clamp_v = ratio * CLAMP_V
     circuit.figure("clamp voltage", clamp_v, "V")
     if clamp_v > boost.overvoltage_v:

@@ -10,12 +10,12 @@ from ..leds import LedString
 from ..scale import PWM_STEPS
 from ..terminals import Dimmer
 from ..wiring import Wiring, dimmer
-from .tlc5960_circuit import HELD_DRAIN_V, OPEN_V, Headroom
+from .tlc5960_circuit import LINEAR_FROM, LOWEST_HELD_V, OPEN_V, Headroom
 
 # Constant Current Control. From 1.2 V to 1.4 V the chip drives more than full current.
 FULL_V = 1.2
 # Half of what the datasheet allows, for each: it gives iHVM's slew as one typical figure.
-STEP_V = (HELD_DRAIN_V[0] - OPEN_V) / 2
+STEP_V = (LOWEST_HELD_V - OPEN_V) / 2
 SLEW_SHARE = 0.5
 
 
@@ -41,18 +41,27 @@ def split(wiring: Wiring, level: int) -> tuple[float, float]:
 
 
 class Vadj:
+    """Moves VADJ so that no drain crosses the open or the short threshold.
+
+    It may fall to its floor at once. It rises in steps that iHVM can follow. iHVM steers a zone's
+    supply only while that zone is lit, so a zone is always lit at the floor.
+    """
+
     def __init__(self, terminal: Dimmer, wiring: Wiring) -> None:
         straps = dict(wiring.straps)
         self._terminal = terminal
         self._full_duty = FULL_V / straps["vadj_high_v"]
         self._headroom = Headroom(*(straps[field] for field in Headroom._fields))
         self._string = LedString(self._headroom.string_v)
+        self._slew_v_per_s = SLEW_SHARE * self._headroom.slew_v_per_s
         self._caught_up_at = 0.0  # iHVM, with the last rise
+        self._settled_at = 0.0  # the filter, with the last write
 
     @property
     def _share(self) -> float:
+        """It is under the floor if the last daemon had a lower one."""
         duty = self._terminal.pin.duty_ns / self._terminal.wiring.period_ns
-        return max(self._headroom.floor, duty / self._full_duty)
+        return max(LINEAR_FROM, duty / self._full_duty)
 
     async def start(self) -> None:
         """At the floor, as iHVM may have kept a low supply from before."""
@@ -62,20 +71,36 @@ class Vadj:
         if share <= self._share:
             await self._set(share)
 
+    async def fall_to_the_floor(self) -> float:
+        """Return how long the filter will take to get there."""
+        await self.fall_to(self._headroom.floor)
+        return max(0.0, self._settled_at - now())
+
+    def zone_was_lit(self, period_s: float) -> None:
+        """Hold back the next rise, until the zone has had a pulse and iHVM has caught up."""
+        self._caught_up_at = now() + period_s + (LOWEST_HELD_V - OPEN_V) / self._slew_v_per_s
+
     async def rise_to(self, share: float, cut: asyncio.Event) -> None:
         """No faster than iHVM lifts the supply, or the drains would fall and latch led-open."""
+        if self._high_ns(share) == self._terminal.pin.duty_ns:
+            return
         volts, goal_v = self._string.volts(self._share), self._string.volts(share)
-        free_v = self._headroom.lowest_supply_v - HELD_DRAIN_V[0]  # the supply never goes lower
+        free_v = self._headroom.lowest_supply_v - LOWEST_HELD_V  # the supply never goes lower
         while volts < goal_v and not cut.is_set():
-            if self._caught_up_at > now():
+            if goal_v > free_v and self._caught_up_at > now():
                 await asyncio.sleep(self._caught_up_at - now())
             before_v = max(volts, free_v)
             volts = min(goal_v, before_v + STEP_V)
             await self._set(share if volts == goal_v else self._string.share(volts))
-            slew = SLEW_SHARE * self._headroom.slew_v_per_s
-            self._caught_up_at = now() + (volts - before_v) / slew
+            if volts > before_v:
+                self._caught_up_at = now() + (volts - before_v) / self._slew_v_per_s
+
+    def _high_ns(self, share: float) -> int:
+        period_ns = self._terminal.wiring.period_ns
+        return math.floor(share * self._full_duty * period_ns)  # never round up
 
     async def _set(self, share: float) -> None:
-        period_ns = self._terminal.wiring.period_ns
-        high_ns = math.floor(share * self._full_duty * period_ns)  # never round up
-        await self._terminal.set_duty(high_ns / period_ns)
+        wiring, high_ns = self._terminal.wiring, self._high_ns(share)
+        if high_ns != self._terminal.pin.duty_ns:
+            await self._terminal.set_duty(high_ns / wiring.period_ns)
+            self._settled_at = now() + wiring.settle_s

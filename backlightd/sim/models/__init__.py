@@ -2,16 +2,16 @@
 
 from .base import Model
 from .generic import Generic
-from .one_wire import Tps61163, Tps61165
+from .one_wire import Tps61160, Tps61162a, Tps61163, Tps61165
 from .tlc5960 import Tlc5960
 from .tps61183 import Tps61183
 
 __all__ = ["MODELS", "Model"]
 
 MODELS: dict[str, type[Model]] = {
-    "tps61160": Tps61165,
+    "tps61160": Tps61160,
     "tps61161": Tps61165,
-    "tps61162a": Tps61163,
+    "tps61162a": Tps61162a,
     "tps61163": Tps61163,
     "tps61163a": Tps61163,
     "tps61165": Tps61165,

@@ -6,11 +6,17 @@ from functools import partial
 from typing import ClassVar
 
 from ..wires import HIGH, Trace, Wave, now_ns
+from .leds import VOLTAGES, Leds
 
 
 class Model:
-    """A pin that is missing from `wires` is tied high."""
+    """A chip and its LEDs. A pin that is missing from `wires` is tied high.
 
+    Real parts differ. `spreads` lists the values that each figure can take, with the typical one
+    first, and `corner` holds those of this part. A test changes them with `move_to`.
+    """
+
+    spreads: ClassVar[dict[str, tuple[float, ...]]] = {"LED": VOLTAGES}
     failures: ClassVar[tuple[str, ...]] = ()
     outputs: ClassVar[dict[str, Wave]] = {}  # each fault pin, and its level when active
     pulls_low_until = 0  # an acknowledge
@@ -18,6 +24,8 @@ class Model:
     def __init__(self, wires: Mapping[str, Trace], straps: Mapping[str, float]) -> None:
         self.wires = wires
         self.straps = straps
+        self.corner = {name: values[0] for name, values in self.spreads.items()}
+        self.leds = Leds(straps, 1.0) if Leds.given(straps) else None
         self.failure: str | None = None
         self.latch: str | None = None
         self.violations: deque[str] = deque(maxlen=64)
@@ -32,6 +40,12 @@ class Model:
     @property
     def powered(self) -> bool:
         return self.pin("supply").wave == HIGH
+
+    def move_to(self, corner: Mapping[str, float]) -> None:
+        """Give the part other values from its `spreads`."""
+        self.corner |= corner
+        self.leds = self.leds and Leds(self.straps, self.corner["LED"])
+        self.changed("", now_ns())
 
     def inject(self, failure: str | None) -> None:
         """None repairs it, though a latch may remember."""

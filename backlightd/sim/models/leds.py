@@ -8,6 +8,9 @@ CURVE = (
     (0.0, 2.3), (0.001, 2.42), (0.01, 2.54), (0.05, 2.642), (0.1, 2.7), (0.2, 2.778),
     (0.3, 2.841), (0.5, 2.952), (0.7, 3.054), (1.0, 3.2),
 )  # fmt: skip
+# The voltage of real LEDs, as a share of the rated one: typical, 5% high, 5% low, and 5% low when
+# 60 K of warmth takes a further 2 mV/K off.
+VOLTAGES = (1.0, 1.05, 0.95, 0.95 - 60 * 0.002 / 3.2)
 
 
 def _interpolate(points: list[tuple[float, float]], x: float) -> float:
@@ -18,8 +21,10 @@ def _interpolate(points: list[tuple[float, float]], x: float) -> float:
 
 
 class Leds:
-    def __init__(self, parts: Mapping[str, float]) -> None:
-        scale = parts["leds"] * parts["led_vf"] / 3.2
+    """The string that a circuit describes, at `off_by` times its rated voltage."""
+
+    def __init__(self, parts: Mapping[str, float], off_by: float) -> None:
+        scale = off_by * parts["leds"] * parts["led_vf"] / 3.2
         self._points = [(share, volts * scale) for share, volts in CURVE]
 
     @staticmethod

@@ -8,7 +8,6 @@ from typing import ClassVar
 
 from ..wires import HIGH, LOW, MS, US, Trace, now_ns
 from .base import Model
-from .leds import Leds
 
 SHUTDOWN_NS = 2500 * US
 
@@ -46,6 +45,7 @@ class OneWire(Model):
     line: ClassVar[str]
     edges: ClassVar[int]  # falling ones, in a frame
     full_code: ClassVar[int]
+    headroom_v: ClassVar[float]  # between the string and ground
 
     def __init__(self, wires: Mapping[str, Trace], straps: Mapping[str, float]) -> None:
         self.receivers = {
@@ -98,7 +98,20 @@ class OneWire(Model):
         elif label == "supply" and LOW not in (self.pin(self.line).wave, self.pin("PWM").wave):
             self.start(time)
         if self.notices_an_open_string():
-            self.latch = self.latch or self.failure
+            self.latch = self.latch or self.failure or self._overvoltage()
+
+    def _overvoltage(self) -> str | None:
+        """A whole string that needs more than V_OVP on SW is taken for an open one."""
+        if not self.leds:
+            return None
+        switch_v = self.leds.volts(max(self.currents())) + self.headroom_v
+        if "sepic" in self.straps:
+            switch_v += self.highest_input_v
+        return "led-open" if switch_v > self.corner["V_OVP"] else None
+
+    @property
+    def highest_input_v(self) -> float:
+        return self.straps.get("vin_max", self.straps.get("vin", 0))
 
     def notices_an_open_string(self) -> bool:
         return True
@@ -130,6 +143,8 @@ class OneWire(Model):
 
 class Tps61163(OneWire):
     line, edges, full_code = "EN", 25, 511
+    headroom_v = 0.09  # 7.5
+    spreads: ClassVar = Model.spreads | {"V_OVP": (37.5, 36, 39)}
 
     def decode(self, bits: str) -> tuple[int, bool] | None:
         if bits[16:] != "11110001" or "1" in bits[9] + bits[11:16]:  # Table 1
@@ -151,8 +166,16 @@ class Tps61163(OneWire):
         return [by_mode.get(self.mode(), 0.0)]
 
 
+class Tps61162a(Tps61163):
+    """The TPS61163 with a lower threshold, whose tolerance is assumed to be the same."""
+
+    spreads: ClassVar = Model.spreads | {"V_OVP": (26.5, 25, 28)}
+
+
 class Tps61165(OneWire):
     line, edges, full_code = "CTRL", 18, 31
+    headroom_v = 0.2
+    spreads: ClassVar = Model.spreads | {"V_OVP": (38, 37, 39)}  # Electrical Characteristics
 
     def decode(self, bits: str) -> tuple[int, bool] | None:
         address, data = bits[:8], bits[9:]  # an end of stream lies between them
@@ -193,10 +216,9 @@ class Tps61165(OneWire):
 
     def _leaking(self) -> float:
         """Shutdown: a boost converter's input reaches the LEDs through its inductor and diode."""
-        parts = self.straps
-        if not (self.powered and Leds.given(parts)) or "sepic" in parts:
+        if not (self.powered and self.leds) or "sepic" in self.straps:
             return 0.0
-        return Leds(parts).share(parts.get("vin_max", parts.get("vin", 0)))
+        return self.leds.share(self.highest_input_v)
 
     def _regulated(self) -> float:
         if "FB" in self.wires:
@@ -204,3 +226,9 @@ class Tps61165(OneWire):
         steps_mv = [5] + [3] * 11 + [6] * 11 + [12] * 8  # Table 1, as the rise at each code
         by_mode = {"easyscale": sum(steps_mv[: self.code]) / 200, "pwm": self.pin("CTRL").wave.duty}
         return by_mode.get(self.mode(), 0.0)
+
+
+class Tps61160(Tps61165):
+    """The TPS61165 with a lower threshold."""
+
+    spreads: ClassVar = Model.spreads | {"V_OVP": (26, 25, 27)}

@@ -1,28 +1,72 @@
-"""The TLC5960."""
+"""The TLC5960, with a converter for each zone, as in Figures 1 to 3 of its datasheet."""
 
+import math
 from collections.abc import Mapping
 from typing import ClassVar
 
-from ..wires import HIGH, LOW, US, Trace, Wave
+from ..wires import HIGH, LOW, US, Trace, Wave, now_ns
 from .base import Model
 from .leds import Leds
 
+XFLT_PERIOD_NS = 12_500
+
+
+class Converter:
+    """One zone's LED supply. iHVM steers it only while that zone is lit."""
+
+    def __init__(self, parts: Mapping[str, float]) -> None:
+        self._parts = parts
+        self._hvm_v = 0.7  # it keeps its value, even while EN is low
+        self._share = 0.0  # of the full current
+        self._lit_from = self._lit_until = 0.0
+
+    @property
+    def volts(self) -> float:
+        """Equations 8 and 13."""
+        parts = self._parts
+        through_r3 = (parts["v_ref"] - self._hvm_v - parts.get("hvm_diode", 0)) / parts["r3"]
+        return parts["v_ref"] + parts["r1"] * (parts["v_ref"] / parts["r2"] + through_r3)
+
+    def steer(self, leds: Leds, corner: Mapping[str, float]) -> None:
+        """Catch up with the clock: move at 10 V/s until the drain is between the two V_DREF."""
+        lit_s = (min(now_ns(), self._lit_until) - self._lit_from) / 1e9
+        if self._share and lit_s > 0:
+            drain_v = self.volts - leds.volts(self._share)
+            excess_v = drain_v - min(corner["V_DREF+"], max(corner["V_DREF-"], drain_v))
+            move_v = excess_v * self._parts["r3"] / self._parts["r1"]
+            hvm_v = self._hvm_v + min(10 * lit_s, max(-10 * lit_s, move_v))
+            self._hvm_v = min(corner["V_HVM, highest"], max(corner["V_HVM, lowest"], hvm_v))
+
+    def load(self, share: float, ctrl: Trace) -> None:
+        """Take the current from now on. A change of CTRL lies ahead until its period ends."""
+        self._share = share
+        self._lit_from = max(now_ns(), ctrl.since) if ctrl.at(now_ns()) == LOW else now_ns()
+        self._lit_until = ctrl.since if ctrl.wave == LOW else math.inf
+
 
 class Tlc5960(Model):
+    """The chip. It judges its drains only if the circuit gives the LEDs and iHVM's network."""
+
     failures = ("led-open", "led-short", "fet-open", "fet-short", "overheat")
     outputs: ClassVar = {"XFLT": LOW}
+    spreads: ClassVar = Model.spreads | {  # Electrical Characteristics
+        "V_LOD": (0.8, 0.7, 0.9),
+        "V_LSD": (19.2, 18.0, 20.4),
+        "V_DREF+": (2.6, 2.5, 2.7),
+        "V_DREF-": (1.6, 1.55, 1.65),
+        "V_HVM, lowest": (0.14, 0.1),  # equations 9 to 11 have the narrower range
+        "V_HVM, highest": (1.25, 1.3),
+        "V_REG": (5.0, 4.75, 5.25),
+        "t_DET": (26 * US, 21 * US, 31 * US),
+    }
     _LOW_QUARTERS: ClassVar = {"led-open": 1, "led-short": 2, "fet-open": 3, "overheat": 4}
 
     def __init__(self, wires: Mapping[str, Trace], straps: Mapping[str, float]) -> None:
-        steered = Leds.given(straps) and {"r1", "r2", "r3", "v_ref"} <= straps.keys()
-        self._leds = Leds(straps) if steered else None
-        self._hvm_v = 0.7  # it keeps its value, even while EN is low
-        self._steered_at = 0
-        self._lit_at = 0.0  # the analog share, while any string is on
+        self._inputs = [wire for label, wire in wires.items() if label.startswith("CTRL")]
+        steered = {"r1", "r2", "r3", "v_ref"} <= straps.keys()
+        self._converters = [Converter(straps) for _ in self._inputs] if steered else []
+        self._latched_zone = 0
         super().__init__(wires, straps)
-
-    def _inputs(self) -> list[Trace]:
-        return [wire for label, wire in self.wires.items() if label.startswith("CTRL")]
 
     def _vadj(self) -> float:
         return self.pin("VADJ").wave.duty * self.straps.get("vadj_high_v", 5.0)
@@ -33,35 +77,35 @@ class Tlc5960(Model):
     def _analog(self) -> float:
         return self._vadj() / 1.2 if self._vadj() < 1.4 else 1.0
 
-    def _supply_v(self, hvm_v: float) -> float:
-        parts = self.straps
-        through_r3 = (parts["v_ref"] - hvm_v - parts.get("hvm_diode", 0)) / parts["r3"]
-        return parts["v_ref"] + parts["r1"] * (parts["v_ref"] / parts["r2"] + through_r3)
+    def _short_v(self) -> float:
+        """Table 2. HVM4 has a pull-down, and is taken to be divided from VREG5."""
+        if len(self._inputs) > 2:
+            return self.corner["V_LSD"]
+        hvm4_v = self.straps.get("hvm4", 0) * self.corner["V_REG"] / 5
+        return 8 * hvm4_v * self.corner["V_LSD"] / 19.2
 
-    def _steer(self, time: int) -> None:
-        """iHVM, since the last change: at 10 V/s, until the drains are between 1.6 and 2.6 V."""
-        elapsed_s, self._steered_at = (time - self._steered_at) / 1e9, max(time, self._steered_at)
-        if self._leds and self._lit_at and elapsed_s > 0:
-            drain_v = self._supply_v(self._hvm_v) - self._leds.volts(self._lit_at)
-            excess_v = drain_v - min(2.6, max(1.6, drain_v))
-            move_v = excess_v * self.straps["r3"] / self.straps["r1"]
-            move_v = min(10 * elapsed_s, max(-10 * elapsed_s, move_v))
-            self._hvm_v = min(1.25, max(0.14, self._hvm_v + move_v))
-
-    def _design_fault(self) -> str | None:
-        """What a sound circuit latches, from the voltage on its drains."""
-        if not self._leds:
+    def _design_fault(self, zone: int) -> str | None:
+        """What a sound circuit latches, from the voltage on that zone's drains."""
+        if not (self.leds and self._converters):
             return None
-        drain_v = self._supply_v(self._hvm_v) - self._leds.volts(self._analog())
-        # Table 2. HVM4 has a pull-down.
-        short_v = 19.2 if len(self._inputs()) > 2 else 8 * self.straps.get("hvm4", 0)
-        if drain_v < 0.8:
+        drain_v = self._converters[zone].volts - self.leds.volts(self._analog())
+        if drain_v < self.corner["V_LOD"]:
             return "led-open"
-        return "led-short" if drain_v > short_v else None
+        return "led-short" if drain_v > self._short_v() else None
 
     def changed(self, label: str, time: int) -> None:
+        enabled = self.pin("EN").wave == HIGH
+        self._check_inputs(label, time)
+        if label == "EN" and enabled:
+            self.latch, self._latched_zone = None, 0
+        self._run_converters(lit=enabled and self.powered)
+        if enabled and not self.latch:
+            self._detect_faults(time)
+        quarters = 4 if self._feeding_a_short() else self._LOW_QUARTERS.get(self.latch or "", 0)
+        self.pin("XFLT").set(Wave(XFLT_PERIOD_NS, XFLT_PERIOD_NS * (4 - quarters) // 4))
+
+    def _check_inputs(self, label: str, time: int) -> None:
         enable = self.pin("EN")
-        self._steer(time)
         if label.startswith("CTRL") and self.pin(label).wave != LOW:
             self._check(label, (0, 250e3), 4 * US, 4 * US)
             if enable.wave == LOW or time - enable.since < 50 * US:
@@ -70,23 +114,31 @@ class Tlc5960(Model):
             self.violations.append("EN was low for under 50 µs")
         if 1.2 < self._vadj() < 1.4:
             self.violations.append(f"VADJ at {self._vadj():g} V")
-        if label == "EN" and enable.wave == HIGH:
-            self.latch = None
-        waves = [wave for wire in self._inputs() for wave in (wire.at(time), wire.wave)]
-        long_enough = any(wave == HIGH or wave.high_ns >= 31 * US for wave in waves)
-        if enable.wave == HIGH and not self.latch:
-            if self.failure == "overheat":
-                self.latch = self.failure
-            elif long_enough and not self.powered:
+
+    def _run_converters(self, lit: bool) -> None:
+        if not self.leds:
+            return
+        for converter, ctrl in zip(self._converters, self._inputs, strict=False):
+            converter.steer(self.leds, self.corner)
+            converter.load(self._analog() * lit, ctrl)
+            if self.powered and converter.volts - self.leds.volts(0) > 38:
+                self.violations.append("a D pin was above 38 V")
+
+    def _detect_faults(self, time: int) -> None:
+        if self.failure == "overheat":
+            self.latch = self.failure
+            return
+        for zone, ctrl in enumerate(self._inputs):
+            waves = ctrl.at(time), ctrl.wave
+            if not any(wave == HIGH or wave.high_ns >= self.corner["t_DET"] for wave in waves):
+                continue
+            if not self.powered:
                 self.latch = "led-open"
-            elif long_enough and self.failure != "fet-short":
-                self.latch = self.failure or self._design_fault()
-        on = enable.wave == HIGH and self.powered and not self.latch
-        self._lit_at = self._analog() * (on and any(each.wave != LOW for each in self._inputs()))
-        if self._leds and self.powered and self._supply_v(self._hvm_v) - self._leds.volts(0) > 38:
-            self.violations.append("a D pin was above 38 V")
-        quarters = 4 if self._feeding_a_short() else self._LOW_QUARTERS.get(self.latch or "", 0)
-        self.pin("XFLT").set(Wave(12_500, 12_500 - 3125 * quarters))
+            elif self.failure != "fet-short":
+                self.latch = self.failure or self._design_fault(zone)
+            if self.latch:
+                self._latched_zone = zone
+                return
 
     def mode(self) -> str:
         if self._feeding_a_short():
@@ -99,9 +151,9 @@ class Tlc5960(Model):
 
     def currents(self) -> list[float]:
         on = self.pin("EN").wave == self.pin("supply").wave == HIGH and self.latch != "overheat"
-        zones = [wire.wave.duty * self._analog() * on for wire in self._inputs()]
-        if self.latch:  # one of the first zone's strings is out
-            zones[0] *= 1 - len(zones) / 8
+        zones = [wire.wave.duty * self._analog() * on for wire in self._inputs]
+        if self.latch:  # one of that zone's strings is out
+            zones[self._latched_zone] *= 1 - len(zones) / 8
         if self._feeding_a_short():  # whatever EN does
             zones[0] = 1.5
         return zones
