@@ -15,11 +15,15 @@ class RaspberryPi(NamedTuple):
     pwm_device: str  # the controller that reaches the header
     pwm_channels: dict[int, int]  # by GPIO
     uarts: dict[str, Uart]
+    audio_uses_pwm: bool = True  # the analogue audio takes both channels
 
 
 _TWO_CHANNELS = {12: 0, 13: 1, 18: 0, 19: 1}
 _TAKEN_BY_BLUETOOTH = Uart(14, "dtoverlay=disable-bt")
+_WITHOUT_BLUETOOTH = Uart(14, "enable_uart=1")
+_PI_1 = ("Model", "Compute Module Rev", "Compute Module IO")
 
+# The first whose name fits is the one, so "Zero 2" and "Zero W" come before "Zero".
 RASPBERRY_PIS = (
     RaspberryPi(
         models=("Zero 2", "3", "Compute Module 0"),
@@ -29,11 +33,25 @@ RASPBERRY_PIS = (
         uarts={"ttyAMA0": _TAKEN_BY_BLUETOOTH},
     ),
     RaspberryPi(
-        models=("Compute Module 3",),
+        models=("2", "Compute Module 3"),
         gpio_label="pinctrl-bcm2835",
         pwm_device="3f20c000.pwm",
         pwm_channels=_TWO_CHANNELS | {40: 0, 41: 1, 45: 1},
-        uarts={"ttyAMA0": Uart(14, "enable_uart=1")},
+        uarts={"ttyAMA0": _WITHOUT_BLUETOOTH},
+    ),
+    RaspberryPi(
+        models=("Zero W",),
+        gpio_label="pinctrl-bcm2835",
+        pwm_device="2020c000.pwm",
+        pwm_channels=_TWO_CHANNELS,
+        uarts={"ttyAMA0": _TAKEN_BY_BLUETOOTH},
+    ),
+    RaspberryPi(
+        models=("Zero", *_PI_1),
+        gpio_label="pinctrl-bcm2835",
+        pwm_device="2020c000.pwm",
+        pwm_channels=_TWO_CHANNELS | {40: 0, 41: 1, 45: 1},
+        uarts={"ttyAMA0": _WITHOUT_BLUETOOTH},
     ),
     RaspberryPi(
         models=("4", "Compute Module 4"),
@@ -60,8 +78,32 @@ RASPBERRY_PIS = (
             "ttyAMA3": Uart(8, "dtoverlay=uart3-pi5"),
             "ttyAMA4": Uart(12, "dtoverlay=uart4-pi5"),
         },
+        audio_uses_pwm=False,
     ),
 )
+
+# The sections of config.txt that are for some models, and how those models' names begin.
+CONFIG_TXT_SECTIONS = {
+    "all": ("",),
+    "none": (),
+    "pi0": ("Zero",),
+    "pi0w": ("Zero W", "Zero 2"),
+    "pi02": ("Zero 2",),
+    "pi1": _PI_1,
+    "pi2": ("2",),
+    "pi3": ("3", "Compute Module 3"),
+    "pi4": ("4", "Compute Module 4"),
+    "pi400": ("400",),
+    "cm4": ("Compute Module 4",),
+    "pi5": ("5", "Compute Module 5"),
+    "pi500": ("500",),
+    "cm5": ("Compute Module 5",),
+}
+
+# The drivers of the overlays pwm-gpio and pwm-pio. Each gives one channel, on any GPIO.
+PWM_PIO = "raspberrypi,pwm-pio-rp1"
+ONE_PIN_PWM_DRIVERS = ("pwm-gpio", PWM_PIO)
+PWM_PIO_TICK_NS = 15  # it refuses a high or a low time that is shorter, unless that is 0
 
 # By GPIO chip. The Pi 5's is behind PCIe, whose power saving delays and bunches writes.
 EASYSCALE_PULSES_NS = {"pinctrl-rp1": 20_000}
@@ -72,6 +114,8 @@ PWM_OVERLAYS = {
     (18, 19): "dtoverlay=pwm-2chan",
     (12, 13): "dtoverlay=pwm-2chan,pin=12,func=4,pin2=13,func2=4",
 }
+# By GPIO, the `func` of those overlays that gives it PWM: 4 is ALT0, and 2 is ALT5.
+PWM_FUNCTIONS = {12: 4, 13: 4, 18: 2, 19: 2, 40: 4, 41: 4, 45: 4}
 HEADER = {  # position: GPIO. The other positions are power and ground.
     3: 2, 5: 3, 7: 4, 8: 14, 10: 15, 11: 17, 12: 18, 13: 27, 15: 22, 16: 23, 18: 24, 19: 10,
     21: 9, 22: 25, 23: 11, 24: 8, 26: 7, 27: 0, 28: 1, 29: 5, 31: 6, 32: 12, 33: 13, 35: 19,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from backlightd.cli.admin import doctor
 from backlightd.linux import sysfs
-from backlightd.linux.find import gpio
+from backlightd.linux.find import config_txt, gpio
 
 
 class Soc(NamedTuple):
@@ -17,6 +17,7 @@ class Soc(NamedTuple):
     gpio18_channel: int
 
 
+BCM2835 = Soc("pinctrl-bcm2835", "soc", "gpio@7e200000", {"2020c000.pwm": 2}, "2020c000.pwm", 0)
 BCM2837 = Soc("pinctrl-bcm2835", "soc", "gpio@7e200000", {"3f20c000.pwm": 2}, "3f20c000.pwm", 0)
 BCM2711 = Soc("pinctrl-bcm2711", "soc", "gpio@7e200000", {"fe20c000.pwm": 2}, "fe20c000.pwm", 0)
 RP1 = Soc(
@@ -28,6 +29,10 @@ RP1 = Soc(
     2,
 )
 MODELS = {
+    "Model B Plus Rev 1.2": (BCM2835, "enable_uart=1"),
+    "Zero Rev 1.3": (BCM2835, "enable_uart=1"),
+    "Zero W Rev 1.1": (BCM2835, "dtoverlay=disable-bt"),
+    "2 Model B Rev 1.1": (BCM2837, "enable_uart=1"),
     "Zero 2 W Rev 1.0": (BCM2837, "dtoverlay=disable-bt"),
     "3 Model B Plus Rev 1.3": (BCM2837, "dtoverlay=disable-bt"),
     "Compute Module 3 Plus Rev 1.0": (BCM2837, "enable_uart=1"),
@@ -49,6 +54,8 @@ class Board:
         self.folder, self.root = folder, folder / "sys"
         self.lines, self.capsys = [], capsys
         monkeypatch.setattr(sysfs, "ROOT", self.root)
+        self.config_txt = folder / "config.txt"
+        monkeypatch.setattr(config_txt, "PATHS", (self.config_txt,))
         monkeypatch.setattr(gpio, "scan", lambda: (self.lines, []))
         monkeypatch.setattr(doctor, "_service", lambda realtime: [])
         monkeypatch.setattr(doctor, "is_installed", lambda: False)
@@ -61,7 +68,8 @@ class Board:
         (self.root / path).parent.mkdir(parents=True, exist_ok=True)
         (self.root / path).symlink_to(self.root / target)
 
-    def boot(self, model, pwm_pins=(18, 19)):
+    def boot(self, model, pwm_pins=(18, 19), functions=None):
+        """`functions` are the overlay's func and func2. By default they are the right ones."""
         self.soc = soc = MODELS[model][0]
         self.put("firmware/devicetree/base/model", f"Raspberry Pi {model}\0")
         self.put("gpiochip", "")
@@ -78,9 +86,24 @@ class Board:
                 self.put(f"{chip}/npwm", count)
                 self.put(f"{chip}/export", "")
             number += count
+        if pwm_pins:
+            functions = functions or [2 if pin in (18, 19) else 4 for pin in pwm_pins]
+            group = f"firmware/devicetree/base/{soc.bus}/{soc.gpio_node}/{soc.header_pwm}-pins"
+            self.put(f"{group}/brcm,function", cells(*functions))
         return self
 
-    def device(self, name, member, pins, below=""):
+    def add_one_pin_pwm(self, overlay, pin):
+        """As dtoverlay=pwm-gpio or pwm-pio does. Returns the controller's folder."""
+        name = f"{overlay.replace('-', '_')}@{pin:x}"
+        chip = self.device(name, "pwm/pwmchip20", [pin], handle=300)
+        driver = {"pwm-gpio": "pwm-gpio", "pwm-pio": "raspberrypi,pwm-pio-rp1"}[overlay]
+        self.put(f"{chip}/device/of_node/compatible", f"{driver}\0")
+        self.put(f"{chip}/npwm", 1)
+        self.put(f"{chip}/export", "")
+        self.lines[pin] = self.lines[pin]._replace(holder=name)
+        return chip
+
+    def device(self, name, member, pins, below="", handle=100):
         """Returns the folder of its member of a class."""
         bus, device = f"firmware/devicetree/base/{self.soc.bus}", f"devices/platform/{name}"
         self.put(f"{bus}/{name}/status", "okay\0")
@@ -91,7 +114,6 @@ class Board:
                 handle = 200
             else:
                 self.put(f"{group}/brcm,pins", cells(*pins))
-                handle = 100
             self.put(f"{group}/phandle", cells(handle))
             self.put(f"{bus}/{name}/pinctrl-0", cells(handle))
         self.link(f"{device}/of_node", f"{bus}/{name}")

@@ -6,6 +6,7 @@ import threading
 import time
 from contextlib import suppress
 
+from .. import boards
 from ..errors import HardwareError, listing, reason
 from ..pins import Claim, PwmPin
 from . import sysfs
@@ -35,6 +36,8 @@ class SysfsPwm(LinuxPin, PwmPin):
         self._period_ns = period_ns
         self._channel = channel = pwm.find(self._name)
         self.doubts = pwm.doubts(self._name, channel)
+        is_pio = channel.controller.compatible == boards.PWM_PIO
+        self._shortest_ns = boards.PWM_PIO_TICK_NS if is_pio else 0
         with _setting_up:
             if channel in _holders:
                 raise HardwareError(_busy(self._name, f'"{_holders[channel]}"'))
@@ -81,7 +84,7 @@ class SysfsPwm(LinuxPin, PwmPin):
         enabled = self._read("enable") == "1"
         old_period_ns, old_duty_ns = int(self._read("period")), int(self._read("duty_cycle"))
         if old_period_ns > self._period_ns:
-            self._write("duty_cycle", old_duty_ns * self._period_ns // old_period_ns)
+            self._write("duty_cycle", self._allowed(old_duty_ns * self._period_ns // old_period_ns))
         if old_period_ns != self._period_ns:
             self._apply_period("period", self._period_ns)
         if not enabled:
@@ -117,8 +120,14 @@ class SysfsPwm(LinuxPin, PwmPin):
     def _flipped(self, duty_ns: int) -> int:
         return self._period_ns - duty_ns if self._invert else duty_ns
 
+    def _allowed(self, duty_ns: int) -> int:
+        """Lengthen a high or a low time that the driver would refuse as too short."""
+        if duty_ns in (0, self._period_ns):
+            return duty_ns
+        return min(max(duty_ns, self._shortest_ns), self._period_ns - self._shortest_ns)
+
     async def set(self, duty_ns: int) -> None:
-        await self.call(os.pwrite, self.fd, b"%d" % self._flipped(duty_ns), 0)
+        await self.call(os.pwrite, self.fd, b"%d" % self._flipped(self._allowed(duty_ns)), 0)
         self.duty_ns = duty_ns
 
     def steps_to_turn_off(self) -> list[str]:

@@ -21,7 +21,8 @@ from backlightd import config
 from backlightd.chips import CHIPS
 from backlightd.cli import dialogue, main, setup
 from backlightd.cli.admin import check, pins
-from backlightd.cli.setup import boot, dimmest, lamps, service
+from backlightd.cli.setup import dimmest, lamps, service, storage
+from backlightd.linux.find import config_txt
 
 every_model = pytest.mark.parametrize("model", MODELS)
 SAMPLE = (REPO / "etc/backlightd.toml").read_text()
@@ -45,7 +46,10 @@ class Pi(Board):
         monkeypatch.setattr(setup, "is_installed", lambda: True)
         monkeypatch.setattr(setup, "has_systemd", lambda: False)
         monkeypatch.setattr(service, "can_read", lambda path: True)
-        monkeypatch.setattr(boot, "CONFIG_TXT", (self.config_txt,))
+        monkeypatch.setattr(config_txt, "PATHS", (self.config_txt,))
+        self.mounts = folder / "mounts"
+        self.mounts.write_text("/dev/mmcblk0p2 / ext4 rw,noatime 0 0\n")
+        monkeypatch.setattr(storage, "MOUNTS", self.mounts)
         monkeypatch.setattr(dimmest, "SILENCE_S", 2)
         for module in (dimmest, lamps):
             monkeypatch.setattr(module, "served", dict)
@@ -111,7 +115,7 @@ def test_enter_at_every_question_with_no_display(pi, model):
 
 @every_model
 def test_every_chip_gets_pins_that_pass_check_and_doctor(pi, model):
-    pi.boot(model)
+    pi.boot(model).config_txt.write_text("dtparam=audio=off")
     for chip in CHIPS.keys() - {"kernel"}:
         easyscale = [[("dimmed", "easyscale")]] if chip.startswith("tps6116") else []
         for more in ([], *easyscale):
@@ -140,6 +144,57 @@ def test_config_txt_gets_its_line_once_and_for_every_model(pi):
     assert after["config.txt"] == CONFIG_TXT + b"\n[all]\ndtoverlay=pwm-2chan\n"
     assert after["config.txt.before-setup"] == CONFIG_TXT
     assert "To light the panel, reboot." in pi.setup().text and pi.files == after
+
+
+@pytest.mark.parametrize("pwm_pins", [(), (18, 19)])
+def test_it_offers_to_switch_off_the_audio_that_shares_the_pwm(pi, pwm_pins):
+    pi.boot(PI_4, pwm_pins).setup()
+    assert pi.files["config.txt"] == CONFIG_TXT and "dtparam=audio=off" in pi.complaints()
+    terminal = pi.setup(*[("Add them", "y")] * (not pwm_pins), ("audio off", "y"))
+    overlay = b"" if pwm_pins else b"\n[all]\ndtoverlay=pwm-2chan\n"
+    assert pi.files["config.txt"] == CONFIG_TXT.replace(b"audio=on", b"audio=off") + overlay
+    assert "reboot." in terminal.text and "audio" not in pi.complaints() + pi.setup().text
+
+
+@pytest.mark.parametrize(("model", "overlay"), [(PI_4, "pwm-gpio"), (PI_5, "pwm-pio")])
+def test_a_pwm_that_is_on_the_pin_already_is_used(pi, model, overlay):
+    pi.boot(model, pwm_pins=()).add_one_pin_pwm(overlay, 18)
+    assert "config.txt" not in pi.setup().text
+    assert pi.panel["pwm"] == "GPIO18" and pi.complaints() == ""
+
+
+def test_an_overlay_with_the_wrong_function_is_not_given_a_rival(pi):
+    text = pi.boot(PI_5, pwm_pins=(13,), functions=[2]).setup().text
+    assert pi.panel["pwm"] == "GPIO13" and "func=4" in text and "pwm-2chan" not in text
+
+
+def before_the_first_question(pi, mounts):
+    pi.mounts.write_text(mounts)
+    with pi.terminal() as terminal:
+        terminal.question()
+        return terminal.text
+
+
+@pytest.mark.parametrize(
+    ("upper_layer", "words"),
+    [
+        ("tmpfs-root /media/root-rw tmpfs rw 0 0", "will be lost"),
+        ("", "may be lost"),
+        ("/dev/mmcblk0p3 /media/root-rw ext4 rw 0 0", None),
+    ],
+)
+def test_an_overlay_root_is_named_before_the_first_question(pi, upper_layer, words):
+    root = "overlayroot / overlay rw,lowerdir=/media/root-ro,upperdir=/media/root-rw/overlay 0 0"
+    text = before_the_first_question(pi.boot(PI_4), f"{upper_layer}\n{root}\n")
+    assert words in text if words else "lost" not in text
+
+
+def test_a_read_only_boot_partition_is_named_first_and_left_alone(pi, monkeypatch):
+    monkeypatch.setattr(storage, "is_read_only", lambda path: path == pi.config_txt)
+    assert "read-only" in before_the_first_question(pi.boot(PI_4, pwm_pins=()), "")
+    terminal = pi.setup()
+    assert not any("Add them" in each or "audio" in each for each in terminal.questions)
+    assert "add dtoverlay=pwm-2chan to" in terminal.text and pi.files["config.txt"] == CONFIG_TXT
 
 
 def test_wrong_answers_are_explained_and_asked_again(pi):
@@ -329,7 +384,7 @@ USERS_FILES = [
 
 @pytest.mark.parametrize("text", USERS_FILES)
 def test_run_again_it_loses_nothing_that_the_user_wrote(pi, text):
-    pi.boot(PI_4).with_a_display()
+    pi.boot(PI_5).with_a_display()
     rng = random.Random(text)
     raw = text.replace("\n", "\r\n").encode(rng.choice(["utf-8-sig", "utf-16", "cp1252"]))
     (real := pi.etc / "real.toml").write_bytes(raw)

@@ -1,5 +1,6 @@
 """Names, `check` and `doctor` on each Raspberry Pi."""
 
+import asyncio
 import os
 import sys
 
@@ -10,7 +11,9 @@ from models_of_pi import MODELS, PI_4, PI_5, Board
 from backlightd.cli.admin import check
 from backlightd.errors import HardwareError
 from backlightd.linux import sensors
-from backlightd.linux.find import gpio, pwm
+from backlightd.linux.find import config_txt, gpio, pwm, uart
+from backlightd.linux.pwm import SysfsPwm
+from backlightd.pins import Address, Claim, Kind
 
 every_model = pytest.mark.parametrize("model", MODELS)
 
@@ -78,7 +81,93 @@ def test_overlay_advice(board, model):
     )
     assert "add dtoverlay=pwm-2chan to" in a
     assert "add dtoverlay=pwm-2chan,pin=12,func=4,pin2=13,func2=4 to" in b
-    assert f"add {MODELS[model][1]} to" in c
+    assert f"add {MODELS[model][1]} to" in c and "console=serial0" in c
+
+
+def test_check_doctor_and_the_daemon_name_a_console_on_the_chips_pin(board, capsys):
+    port = board.boot(PI_4).device("a.serial", "tty/ttyAMA0", ["gpio14", "gpio15"])
+    board.put(f"{port}/xmit_fifo_size", 32)
+    assert uart.doubts("/dev/ttyAMA0") == []
+    board.put("class/tty/console/active", "tty1 ttyAMA0\n")
+    (logged,) = uart.doubts("/dev/ttyAMA0")
+    assert "serial console" in logged
+    assert logged in board.problems(toml(a=PANEL | {"easyscale": "/dev/ttyAMA0"}))[0]
+    check.check(str(board.folder / "c"), quiet=True)
+    assert logged in capsys.readouterr().err
+
+
+@every_model
+@pytest.mark.parametrize("pwm_pins", [(), (18, 19)])
+def test_the_stock_audio_clashes_with_pwm_before_the_pi_5(board, model, pwm_pins):
+    board.boot(model, pwm_pins).config_txt.write_text("dtparam=audio=on\n")
+    for keys, uses_pwm in ((KEYPAD | {"pwm": "GPIO18"}, True), (PANEL, False)):
+        board.problems(toml(a=keys))
+        warned = any("dtparam=audio=off" in each for each in board.warnings)
+        assert warned == (uses_pwm and board.soc.label != "pinctrl-rp1")
+
+
+@pytest.mark.parametrize(
+    ("text", "is_on"),
+    [
+        ("dtparam=audio=on", True),
+        ("dtparam=audio\r\n", True),
+        (" dtparam=i2c_arm=on,audio=yes,spi=on \n", True),
+        ("#dtparam=audio=on\ndtoverlay=vc4-kms-v3d,audio=on\ndtparam=audio_x=on", False),
+        ("dtparam=audio=on\ndtparam=audio=off", False),
+        ("dtparam=audio=on\n[pi4]\ndtparam=audio=off", False),
+        ("dtparam=audio=on\n[pi5]\ndtparam=audio=off", True),
+        ("dtparam=audio=on\n[gpio4=1]\n[pi4]\ndtparam=audio=off", True),
+        ("[cm4]\ndtparam=audio=on\n[none]\ndtparam=audio=on", False),
+        ("[cm4]\n[all]\ndtparam=audio=on", True),
+    ],
+)
+def test_the_audio_as_the_firmware_reads_config_txt(board, text, is_on):
+    board.boot(PI_4).config_txt.write_bytes(text.encode())
+    assert config_txt.audio_is_on() == is_on
+    board.config_txt.write_bytes(mended := config_txt.with_audio_off(text.encode()))
+    assert not config_txt.audio_is_on()
+    assert all(each in mended.decode() for each in text.split(",") if "audio" not in each)
+    board.put("class/sound/card2/id", "Headphones\n")  # as from a file that it includes
+    assert config_txt.audio_is_on()
+
+
+@every_model
+@pytest.mark.parametrize(
+    ("pins", "functions", "name", "fix"),
+    [
+        ((13,), [2], "GPIO13", " func=4"),
+        ((12, 13), [4, 2], "GPIO13", " func2=4"),
+        ((12, 13), [2], "{}:0", " func=4"),
+        ((18,), [4], "pin 12", " func=2"),
+    ],
+)
+def test_a_pin_that_its_overlay_leaves_at_another_function(
+    board, model, pins, functions, name, fix
+):
+    name = name.format(board.boot(model, pins, functions).soc.header_pwm)
+    (problem,) = board.problems(toml(a=KEYPAD | {"pwm": name}))
+    assert fix in problem
+
+
+@pytest.mark.parametrize(("model", "overlay"), [(PI_4, "pwm-gpio"), (PI_5, "pwm-pio")])
+@pytest.mark.parametrize("pwm_pins", [(), (12, 13)])
+def test_a_pin_with_a_controller_of_its_own(board, model, overlay, pwm_pins):
+    board.boot(model, pwm_pins).add_one_pin_pwm(overlay, 18)
+    board.config_txt.write_text("dtparam=audio=on\n")
+    assert pwm.find("GPIO18").path == board.root / "class/pwm/pwmchip20/pwm0"
+    assert board.problems(toml(a=KEYPAD | {"pwm": "GPIO18"})) == []
+    assert not any("audio" in each for each in board.warnings)
+
+
+def test_pwm_pio_is_never_sent_a_duty_within_15_ns_of_either_end(board):
+    channel = board.boot(PI_5).add_one_pin_pwm("pwm-pio", 14) + "/pwm0"
+    for name, value in {"period": 0, "duty_cycle": 0, "enable": 0, "polarity": "normal"}.items():
+        board.put(f"{channel}/{name}", value)
+    pin = SysfsPwm(Claim(Address(Kind.PWM, "GPIO14"), "test", lambda error: None), 50_000)
+    for asked, sent in ((0, 0), (5, 15), (20_000, 20_000), (49_995, 49_985), (50_000, 50_000)):
+        asyncio.run(pin.set(asked))
+        assert int((board.root / channel / "duty_cycle").read_text()) == sent
+    pin.let_go()
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from ... import config
 from ...errors import ConfigError, listing
-from ...linux import backlight, display, sensors, sysfs
+from ...linux import backlight, display, sensors
 from ...linux.find import gpio, pwm, raspberry_pi, uart
 from ...linux.find import input as inputs
 from ...linux.sysfs import text
@@ -96,6 +96,7 @@ def _controller(controller: pwm.Controller) -> str:
     pi = raspberry_pi.model()
     if pi and controller.device == pi.pwm_device:
         facts.append(f"routed to {listing(f'GPIO{each}' for each in pwm.header_gpios(pi))}")
+    facts += [f"on GPIO{each}" for each in pwm.one_pin_controllers([controller])]
     if controller.consumers:
         facts.append(f"used by {listing(controller.consumers)}")
     return ", ".join(facts)
@@ -132,12 +133,6 @@ def _pin(found: lookup.Found) -> Iterator[str]:
         case Path() as device if found.address.kind is Kind.BACKLIGHT:
             yield from _access(device / "brightness", "video")
         case Path() as port:
-            if port.name in text(sysfs.ROOT / "class/tty/console/active").split():
-                yield (
-                    f"{name} carries a serial console; remove its console= from the kernel command "
-                    "line (on a Raspberry Pi: raspi-config, Interface Options, Serial Port), and "
-                    "reboot"
-                )
             yield from _access(port, "dialout")
             if control := uart.sleep_control(name):
                 for problem in _access(control, "dialout"):

@@ -7,11 +7,17 @@ from ... import boards
 from ...config import Config
 from ...errors import HardwareError, NotFound
 from ...linux import backlight, display, sensors
-from ...linux.find import gpio, pwm, raspberry_pi, uart
+from ...linux.find import config_txt, gpio, pwm, raspberry_pi, uart
 from ...linux.find import input as inputs
 from ...parse.addresses import identity
 from ...pins import Address, Kind
 from . import placeholder
+
+AUDIO_CLASH = (
+    "the analogue audio uses the same PWM channels, so a sound can change the light; if you can do "
+    "without it, change dtparam=audio=on to dtparam=audio=off in /boot/firmware/config.txt, and "
+    "reboot"
+)
 
 
 class Found(NamedTuple):
@@ -38,7 +44,10 @@ def survey(config: Config) -> Survey:
     owners: dict[Hashable, Found] = {}
     for settings in config.backlights:
         for key, address in settings.needs.items():
-            _look_up(f"backlight.{settings.name}.{key}", address, result)
+            where = f"backlight.{settings.name}.{key}"
+            _look_up(where, address, result)
+            if shares_with_audio(address) and config_txt.audio_is_on():
+                result.warnings.append(f"{where}: {AUDIO_CLASH}")
     for each in result.found:
         first = owners.setdefault(each.pin, each)
         # One spelling twice has passed the parser, so it is a pin that may be shared.
@@ -55,6 +64,10 @@ def survey(config: Config) -> Survey:
         if each.address in driven and (name := _pulled_up_in_disguise(each))
     )
     return result
+
+
+def shares_with_audio(address: Address) -> bool:
+    return address.kind is Kind.PWM and pwm.shares_with_audio(address.name)
 
 
 def _pulled_up_in_disguise(found: Found) -> str | None:

@@ -83,6 +83,7 @@ def _gpio_of(address: Address, pi: boards.RaspberryPi) -> int | None:
         controller, channel = pwm.find(address.name)
         if controller.device == pi.pwm_device:
             return next((n for n in pwm.header_gpios(pi) if pi.pwm_channels[n] == channel), None)
+        return min(pwm.one_pin_controllers([controller]), default=None)
     return None
 
 

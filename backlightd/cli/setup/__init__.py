@@ -7,17 +7,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from ... import boards, config
+from ... import config
 from ...errors import BacklightError, ConfigError
-from ...linux.find import pwm, raspberry_pi
+from ...linux.find import config_txt
 from ...parse.file import read_toml
-from ...pins import Kind
 from .. import CONFIG, INTERRUPTED, MQTT_CONFIG, USAGE, complain, write
 from ..admin.doctor import INSTALL, is_installed
 from ..admin.system import DATA, has_systemd, run
 from ..dialogue import Dialogue
 from ..interruptions import Interruptions
-from . import boot, broker, changes, dimmest, display, rules, service, wiring
+from . import boot, broker, changes, dimmest, display, rules, service, storage, wiring
 from .changes import Change, Made
 from .draft import Draft
 from .free_pins import FreePins
@@ -44,6 +43,8 @@ def setup(yes: bool, only_print: bool) -> int:
     if not (only_print or is_installed()):
         raise BacklightError(f"the service is not installed; first {INSTALL}")
     talk = Dialogue(attended=not yes, on_stderr=only_print, interruptions=Interruptions())
+    if not only_print:
+        talk.say(*storage.warnings(Path(CONFIG)))
     try:
         plan = _ask(talk, only_print)
         talk.interruptions.ignore()
@@ -74,14 +75,11 @@ def _ask(talk: Dialogue, only_print: bool) -> Plan:
     if is_new:
         talk.say("Enter takes the answer in brackets. Nothing changes until the last question.")
         draft = display.describe(talk, draft) or wiring.describe(talk, draft, FreePins())
-    files: list[Change] = []
-    left_to_do = ""
-    if overlay := _missing_overlay(draft):
-        files, left_to_do = boot.offer(talk, overlay, may_change=not only_print)
+    files, left_to_do = boot.offer(talk, draft, may_change=not only_print)
     draft = rules.offer(talk, draft, suggested=is_new)
     if only_print:
         return Plan(draft, [], None, left_to_do)
-    if talk.attended and not (overlay or draft.has("min_level")):
+    if talk.attended and not (left_to_do or draft.has("min_level")):
         draft = dimmest.offer(talk, draft, suggested=is_new)
     newcomer = _offer_video(talk)
     files += broker.offer(talk, Path(MQTT_CONFIG))
@@ -98,15 +96,6 @@ def _old_text() -> str:
     lines = read_toml(CONFIG).lines
     sample = (DATA / "etc/backlightd.toml").read_text("utf-8").split("\n")
     return "" if set(lines) <= set(sample) else "\n".join(lines)
-
-
-def _missing_overlay(draft: Draft) -> str | None:
-    pi = raspberry_pi.model()
-    if not pi or pwm.header_gpios(pi):
-        return None
-    names = [each.name for each in draft.settings.needs.values() if each.kind is Kind.PWM]
-    numbers = set(map(boards.gpio_number, names))
-    return next((line for pair, line in boards.PWM_OVERLAYS.items() if numbers & set(pair)), None)
 
 
 def _offer_video(talk: Dialogue) -> str | None:
@@ -155,6 +144,8 @@ def _carry_out(talk: Dialogue, plan: Plan) -> None:
         talk.say("Then run setup again, to find the dimmest level.")
     else:
         talk.say(*(f"But: {each}" for each in problems))
+        if any(each.path == config_txt.path() for each in plan.changes):
+            talk.say(f"The change to {config_txt.path()} applies after a reboot.")
     several = f" -d {plan.draft.name}" if len(plan.draft.config.backlights) > 1 else ""
     talk.say(
         "Try:",

@@ -1,33 +1,56 @@
-"""A Raspberry Pi's config.txt."""
+"""Offers the changes to a Raspberry Pi's config.txt that PWM needs."""
 
-from pathlib import Path
-
+from ... import boards
+from ...linux.find import config_txt, pwm, raspberry_pi
+from ...pins import Kind
 from ..dialogue import Dialogue
+from . import storage
 from .changes import Change
+from .draft import Draft
 
-CONFIG_TXT = (Path("/boot/firmware/config.txt"), Path("/boot/config.txt"))
+
+def offer(talk: Dialogue, draft: Draft, may_change: bool) -> tuple[list[Change], str]:
+    """Return the changes, and what the user must still do before the panel can light."""
+    pi = raspberry_pi.model()
+    names = [each.name for each in draft.settings.needs.values() if each.kind is Kind.PWM]
+    if not (pi and names):
+        return [], ""
+    path, old = config_txt.path(), config_txt.read()
+    may_change = may_change and old is not None and not storage.is_read_only(path)
+    content, left_to_do = old or b"", ""
+    gpios = set(map(boards.gpio_number, names)) - set(pwm.gpios_with_pwm(pi))
+    if fixes := [fix for gpio, fix in pwm.wrong_functions(pi).items() if gpio in gpios]:
+        left_to_do = f"the PWM pin needs another function: {fixes[0]}"
+    elif not pwm.header_gpios(pi):  # a second overlay would undo the first
+        overlays = [line for pair, line in boards.PWM_OVERLAYS.items() if gpios & set(pair)]
+        if overlays:
+            content, left_to_do = _offer_overlay(talk, content, overlays[0], may_change)
+    if any(map(pwm.shares_with_audio, names)) and config_txt.switches_audio_on(content):
+        content = _offer_audio_off(talk, content, may_change)
+    return [Change(path, content)] if content != (old or b"") else [], left_to_do
 
 
-def offer(talk: Dialogue, overlay: str, may_change: bool) -> tuple[list[Change], str]:
-    """Also returns what is left for the user to do."""
-    path = next((each for each in CONFIG_TXT if each.exists()), CONFIG_TXT[0])
-    old = path.read_bytes() if path.exists() else None
-    if old and _applies(overlay, old):
-        return [], "reboot"
+def _offer_overlay(
+    talk: Dialogue, content: bytes, overlay: str, may_change: bool
+) -> tuple[bytes, str]:
+    """Return the file's new content, and what is left to do."""
+    if any(each.is_certain and each.text == overlay.encode() for each in config_txt.lines(content)):
+        return content, "reboot"
+    path = config_txt.path()
     # The file may end under a header for another model.
     talk.say(f"PWM needs these lines at the end of {path}:", "  [all]", f"  {overlay}")
-    if old is None or not (may_change and talk.confirm("Add them, keeping a copy?", False)):
-        return [], f"add {overlay} to {path}, and reboot"
-    end = "\r\n" if b"\r\n" in old else "\n"
-    return [Change(path, old + end.join(["", "[all]", overlay, ""]).encode())], "reboot"
+    if not (may_change and talk.confirm("Add them, keeping a copy?", False)):
+        return content, f"add {overlay} to {path}, and reboot"
+    end = "\r\n" if b"\r\n" in content else "\n"
+    return content + end.join(["", "[all]", overlay, ""]).encode(), "reboot"
 
 
-def _applies(overlay: str, text: bytes) -> bool:
-    """To every model."""
-    header = b"[all]"
-    for line in map(bytes.strip, text.splitlines()):
-        if line.startswith(b"["):
-            header = line
-        elif line == overlay.encode() and header == b"[all]":
-            return True
-    return False
+def _offer_audio_off(talk: Dialogue, content: bytes, may_change: bool) -> bytes:
+    talk.say(
+        "The analogue audio uses the same PWM channels, so a sound can change the light.",
+        f"Changing dtparam=audio=on to dtparam=audio=off in {config_txt.path()} prevents that,",
+        "but the headphone jack is then silent.",
+    )
+    if may_change and talk.confirm("Switch the analogue audio off, keeping a copy?", False):
+        return config_txt.with_audio_off(content)
+    return content

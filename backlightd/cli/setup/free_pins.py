@@ -40,9 +40,11 @@ class FreePins:
             channels = [pwm.Channel(each, n) for each in controllers for n in range(each.channels)]
             channels.sort(key=lambda each: each.path.exists())  # another program may have it
             return [f"{each.controller.device}:{each.number}" for each in channels]
-        if routed := pwm.header_gpios(self._pi):  # a second overlay would undo the first
+        if routed := pwm.gpios_with_pwm(self._pi):  # a second overlay would undo the first
             names = [f"GPIO{number}" for number in routed]
             return [name for name in names if not pwm.find(name).controller.consumers]
+        if wrong := pwm.wrong_functions(self._pi):  # `boot` says how to mend their overlay
+            return [f"GPIO{number}" for number in wrong]
         free = {line.pi_gpio for line in self._lines}
         return [f"GPIO{n}" for pair in boards.PWM_OVERLAYS if set(pair) <= free for n in pair]
 
@@ -53,7 +55,8 @@ class FreePins:
                 raise BacklightError(f"{name} shares a controller with {listing(users)}.")
         elif f"GPIO{number}" not in free:
             raise BacklightError(f"{name} has no free PWM; these have: {listing(free)}.")
-        elif not pwm.header_gpios(self._pi):  # its overlay will take both pins
+        elif not (pwm.gpios_with_pwm(self._pi) or pwm.wrong_functions(self._pi)):
+            # Its overlay will take both pins.
             pair = next(each for each in boards.PWM_OVERLAYS if number in each)
             self._given |= {line for line in self._lines if line.pi_gpio in pair}
         return name

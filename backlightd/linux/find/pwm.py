@@ -23,6 +23,11 @@ class Controller(NamedTuple):
     def consumers(self) -> list[str]:
         return [link.name.split(":", 2)[-1] for link in self.path.glob("device/consumer:*")]
 
+    @property
+    def compatible(self) -> str:
+        """The device tree's name for its driver, or nothing."""
+        return sysfs.text(self.path / "device/of_node/compatible")
+
 
 class Channel(NamedTuple):
     controller: Controller
@@ -73,26 +78,66 @@ def _behind_pin(name: str) -> Channel:
             f"Only on a Raspberry Pi is the PWM channel behind {name} known; "
             f'write "CHIP:NUMBER". This board has {has}.'
         )
+    controllers = scan()
+    if gpio in (by_gpio := one_pin_controllers(controllers)):
+        return Channel(by_gpio[gpio], 0)
     if gpio not in pi.pwm_channels:
         has = listing(f"GPIO{each}" for each in pi.pwm_channels)
         raise HardwareError(f"This Raspberry Pi has no PWM on {name}; use one of {has}.")
-    for controller in scan():
+    for controller in controllers:
         if controller.device == pi.pwm_device:
             return Channel(controller, pi.pwm_channels[gpio])
     raise HardwareError(f"PWM on {name} is not enabled; {raspberry_pi.pwm_advice(gpio)}.")
 
 
-def header_gpios(pi: boards.RaspberryPi) -> list[int]:
-    """The header's pins that carry PWM now."""
-    routed: set[int] = set()
+def one_pin_controllers(controllers: list[Controller]) -> dict[int, Controller]:
+    """Return those that a Raspberry Pi's overlays pwm-gpio and pwm-pio have made, by GPIO."""
+    return {
+        gpio: each
+        for each in controllers
+        if each.compatible in boards.ONE_PIN_PWM_DRIVERS
+        for gpio in raspberry_pi.routed_gpios(each.path)
+    }
+
+
+def _routes(pi: boards.RaspberryPi) -> dict[int, int | None]:
+    """Return the pins that the device tree gives to the processor's PWM, with their functions."""
     for controller in scan():
         if controller.device == pi.pwm_device:
-            routed = raspberry_pi.routed_gpios(controller.path)
+            return raspberry_pi.routes(controller.path)
+    return {}
+
+
+def _is_pwm_function(gpio: int, function: int | None) -> bool:
+    return function is None or function == boards.PWM_FUNCTIONS.get(gpio, function)
+
+
+def header_gpios(pi: boards.RaspberryPi) -> list[int]:
+    """Return the header's pins that carry the processor's PWM now."""
+    routed = {gpio for gpio, function in _routes(pi).items() if _is_pwm_function(gpio, function)}
     return sorted(routed & pi.pwm_channels.keys())
 
 
+def gpios_with_pwm(pi: boards.RaspberryPi) -> list[int]:
+    """Return the pins that carry PWM now from any controller, and that `pwm` takes by name."""
+    return sorted({*header_gpios(pi), *(one_pin_controllers(scan()).keys() & boards.PWM_GPIOS)})
+
+
+def wrong_functions(pi: boards.RaspberryPi) -> dict[int, str]:
+    """Return the pins that an overlay has given to the PWM in vain, each with the fix.
+
+    `dtoverlay=pwm,pin=13` does that: it keeps the function that is right for GPIO18.
+    """
+    found = {}
+    for index, (gpio, function) in enumerate(_routes(pi).items()):
+        if gpio in pi.pwm_channels and not _is_pwm_function(gpio, function):
+            parameter = f"{'func2' if index else 'func'}={boards.PWM_FUNCTIONS[gpio]}"
+            found[gpio] = f"give its dtoverlay in /boot/firmware/config.txt {parameter}, and reboot"
+    return found
+
+
 def _what_works(pi: boards.RaspberryPi) -> str:
-    names = " or ".join(f'"GPIO{gpio}"' for gpio in header_gpios(pi))
+    names = " or ".join(f'"GPIO{gpio}"' for gpio in gpios_with_pwm(pi))
     return f"write {names}" if names else f'write "GPIO18", {raspberry_pi.pwm_advice(18)}'
 
 
@@ -104,8 +149,22 @@ def doubts(name: str, channel: Channel) -> list[str]:
     routed = header_gpios(pi) if device == pi.pwm_device else []
     reached = [gpio for gpio in routed if pi.pwm_channels[gpio] == channel.number]
     wanted = boards.gpio_number(name)
-    if wanted is not None and wanted not in reached:
+    if wanted in reached or (wanted is None and reached):
+        return []
+    for gpio, fix in wrong_functions(pi).items() if device == pi.pwm_device else ():
+        if gpio == wanted or (wanted is None and pi.pwm_channels[gpio] == channel.number):
+            return [f"The overlay sets GPIO{gpio} to a function that is not PWM; {fix}."]
+    if wanted is not None:
         return [f"PWM is not routed to {name}; {raspberry_pi.pwm_advice(wanted)}."]
-    if not reached:
-        return [f"{name} (on {device}) reaches no header pin; {_what_works(pi)}."]
-    return []
+    return [f"{name} (on {device}) reaches no header pin; {_what_works(pi)}."]
+
+
+def shares_with_audio(name: str) -> bool:
+    """Return True if the name means a channel that a Raspberry Pi's analogue audio also uses."""
+    pi = raspberry_pi.model()
+    if not (pi and pi.audio_uses_pwm):
+        return False
+    try:
+        return find(name).controller.device == pi.pwm_device
+    except HardwareError:  # it will once its overlay is loaded
+        return boards.gpio_number(name) in pi.pwm_channels

@@ -7,6 +7,12 @@ from .. import sysfs
 from . import raspberry_pi
 
 LEAST_FIFO = 14  # bytes: the detection pulse and the longest frame
+# The stock cmdline.txt puts the Linux console on serial0, which is the UART on GPIO14.
+SERIAL0_GPIO = 14
+FREE_THE_CONSOLE = (
+    "First remove console=serial0 from /boot/firmware/cmdline.txt, or the Linux console may write "
+    "to the chip on GPIO14."
+)
 
 
 def scan() -> list[str]:
@@ -32,8 +38,9 @@ def missing(path: str) -> HardwareError:
         return not_found("UART", path, ports, ports)
     if uart := pi.uarts.get(Path(path).name):
         how = raspberry_pi.advice(uart.setting)
-        return HardwareError(f"{path} is not enabled; for TX on GPIO{uart.tx_gpio}, {how}.")
-    return HardwareError(f"There is no UART {path}; {_another()}.")
+        text = f"{path} is not enabled; for TX on GPIO{uart.tx_gpio}, {how}."
+        return HardwareError(f"{text} {FREE_THE_CONSOLE}" if uart.tx_gpio == SERIAL0_GPIO else text)
+    return HardwareError(f"There is no UART {path}; {_another()}")
 
 
 def _is_usb(port: Path) -> bool:
@@ -50,6 +57,21 @@ def sleep_control(path: str) -> Path | None:
 
 
 def doubts(path: str) -> list[str]:
+    """Return the reasons why EasyScale may not work on a port, each with its fix."""
+    return _console_doubts(path) + _timing_doubts(path)
+
+
+def _console_doubts(path: str) -> list[str]:
+    if folder(path).name not in sysfs.text(sysfs.ROOT / "class/tty/console/active").split():
+        return []
+    return [
+        f"{path} carries a serial console, whose text the chip would take for commands; remove its "
+        "console= from the kernel command line (on a Raspberry Pi: raspi-config, Interface "
+        "Options, Serial Port), and reboot."
+    ]
+
+
+def _timing_doubts(path: str) -> list[str]:
     port = folder(path)
     if _is_usb(port):
         return [
@@ -60,13 +82,13 @@ def doubts(path: str) -> list[str]:
     if 0 < fifo < LEAST_FIFO:
         return [
             f"{path} has a FIFO of {fifo} bytes, which cannot hold a frame, so a late interrupt "
-            f"can spoil one unnoticed; {_another()}."
+            f"can spoil one unnoticed; {_another()}"
         ]
     return []
 
 
 def _another() -> str:
     if not (pi := raspberry_pi.model()):
-        return "use a GPIO or another UART"
+        return "use a GPIO or another UART."
     options = (f"/dev/{name} ({uart.setting})" for name, uart in pi.uarts.items())
-    return f"use a GPIO, or {' or '.join(options)}"
+    return f"use a GPIO, or {' or '.join(options)}. {FREE_THE_CONSOLE}"
