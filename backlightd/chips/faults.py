@@ -35,6 +35,11 @@ KINDS = {
         "A string's FET does not conduct; the other strings stay lit.",
         "Check the FETs, their gate connections and the sense resistors.",
     ),
+    "unreadable-code": Kind(
+        False,
+        "The chip reports a failed string, but the code on XFLT is unreadable.",
+        "A slow pull-up stretches the code: fit 4.7k from XFLT to 3.3 V, and remove any capacitor.",
+    ),
     FET_SHORT: Kind(
         True,
         "A FET is shorted or the chip overheated; it stays dark until the fault is cleared.",

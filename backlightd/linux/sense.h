@@ -1,8 +1,11 @@
 /* Reading a fault line, on the descriptor of a one-line gpiod request. */
 #include <poll.h>
 
-/* XFLT is low for 75% of the time at most, and 0.75^80 is 1e-10. */
-#define QUICK_READINGS 80
+/*
+ * XFLT's longest code is low for 75% of the time. A slow pull-up can stretch that to 87%, which is
+ * still no short: 0.87^160 is 2e-10.
+ */
+#define QUICK_READINGS 160
 #define SLOW_READINGS 20
 #define LASTING (5000 * US)
 
@@ -54,7 +57,7 @@ static inline bool is_steady(struct sense *s, ns least)
 	ns until = now() + least;
 
 	for (int i = 0; i < QUICK_READINGS || now() < until; i++)
-		if (!get_within(s, 7 * US))
+		if (!get_within(s, 5 * US))
 			return false;
 	return true;
 }

@@ -39,9 +39,22 @@ def test_a_degraded_panel_still_dims_and_a_change_or_end_of_code_is_noticed(star
     assert rig.levels("gpio5") == [1]
 
 
-def test_glitches_and_waves_between_codes_are_not_faults(start):
+@pytest.mark.slow_board
+def test_a_code_that_a_slow_pull_up_stretches_is_unreadable_and_no_short(start, bus):
+    daemon, faults = start(toml(tv=TV)), Signals(bus.address, "Fault")
+    for low in (0.37, 0.62, 0.87):
+        rig.ctl(f"wave 6 12500 {round(12_500 * low)}")
+        assert faults.next() == ("unreadable-code", True)
+        time.sleep(1 if low > 0.75 else 0)  # the guard looks 300 times
+        rig.xflt(None)
+        assert faults.next() == ("unreadable-code", False)
+    assert "pull-up" in daemon.log
+    assert rig.levels("gpio7") == rig.levels("gpio5") == [1]
+
+
+def test_glitches_and_slow_waves_are_not_faults(start):
     light = start(toml(tv=TV))["tv"]
-    for command in ("wave 6 12500 4688", "wave 6 3000000 1500000", "wave 6 100000000 300000"):
+    for command in ("wave 6 3000000 1500000", "wave 6 100000000 300000"):
         rig.ctl(command)
         time.sleep(1.5)
     assert light.call("GetFaultHistory") == []

@@ -137,6 +137,35 @@ async def test_a_reading_between_codes_is_taken_again():
     assert xflt.classify(Reading(0.5, 0.01)) is None  # a slow square wave
 
 
+@pytest.mark.parametrize("kind", ["led-open", "led-short", "fet-open"])
+async def test_a_code_that_a_slow_pull_up_stretches_is_a_fault_all_the_same(kind, caplog):
+    bench = await Bench(TV)
+    bench.model.xflt_rise_ns = 1500  # so that it is low for 37, 62 or 87%
+    bench.model.inject(kind)
+    await sleep(60)
+    assert (bench.light.state, bench.events) == ("degraded", [("unreadable-code", True)])
+    assert "unreadable" in caplog.text and "pull-up" in caplog.text
+    bench.model.xflt_rise_ns = 0
+    bench.model.inject(kind)
+    await sleep(10)
+    assert bench["Faults"] == [kind]
+
+
+@pytest.mark.parametrize("rise_ns", range(0, 2900, 200))
+async def test_however_slow_the_pull_up_a_fault_shows_and_its_kind_seldom_changes(rise_ns):
+    bench = await Bench(TV)
+    bench.model.xflt_rise_ns = rise_ns
+    bench.model.inject("fet-open")
+    await sleep(2)
+    assert bench["Faults"] in (["fet-open"], ["unreadable-code"])
+    await sleep(120)
+    assert len(bench.events) <= 5 if rise_ns else bench.events == [("fet-open", True)]
+
+
+def test_a_few_spikes_are_no_code():
+    assert xflt.classify(Reading(3 / 400, 6 / 400)) is None
+
+
 async def test_a_flapping_code_is_reported_ever_more_rarely():
     bench = await Bench(TV)
     for number in range(6000):

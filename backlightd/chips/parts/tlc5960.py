@@ -187,12 +187,12 @@ class Tlc5960(Chip):
         return [] if self._shorted else [follower.run]
 
     def _code_changed(self, code: str) -> None:
-        if code == xflt.LED_OPEN and self.supply and not self.supply.on:
-            return  # as every string is
+        if code in (xflt.LED_OPEN, xflt.UNREADABLE) and self.supply and not self.supply.on:
+            return  # without its supply, every string is open
         self._code = code
         if code != xflt.HEALTHY:
             self.host.on_fault(code, True)
-        for kind in xflt.CODES.values():
+        for kind in xflt.FAULTS:
             if kind != code:
                 self.host.on_fault(kind, False)
 

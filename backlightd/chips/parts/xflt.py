@@ -2,6 +2,9 @@
 
 That is too many edges for interrupts, so one edge starts the sampling, which goes on by the
 clock until the line has been healthy for a while. A steady low is the guard's to judge.
+
+A slow pull-up makes every low longer. A fast wave whose duty is no code is therefore still a fault,
+although its kind cannot be told. A slow wave is chatter, and is ignored.
 """
 
 import asyncio
@@ -15,29 +18,46 @@ from ...pins import InputPin, Reading
 HEALTHY, UNREAD, LED_OPEN = "healthy", "unread", "led-open"
 CODES = {0.25: LED_OPEN, 0.5: "led-short", 0.75: "fet-open"}
 TOLERANCE = 0.06  # 2.4 standard errors of one reading, and as far again from half way to the next
+UNREADABLE = "unreadable-code"
+FAULTS = (*CODES.values(), UNREADABLE)
+NARROW_TOLERANCE = 0.04  # to leave UNREADABLE, so that a duty on the border does not go to and fro
 LEAST_FLIPS = 0.1  # a slower wave is chatter, whatever its duty
+LEAST_LOPSIDED_FLIPS = 0.04  # for a wave that is nearly always low, or nearly always high
 READINGS = 6
 RECHECK_S, LONGEST_RECHECK_S = 0.5, 8.0
 FALSE_ALARMS_APART_S = 1.0  # any closer, and they are chatter
 
 
-def classify(reading: Reading) -> str | None:
+def _is_fast(reading: Reading) -> bool:
+    """In a fast wave, most samples of the rarer level stand alone, and so flip twice."""
+    rarer = min(reading.active, 1 - reading.active)
+    return reading.flips >= min(LEAST_FLIPS, max(LEAST_LOPSIDED_FLIPS, rarer))
+
+
+def classify(reading: Reading, tolerance: float = TOLERANCE) -> str | None:
+    """Return HEALTHY or a kind of fault, or None for chatter and for a steady low."""
     if reading.active == 0:
         return HEALTHY
-    for duty, kind in CODES.items():
-        if abs(reading.active - duty) <= TOLERANCE and reading.flips >= LEAST_FLIPS:
-            return kind
-    return None
+    if not _is_fast(reading):
+        return None
+    near = (kind for duty, kind in CODES.items() if abs(reading.active - duty) <= tolerance)
+    return next(near, UNREADABLE)
 
 
 async def read(pin: InputPin, known: str) -> str | None:
-    """A change is believed when two readings in a row agree. None if they never do."""
-    previous: str | None = known
+    """Return the code on the line, or None if the readings do not agree.
+
+    A change is believed when two readings in a row agree. But one reading in 60 misses a good code
+    by chance, so a change between a code and UNREADABLE takes all six.
+    """
+    tolerance = NARROW_TOLERANCE if known == UNREADABLE else TOLERANCE
+    previous, in_a_row = None, 0
     for _ in range(READINGS):
-        seen = classify(await pin.sample())
-        if seen in (previous, known):
+        seen = classify(await pin.sample(), tolerance)
+        previous, in_a_row = seen, in_a_row + 1 if seen == previous else 1
+        is_doubtful = seen in FAULTS and UNREADABLE in (seen, known)
+        if seen == known or in_a_row == (READINGS if is_doubtful else 2):
             return seen
-        previous = seen
     return None
 
 

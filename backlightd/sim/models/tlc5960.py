@@ -66,6 +66,7 @@ class Tlc5960(Model):
         steered = {"r1", "r2", "r3", "v_ref"} <= straps.keys()
         self._converters = [Converter(straps) for _ in self._inputs] if steered else []
         self._latched_zone = 0
+        self.xflt_rise_ns = 0  # how long a slow pull-up takes to lift XFLT
         super().__init__(wires, straps)
 
     def _vadj(self) -> float:
@@ -102,7 +103,8 @@ class Tlc5960(Model):
         if enabled and not self.latch:
             self._detect_faults(time)
         quarters = 4 if self._feeding_a_short() else self._LOW_QUARTERS.get(self.latch or "", 0)
-        self.pin("XFLT").set(Wave(XFLT_PERIOD_NS, XFLT_PERIOD_NS * (4 - quarters) // 4))
+        low_ns = quarters and XFLT_PERIOD_NS * quarters // 4 + self.xflt_rise_ns
+        self.pin("XFLT").set(Wave(XFLT_PERIOD_NS, max(0, XFLT_PERIOD_NS - low_ns)))
 
     def _check_inputs(self, label: str, time: int) -> None:
         enable = self.pin("EN")
