@@ -88,13 +88,25 @@ class EasyScale(Driven[EasyScaleWiring, EasyScalePin]):
             self.low_since = now()
 
     async def drive(self, level: int) -> None:
+        """Get the level to the chip, waking it if need be.
+
+        The first frame starts inside the detection window, to be ahead of soft start. A chip might
+        miss a frame so early, so unless it is acknowledged it is sent again after the window.
+        """
         frame = self._encode(level, self.wiring.ack)
         tries = misses = 0
+        failed = False
         while tries < TRIES:
-            outcomes = await self._send(frame, again=tries > 0)
-            tries += len(outcomes)
-            if outcomes[-1] in (Outcome.SENT, Outcome.ACKNOWLEDGED):
+            is_early = not self._awake
+            outcomes = await self._send(frame, again=failed)
+            failed = outcomes[-1] not in (Outcome.SENT, Outcome.ACKNOWLEDGED)
+            if is_early and outcomes[-1] is Outcome.SENT:
+                # `resync` is never shorter than the window's 1 ms.
+                await asyncio.sleep(self.wiring.timing.resync_ns / 1e9)
+                continue
+            if not failed:
                 return
+            tries += len(outcomes)
             if outcomes[-1] in (Outcome.NO_ACK, Outcome.NO_PULL_UP):
                 misses += 1
                 if misses == MISSES_BEFORE_RESTART:

@@ -111,7 +111,30 @@ async def test_the_tps61163_rests_100_ms_and_wakes_to_the_newest_level():
     await bench.level(7)
     woke = bench.model.starts[-1]
     assert woke / 1e9 - off_s > 0.1
-    assert [code for ns, code in bench.model.frames if ns > woke] == [7]
+    assert [code for ns, code in bench.model.frames if ns > woke] == [7, 7]
+
+
+@pytest.mark.parametrize("name", [name for name in WIRINGS if name.endswith(("easyscale", "uart"))])
+async def test_a_waking_frame_goes_out_inside_the_window_and_again_after_it(name):
+    bench = await Bench(WIRINGS[name])
+    line, woke_s = bench.model.line, bench.model.starts[-1] / 1e9
+    edges_s = [time for time, _ in bench.changes(line) if time > woke_s]
+    early_s, again_s = edges_s[2], edges_s[2 + 2 * bench.model.edges]  # after the detection pulse
+    assert early_s < woke_s + 0.001 < again_s
+    assert [code for _, code in bench.model.frames] == [bench["Level"]] * 2
+    counts = bench.driver.chip.statistics()
+    assert (counts["frames_sent"], counts["frames_resent"]) == (2, 0)
+
+
+@pytest.mark.parametrize("keys", [PANEL, TPS61165])
+@pytest.mark.parametrize("more", [{}, {"ack": True}, {"easyscale": "/dev/ttyS1"}])
+async def test_a_chip_that_is_deaf_in_the_window_still_gets_its_level(keys, more):
+    bench = Bench(keys | more)
+    bench.model.is_deaf_in_the_window = True
+    await bench
+    # A UART's early frame outlasts the window, and only a chip that times out forgets its end.
+    heard_by = ["a long high"] if "easyscale" in more else bench.model.receivers
+    assert {bench.model.receivers[each].code for each in heard_by} == {bench["Level"]}
 
 
 @pytest.mark.parametrize("keys", [PANEL, TPS61165])

@@ -27,8 +27,8 @@ def test_the_simulators_waveforms(start, tmp_path):
         *start_up,
         *("Address 0x8F", "Level 95", "Acknowledged", "Address 0x8F", "Level 300", "Acknowledged"),
     ]
-    levels = ["Address 0x72", "Level 13", "Address 0x72", "Level 3"]
-    assert sigrok.decode(path, "tps61165", "b_CTRL")[:6] == start_up + levels
+    levels = ["Address 0x72", "Level 13"] * 2 + ["Address 0x72", "Level 3"]
+    assert sigrok.decode(path, "tps61165", "b_CTRL")[:8] == start_up + levels
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,11 @@ falling edges, reads a bit by its longer phase in tolerance or not, and is reset
 
 import math
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 US = 1000
 SHUTDOWN = 2500 * US
+WINDOW = 1000 * US
 LONGEST = 360 * US
 ACKNOWLEDGE = 512 * US
 # What else resets each: a high and a low of this length.
@@ -31,8 +33,26 @@ class Verdict:
     ignored: int = 0  # pulses sent while the chip was in PWM mode
 
     @property
+    def repeats(self) -> list[tuple[int, int, int]]:
+        """The frames that say again, after the window, what a frame inside it has just said."""
+        woke = [ns for ns, _ in self.starts]
+
+        def is_early(frame: tuple[int, int, int]) -> bool:
+            return any(0 < frame[0] - ns < WINDOW for ns in woke)
+
+        return [
+            second
+            for first, second in pairwise(self.frames)
+            if first[2] == second[2]
+            and is_early(first)
+            and not any(first[0] < ns < second[0] for ns in woke)
+        ]
+
+    @property
     def codes(self) -> list[int]:
-        return [code for _, _, code in self.frames]
+        """The levels that were sent. A waking frame and its repeat count as one."""
+        repeats = set(self.repeats)
+        return [frame[2] for frame in self.frames if frame not in repeats]
 
     @property
     def taken(self) -> list[tuple[int, int]]:
@@ -90,7 +110,7 @@ def judge(chip: str, trace: list[tuple[int, int]], reset_by: str = "only shutdow
     for pulse in pulses(trace):
         fell, low, high = pulse
         if woke is not None and woke < fell:
-            late = fell + 260 * US > woke + 1000 * US
+            late = fell + 260 * US > woke + WINDOW
             entered = fell - woke >= 100 * US and low >= 260 * US and not late
             mode = "easyscale" if entered else "pwm"
             verdict.starts.append((woke, mode))

@@ -54,9 +54,10 @@ def test_levels_arrive_and_waking_goes_straight_to_the_level(start, chip, line):
     assert rig.levels(wire)[-1] == 0
     light.set("Power", True)
     verdict = rig.judge(chip, wire)
-    (woke, mode), (began, _, code) = verdict.starts[-1], verdict.frames[-1]
-    assert (mode, code) == ("easyscale", 9)
-    assert 0 < began - woke < 1 * MS
+    woke, mode = verdict.starts[-1]
+    (began, ended, code), (repeated, _, again) = (each for each in verdict.frames if each[0] > woke)
+    assert (mode, code, again) == ("easyscale", 9, 9)
+    assert 0 < began - woke < 1 * MS < repeated - ended  # the window, and a receiver's timeout
     assert woke - verdict.shutdowns[-1] > (100 * MS if chip == "tps61163" else 2.5 * MS)
 
 

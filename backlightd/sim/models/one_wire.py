@@ -10,6 +10,7 @@ from ..wires import HIGH, LOW, MS, US, Trace, now_ns
 from .base import Model
 
 SHUTDOWN_NS = 2500 * US
+WINDOW_NS = 1 * MS
 
 
 class Receiver:
@@ -56,6 +57,8 @@ class OneWire(Model):
         self._shown = self.receivers["only shutdown"]  # the least forgiving
         self.frames: deque[tuple[int, int]] = deque(maxlen=4096)  # time and code
         self.starts: deque[int] = deque(maxlen=64)
+        # The datasheets let a frame start inside the detection window, but few drivers rely on it.
+        self.is_deaf_in_the_window = False
         self._mode = "pwm"
         self._fell = self._rose = 0
         self._reset_receivers()
@@ -130,6 +133,8 @@ class OneWire(Model):
         low_ns, high_ns = self._rose - self._fell, time - self._rose
         self._fell = time
         if self._mode != "easyscale":
+            return
+        if self.is_deaf_in_the_window and time - self.starts[-1] < WINDOW_NS:
             return
         for receiver in self.receivers.values():
             bits = receiver.fall(low_ns, high_ns)
