@@ -54,6 +54,7 @@ class Chip(ABC):
     packages: ClassVar[str] = ""  # a pattern for what follows the name in a part number
     keys: ClassVar[tuple[str, ...]]  # in the configuration
     full_scale_key: ClassVar[str | None]  # the key in `circuit` that gives the full current
+    may_keep_its_level: ClassVar[bool] = False  # an EasyScale level, until it loses power
 
     @classmethod
     @abstractmethod

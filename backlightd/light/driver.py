@@ -97,6 +97,10 @@ class Driver:
             from .device_writes import DeviceWrites  # each import delays the light
 
             self._device_writes = DeviceWrites(light)
+        if self.chip.may_keep_its_level:
+            from . import kept_level
+
+            kept_level.note_or_warn(light)
         if board.notes.pins_in_doubt:
             self._doubt()
         self._tell_the_supply()

@@ -62,6 +62,7 @@ async def test_a_line_that_idles_high_means_full_current_unless_the_supply_is_sw
 ):
     for remedy, current in (({}, 1), ({"supply": "GPIO7"}, 0)):
         bench = await Bench(keys | remedy)
+        bench.model.keeps_its_level = False  # the brighter of the two readings
         await bench.driver.stop(Ending.DARK)
         await sleep(1)
         assert bench.current == current

@@ -110,6 +110,20 @@ def test_a_tps61165_passes_through_5_percent(start):
     assert (dim.duty, safe.duty, full.duty) == (500, 2500, 50_000) and full.ns - safe.ns > 6 * MS
 
 
+@pytest.mark.parametrize("supply", [{}, {"supply": "GPIO7"}])
+def test_a_tps61165_goes_from_easyscale_to_pwm_through_a_shutdown_and_no_flash(start, supply):
+    daemon = start(toml(a={"chip": "tps61165", "easyscale": "GPIO4"} | supply))
+    rig.ctl("clear")
+    daemon.reload(toml(a=KEYPAD | supply))
+    first_pulse = until(lambda: [each.ns for each in rig.pwm(0) if each.duty])[0]
+    ((fell, level),) = rig.edges("gpio4")  # and so no frame
+    assert level == 0 and first_pulse - fell > 2.5 * MS
+    assert ("remove its power once" in daemon.log) == (not supply)
+    if supply:
+        (off, _), (on, _) = rig.edges("gpio7")
+        assert on - off > 50 * MS
+
+
 def test_any_pwm_driver(start):
     keys = without(HMI, "mode", "isolation") | {"chip": "pwm", "frequency": "1k"}
     light = start(toml(a=keys | {"shortest_pulse": "3 µs", "supply": "GPIO7"}))["a"]

@@ -54,6 +54,7 @@ class Tps61165(Chip):
     packages = "(t?(dbv|drv)[rt]?(g4)?)?(-?q1)?"  # the TPS61165-Q1 (SLVSB73B) has the same limits
     keys = (*KEYS, "pwm", "frequency", "feedback", *SUPPLY_KEYS)
     full_scale_key = "r_set"
+    may_keep_its_level = True  # Digital 1 Wire Brightness Dimming
     boost = BOOST
 
     @classmethod
@@ -74,7 +75,7 @@ class Tps61165(Chip):
             if ohms:
                 circuit.full_scale("r_set", REFERENCE_V / ohms)
         cls.boost.analyse(circuit, sepic)  # Figure 20
-        return wiring._replace(supply=supply(table))
+        return with_supply(wiring, table)
 
     @classmethod
     def frame(cls, code: int, ack: bool) -> Frame:
@@ -112,6 +113,13 @@ class Tps61165(Chip):
         if starting:  # an empty filter would mean full current
             await asyncio.sleep(feedback.wiring.period_ns / 1e9 + feedback.wiring.settle_s)
             await self.switches["enable"].drive()
+
+
+def with_supply(wiring: Wiring, table: Table) -> Wiring:
+    """Add the supply's switch. Without EasyScale, only losing power clears a level from before."""
+    switched = supply(table)
+    falls_s = switched.settle_s if switched and wiring.dimming == "pwm" else 0
+    return wiring._replace(supply=switched, rest_s=wiring.rest_s + falls_s)
 
 
 def _by_easyscale(table: Table) -> Wiring:

@@ -144,7 +144,7 @@ static ns low_at_most(const struct line *l)
 	return l->rise.after - l->fall.before;
 }
 
-/* Ends a low phase. False if the chip may have shut down, as it wakes at full brightness. */
+/* Ends a low phase. False if the chip may have shut down, as it would wake in PWM mode. */
 static bool rise_after(struct line *l, ns low)
 {
 	ns t = wait_until(l, l->fall.after + low);
@@ -302,7 +302,7 @@ static enum outcome burst(struct line *l, const struct frame *f, bool wake)
 		outcome = end_of_stream(l);
 	else if (!wake && !l->asleep)
 		rise_after(l, resetting_low(l));
-	/* A chip that woke without its level is ramping to full scale, so start again. */
+	/* A chip that woke without its level may be ramping to full scale, so start again. */
 	if (wake && is_late(outcome))
 		l->asleep = true;
 	if (l->asleep && l->high)

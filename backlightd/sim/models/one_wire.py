@@ -47,6 +47,7 @@ class OneWire(Model):
     edges: ClassVar[int]  # falling ones, in a frame
     full_code: ClassVar[int]
     headroom_v: ClassVar[float]  # between the string and ground
+    keeps_its_level = False  # over a shutdown, until it loses power
 
     def __init__(self, wires: Mapping[str, Trace], straps: Mapping[str, float]) -> None:
         self.receivers = {
@@ -61,7 +62,7 @@ class OneWire(Model):
         self.is_deaf_in_the_window = False
         self._mode = "pwm"
         self._fell = self._rose = 0
-        self._reset_receivers()
+        self._forget_the_level()
         super().__init__(wires, straps)
 
     @property
@@ -86,13 +87,23 @@ class OneWire(Model):
         self.starts.append(time)
         self._mode = "detecting"
         self.latch = None
-        self._reset_receivers()
+        for receiver in self.receivers.values():
+            receiver.reset(receiver.code if self.keeps_its_level else self.full_code)
 
-    def _reset_receivers(self) -> None:
+    def power_cycle(self) -> None:
+        """As in a brown-out. It starts again with no detection pulse, and so in PWM mode."""
+        self._forget_the_level()
+        self.start(now_ns())
+        self._mode = "pwm"
+        super().power_cycle()
+
+    def _forget_the_level(self) -> None:
         for receiver in self.receivers.values():
             receiver.reset(self.full_code)
 
     def changed(self, label: str, time: int) -> None:
+        if label == "supply":
+            self._forget_the_level()
         if label == self.line:
             if self.pin(self.line).wave == LOW:
                 self._fall(time)
@@ -178,7 +189,14 @@ class Tps61162a(Tps61163):
 
 
 class Tps61165(OneWire):
+    """The TPS61165, under either reading of what a shutdown does to its level.
+
+    Revision B says that the level is kept, and revision E implies that it is not. At worst a kept
+    level also scales the reference that PWM chops.
+    """
+
     line, edges, full_code = "CTRL", 18, 31
+    keeps_its_level = True
     headroom_v = 0.2
     spreads: ClassVar = Model.spreads | {"V_OVP": (38, 37, 39)}  # Electrical Characteristics
 
@@ -226,10 +244,11 @@ class Tps61165(OneWire):
         return self.leds.share(self.highest_input_v)
 
     def _regulated(self) -> float:
-        if "FB" in self.wires:
-            return max(0.0, 1 - self._lifted()) * (self.mode() == "pwm")
         steps_mv = [5] + [3] * 11 + [6] * 11 + [12] * 8  # Table 1, as the rise at each code
-        by_mode = {"easyscale": sum(steps_mv[: self.code]) / 200, "pwm": self.pin("CTRL").wave.duty}
+        reference = sum(steps_mv[: self.code]) / 200
+        if "FB" in self.wires:
+            return max(0.0, reference - self._lifted()) * (self.mode() == "pwm")
+        by_mode = {"easyscale": reference, "pwm": reference * self.pin("CTRL").wave.duty}
         return by_mode.get(self.mode(), 0.0)
 
 
