@@ -1,13 +1,15 @@
 """The TLC5960's drains, between the string's voltage and a supply that iHVM moves slowly."""
 
 import random
+import re
 from asyncio import get_running_loop, sleep
 
 import pytest
-from harness import without
+from harness import toml, without
 from simulated import Bench, example, settings
 from wirings import FOUR
 
+from backlightd.cli.admin.check import check
 from backlightd.light.driver import Ending
 
 EXAMPLE = example("tlc5960")
@@ -139,3 +141,12 @@ async def test_a_d_pin_that_would_break_is_warned_of(parts, breaks):
     keys = with_parts(EXAMPLE, **parts)
     warned = any("D pin" in text for text in settings(keys).circuit.warnings)
     assert (bool((await Bench(keys)).model.violations), warned) == (breaks, breaks)
+
+
+async def test_check_gives_the_dimming_ratio_that_the_chip_really_has(tmp_path, capsys):
+    (tmp_path / "c").write_text(toml(a=DIMMED))
+    check(str(tmp_path / "c"), quiet=False)
+    said = int(re.search(r"dimming ratio +(\d+):1", capsys.readouterr().out)[1])
+    bench = await Bench(DIMMED)
+    await bench.level(1)
+    assert said == pytest.approx(1 / bench.current, rel=0.001)
