@@ -151,7 +151,7 @@ def test_hvm4_sets_the_short_threshold_that_check_says():
 def test_the_floor_of_vadj_keeps_the_drain_under_the_short_threshold():
     checked = with_vadj()
     _, threshold_v = checked.all("LED short threshold")  # at its lowest
-    floor = checked["VADJ dims down to"] / 100
+    floor = 0.95 * checked["VADJ dims down to"] / 100 - 0.01 / 0.6  # a low rail, and V_OFFSET
     assert threshold_v - 0.3 < string(floor, 0.7).run("v(drain)", count=24 * LOWEST) < threshold_v
     assert string(0.1, 0.7).run("v(drain)", count=24 * LOWEST) > checked["LED short threshold"]
 

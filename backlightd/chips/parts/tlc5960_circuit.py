@@ -15,6 +15,7 @@ SHORT_V, SHORT_GAIN = 19.2, 8  # equations 4 and 5
 LIFTED_DRAIN_V, HELD_DRAIN_V = 1.6, 2.6  # V_DREF- and V_DREF+: iHVM keeps the drains between
 LOWEST_HELD_V, HIGHEST_HELD_V = 1.55, 2.7  # V_DREF- at its lowest, and V_DREF+ at its highest
 HVM_LIMIT_V = 1.3  # V_HVM at its highest
+OFFSET_V = 0.010  # V_OFFSET: the voltage on a sense resistor can be this much too low
 OPEN_V = 0.9  # V_LOD at its highest
 LOWEST_SHORT_SHARE = 18.0 / 19.2  # V_LSD at its lowest, over its typical value
 LOWEST_VREG_SHARE = 4.75 / 5  # the same for V_REG, from which HVM4 is divided
@@ -23,6 +24,7 @@ VIN_V = (10, 28)
 HIGHEST_DRAIN_V = 34
 BREAKING_DRAIN_V = 38  # Absolute Maximum Ratings
 LINEAR_FROM = 0.1  # Constant Current Control
+LOWEST_RAIL_SHARE = 0.95  # of `high`, which VADJ follows
 
 # For a circuit that does not say: the longest string that the D pins can take, and HVM4 and
 # R1 / R3 as in the datasheet's examples.
@@ -144,11 +146,12 @@ def _headroom(
     """The floor holds even before iHVM has moved, so the current may fall to it at once."""
     if not string:
         string, led_supply = LONGEST_STRING, None
-    floor = max(
+    least_share = max(
         each.share(_supply_v(circuit, each, led_supply) - short.lowest_v)
         for each in (string.lowest, string.highest)
     )
-    floor = max(LINEAR_FROM, math.ceil(100 * floor) / 100)
+    floor = (least_share + OFFSET_V / SENSE_V) / LOWEST_RAIL_SHARE
+    floor = min(1.0, max(LINEAR_FROM, math.ceil(100 * floor) / 100))
     gain = circuit.parts["r1"] / circuit.parts["r3"] if led_supply else USUAL_HVM_GAIN
     bottom_v = led_supply.bottom_v if led_supply else 0
     return Headroom(string.highest.rated_v, floor, bottom_v, gain * HVM_SLEW_V_PER_S)
