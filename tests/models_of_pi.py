@@ -3,7 +3,7 @@
 import struct
 from typing import NamedTuple
 
-from backlightd.cli.admin import doctor
+from backlightd.cli.admin import doctor, installation, running
 from backlightd.linux import sysfs
 from backlightd.linux.find import config_txt, gpio
 
@@ -57,8 +57,12 @@ class Board:
         self.config_txt = folder / "config.txt"
         monkeypatch.setattr(config_txt, "PATHS", (self.config_txt,))
         monkeypatch.setattr(gpio, "scan", lambda: (self.lines, []))
-        monkeypatch.setattr(doctor, "_service", lambda realtime: [])
-        monkeypatch.setattr(doctor, "is_installed", lambda: False)
+        # The service is not this machine's: there is none, unless a test starts one on its bus.
+        monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", f"unix:path={folder}/no-bus")
+        monkeypatch.setattr(running, "has_systemd", lambda: False)
+        monkeypatch.setattr(installation, "problems", list)
+        monkeypatch.setattr(installation, "realtime_problems", list)
+        monkeypatch.setattr(installation, "is_installed", lambda: False)
 
     def put(self, path, content):
         (file := self.root / path).parent.mkdir(parents=True, exist_ok=True)
@@ -125,6 +129,7 @@ class Board:
         (self.folder / "c").write_text(config)
         code = doctor.doctor(str(self.folder / "c"))
         lines = self.capsys.readouterr().out.splitlines()
+        self.text = "\n".join(lines)
         self.warnings = [line for line in lines if line.startswith("Warning: ")]
         found = [line for line in lines if line.startswith("Problem: ")]
         assert code == bool(found)

@@ -64,14 +64,19 @@ COMMANDS = {
         "validate and explain a configuration, touching no pin",
         "Validates a configuration, and explains what it will do. It touches no pin, and also "
         "works away from the board. It exits with 78 if the configuration has a mistake.",
-        {"--config FILE": EITHER_FILE, "--quiet": "print only mistakes and warnings"},
+        {
+            "--config FILE": EITHER_FILE,
+            "--quiet": "print only mistakes and warnings",
+            "--strict": "fail on a warning too",
+            "--json": "print one JSON object, and nothing else",
+        },
         FILE,
     ),
     "doctor": Command(
         "say what this board has and what stands in the way",
-        "Lists the board's pins and devices, and names each problem with its fix. It drives no "
-        "pin. It exits with 1 if it finds a problem. Run it with sudo.",
-        {"--config FILE": EITHER_FILE},
+        "Lists the board's pins and devices, asks the running service, and names each problem "
+        "with its fix. It drives no pin. It exits with 1 if it finds a problem. Run it with sudo.",
+        {"--config FILE": EITHER_FILE, "--json": "print one JSON object, and nothing else"},
         FILE,
     ),
     "selftest": Command(

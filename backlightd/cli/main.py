@@ -35,11 +35,14 @@ def _dispatch(args: Options) -> int:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGHUP, signal.SIGPWR})
     match args.command:
         case "check":
-            return _check(*_files(args.config), args.quiet)
+            from .admin.check import check
+
+            files = _files(args.config)
+            return check(*files, quiet=args.quiet, strict=args.strict, as_json=args.json)
         case "doctor":
             from .admin.doctor import doctor
 
-            return doctor(*_files(args.config))
+            return doctor(*_files(args.config), as_json=args.json)
         case "selftest":
             from .selftest import SelfTestOptions, selftest
 
@@ -86,17 +89,6 @@ def _files(named: str | None) -> tuple[str | None, str | None]:
         if "backlight" not in data and ("broker" in data or named.endswith("mqtt.toml")):
             return None, named
     return named, None
-
-
-def _check(own: str | None, bridges: str | None, quiet: bool) -> int:
-    from .admin.check import check
-
-    code = check(own, quiet) if own else 0
-    if bridges:
-        from .admin import mqtt
-
-        mqtt.check(bridges, quiet)
-    return code
 
 
 def _bridge(path: str, session: bool) -> None:

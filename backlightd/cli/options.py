@@ -8,4 +8,4 @@ class Options:
     root: str | None = None
     name: str | None = None
     probe: str | None = None
-    session = json = simulate = quiet = desktop = yes = print = False
+    session = json = simulate = quiet = strict = desktop = yes = print = False

@@ -10,7 +10,7 @@ from models_of_pi import PI_4, Board
 
 from backlightd import config
 from backlightd.chips import CHIPS
-from backlightd.cli.admin import check, doctor, pins, placeholder
+from backlightd.cli.admin import check, doctor, pins, placeholder, running
 from backlightd.errors import ConfigError
 from backlightd.parse.table import Table
 from backlightd.rules import RULES
@@ -47,6 +47,9 @@ def test_check_doctor_and_pins_print_what_is_shown(tmp_path, monkeypatch, capsys
     for name, content in (("type", "cpu-thermal"), ("temp", 45_000)):
         board.put(f"class/thermal/thermal_zone0/{name}", content)
     monkeypatch.setattr(placeholder, "obstacle", lambda: None)  # it asks this machine's kernel
+    served = {"Name": "panel", "State": "on", "Faults": [], "Notices": []}
+    served["Statistics"] = {"realtime": 1}  # which simulated pins never ask for
+    monkeypatch.setattr(running, "_ask", lambda patience_s: {"panel": served})
     (path := tmp_path / "c").write_text(configuration(COMMANDS))
     for (command,), shown in samples(COMMANDS, "backlightd"):
         if command == "doctor":

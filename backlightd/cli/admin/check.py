@@ -1,44 +1,98 @@
 """`backlightd check`: explains a configuration without touching a pin."""
 
+import json
 from collections.abc import Iterator
 
 from ... import config
 from ...chips import chip_class, rest, title
 from ...chips.scale import Setpoint
+from ...errors import ConfigError
 from ...light.settings import LightSettings
 from ...parse.values import show
 from ...rules import rule_class
-from .. import BAD_CONFIG, complain, say
+from .. import BAD_CONFIG, complain, say, write
 from . import lookup
+from .findings import Findings
 
 
-def check(path: str, quiet: bool) -> int:
-    found = config.load(path)
-    errors, warnings = [], list(found.warnings)
-    for settings in found.backlights:
-        errors += [f"{path}: {text}" for text in settings.light.circuit.errors]
-        warnings += [f"{path}: {text}" for text in settings.light.circuit.warnings]
-        if _is_unguarded_after_exit(settings.light):
-            warnings.append(
-                f'{path}: backlight.{settings.name}.on_exit: "keep" leaves the LED supply on after '
-                'a stop, with no guard to cut off a shorted FET; use "off"'
-            )
-        if not quiet:
-            say(f"{settings.name}: {title(settings.light.chip)}")
-            for label, text in _explain(settings):
-                say(f"  {label:<26}{text}")
-            say()
-    if lookup.on_a_board():
-        pins = lookup.survey(found)
-        errors += [f"{path}: {text}" for text in pins.mistakes]
-        # A device may yet appear, and the daemon waits for it.
-        warnings += [f"{path}: {text}" for text in pins.missing + pins.doubts + pins.warnings]
-    elif not quiet:
-        say("Pin names were not looked up, as no GPIO chip can be read here.")
-    complain("backlightd", *(f"warning: {text}" for text in warnings), *errors)
-    if not (errors or quiet):
+def check(
+    path: str | None,
+    bridges: str | None = None,
+    *,
+    quiet: bool = False,
+    strict: bool = False,
+    as_json: bool = False,
+) -> int:
+    """Check the daemon's file, the MQTT bridge's, or both. With `strict`, a warning fails too."""
+    found, explains = Findings(), not (quiet or as_json)
+    backlights = _examine(path, found) if path else ()
+    if explains:
+        _show(backlights, found)
+    if not as_json:
+        complain("backlightd", *(f"warning: {text}" for text in found.warnings), *found.problems)
+        if strict and found.warnings and not found.problems:
+            complain("backlightd", "with --strict, a warning is a failure")
+    if explains and path and not found.has_failed(strict):
         say("The configuration is valid.")
-    return BAD_CONFIG if errors else 0
+    if bridges:
+        from . import mqtt
+
+        try:
+            mqtt.check(bridges, quiet=not explains)
+        except ConfigError as error:
+            if not as_json:
+                raise
+            found.problems += error.args
+    if as_json:
+        records = [_record(each) for each in backlights]
+        write(json.dumps(found.record(strict) | {"backlights": records}) + "\n")
+    return BAD_CONFIG if found.has_failed(strict) else 0
+
+
+def _examine(path: str, found: Findings) -> tuple[config.Settings, ...]:
+    """Add to `found`, and return the file's backlights."""
+    try:
+        loaded = config.load(path)
+    except ConfigError as error:
+        found.problems += error.args
+        return ()
+    found.warnings += loaded.warnings
+    for settings in loaded.backlights:
+        found.problems += [f"{path}: {text}" for text in settings.light.circuit.errors]
+        found.warnings += [f"{path}: {text}" for text in dangers(settings.light)]
+    if lookup.on_a_board():
+        pins = lookup.survey(loaded)
+        found.problems += [f"{path}: {text}" for text in pins.mistakes]
+        # A device may yet appear, and the daemon waits for it.
+        found.warnings += [f"{path}: {text}" for text in pins.missing + pins.doubts + pins.warnings]
+    else:
+        found.not_verified.append("Pin names were not looked up, as no GPIO chip can be read here.")
+    return loaded.backlights
+
+
+def _show(backlights: tuple[config.Settings, ...], found: Findings) -> None:
+    for settings in backlights:
+        say(f"{settings.name}: {title(settings.light.chip)}")
+        for label, text in _explain(settings):
+            say(f"  {label:<26}{text}")
+        say()
+    for text in found.not_verified:
+        say(text)
+
+
+def _record(settings: config.Settings) -> dict[str, object]:
+    rows = [{"label": label, "text": text} for label, text in _explain(settings)]
+    return {"name": settings.name, "chip": settings.light.chip, "explanation": rows}
+
+
+def dangers(light: LightSettings) -> Iterator[str]:
+    """Yield the warnings about a backlight's circuit."""
+    yield from light.circuit.warnings
+    if _is_unguarded_after_exit(light):
+        yield (
+            f'backlight.{light.name}.on_exit: "keep" leaves the LED supply on after a stop, with '
+            'no guard to cut off a shorted FET; use "off"'
+        )
 
 
 def _is_unguarded_after_exit(light: LightSettings) -> bool:

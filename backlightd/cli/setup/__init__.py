@@ -12,7 +12,7 @@ from ...errors import BacklightError, ConfigError
 from ...linux.find import config_txt
 from ...parse.file import read_toml
 from .. import CONFIG, INTERRUPTED, MQTT_CONFIG, USAGE, complain, write
-from ..admin.doctor import INSTALL, is_installed
+from ..admin.installation import INSTALL, is_installed
 from ..admin.system import DATA, has_systemd, run
 from ..dialogue import Dialogue
 from ..interruptions import Interruptions

@@ -1,31 +1,14 @@
 """Makes sure that the service can read the configuration, and that it then runs on it."""
 
-import grp
-import pwd
 import stat
-import subprocess
 from contextlib import closing
 from pathlib import Path
 
 from ...bus.client import Client
 from ...daemon.config_file import USING_LAST_GOOD
 from ...errors import BacklightError
+from ..admin.installation import USER, can_read
 from ..admin.system import run
-
-USER = "backlightd"
-GROUPS = ("gpio", "dialout", "video")  # as the unit gives them
-
-
-def can_read(path: Path) -> bool:
-    """Try it as the service's user, so that folders and access control lists count too."""
-    try:
-        user = pwd.getpwnam(USER)
-        groups = [grp.getgrnam(name).gr_gid for name in GROUPS]
-    except KeyError:  # an image makes them when it first boots
-        return bool(path.stat().st_mode & stat.S_IROTH)
-    command = ["test", "-r", str(path)]
-    done = subprocess.run(command, user=user.pw_uid, group=user.pw_gid, extra_groups=groups)
-    return done.returncode == 0
 
 
 def make_readable(path: Path) -> list[str]:

@@ -1,0 +1,132 @@
+"""Asks systemd and the running daemon how the service stands. It never starts anything."""
+
+import subprocess
+import time
+from contextlib import closing
+
+from ...bus.client import Client, NotRunning, Properties
+from ...chips import chip_class
+from ...chips.faults import KINDS, NO_REALTIME
+from ...chips.scale import Setpoint
+from ...config import Config, Settings
+from ...errors import BacklightError
+from ...pins import Kind
+from .findings import Findings
+from .system import has_systemd
+
+SERVICE = "backlightd.service"
+GUARD_SOCKET = "backlightd-guard.socket"
+TIMEOUT_S = 30  # for systemd's tools
+JOINS_THE_BUS_S = 3.0  # the daemon lights the panel first, and takes its name a little later
+
+
+def properties_from(*command: str) -> dict[str, str]:
+    """Run one of systemd's `show` commands. The result is empty if systemd does not answer."""
+    if not has_systemd():
+        return {}
+    try:
+        done = subprocess.run(command, capture_output=True, errors="replace", timeout=TIMEOUT_S)
+    except (OSError, subprocess.TimeoutExpired):
+        return {}
+    return dict(line.partition("=")[::2] for line in done.stdout.splitlines())
+
+
+def unit(name: str) -> dict[str, str]:
+    wanted = "--property=ActiveState,SubState,Result,NRestarts,ExecStart"
+    return properties_from("systemctl", "show", wanted, name)
+
+
+def failure_of(name: str, state: dict[str, str]) -> list[str]:
+    """Return a sentence if the unit has failed, or if systemd keeps on restarting it."""
+    has_restarted = state.get("NRestarts", "0") != "0" or state.get("SubState") == "auto-restart"
+    if state.get("ActiveState") == "failed":
+        return [f"{name} has failed ({state.get('Result')}); see: journalctl -u {name}"]
+    if state.get("ActiveState") == "activating" and has_restarted:
+        return [f"{name} has failed, and systemd is starting it again; see: journalctl -u {name}"]
+    return []
+
+
+def needs_realtime(settings: Settings) -> bool:
+    address = settings.needs.get("easyscale")
+    guarded = settings.light.chip == "tlc5960" and "fault" in settings.needs
+    return guarded or (address is not None and address.kind is Kind.GPIO)
+
+
+def examine(config: Config, state: dict[str, str], found: Findings) -> list[dict[str, object]]:
+    """Add the service's troubles to `found`, and return what it says of each backlight.
+
+    `config` is what it should be running, and `state` is its unit's.
+    """
+    failure = failure_of(SERVICE, state)
+    found.problems += failure + failure_of(GUARD_SOCKET, unit(GUARD_SOCKET))
+    is_active = state.get("ActiveState") == "active"
+    try:
+        lights = _ask(JOINS_THE_BUS_S if is_active else 0)
+    except BacklightError as error:
+        if is_active:
+            cause = "" if isinstance(error, NotRunning) else f" ({error})"
+            found.problems.append(
+                f"the service runs, but does not answer on the system bus{cause}; "
+                f"see: journalctl -u {SERVICE}"
+            )
+        elif not failure:
+            found.warnings.append(
+                "the service is not running; run: sudo systemctl start backlightd"
+            )
+        found.not_verified.append(
+            "faults, notices and real-time priority, which only the running service can tell"
+        )
+        return []
+    wanted = {each.name: each for each in config.backlights}
+    for name, light in lights.items():
+        _examine_backlight(light, wanted.get(name), found)
+    for name in wanted:
+        if name not in lights:
+            found.not_verified.append(
+                f"{name}, which the running service does not have; if it is new in the service's "
+                "file, run: sudo systemctl reload backlightd"
+            )
+    keys = ("Name", "State", "Faults", "Notices", "Statistics")
+    return [{key.lower(): light[key] for key in keys} for light in lights.values()]
+
+
+def _ask(patience_s: float) -> dict[str, Properties]:
+    """Return each backlight's properties, and its statistics beside them."""
+    deadline = time.monotonic() + patience_s
+    while True:
+        try:
+            with closing(Client(session=False, autostart=False)) as client:
+                return {
+                    name: light | {"Statistics": client.call(name, "GetStatistics")}
+                    for name, light in client.backlights().items()
+                }
+        except NotRunning:
+            if time.monotonic() >= deadline:
+                raise
+            time.sleep(0.1)
+
+
+def _examine_backlight(light: Properties, settings: Settings | None, found: Findings) -> None:
+    name = light["Name"]
+    for fault in light["Faults"]:
+        words = f" {KINDS[fault].meaning} {KINDS[fault].check}" if fault in KINDS else ""
+        found.problems.append(f"the service reports the fault {fault} on {name}.{words}")
+    notices, realtime = list(light["Notices"]), light["Statistics"].get("realtime")
+    if realtime == 0 and NO_REALTIME not in notices:
+        notices.append(NO_REALTIME)
+    if realtime is None and settings and needs_realtime(settings):
+        found.not_verified.append(f"real-time priority for {name}, which has not asked for it yet")
+    if light["State"] == "unavailable" and not notices:
+        notices.append("It is unavailable.")
+    for notice in notices:
+        # The daemon also says what was found in the file or on the board, in the same words.
+        if not any(notice in each for each in found.problems):
+            is_harmless = settings is not None and notice in _notices_when_dim(settings)
+            outcome = found.warnings if is_harmless else found.problems
+            outcome.append(f"the service says of {name}: {notice}")
+
+
+def _notices_when_dim(settings: Settings) -> list[str]:
+    """Return the notices that a healthy chip gives at a low brightness."""
+    wiring = settings.light.wiring
+    return chip_class(settings.light.chip).notices(wiring, Setpoint(1, (1.0,) * wiring.zones))

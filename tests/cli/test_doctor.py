@@ -1,0 +1,160 @@
+"""What `doctor` and `check` report, and that they never pass what they have not looked at."""
+
+import json
+import signal
+
+import pytest
+from harness import BIN, KEYPAD, PANEL, REPO, run, toml, until
+from models_of_pi import PI_5, Board
+
+from backlightd.chips.faults import NO_REALTIME
+from backlightd.cli.admin import check, doctor, installation, placeholder, running
+
+HEALTHY = {"Name": "a", "State": "on", "Faults": [], "Notices": [], "Statistics": {"realtime": 1}}
+PWM = KEYPAD | {"pwm": "GPIO18"}
+ALL_IS_WELL = "Nothing stands in the way"
+
+
+@pytest.fixture
+def board(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(placeholder, "obstacle", lambda: None)  # it asks this machine's kernel
+    return Board(tmp_path, monkeypatch, capsys).boot(PI_5)
+
+
+@pytest.fixture
+def serve(start, monkeypatch):
+    """Starts a real daemon on simulated pins, and shows its bus to doctor as the system's."""
+
+    def serve(text):
+        daemon = start(text, "--simulate")
+        monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", daemon.bus.address)
+        return daemon
+
+    return serve
+
+
+def report(board, text):
+    """The JSON, which must say the same as the text."""
+    problems = board.problems(text)
+    code = doctor.doctor(str(board.folder / "c"), as_json=True)
+    found = json.loads(board.capsys.readouterr().out)
+    assert [f"Problem: {each}" for each in found["problems"]] == problems
+    assert [f"Warning: {each}" for each in found["warnings"]] == board.warnings
+    assert code == (found["result"] == "failed") == bool(problems)
+    assert (ALL_IS_WELL in board.text) == (found["result"] == "passed" and not board.warnings)
+    return found
+
+
+def test_a_stopped_service_is_a_warning_and_verifies_nothing(board):
+    found = report(board, toml(a=PWM))
+    assert found["result"] == "not verified" and "not running" in found["warnings"][0]
+    assert found["board"]["model"] == f"Raspberry Pi {PI_5}" and found["backlights"] == []
+
+
+def test_the_running_service_is_asked(board, serve):
+    daemon = serve(toml(a=PWM))
+    found = report(board, toml(a=PWM))
+    assert ALL_IS_WELL in board.text and found["backlights"][0]["state"] == "on"
+    assert "b, which" in report(board, toml(a=PWM, b=PWM | {"pwm": "GPIO19"}))["not_verified"][0]
+    daemon.config.write_text("nonsense")
+    daemon.process.send_signal(signal.SIGHUP)
+    until(lambda: daemon["a"].Notices)
+    (problem,) = report(board, toml(a=PWM))["problems"]
+    assert "The last reload failed" in problem
+
+
+def test_a_dim_tlc5960_is_not_a_problem(board, serve):
+    text = toml(a={"chip": "tlc5960", "pwm": "GPIO18", "default_brightness": 0.1})
+    assert serve(text)["a"].Notices
+    assert report(board, text)["problems"] == [] and "on-time" in board.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    ("says", "words"),
+    [
+        ({"State": "fault", "Faults": ["no-ack"]}, "does not acknowledge"),
+        ({"State": "degraded", "Faults": ["of-a-later-release"]}, "of-a-later-release"),
+        ({"State": "unavailable"}, "unavailable"),
+        ({"Statistics": {"realtime": 0}}, "priority was refused"),
+        ({"Statistics": {"realtime": 0}, "Notices": [NO_REALTIME]}, "priority was refused"),
+    ],
+)
+def test_each_trouble_of_the_service_is_one_problem(board, monkeypatch, says, words):
+    monkeypatch.setattr(running, "_ask", lambda patience_s: {"a": HEALTHY | says})
+    (problem,) = report(board, toml(a=PANEL))["problems"]
+    assert words in problem
+
+
+def test_priority_that_was_never_asked_for_is_not_verified(board, monkeypatch):
+    monkeypatch.setattr(running, "_ask", lambda patience_s: {"a": HEALTHY | {"Statistics": {}}})
+    assert "real-time priority" in report(board, toml(a=PANEL))["not_verified"][0]
+    assert report(board, toml(a=PWM))["result"] == "passed"
+
+
+def test_an_active_service_that_does_not_answer_is_a_problem(board, monkeypatch):
+    monkeypatch.setattr(running, "unit", lambda name: {"ActiveState": "active"})
+    monkeypatch.setattr(running, "JOINS_THE_BUS_S", 0)
+    (problem,) = report(board, toml(a=PWM))["problems"]
+    assert "does not answer" in problem
+
+
+@pytest.mark.parametrize(
+    ("has_rtc", "synchronised", "outcome"),
+    [(False, "no", "warnings"), (False, "", "not_verified"), (False, "yes", ""), (True, "no", "")],
+)
+def test_a_schedule_needs_a_clock(board, monkeypatch, has_rtc, synchronised, outcome):
+    shown = {"NTPSynchronized": synchronised} if synchronised else {}
+    monkeypatch.setattr(running, "properties_from", lambda *command: shown)
+    if has_rtc:
+        board.put("class/rtc/rtc0/name", "rtc-ds1307")
+    found = report(board, toml(a=PWM | {"schedule": {'"07:00"': 100, '"22:00"': 20}}))
+    told = [key for key in ("warnings", "not_verified") if "real-time clock" in str(found[key])]
+    assert told == [outcome] * bool(outcome)
+    assert "real-time clock" not in str(report(board, toml(a=PWM)))
+
+
+def test_a_draft_that_the_service_cannot_read_is_only_a_warning(board, monkeypatch):
+    monkeypatch.setattr(installation, "is_installed", lambda: True)
+    monkeypatch.setattr(installation, "can_read", lambda path: False)
+    assert "cannot read" in str(report(board, "")["warnings"])
+    monkeypatch.setattr(doctor, "CONFIG", str(board.folder / "c"))
+    assert "cannot read" in report(board, "")["problems"][0]
+
+
+def run_check(tmp_path, text, *options, name="file"):
+    (tmp_path / name).write_text(text)
+    return run(BIN / "backlightd", "check", tmp_path / name, *options, check=False)
+
+
+def test_strict_refuses_a_circuit_whose_d_pins_would_break(tmp_path, board):
+    text = (REPO / "etc/examples/tlc5960.toml").read_text()
+    assert "D pin" not in run_check(tmp_path, text).stderr
+    for old, new in (("leds = 24", "leds = 42"), ("3.2 V", "3.3 V"), ("118k", "200k")):
+        text = text.replace(old, new).replace("11k8", "20k")
+    assert run_check(tmp_path, text).returncode == 0
+    refused = run_check(tmp_path, text, "--strict")
+    assert refused.returncode == 78 and "D pin" in refused.stderr and "valid" not in refused.stdout
+    found = json.loads(run_check(tmp_path, text, "--strict", "--json").stdout)
+    assert found["result"] == "failed" and "D pin" in str(found["warnings"])
+    assert "D pin" in str(report(board, text)["warnings"])
+
+
+def test_check_as_json_has_what_the_text_has(board, capsys):
+    (path := board.folder / "c").write_text(toml(a=PWM))
+    assert check.check(str(path), strict=True) == 0
+    text = capsys.readouterr().out
+    assert check.check(str(path), strict=True, as_json=True) == 0
+    found = json.loads(capsys.readouterr().out)
+    (backlight,) = found["backlights"]
+    rows = [f"  {each['label']:<26}{each['text']}" for each in backlight["explanation"]]
+    assert found["result"] == "passed" and rows == text.splitlines()[1:-2]
+    board.lines.clear()
+    assert check.check(str(path), strict=True, as_json=True) == 0
+    assert json.loads(capsys.readouterr().out)["result"] == "not verified"
+
+
+@pytest.mark.parametrize("name", ["file", "mqtt.toml"])
+def test_a_broken_file_still_gives_json(tmp_path, name):
+    done = run_check(tmp_path, "chip = \x1b", "--json", name=name)
+    assert (done.returncode, done.stderr) == (78, "")
+    assert "not valid TOML" in json.loads(done.stdout)["problems"][0]
