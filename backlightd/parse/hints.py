@@ -44,6 +44,16 @@ def for_syntax(error: str, lines: list[str], longest: int, form: str) -> str:
     return next(hints, f"write {form}")
 
 
+def for_a_misplaced_key(path: str, key: str, homes: str) -> str:
+    """`path` is the table that has the key, and `homes` are the headers that would take it."""
+    if key == "fade" and path.count(".") == 1:  # on a backlight, it is meant for every change
+        return (
+            f"only {homes} takes this key, and only for its own changes; give any other change "
+            "its fade when you ask for it, as in: backlightctl set 50 --fade 1s"
+        )
+    return f"this key is under the wrong header; move it below {homes}"
+
+
 def commented_headers(lines: Sequence[str]) -> dict[str, str]:
     """For each key whose nearest header is commented out, what to say if it is not known there."""
     found, header = {}, None

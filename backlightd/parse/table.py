@@ -165,7 +165,9 @@ class Table:
                 f"[{path}]" for path in self._findings.homes(self.path, key) if path != self.path
             ]
             if homes:
-                return f"this key is under the wrong header; move it below {' or '.join(homes)}"
+                from .hints import for_a_misplaced_key  # only mistakes pay for this import
+
+                return for_a_misplaced_key(self.path, key, " or ".join(homes))
         return None
 
     def finish(self, headers: bool = True) -> None:

@@ -20,6 +20,15 @@ from . import Rule
 DEFAULTS = {"up": "KEY_BRIGHTNESSUP", "down": "KEY_BRIGHTNESSDOWN", "toggle": None}
 REPEATS_AFTER_S, REPEATS_EVERY_S = 0.4, 0.1  # ours, as buttons and gamepads have none
 MOST_CLICKS = 20  # in one event
+MOUSE_AXES = ("REL_X", "REL_Y", "REL_WHEEL", "REL_HWHEEL", "REL_WHEEL_HI_RES", "REL_HWHEEL_HI_RES")
+# What the kernel's names stand for, by how they begin.
+KINDS_OF_NAME = {
+    "KEY": "a key",
+    "BTN": "a button",
+    "REL": "a relative axis",
+    "ABS": "an absolute axis",
+    "SW": "a switch",
+}
 
 
 class Binding(NamedTuple):
@@ -41,10 +50,16 @@ class KeysSettings(NamedTuple):
 
 def _name(value: object, prefixes: tuple[str, ...], example: str) -> str:
     """Read the name of a key or an axis. The user may leave out the first of `prefixes`."""
-    word = value.strip().upper() if isinstance(value, str) else ""
-    word = word if word.startswith(prefixes) else prefixes[0] + word
+    written = value.strip().upper() if isinstance(value, str) else ""
+    word = written if written.startswith(prefixes) else prefixes[0] + written
     known = [n for n in ecodes.ecodes if n.startswith(prefixes) and n[4:] not in ("MAX", "CNT")]
     if word not in known:
+        kind = KINDS_OF_NAME.get(written.partition("_")[0])
+        if kind and written != word and written in ecodes.ecodes:
+            wanted = " or ".join(KINDS_OF_NAME[each.rstrip("_")] for each in prefixes)
+            raise ValueError(
+                f'{values.quote(value)} is {kind}, and this takes {wanted}, such as "{example}"'
+            )
         close = suggestion(word, known)
         fix = f'did you mean "{close.upper()}"?' if close else f'write one such as "{example}"'
         raise ValueError(f"the kernel has no name {values.quote(value)}; {fix}")
@@ -78,9 +93,16 @@ class Keys(Rule[KeysSettings]):
             if name and action not in table and frozenset([ecodes.ecodes[name]]) not in taken:
                 bind(action, [name])
         inputs = [where.get(key, values.name, "") for where, key in table.items("inputs")]
+        dial = table.get("dial", lambda value: _name(value, ("REL_",), "REL_DIAL"), "REL_DIAL")
+        if dial in MOUSE_AXES and "inputs" not in table:
+            table.warn(
+                "dial",
+                f"a mouse has {dial} too, so any mouse would change the light; name the dial's "
+                'device, as in inputs = "rotary*" (backlightd doctor lists the names)',
+            )
         return KeysSettings(
             bindings=tuple(bindings),
-            dial=table.get("dial", lambda value: _name(value, ("REL_",), "REL_DIAL"), "REL_DIAL"),
+            dial=dial,
             step=table.get("step", values.number(0.1, 100, "%"), 5.0),
             inputs=tuple(inputs) if "inputs" in table else None,
         )

@@ -334,6 +334,8 @@ def test_a_key_under_the_wrong_header(more, home):
     [
         ({"schedule": {'"22:00"': 20}}, "applies all day"),
         ({"idle": {"off_after": "5 min", "dim_to": 5}}, "add, say, dim_after"),
+        ({"keys": {"dial": "REL_X"}}, "any mouse"),
+        ({"keys": {"dial": "wheel"}}, "any mouse"),
     ],
 )
 def test_keys_that_do_less_than_they_seem_to(keys, words):
@@ -346,3 +348,24 @@ def test_a_long_fade_of_the_schedule(text, minutes):
     schedule = {'"7:00"': 100, '"22:00"': 20, "fade": text}
     found = config.parse(tomllib.loads(toml(a=KEYPAD | {"schedule": schedule})), "f")
     assert (found.backlights[0].rules[0].settings.fade_s, found.warnings) == (60 * minutes, ())
+
+
+@pytest.mark.parametrize("keys", [{}, {"dial": "REL_DIAL"}, {"dial": "REL_X", "inputs": "rotary*"}])
+def test_a_dial_that_no_mouse_can_turn_gets_no_warning(keys):
+    assert config.parse(tomllib.loads(toml(a=KEYPAD | {"keys": keys})), "f").warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"keys": {"toggle": "SW_LID"}}, "is a switch, and this takes a key or a button"),
+        ({"keys": {"up": "rel_dial"}}, "is a relative axis, and this takes a key"),
+        ({"keys": {"dial": "ABS_X"}}, "is an absolute axis, and this takes a relative axis"),
+        ({"fade": "1 s"}, "set 50 --fade 1s"),
+    ],
+)
+def test_a_hint_does_not_lead_to_something_else_than_was_meant(keys, words):
+    with pytest.raises(ConfigError) as caught:
+        config.parse(tomllib.loads(toml(a=KEYPAD | keys)), "f")
+    (mistake,) = caught.value.args
+    assert words in mistake

@@ -93,7 +93,7 @@ async def test_a_dial_steps_for_each_click():
         ({"up": 225}, "the kernel has no name 225"),
         ({"up": "KEY_MAX"}, "the kernel has no name"),
         ({"up": "a+b", "toggle": "B+A"}, "up has these keys already"),
-        ({"dial": "KEY_A"}, "the kernel has no name"),
+        ({"dial": "KEY_A"}, "is a key, and this takes a relative axis"),
     ],
 )
 def test_mistakes(keys, message):
