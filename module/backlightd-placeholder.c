@@ -12,6 +12,10 @@ static int count = 1;
 module_param_array(names, charp, &count, 0444);
 MODULE_PARM_DESC(names, "the devices to create in /sys/class/backlight");
 
+static char *displays[ARRAY_SIZE(names)];
+module_param_array(displays, charp, NULL, 0444);
+MODULE_PARM_DESC(displays, "for each device, the connector that it lights, such as DSI-1");
+
 static struct platform_device *parent;
 static struct backlight_device *devices[ARRAY_SIZE(names)];
 
@@ -23,6 +27,28 @@ static int update_status(struct backlight_device *device)
 }
 
 static const struct backlight_ops ops = { .update_status = update_status };
+
+/*
+ * Raspberry Pi's screen control panel finds a display's backlight by the file display_name.
+ * Their kernel gives every backlight that file. On another kernel this module adds it.
+ */
+#ifdef BL_DISPLAY_NAME_LEN
+static int name_the_display(struct backlight_device *device)
+{
+	return backlight_set_display_name(device, bl_get_data(device));
+}
+#else
+static ssize_t display_name_show(struct device *dev, struct device_attribute *attr, char *text)
+{
+	return sysfs_emit(text, "%s\n", (char *)bl_get_data(to_backlight_device(dev)));
+}
+static DEVICE_ATTR_RO(display_name);
+
+static int name_the_display(struct backlight_device *device)
+{
+	return device_create_file(&device->dev, &dev_attr_display_name);
+}
+#endif
 
 static void remove_all(void)
 {
@@ -45,14 +71,19 @@ static int __init add_all(void)
 	if (IS_ERR(parent))
 		return PTR_ERR(parent);
 	for (int i = 0; i < count; i++) {
+		char *display = displays[i] ?: "";
 		struct backlight_device *device =
-			backlight_device_register(names[i], &parent->dev, NULL, &ops, &properties);
+			backlight_device_register(names[i], &parent->dev, display, &ops, &properties);
+		int error = PTR_ERR_OR_ZERO(device);
 
-		if (IS_ERR(device)) {
-			remove_all();
-			return PTR_ERR(device);
+		if (!error) {
+			devices[i] = device;
+			error = name_the_display(device);
 		}
-		devices[i] = device;
+		if (error) {
+			remove_all();
+			return error;
+		}
 	}
 	return 0;
 }

@@ -100,6 +100,20 @@ def test_install_into_an_image_is_repeatable_and_keeps_the_configuration(tmp_pat
     assert (tmp_path / "etc/backlightd/backlightd.toml").read_text() == mine
 
 
+def test_each_placeholder_device_is_given_its_connector(tmp_path):
+    run(BIN / "backlightd", "install", "--root", tmp_path)
+    displays = {"a": {}, "b": {"display": "card1-DSI-2"}, "c": {"display": "DSI-*"}}
+    backlights = {
+        name: KEYPAD | {"pwm": f"pwmchip0:{channel}", "mirror": name} | keys
+        for channel, (name, keys) in enumerate(displays.items())
+    }
+    (tmp_path / "etc/backlightd/backlightd.toml").write_text(toml(**backlights))
+    said = run(BIN / "backlightd", "install", "--root", tmp_path, "--desktop").stdout
+    options = (tmp_path / "etc/modprobe.d/backlightd-placeholder.conf").read_text()
+    assert options.endswith(" names=a,b,c displays=,DSI-2,\n")
+    assert re.findall(r"to offer (\w)", said) == ["a", "c"]
+
+
 def test_an_upgrade_moves_an_enabled_service_earlier_and_leaves_a_disabled_one(tmp_path):
     run(BIN / "backlightd", "install", "--root", tmp_path)
     early = tmp_path / "etc/systemd/system/sysinit.target.wants/backlightd.service"

@@ -93,7 +93,7 @@ def test_a_device_that_vanishes_and_returns_is_not_restored_by_systemd(light):
 
 
 def test_the_module_serves_brightnessctl_light_and_logind(service):
-    CONFIG.write_text(toml(a=LINEAR | {"mirror": "panel"}))
+    CONFIG.write_text(toml(a=LINEAR | {"mirror": "panel", "display": "DSI-1"}))
     missing = run("backlightd", "install", "--desktop", check=False)
     assert missing.returncode == 1 and f"linux-headers-{os.uname().release}" in missing.stderr
     BUILD.parent.mkdir(parents=True)
@@ -101,7 +101,8 @@ def test_the_module_serves_brightnessctl_light_and_logind(service):
     run("backlightd", "install", "--desktop")
     device = DEVICE.with_name("panel")
     assert (device / "scale").read_text() == "non-linear\n"
-    light = service.start(CONFIG.read_text())["a"]
+    assert (device / "display_name").read_text() == "DSI-1\n"
+    light = service.start(toml(a=LINEAR | {"mirror": "panel"}))["a"]
     until(lambda: not light.Notices and "backlight:panel" in os.listdir("/run/backlightd"))
 
     assert as_user("brightnessctl", "set", "30%", groups="video").returncode == 0

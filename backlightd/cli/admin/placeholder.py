@@ -4,10 +4,12 @@ import os
 import re
 import shutil
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from ... import __version__, config
-from ...errors import BacklightError
+from ...errors import BacklightError, HardwareError
+from ...linux import display
 from .. import say
 from .system import CONFIG, DATA, PACKAGED, put, run
 
@@ -44,10 +46,11 @@ def check_packages() -> None:
         raise BacklightError(f"--desktop builds a module; first: apt install {' '.join(missing)}")
 
 
-def _names(root: Path) -> list[str]:
-    """The mirrored devices that no other driver provides."""
+def _devices(root: Path) -> dict[str, str]:
+    """Return the mirrored devices that no other driver provides, each with its connector."""
     backlights = config.load(str(root / CONFIG)).backlights
-    names = [each.needs["mirror"].name for each in backlights if "mirror" in each.needs]
+    mirrored = {each.needs["mirror"].name: each for each in backlights if "mirror" in each.needs}
+    names = list(mirrored)
     if not names:
         say('Add mirror = "backlightd" to your backlight, so that desktop tools reach it.')
     wanted = []
@@ -60,16 +63,33 @@ def _names(root: Path) -> list[str]:
             f"the module takes up to {MOST_NAMES} names of letters, digits, _, . and -; "
             "change the mirror keys"
         )
-    return wanted
+    return {name: _connector(mirrored[name], root) if names else "" for name in wanted}
+
+
+def _connector(settings: config.Settings, root: Path) -> str:
+    """Return the connector that a backlight's `display` key means, such as DSI-1, or nothing."""
+    name = settings.needs["display"].name if "display" in settings.needs else ""
+    if name and root == Path("/"):
+        with suppress(HardwareError):
+            name = display.find(name).name
+    name = re.sub(r"^card[0-9]+-", "", name)
+    if re.fullmatch(r"[\w-]{1,31}", name, re.ASCII):  # and so it is not a pattern
+        return name
+    say(
+        f"For a Raspberry Pi's screen control panel to offer {settings.name}, give it its "
+        'connector, as in display = "DSI-1", and run this again.'
+    )
+    return ""
 
 
 def install(root: Path) -> None:
-    if not (names := _names(root)):
+    if not (devices := _devices(root)):
         say("Every mirrored device exists already, so the module is not needed.")
         return
     if not (PACKAGED and root == Path("/")):
         _put_sources(root)
-    put(root / OPTIONS, f"options {NAME} names={','.join(names)}\n")
+    displays = f" displays={','.join(devices.values())}" if any(devices.values()) else ""
+    put(root / OPTIONS, f"options {NAME} names={','.join(devices)}{displays}\n")
     put(root / LOAD, f"{NAME}\n")
     if root != Path("/"):
         say(f"Inside the image, run: dkms install {NAME}/{__version__} -k KERNEL")
