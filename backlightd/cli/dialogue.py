@@ -15,8 +15,13 @@ from .interruptions import Interruptions
 T = TypeVar("T")
 
 
+def is_no(answer: str) -> bool:
+    """Return True for any of the words with which people decline something."""
+    return answer.lower() in ("n", "no", "none", "never")
+
+
 def _yes_or_no(answer: str) -> bool:
-    if answer.lower() not in ("y", "yes", "n", "no"):
+    if answer.lower() not in ("y", "yes") and not is_no(answer):
         raise BacklightError("Answer y or n.")
     return answer.lower().startswith("y")
 
@@ -77,6 +82,8 @@ class Dialogue:
         def take(answer: str) -> str:
             by_number = {str(number): name for number, name in enumerate(names, 1)}
             known = by_number | {name.lower(): name for name in names}
+            if "none" in options and is_no(answer) and answer.lower() not in known:
+                return "none"
             if answer.lower() not in known:
                 raise BacklightError(f"Answer with a name above, or a number up to {len(names)}.")
             return known[answer.lower()]

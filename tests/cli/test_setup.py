@@ -199,7 +199,7 @@ def test_a_read_only_boot_partition_is_named_first_and_left_alone(pi, monkeypatc
 
 def test_wrong_answers_are_explained_and_asked_again(pi):
     pi.boot(PI_4).with_a_display().put("class/backlight/other/brightness", 0)
-    pi.setup(
+    terminal = pi.setup(
         ("lights the panel", "9"),
         ("nobody", "sure"),
         ("nobody", "Y"),
@@ -216,6 +216,54 @@ def test_wrong_answers_are_explained_and_asked_again(pi):
     )
     assert pi.panel["device"] == "*-0045" and pi.panel["idle"] == {"dim_after": "10 min"}
     assert pi.panel["schedule"] == {"07:00": 100, "9 pm": "30%"} and pi.complaints() == ""
+    replies = "".join(re.findall(r"(?m)^  .*", terminal.text.partition("Try:")[0]))
+    assert "is not a time" in replies and not re.search(r"backlight\.|_after|\.toml", replies)
+
+
+MINE = """\
+# The hall.
+[backlight.panel]
+chip = "kernel"
+
+[backlight.panel.idle]   # saves power
+# Short, for the cat.
+dim_after = '30 s'       # was 1 min
+dim_to = 4               # enough to read
+off_after = "5 min"      # at least
+
+# Winter hours.
+[backlight.panel.schedule]
+fade = "1 min"
+"6:30" = 90              # the alarm
+"22:00" = 20             # bed
+"""
+
+
+def test_run_again_it_offers_the_present_values_and_changes_them_in_place(pi):
+    pi.boot(PI_4).with_a_display().file.write_text(MINE)
+    defaults = re.findall(r"\[(.*)\]", "\n".join(pi.setup().questions))
+    assert defaults[:5] == ["30 s", "5 min", "20", "22:00", "6:30"] and pi.file.read_text() == MINE
+    answers = {"Dim": "10 min", "Go dark": "1 h", "how bright": "5", "From": "23", "Until": "7"}
+    pi.setup(*answers.items())
+    changes = {"'30 s'": '"10 min"', '"5 min"': '"1 h"', "= 20": "= 5", "22:00": "23:00"}
+    expected = MINE.replace("6:30", "07:00")
+    for old, new in changes.items():
+        expected = expected.replace(old, new)
+    assert pi.file.read_text() == expected
+
+
+def test_no_means_never_and_what_is_removed_stays_as_a_comment(pi):
+    pi.boot(PI_4).with_a_display().file.write_text(MINE)
+    pi.setup(("Dim", "no"), ("MQTT", "No"))
+    assert pi.panel["idle"] == {"off_after": "5 min"} and "mqtt.toml" not in pi.files
+    pi.setup(("Go dark", "no"), ("how bright", "no"))
+    assert pi.panel == {"chip": "kernel"}
+    assert re.sub("(?m)^# ", "", pi.file.read_text()) == re.sub("(?m)^# ", "", MINE)
+
+
+def test_a_schedule_that_is_more_than_a_night_is_left_alone(pi):
+    pi.boot(PI_4).with_a_display().file.write_text(text := MINE + "weekend = 50\n")
+    assert "in an editor" in pi.setup().text and pi.file.read_text() == text
 
 
 def step_down_to(terminal, pi, black):
@@ -449,7 +497,11 @@ def test_a_broker_is_tried_and_its_password_is_kept_private(pi, tmp_path):
     finally:
         broker.kill()
     written = tomllib.loads(pi.files["mqtt.toml"].decode())
-    assert written == {"broker": f"mqtt://{HOST}:{broker.guarded_port}", "username": "panel"}
+    address = f"mqtt://{HOST}:{broker.guarded_port}"
+    assert written == {"broker": address, "off": "sleep", "username": "panel"}
+    replies = terminal.text.partition("Wrote ")[0].partition("MQTT broker")[2]
+    assert not re.search(r"mqtt\.(toml|password)|broker:|username", replies.split("Changed ")[0])
+    assert "is not verified" in terminal.text and f'"{socket.gethostname()}"' in terminal.text
     assert pi.files["mqtt.password"].decode() == PASSWORD + "\n" and PASSWORD not in terminal.text
     assert (pi.etc / "mqtt.password").stat().st_mode & 0o777 == 0o600
     assert not any("MQTT" in each for each in pi.setup().questions)

@@ -16,7 +16,19 @@ from ..admin.installation import INSTALL, is_installed
 from ..admin.system import DATA, has_systemd, run
 from ..dialogue import Dialogue
 from ..interruptions import Interruptions
-from . import boot, broker, changes, dimmest, display, rules, service, storage, wiring
+from . import (
+    ambient,
+    boot,
+    broker,
+    changes,
+    dimmest,
+    display,
+    idle,
+    night,
+    service,
+    storage,
+    wiring,
+)
 from .changes import Change, Made
 from .draft import Draft
 from .free_pins import FreePins
@@ -63,7 +75,7 @@ def _ask(talk: Dialogue, only_print: bool) -> Plan:
     draft = Draft(old or PREAMBLE, CONFIG, "panel")
     names = [each.name for each in draft.config.backlights]
     if names:
-        talk.say(f"{CONFIG} keeps all that it has, and Enter adds nothing to it.")
+        talk.say(f"{CONFIG} keeps your comments, and Enter changes nothing in it.")
         if len(names) > 1:
             names = [talk.choose("Which backlight?", dict.fromkeys(names, ""), names[0])]
         draft = Draft(old, CONFIG, names[0])
@@ -76,7 +88,8 @@ def _ask(talk: Dialogue, only_print: bool) -> Plan:
         talk.say("Enter takes the answer in brackets. Nothing changes until the last question.")
         draft = display.describe(talk, draft) or wiring.describe(talk, draft, FreePins())
     files, left_to_do = boot.offer(talk, draft, may_change=not only_print)
-    draft = rules.offer(talk, draft, suggested=is_new)
+    for rule in (idle, night, ambient):
+        draft = rule.offer(talk, draft, suggested=is_new)
     if only_print:
         return Plan(draft, [], None, left_to_do)
     if talk.attended and not (left_to_do or draft.has("min_level")):
@@ -137,8 +150,9 @@ def _carry_out(talk: Dialogue, plan: Plan) -> None:
     if not has_systemd():
         talk.say("systemd is not running, so the service starts at the next boot.")
     else:
-        run("systemctl", "start", "backlightd-mqtt.service")  # which does nothing without its file
         talk.say("The service is running.")
+    if os.path.exists(MQTT_CONFIG):
+        talk.say(*broker.start_the_bridge(MQTT_CONFIG, has_systemd()))
     if plan.left_to_do:
         talk.say(f"To light the panel, {plan.left_to_do}.")
         talk.say("Then run setup again, to find the dimmest level.")

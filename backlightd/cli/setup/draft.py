@@ -1,30 +1,36 @@
-"""The configuration as text. It is only ever added to, so what the user wrote stays as it is."""
+"""The configuration as text, while `setup` changes it. What the user wrote stays in it."""
 
 import json
+import re
 import tomllib
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from ...config import Config, Settings, parse
 from ...errors import BacklightError, ConfigError, printable
+from . import editing
 
 COMMENT_COLUMN = 26
 
 
 def line(key: str, value: object, comment: str = "") -> str:
-    """JSON writes these values as TOML does."""
+    """Return a line of TOML. JSON writes these values as TOML does."""
     name = key if key.isidentifier() else json.dumps(key)
     text = f"{name} = {json.dumps(value, ensure_ascii=False)}"
     return f"{text:<{COMMENT_COLUMN - 1}} # {printable(comment)}" if comment else text
 
 
-def number_or_text(answer: str) -> int | str:
-    return int(answer) if answer.isascii() and answer.isdigit() else answer
+def as_a_reply(mistake: str, path: str) -> str:
+    """Turn a mistake in a file into a reply to an answer, which names no file and no key."""
+    return re.sub(rf"^{re.escape(path)}: ([\w.\[\]-]+: )?", "", mistake)
 
 
 class Draft:
-    """Of a file, with one backlight in hand. An addition that `check` would warn of is refused."""
+    """A file's text, with one backlight in hand. Each change returns a new Draft.
+
+    A change that `check` would refuse or warn of raises BacklightError. Where a method takes a
+    `table`, that is one of the backlight's, such as "idle", or empty for the backlight's own.
+    """
 
     def __init__(self, text: str, path: str, name: str) -> None:
         self.text = text
@@ -40,7 +46,12 @@ class Draft:
         return next(each for each in self.config.backlights if each.name == self.name)
 
     def has(self, key: str) -> bool:
-        return key in tomllib.loads(self.text)["backlight"][self.name]
+        return key in self.table("")
+
+    def table(self, table: str) -> dict[str, Any]:
+        """Return a table's keys as they are written. It is empty if there is no such table."""
+        own: dict[str, Any] = tomllib.loads(self.text)["backlight"][self.name]
+        return own.get(table, {}) if table else own
 
     @property
     def is_closed(self) -> bool:
@@ -52,50 +63,57 @@ class Draft:
         return False
 
     def with_table(self, table: str, lines: list[str], comment: str = "") -> "Draft":
-        """With no `table`, it is the backlight's own."""
-        header = f"[{'.'.join(filter(None, ('backlight', self.name, table)))}]"
-        if comment:
-            header += f"  # {printable(comment)}"
-        gap = "\n" * (2 - self.text[-2:].count("\n")) if self.text else ""
-        return self._first_that_adds(
-            table, lines, [self.text + gap + "\n".join([header, *lines, ""])]
-        )
+        return self._edited(lambda: editing.add_table(self.text, self._to(table), lines, comment))
 
     def with_key(self, new: str) -> "Draft":
         """`new` is a line for the backlight's own table, which the user may have put anywhere."""
+        return self._edited(lambda: editing.add_key(self.text, self._to(""), new))
 
-        def places() -> Iterator[str]:
-            lines = self.text.split("\n")
-            headers = [n + 1 for n, each in enumerate(lines) if each.lstrip().startswith("[")]
-            for prefix in ("", f"{self.name}.", f"backlight.{self.name}."):
-                for at in (*headers, 0):
-                    yield "\n".join([*lines[:at], prefix + new, *lines[at:]])
+    def with_values(self, table: str, values: Mapping[str, object]) -> "Draft":
+        """Set some keys of a table that exists. The value None removes a key."""
+        present, path = self.table(table), self._to(table)
 
-        return self._first_that_adds("", [new], places())
+        def edit() -> str:
+            text = self.text
+            for key, value in sorted(values.items(), key=lambda each: each[1] is None):
+                if value is None:
+                    text = editing.remove(text, path, key) if key in present else text
+                elif key not in present:
+                    text = editing.add_key(text, path, line(key, value))
+                elif value != present[key]:
+                    text = editing.replace(text, path, {key: (key, value)})
+            return text
 
-    def _first_that_adds(self, table: str, lines: list[str], texts: Iterable[str]) -> "Draft":
-        wanted: dict[str, Any] = tomllib.loads(self.text)
-        own = wanted.setdefault("backlight", {}).setdefault(self.name, {})
+        return self._edited(edit)
+
+    def with_entries(self, table: str, entries: Mapping[str, tuple[str, object]]) -> "Draft":
+        """Give some keys of a table a new name and a new value."""
+        return self._edited(lambda: editing.replace(self.text, self._to(table), entries))
+
+    def without_table(self, table: str) -> "Draft":
+        return self._edited(lambda: editing.remove(self.text, self._to(""), table))
+
+    def _to(self, table: str) -> editing.TablePath:
+        return ("backlight", self.name, table) if table else ("backlight", self.name)
+
+    def _edited(self, edit: Callable[[], str]) -> "Draft":
         try:
-            (own.setdefault(table, {}) if table else own).update(tomllib.loads("\n".join(lines)))
+            text = edit()
         except tomllib.TOMLDecodeError:
             raise BacklightError("That is given already, or is not plain text.") from None
-        for text in texts:
-            with suppress(tomllib.TOMLDecodeError):
-                if tomllib.loads(text) == wanted:
-                    return self._unless_it_warns(text)
-        raise BacklightError(f"{self._path} has no place for {lines[0]}; add it by hand")
-
-    def _unless_it_warns(self, text: str) -> "Draft":
+        except editing.CannotEdit:
+            raise BacklightError(
+                f"The layout of {self._path} does not take this change; make it in an editor."
+            ) from None
         known = self.config.warnings
         try:
             mistakes = [each for each in self._parse(text).warnings if each not in known]
         except ConfigError as error:
             mistakes = list(error.args)
         if mistakes:
-            raise BacklightError(*(each.removeprefix(f"{self._path}: ") for each in mistakes))
+            raise BacklightError(*(as_a_reply(each, self._path) for each in mistakes))
         return Draft(text, self._path, self.name)
 
     def _parse(self, text: str) -> Config:
-        """With no line numbers, which additions would move."""
+        """Parse with no line numbers, which changes would move."""
         return parse(tomllib.loads(text), self._path)

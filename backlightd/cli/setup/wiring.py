@@ -3,7 +3,7 @@
 from ...chips import CHIPS, chip_class, is_part
 from ...linux.find import raspberry_pi
 from ..admin.pins import picture
-from ..dialogue import Dialogue
+from ..dialogue import Dialogue, is_no
 from .draft import Draft, line
 from .free_pins import FreePins
 
@@ -62,6 +62,6 @@ def _first(names: list[str]) -> str | None:
 
 def _optional(talk: Dialogue, free: FreePins, key: str, purpose: str, default: str) -> list[str]:
     def take(answer: str) -> list[str]:
-        return [] if answer.lower() == UNWIRED else [line(key, free.take_gpio(answer))]
+        return [] if is_no(answer) else [line(key, free.take_gpio(answer))]
 
     return talk.ask(f"Which GPIO goes to {purpose}?", default, take)
