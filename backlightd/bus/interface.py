@@ -70,10 +70,12 @@ def _ceilings(light: Backlight) -> dict[str, float]:
     return {name: at for name, at in (ceilings | {"dim": light.controls.dim}).items() if at < 100}
 
 
-def _idle(light: Backlight) -> object:
-    if light.activity.asleep:
-        return "off"
-    return light.rules["idle"].properties()["Idle"] if "idle" in light.rules else "active"
+def _idle_setting(key: str) -> Property:
+    return Property(
+        "d",
+        lambda light: light.idleness.settings[key],
+        _writing(lambda value: request.SetIdle(key, value)),
+    )
 
 
 def _kept_awake_by(light: Backlight) -> list[str]:
@@ -179,7 +181,11 @@ BACKLIGHT_PROPERTIES = {
     "EffectiveBrightness": Property("d", lambda light: light.effective_brightness),
     "Ceilings": Property("a{sd}", _ceilings),
     "Fading": Property("b", lambda light: light.fade.fading),
-    "Idle": Property("s", _idle),
+    "Idle": Property("s", lambda light: light.idleness.stage),
+    "DimAfter": _idle_setting("dim_after"),
+    "OffAfter": _idle_setting("off_after"),
+    "DimTo": _idle_setting("dim_to"),
+    "IdleInFile": Property("a{sd}", lambda light: light.idleness.in_file),
     "KeptAwakeBy": Property("as", _kept_awake_by),
     "Level": Property("u", lambda light: light.level),
     "MinLevel": Property("u", lambda light: light.curve.scale.lowest),
@@ -211,6 +217,7 @@ METHODS = {
         "Wake": _at_once(request.Wake),
         "WakeWithFade": _fading(request.Wake),
         "Sleep": _at_once(request.Sleep),
+        "ResetIdle": _at_once(request.ResetIdle),
         "Inhibit": Method(takes="s why", run=_inhibit, changes=True, per_caller=True),
         "Uninhibit": Method(run=uninhibit, changes=True, per_caller=True),
         "ClearFaults": Method(run=Driver.clear_faults, reply=Reply.WHEN_SHOWN, changes=True),

@@ -1,11 +1,13 @@
 """One backlight while it runs: its memory, its rules and its driver."""
 
 import asyncio
+import math
 from typing import Any
 
 from ..alarm import Alarm, cancel, spawn
 from ..chips.rail import Rails
 from ..config import Settings
+from ..light.activity import GRABBED_DEVICE
 from ..light.backlight import Backlight
 from ..light.driver import Driver, Ending
 from ..light.history import History
@@ -51,8 +53,10 @@ class Running:
             self._starts.append(spawn(rule.start()))
             self._runs.append(spawn(_run(rule, self._starts[-1])))
         idle = dict(settings.rules).get("idle")
+        light.idleness.configure(idle.timeouts if idle else {})
         # A detector that has left the configuration would never say that the person has gone.
-        light.activity.forget_detectors(but=idle.use.detectors if idle else ())
+        without_a_table = [GRABBED_DEVICE] if light.activity.idle_after_s < math.inf else []
+        light.activity.forget_detectors(but=idle.use.detectors if idle else without_a_table)
         self._runs.append(spawn(self._watch_for_use(neighbours, idle and idle.use)))
         self.driver = Driver(light, board, rails, self._ready)
         how = "took it over, after a reload or a restart" if carried else "started"
@@ -67,11 +71,15 @@ class Running:
         return translate(carried, self._board.notes.found, self.settings)
 
     async def _watch_for_use(self, neighbours: Neighbours, settings: Any) -> None:
-        """With no `idle` table the watcher is loaded at the first sleep, to start sooner."""
-        activity, fell_asleep = self.light.activity, Alarm()
-        with self.light.changed.listening(lambda: fell_asleep.ring() if activity.asleep else None):
-            while not (settings or activity.asleep):
-                await fell_asleep.sleep()
+        """With no `idle` table the watcher is loaded when it is first needed, to start sooner."""
+        activity, alarm = self.light.activity, Alarm()
+
+        def is_needed() -> bool:
+            return activity.asleep or activity.idle_after_s < math.inf
+
+        with self.light.changed.listening(lambda: alarm.ring() if is_needed() else None):
+            while not (settings or is_needed()):
+                await alarm.sleep()
         from ..light.use import UseWatcher
 
         await UseWatcher(self.light, self._board, neighbours, settings).run()

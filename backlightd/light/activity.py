@@ -10,6 +10,8 @@ from .request import Inhibit, Presence, Request, Sleep, Suspend, Unblank
 SAME_TAP_S = 1.0  # the tap that asked for sleep may be read from its device this much later
 # The hand-over notes must fit in one page of memory.
 MOST_INHIBITORS_NOTED, MOST_NAMES_NOTED, LONGEST_NAME = 64, 6, 80
+# As a detector that sees someone: a person may be using a device that we cannot hear.
+GRABBED_DEVICE = "an input device"
 
 
 class Activity:
@@ -18,7 +20,7 @@ class Activity:
     def __init__(self, time: float) -> None:
         self.used_at = time
         self.asleep_since: float | None = None
-        self.idle_after_s = math.inf  # without use; the idle rule sets this
+        self.idle_after_s = math.inf  # without use; `Idleness` sets this
         self.present: tuple[str, ...] = ()  # the detectors that see someone now
         self.inhibitors: dict[str, str] = {}  # callers on the bus, and what to call each
 
@@ -79,7 +81,9 @@ class Activity:
             # JSON would spend up to 12 bytes on each other character.
             entry["inhibitor_names"] = [name.encode("ascii", "replace").decode() for name in names]
         if self.idle_after_s < math.inf:  # or input is not watched, and `used_at` means little
-            entry |= {"used_at": self.used_at, "present": self.present}
+            entry["used_at"] = self.used_at
+        if self.present:
+            entry["present"] = self.present
         return entry
 
     def restore(self, entry: Entry) -> None:

@@ -42,10 +42,11 @@ class Backlight:
         # What the decisions so far have led to.
         self.decided = LightState(self.controls, Curve(settings.scale, settings.gamma), now())
         self.activity, self.fade = self.decided.activity, self.decided.fade
+        self.idleness = self.decided.idleness
         self._decider = Decider(self.decided)
         self.rules = self._decider.rules
         self.protection = Protection(settings, self.log)
-        for owner in (self.activity, self.fade, self._decider, self.protection):
+        for owner in (self.activity, self.idleness, self.fade, self._decider, self.protection):
             memory.register(owner)
         self.protection.changed.listen(self._fault_changed)
         self._timer = Timer(self.recheck)

@@ -3,8 +3,8 @@
 Each request goes through the same steps:
 
 1. A compound change, such as a step, is turned into simple ones (`compound.py`).
-2. Each simple change goes to the activity, to every rule, and then to the controls. So a rule
-   sees the activity as the change leaves it, and the controls as they were before.
+2. Each simple change goes to the activity, to idleness, to every rule, and then to the controls. So
+   a rule sees the activity as the change leaves it, and the controls as they were before.
 3. The target is worked out from the controls and the rules' ceilings (`state.py`).
 4. The fade is pointed at the target, and bent if it would stay above the thermal limit too long.
 """
@@ -29,9 +29,6 @@ from .request import (
     Wake,
 )
 from .state import LightState
-
-IDLENESS = Source("idle", "idleness")
-ASLEEP = Ceiling(IDLENESS, 0.0, once_used=100.0)
 
 
 class Decision(NamedTuple):
@@ -100,23 +97,24 @@ class Decider:
         if isinstance(change, Exit):
             self._ceilings_dropped = change.drop_ceilings
         state.activity.update(request, now.monotonic)
+        state.idleness.update(change, now.monotonic)
         ceilings: dict[str, Ceiling] = {}
         hold, dropped = None, self._ceilings_dropped
+        if (idle := state.idleness.ceiling(now.monotonic)) and not dropped:
+            ceilings["idle"] = idle
         for rule in self.rules.values():
             ceiling = rule.update(request, now)
             if ceiling and (ceiling.protects_hardware or not dropped):
                 ceilings[ceiling.source.kind] = ceiling
                 hold = ceiling.percent if ceiling.is_hold else hold
-        if state.activity.asleep and not dropped:
-            ceilings["idle"] = ASLEEP
         state.ceilings, state.hold = ceilings, hold
         state.controls.update(change)
 
     def _facts(self) -> tuple[object, ...]:
         """What the history counts as a change, besides the light itself."""
         state, controls = self._state, self._state.controls
-        keepers = len(state.activity.inhibitors)
-        return controls.brightness, controls.power, controls.dim, state.hold, keepers
+        keepers, idle = len(state.activity.inhibitors), state.idleness.settings
+        return controls.brightness, controls.power, controls.dim, state.hold, keepers, idle
 
     def _fade_s(self, request: Request, target: Output, time: float) -> float:
         """The time of a fade that was asked for."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..errors import printable
 from ..memory.ring import RingFile
-from .request import Change, Inhibit, Report, SetPower, Source
+from .request import Change, Inhibit, Report, SetIdle, SetPower, Source
 
 LENGTH = 200
 LONGEST_NAME, LONGEST_TEXT = 64, 80  # so that an entry fits its slot in the file
@@ -68,7 +68,7 @@ class History:
             return last.kind == "daemon" and last.what == text
         if source != self._last_source or type(change) is not self._last_type:
             return False
-        if isinstance(change, (Inhibit, Report, SetPower)) and text != last.what:
+        if isinstance(change, (Inhibit, Report, SetIdle, SetPower)) and text != last.what:
             return False
         return source.kind in DRIFTING or (
             0 <= time - last.last_at <= SAME_GESTURE_S and source.kind not in ("schedule", "idle")

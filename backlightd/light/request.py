@@ -37,6 +37,9 @@ DAEMON = Source("daemon", "backlightd")
 DEVICE_WRITE = Source("sysfs", "another program, through /sys/class/backlight")
 FAULT = Source("fault", "a fault")
 
+SHORTEST_IDLE_S, LONGEST_IDLE_S = 0.1, 7 * 86400
+LOWEST_DIM_TO = 0.01
+
 
 def check_range(what: str, value: float, low: float, high: float) -> None:
     """Raise InvalidValue for a value that is out of range, or NaN."""
@@ -152,6 +155,33 @@ class Sleep(Change):
     """Go dark until the next use."""
 
     text = "sent it to sleep"
+
+
+class SetIdle(Change):
+    """Replace one of the file's idle settings. `key` is dim_after, off_after or dim_to."""
+
+    replaces_fade = False
+
+    def __init__(self, key: str, value: float) -> None:
+        if key == "dim_to":
+            check_range(key, value, LOWEST_DIM_TO, 100)
+            shown = f"{value:.4g}%"
+        elif value:
+            check_range(
+                f"{key}, in seconds or 0 for never,", value, SHORTEST_IDLE_S, LONGEST_IDLE_S
+            )
+            shown = f"{value:g} s"
+        else:
+            shown = "never"
+        self.key, self.value = key, abs(value)  # -0.0 is 0
+        self.text = f"set {key} to {shown}"
+
+
+class ResetIdle(Change):
+    """Go back to the file's idle settings."""
+
+    replaces_fade = False
+    text = "reset the idle settings"
 
 
 class Inhibit(Change):

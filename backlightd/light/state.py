@@ -5,6 +5,7 @@ from .ceiling import Ceiling
 from .controls import Controls
 from .curve import Curve, Output
 from .fade import FadeState
+from .idleness import Idleness
 
 
 class LightState:
@@ -19,6 +20,7 @@ class LightState:
         self.controls = controls
         self.curve = curve
         self.activity = Activity(time)
+        self.idleness = Idleness(self.activity)
         self.fade = FadeState(Output(controls.brightness, controls.zones))
         self.ceilings: dict[str, Ceiling] = {}  # by name
         self.hold: float | None = None

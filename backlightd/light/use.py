@@ -3,19 +3,20 @@
 Each sign of a person becomes a request. This also tells the input devices when to swallow a touch,
 so that the touch that wakes a dark screen reaches no application.
 
-With an `idle` table, input is watched all the time. Without one, it is watched only during a
-sleep, so that a sleep leaves nothing behind once it is over.
+With an `idle` table, or an idle time that a request has set, input is watched all the time.
+Otherwise it is watched only during a sleep, so that a sleep leaves nothing behind once it is over.
 """
 
 import asyncio
 import math
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 from typing import NamedTuple
 
 from ..alarm import Alarm, Backoff, Timer, now
 from ..errors import AwaitingUdev, HardwareError
 from ..inputs import Inputs, InputUser
 from ..pins import Address, Board, Claim
+from .activity import GRABBED_DEVICE
 from .backlight import Backlight
 from .neighbours import Neighbours
 from .request import Presence, Request, Several, Source, Touch, Wake
@@ -24,8 +25,6 @@ PROBE_AHEAD_S = 0.2  # of each idle stage
 DEBOUNCE_S = 0.05
 # After a sleep, the devices stay open until the waking touch or barcode has been swallowed whole.
 LINGER_S = 12.0
-# As a detector that sees someone: a person may be using a device that we cannot hear.
-GRABBED_DEVICE = "an input device"
 
 
 class UseSettings(NamedTuple):
@@ -49,13 +48,13 @@ class UseWatcher:
         self, light: Backlight, board: Board, neighbours: Neighbours, settings: UseSettings | None
     ) -> None:
         self._light, self._board, self._neighbours = light, board, neighbours
-        self._always = settings is not None
+        self._has_table = settings is not None
         self._settings = settings or UseSettings()
         self._inputs: Inputs | None = None
         self._probe = Timer(lambda: self._inputs.probe() if self._inputs else None)
         self._last_answers: tuple[bool, ...] = ()
-        self._sleep_changed = Alarm()
-        self._was_asleep = light.activity.asleep
+        self._needs_changed = Alarm()
+        self._needs = light.activity.asleep, light.activity.idle_after_s
 
     async def run(self) -> None:
         """Watch until cancelled."""
@@ -72,6 +71,10 @@ class UseWatcher:
     # Input devices
 
     @property
+    def _always(self) -> bool:
+        return self._has_table or self._light.activity.idle_after_s < math.inf
+
+    @property
     def _is_listening(self) -> bool:
         return self._always or self._light.activity.asleep
 
@@ -81,40 +84,48 @@ class UseWatcher:
         return self._settings.inputs is None and self._neighbours.another_is_lit(self._light.name)
 
     async def _watch_inputs(self) -> None:
-        user = InputUser(
-            names=self._settings.inputs,
-            idles_after_s=self._light.activity.idle_after_s,
-            on_use=self._used,
-            on_problem=self._input_problem,
-            swallows=self._swallows,
-            is_dark=self._is_dark,
-        )
         while True:
             while not self._is_listening:
-                await self._sleep_changed.sleep()
+                await self._needs_changed.sleep()
             try:
-                async with self._board.inputs(user) as self._inputs:
-                    self._light_changed()
-                    await self._until_no_longer_needed()
+                await self._listen()
             finally:
                 self._inputs = None
                 self._probe.cancel()
             self._light.clear_notice("input device", logged=False)
 
-    async def _until_no_longer_needed(self) -> None:
+    async def _listen(self) -> None:
+        """Keep the devices open while they are needed, and tell them of each new idle time."""
+        activity = self._light.activity
+        async with AsyncExitStack() as stack:
+            while self._is_listening:
+                user = InputUser(
+                    names=self._settings.inputs,
+                    idles_after_s=activity.idle_after_s,
+                    on_use=self._used,
+                    on_problem=self._input_problem,
+                    swallows=self._swallows,
+                    is_dark=self._is_dark,
+                )
+                async with stack.pop_all():  # the old user leaves last, so that no grab ends
+                    self._inputs = await stack.enter_async_context(self._board.inputs(user))
+                self._light_changed()
+                await self._until_outdated(user)
+
+    async def _until_outdated(self, user: InputUser) -> None:
+        """Wait until the idle time has changed, or the devices have not been needed for a while."""
         with suppress(TimeoutError):
-            while True:
-                while self._is_listening:
-                    await self._sleep_changed.sleep()
-                async with asyncio.timeout(LINGER_S):
-                    while not self._is_listening:
-                        await self._sleep_changed.sleep()
+            while not self._is_listening or user.idles_after_s == self._light.activity.idle_after_s:
+                if not self._always:  # a grab matters only to a light that idles
+                    self._note_grab(False)
+                async with asyncio.timeout(None if self._is_listening else LINGER_S):
+                    await self._needs_changed.sleep()
 
     def _light_changed(self) -> None:
         light = self._light
-        if light.activity.asleep != self._was_asleep:
-            self._was_asleep = light.activity.asleep
-            self._sleep_changed.ring()
+        if (needs := (light.activity.asleep, light.activity.idle_after_s)) != self._needs:
+            self._needs = needs
+            self._needs_changed.ring()
         if not self._inputs:
             return
         idle = light.decided.ceilings.get("idle")
@@ -156,10 +167,12 @@ class UseWatcher:
 
     def _input_problem(self, text: str, grabbed: bool) -> None:
         self._light.notice_or_clear("input device", text)
-        if self._always:
-            source = Source("input", "a device that another program has grabbed")
-            # Finding a grab is not use, so it does not end a sleep. A touch will.
-            self._detect(source, GRABBED_DEVICE, grabbed, wakes=not self._light.activity.asleep)
+        self._note_grab(grabbed and self._always)
+
+    def _note_grab(self, grabbed: bool) -> None:
+        source = Source("input", "a device that another program has grabbed")
+        # Finding a grab is not use, so it does not end a sleep. A touch will.
+        self._detect(source, GRABBED_DEVICE, grabbed, wakes=not self._light.activity.asleep)
 
     # Wake pins
 

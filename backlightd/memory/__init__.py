@@ -33,6 +33,7 @@ THROUGH_A_BOOT: dict[str, str | None] = {
     "power": None,  # only with restore_power
     "fet_short": None,
     "auto": None,
+    "idle": None,
 }
 
 

@@ -7,6 +7,7 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import starmap
 from typing import Any
 
 from ..alarm import Alarm, now, spawn
@@ -37,6 +38,15 @@ def _is_point(value: object) -> bool:
     return _is_number(value[0], 0, sys.float_info.max)
 
 
+def _is_idle_setting(key: str, pair: object) -> bool:
+    """An idle setting that a request has replaced: its value, and the file's."""
+    if not (isinstance(pair, list) and len(pair) == 2):
+        return False
+    if key == "dim_to":
+        return all(_is_number(each, 0.01) for each in pair)
+    return all(_is_number(each, 0, 0) or _is_number(each, 0.1, 7 * 86400) for each in pair)
+
+
 _VALID: dict[str, Callable[[Any], bool]] = {
     "brightness": lambda value: _is_number(value, 0) and value > 0,
     "zones": lambda value: _is_list_of(value, lambda zone: _is_number(zone, 0)),
@@ -46,6 +56,7 @@ _VALID: dict[str, Callable[[Any], bool]] = {
     "power": lambda value: isinstance(value, bool),
     "shift": lambda value: _is_number(value, -100),
     "corrections": lambda value: isinstance(value, list) and all(map(_is_point, value)),
+    "idle": lambda value: isinstance(value, dict) and all(starmap(_is_idle_setting, value.items())),
 }
 
 

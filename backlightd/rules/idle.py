@@ -1,23 +1,19 @@
-"""Dims a light, and then puts it out, while nobody uses the board.
+"""The `idle` table, which dims a light and then puts it out while nobody uses the board.
 
-This rule is just the two timeouts. What counts as use is in `light/use.py`.
+This rule only reads the table. Every light can idle, so the timeouts are in `light/idleness.py`,
+and what counts as use is in `light/use.py`.
 """
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..light.backlight import Backlight
-from ..light.ceiling import Ceiling, Now
-from ..light.decision import IDLENESS
-from ..light.request import Request
+from ..light.idleness import DEFAULTS
+from ..light.request import LONGEST_IDLE_S, LOWEST_DIM_TO, SHORTEST_IDLE_S
 from ..light.use import UseSettings
 from ..parse import addresses, values
 from ..parse.table import Table
-from ..pins import Address, Board, Kind
+from ..pins import Address, Kind
 from . import Rule
-
-FADE_S = 1.0  # down; waking is at once
 
 
 class IdleSettings(NamedTuple):
@@ -27,6 +23,12 @@ class IdleSettings(NamedTuple):
     dim_to: float
     off_after_s: float | None
     use: UseSettings
+
+    @property
+    def timeouts(self) -> dict[str, float]:
+        """The settings that a request can replace, by their keys. A time of 0 is never."""
+        dim_s, off_s = self.dim_after_s or 0.0, self.off_after_s or 0.0
+        return {"dim_after": dim_s, "dim_to": self.dim_to, "off_after": off_s}
 
 
 def _swallow(value: object) -> bool | str:
@@ -38,17 +40,17 @@ def _swallow(value: object) -> bool | str:
 
 
 class Idle(Rule[IdleSettings]):
-    """Limits the light by the time since its last use."""
+    """Reads and explains the `idle` table."""
 
     @classmethod
     def read(cls, table: Table) -> IdleSettings:
         table = table.table("idle")
-        time = values.quantity("s", 0.1, 7 * 86400, typical=120)
+        time = values.quantity("s", SHORTEST_IDLE_S, LONGEST_IDLE_S, typical=120)
         names = [where.get(key, values.name, "") for where, key in table.items("inputs")]
         pins = [where.pin(key, addresses.gpio) for where, key in table.items("wake")]
         settings = IdleSettings(
             dim_after_s=table.get("dim_after", time, None),
-            dim_to=table.get("dim_to", values.number(0.01, 100, "%"), 10.0),
+            dim_to=table.get("dim_to", values.number(LOWEST_DIM_TO, 100, "%"), DEFAULTS["dim_to"]),
             off_after_s=table.get("off_after", time, None),
             use=UseSettings(
                 inputs=tuple(names) if "inputs" in table else None,
@@ -91,26 +93,3 @@ class Idle(Rule[IdleSettings]):
         for index, name in enumerate(settings.use.inputs or ()):
             needs[f"idle.inputs[{index}]"] = Address(Kind.INPUT, name)
         return needs
-
-    def __init__(self, settings: IdleSettings, light: Backlight, board: Board) -> None:
-        super().__init__(settings, light, board)
-        self._dim_after_s = settings.dim_after_s or math.inf
-        self._off_after_s = settings.off_after_s or math.inf
-        self._stage = "active"
-        light.activity.idle_after_s = min(self._dim_after_s, self._off_after_s)
-
-    def update(self, request: Request, now: Now) -> Ceiling:
-        since = self.light.activity.idle_since
-        dims_at, goes_dark_at = since + self._dim_after_s, since + self._off_after_s
-        if now.monotonic >= goes_dark_at:
-            self._stage = "off"
-            return Ceiling(IDLENESS, 0.0, FADE_S, once_used=100.0)
-        if now.monotonic >= dims_at:
-            self._stage = "dimmed"
-            dim_to = self.settings.dim_to
-            return Ceiling(IDLENESS, dim_to, FADE_S, once_used=100.0, deadline=goes_dark_at)
-        self._stage = "active"
-        return Ceiling(IDLENESS, 100.0, deadline=min(dims_at, goes_dark_at))
-
-    def properties(self) -> dict[str, object]:
-        return {"Idle": self._stage}

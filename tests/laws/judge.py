@@ -9,6 +9,8 @@ import math
 from typing import NamedTuple
 
 DIM_AFTER_S, DIM_TO, OFF_AFTER_S = 3, 10, 6
+FILES_IDLE = {"DimAfter": DIM_AFTER_S, "DimTo": DIM_TO, "OffAfter": OFF_AFTER_S}
+NEVER_IDLE = {"DimAfter": 0, "DimTo": 10, "OffAfter": 0}
 LINES = {7 * 3600: 100, 22 * 3600: 20, 3600: 0}
 THURSDAY = {'"9:00"': 60, '"sunset + 30 min"': 30, '"23:30"': 0}
 THURSDAYS_LINES = {9 * 3600: 60, 18 * 3600 + 33 * 60: 30, 23 * 3600 + 1800: 0}  # at [0, 0] in June
@@ -49,6 +51,8 @@ class Judge:
         self.brightness, self.zones, self.power = keys["default_brightness"], [100] * zones, True
         self.display_on, self.heat, self.line_active = True, 100, False
         self.inhibitors = set()
+        self.idle_in_file = dict(FILES_IDLE if "idle" in keys else NEVER_IDLE)
+        self.idle_settings = dict(self.idle_in_file)
         self.begin_afresh(time)
 
     def begin_afresh(self, time):
@@ -63,14 +67,24 @@ class Judge:
     def begin_anew(self, time):
         self.used_at, self.dismissed = time, False
 
+    @property
+    def idles(self):
+        return bool(self.idle_settings["DimAfter"] or self.idle_settings["OffAfter"])
+
+    def set_idle(self, time, settings):
+        if not self.idles:
+            self.used_at = time
+        self.idle_settings |= settings
+
     def idle(self, time):
         if self.dismissed:
             return "off"
-        if "idle" not in self.keys or self.line_active or self.inhibitors:
+        if self.line_active or self.inhibitors:
             return "active"
-        if time >= self.used_at + OFF_AFTER_S:
-            return "off"
-        return "dimmed" if time >= self.used_at + DIM_AFTER_S else "active"
+        for stage, name in (("off", "OffAfter"), ("dimmed", "DimAfter")):
+            if time >= self.used_at + (self.idle_settings[name] or math.inf):
+                return stage
+        return "active"
 
     def _lines(self, unix_time):
         """When the present line began, its ceiling, and that of the last lit one."""
@@ -108,7 +122,7 @@ class Judge:
         """`asked_s` is the fade time of a request or a touch."""
         if use:
             self.begin_anew(time)
-        idle = {"active": 100, "dimmed": DIM_TO, "off": 0}[self.idle(time)]
+        idle = {"active": 100, "dimmed": self.idle_settings["DimTo"], "off": 0}[self.idle(time)]
         verdicts = {
             "idle": (idle, IDLE_FADE_S * (idle < 100)),
             "heat": (self.heat, HEAT_FADE_S),

@@ -25,6 +25,15 @@ one_of = st.sampled_from
 PERCENT = one_of([80, 0, 5, 30, 60, 100])
 FADE_MS = one_of([0, 300, 2000, 1_800_000])
 CALLER = one_of([":1.1", ":1.2"])
+IDLE_SETTINGS = [
+    *((name, seconds) for name in ("DimAfter", "OffAfter") for seconds in (0, 2, 6)),
+    ("DimTo", 4),
+    ("DimTo", 50),
+]
+WRITTEN_BACK = [
+    "Dim", "Zones", "AutoBrightness", "Power", "Brightness", "Level", "a preset",
+    "DimAfter", "OffAfter", "DimTo",
+]  # fmt: skip
 TIMES = ["06:59:59", "21:59:59", "00:59:59", "12:00:00", "23:00:00", "02:00:00", "18:32:59"]
 
 
@@ -104,7 +113,7 @@ class Light(RuleBasedStateMachine):
         with world.invariants.stepping(delta):
             await world.call("StepBrightness", "du", delta, 0)
 
-    @step(one_of(["Dim", "Zones", "AutoBrightness", "Power", "Brightness", "Level", "a preset"]))
+    @step(one_of(WRITTEN_BACK))
     async def write_back(self, world, judge, what):
         await world.landed()
         await asyncio.sleep(0.001)
@@ -170,6 +179,17 @@ class Light(RuleBasedStateMachine):
     @step(st.booleans())
     async def follow_the_sensor(self, world, judge, on):
         await world.call("Set", "ssv", INTERFACE, "AutoBrightness", Variant("b", on))
+
+    @step(one_of([*IDLE_SETTINGS, None]))
+    async def set_idle(self, world, judge, setting):
+        """None is a reset."""
+        world.tell_the_judge()
+        judge.set_idle(now(), dict([setting]) if setting else judge.idle_in_file)
+        if setting:
+            await world.call("Set", "ssv", INTERFACE, setting[0], Variant("d", float(setting[1])))
+        else:
+            await world.call("ResetIdle")
+        await asyncio.sleep(0.001)
 
     @step()
     async def wake(self, world, judge):
@@ -263,7 +283,9 @@ class Light(RuleBasedStateMachine):
         if "light      dark" in status and any(shown):
             raise Broken(3, f"status says dark at {shown}")
         ours = [judge.look[0], judge.idle(now()), judge.dim]
-        if ours != [world[name] for name in ("EffectiveBrightness", "Idle", "Dim")]:
+        ours += judge.idle_settings.values()
+        names = ("EffectiveBrightness", "Idle", "Dim", *judge.idle_settings)
+        if ours != [world[name] for name in names]:
             raise Broken(4, f"it has lost track of {ours}")
 
     @step(one_of(["chip", "pin", "repair", "repair"]))
@@ -340,6 +362,16 @@ class Light(RuleBasedStateMachine):
             (Light.set_brightness, percent, 300),
             (Light.pause, 0.5),
         )
+
+    @step(one_of(IDLE_SETTINGS), one_of(["crash", "boot", "edit"]))
+    async def set_idle_and_restart(self, world, judge, setting, how):
+        await self.in_order((Light.set_idle, setting))
+        if how == "edit" and "idle" in world.keys:
+            await world.landed()
+            await world.edit_dim_to(30 - judge.idle_in_file["DimTo"])  # 10 and 20 by turns
+        else:
+            await self.in_order((Light.restart, how) if how == "crash" else (Light.boot,))
+        await self.in_order((Light.wait_and_ask, 2.5))
 
     @step(one_of([STEP, -STEP]), one_of(["reload", "restart", "crash"]))
     async def step_at_night_and_restart(self, world, judge, delta, how):

@@ -17,6 +17,7 @@ from backlightd.light.controls import Controls
 from backlightd.light.decision import Decider
 from backlightd.light.fade import FadeState
 from backlightd.light.history import History
+from backlightd.light.idleness import Idleness
 from backlightd.light.use import UseWatcher
 from backlightd.memory.ring import RingFile
 from backlightd.rules.schedule import Schedule
@@ -73,8 +74,8 @@ def the_end_of_a_fade_is_no_news(arrived):
 
 def input_is_watched_ever_after_a_sleep(is_listening):
     def broken(self):
-        self._always |= is_listening.fget(self)
-        return self._always
+        self._has_table |= is_listening.fget(self)
+        return self._has_table
 
     return property(broken)
 
@@ -130,6 +131,7 @@ BREAKS = {
     "inhibitors carry over": (ANY, Activity, "restore", forgetting("inhibitors")),
     "the fade carries over": (ANY, FadeState, "restore", forgetting("fade")),
     "a hold carries over": (ANY, Schedule, "restore", forgetting("hold")),
+    "idle settings carry over": (ANY, Idleness, "restore", forgetting("idle")),
     "a step": ([5], compound._MEANINGS, request.Step, a_step_starts_from_the_brightness),
     "a step up": ([5], Decider, "_fade_s", a_step_up_hurries_a_ceiling),
     "writing back": ([5], compound._MEANINGS, request.SetLevel, a_level_is_rounded),

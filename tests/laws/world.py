@@ -95,7 +95,7 @@ class World:
             judged["schedule"] = {"fade_s": schedule_fade_s}
         self.wall = Wall(monkeypatch)
         self.wall.set("21:59:55")
-        self._configs = [self._parse(self.keys | {"on_exit": each}) for each in ("off", "keep")]
+        self._read_the_file()
         self.board = SimBoard(self._configs[0].backlights[0], 2, {})
         self.board.display_is_on = self._read_the_display
         self.judge = judge.Judge(judged, len(self.wire()), floor, now())
@@ -106,6 +106,18 @@ class World:
         self._clearing, self._cut_until, self._tripped_at = False, 0, None
         self._serving, self._judge_waits = ExitStack(), False
         asyncio.get_running_loop().before_waiting = self._watch
+
+    def _read_the_file(self):
+        self._configs = [self._parse(self.keys | {"on_exit": each}) for each in ("off", "keep")]
+
+    async def edit_dim_to(self, percent):
+        """Edit that key in the file, and reload."""
+        self.keys["idle"]["dim_to"] = percent
+        self._read_the_file()
+        self.tell_the_judge()
+        self.judge.idle_in_file["DimTo"] = self.judge.idle_settings["DimTo"] = percent
+        await self.backlights.apply(self._configs[0])
+        self._watch()
 
     @staticmethod
     def _parse(keys):
@@ -240,7 +252,7 @@ class World:
     async def touch(self):
         self.tell_the_judge()
         was_dark, was_unseen = not any(self.wire()), self["State"] in ("fault", "unavailable")
-        heard = "idle" in self.keys or self.judge.dismissed
+        heard = "idle" in self.keys or self.judge.idles or self.judge.dismissed
         if heard:
             self.tell_the_judge(asked_s=0, use=True)
         swallowed = not self.board.touch()

@@ -20,7 +20,7 @@ from .. import (
     say,
 )
 from . import views
-from .request import FOR_ALL, Request, read
+from .request import FOR_ALL, IDLE_PROPERTIES, Request, read
 
 NONE_CONFIGURED = (
     "no backlight is configured; describe one in /etc/backlightd/backlightd.toml, "
@@ -135,7 +135,8 @@ def _act(client: Client, light: Properties, request: Request, several: bool) -> 
     answer = views.answer(light, request.command) if request.value is None else None
     if answer is not None:
         if not request.json:
-            say(f"{name} {answer}" if several else answer)
+            for line in answer.splitlines():
+                say(f"{name} {line}" if several else line)
         return light
     _change(client, name, request)
     expects = _expectation(request)
@@ -178,6 +179,10 @@ def _change(client: Client, name: str, request: Request) -> None:
             client.call(name, "ResetAutoBrightness")
         case "auto":
             client.set(name, "AutoBrightness", "b", False)
+        case "idle" if value[0] == "reset":
+            client.call(name, "ResetIdle")
+        case "idle":
+            client.set(name, IDLE_PROPERTIES[value[0]], "d", value[1])
         case "clear":
             client.call(name, "ClearFaults")
 

@@ -24,6 +24,7 @@ Commands:
   auto [on|off]     follow the light sensor with no corrections, or stop
   wake              count as use, as a touch does
   sleep             go dark as if idle, until the next use
+  idle [KEY VALUE]  the idle settings: dim_after 2min, off_after never, dim_to 4, or reset
   inhibit COMMAND   run a command, with no idling until it ends
   watch             a line for each change
   history           what changed the light, when, and who asked
@@ -33,7 +34,8 @@ Commands:
 
 FOR_ALL = ("status", "list", "watch", "history", "faults", "inhibit")  # unless some are named
 FADING = ("set", "level", "on", "off", "toggle", "dim", "undim", "zones", "wake")
-COMMANDS = (*FOR_ALL, *FADING, "get", "max", "auto", "sleep", "clear", "info", "help")
+COMMANDS = (*FOR_ALL, *FADING, "get", "max", "auto", "sleep", "idle", "clear", "info", "help")
+IDLE_PROPERTIES = {"dim_after": "DimAfter", "dim_to": "DimTo", "off_after": "OffAfter"}
 TAKE_A_VALUE = ("-d", "-D", "--device", "--fade")
 
 
@@ -185,6 +187,31 @@ def _auto(words: list[str]) -> bool | None:
     return values.choice("on", "off")(" ".join(words)) == "on" if words else None
 
 
+def _idle(words: list[str]) -> tuple[str, float] | None:
+    """A key of IDLE_PROPERTIES and its value, or "reset". None only asks."""
+    if not words:
+        return None
+    key, _, text = " ".join(words).lower().replace("=", " ").partition(" ")
+    key, text = key.replace("-", "_"), text.strip()
+    if key == "reset" and not text:
+        return key, 0.0
+    if key not in IDLE_PROPERTIES or not text:
+        raise ValueError(
+            "idle takes one setting, such as dim_after 2min, off_after never or dim_to 4, "
+            "or reset; name a backlight with -d"
+        )
+    if text.endswith("-"):  # as `_minus_last` has left it
+        text = f"-{text[:-1]}"
+    if key == "dim_to":
+        return key, values.number(0.01, 100, "%")(text)
+    if text == "never" or re.fullmatch(r"0+ ?(s|min|h)?", text):
+        return key, 0.0
+    try:
+        return key, values.quantity("s", 0.1, 7 * 86400, typical=30)(text)
+    except ValueError as error:
+        raise ValueError(f"{error}, or never") from None
+
+
 def _program(words: list[str]) -> list[str]:
     if not words:
         raise ValueError("inhibit takes a command to run, such as: inhibit mpv film.mkv")
@@ -197,5 +224,6 @@ READERS: dict[str, Callable[[list[str]], object]] = {
     "dim": _dim,
     "zones": _zones,
     "auto": _auto,
+    "idle": _idle,
     "inhibit": _program,
 }

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...bus.client import Properties
 from ...parse import values
+from .request import IDLE_PROPERTIES
 
 # Why each ceiling holds the light down, and what lifts it.
 CAUSES = {
@@ -36,6 +37,8 @@ def percent(value: float) -> str:
 
 def answer(light: Properties, command: str) -> str | None:
     """For a command that only asks."""
+    if command == "idle":
+        return "\n".join(_idle_setting(light, key) for key in IDLE_PROPERTIES)
     answers = {
         "get": percent(light["Brightness"]),
         "max": "100",
@@ -44,6 +47,25 @@ def answer(light: Properties, command: str) -> str | None:
         "zones": " ".join(percent(zone) for zone in light["Zones"]),
     }
     return answers.get(command)
+
+
+def _idle_value(key: str, value: float) -> str:
+    if key == "dim_to":
+        return f"{percent(value)}%"
+    return values.show(value, "s") if value else "never"
+
+
+def _idle_setting(light: Properties, key: str) -> str:
+    """One idle setting, with the file's value if that is another."""
+    value, in_file = light[IDLE_PROPERTIES[key]], light["IdleInFile"][key]
+    text = f"{key} {_idle_value(key, value)}"
+    return text if value == in_file else f"{text} (the file gives {_idle_value(key, in_file)})"
+
+
+def _changed_idle_settings(light: Properties) -> list[str]:
+    in_file = light["IdleInFile"]
+    keys = [key for key, name in IDLE_PROPERTIES.items() if light[name] != in_file[key]]
+    return [f"{_idle_setting(light, key)}; to undo, run: backlightctl idle reset" for key in keys]
 
 
 def _chosen(light: Properties) -> float:
@@ -107,6 +129,7 @@ def status(light: Properties) -> list[str]:
         ("fade", light["Fading"] and f"running, towards {target or 'full'}"),
         ("level", f"{light['Level']} (lit from {light['MinLevel']} to {light['MaxLevel']})"),
         ("wire", WIRE_WORDS.get(light["WireLevel"]) or f"level {light['WireLevel']}"),
+        *(("idle", text) for text in _changed_idle_settings(light)),
         *(("awake", f"kept so by {name}") for name in light["KeptAwakeBy"]),
         ("zones", light["Zones"] != [100] and " ".join(f"{zone:g}%" for zone in light["Zones"])),
         ("sensor", light.get("Lux", -1) >= 0 and f"{light['Lux']:.6g} lx"),
