@@ -109,6 +109,11 @@ class Backlight:
         return self.fade.target.brightness
 
     @property
+    def woken_by(self) -> tuple[str, str]:
+        """The kind and the name of what last lit it or ended its idleness; empty if nothing has."""
+        return self._decider.woken_by
+
+    @property
     def level(self) -> int:
         return self.curve.level(self.brightness)
 

@@ -10,6 +10,7 @@ from ..errors import InvalidValue
 from .request import (
     Change,
     Hold,
+    HoldIfNeeded,
     LiftSchedule,
     PresetBrightness,
     Recheck,
@@ -25,6 +26,7 @@ from .request import (
     Toggle,
     TurnOff,
     TurnOn,
+    TurnOnAt,
     Wake,
     check_range,
 )
@@ -81,13 +83,17 @@ def _step(change: Step, state: LightState, time: float) -> Sequence[Change]:
         goal = max(goal, seen or 0.0)  # it must not darken a light that is still on its way down
     if up and goal <= wanted and goal > (allowed if controls.power else 0):
         return (Wake(),)  # it could not show, and would only lower what comes back later
-    if schedule and (
+    return (Hold(goal) if _needs_a_hold(goal, state, time) else SetBrightness(goal),)
+
+
+def _needs_a_hold(goal: float, state: LightState, time: float) -> bool:
+    """Whether the schedule keeps the light down now, or would keep it under `goal`."""
+    schedule, fade = state.ceilings.get("schedule"), state.fade
+    return schedule is not None and (
         schedule.is_hold
-        or schedule.hold_above < max(controls.brightness, goal)
-        or (in_a_long_fade and fade.started_by == "schedule")
-    ):
-        return (Hold(goal),)
-    return (SetBrightness(goal),)
+        or schedule.hold_above < max(state.controls.brightness, goal)
+        or (fade.ends - time > SHORT_FADE_S and fade.started_by == "schedule")
+    )
 
 
 def _step_preset(change: StepPreset, state: LightState, time: float) -> Sequence[Change]:
@@ -103,12 +109,30 @@ def _toggle(change: Toggle, state: LightState, time: float) -> Sequence[Change]:
 
 
 def _turn_on(change: TurnOn, state: LightState, time: float) -> Sequence[Change]:
-    controls, percent = state.controls, change.percent
+    percent = change.percent
     changes: list[Change] = []
     if percent or not state.chosen:
         changes.append(SetBrightness(percent or FROM_DARK))
     if (schedule := state.ceilings.get("schedule")) and schedule.hold_above < percent:
         changes.append(LiftSchedule(100.0))
+    return *changes, *_undo_darkness(percent, state)
+
+
+def _turn_on_at(change: TurnOnAt, state: LightState, time: float) -> Sequence[Change]:
+    percent = change.percent
+    if percent in (0, state.in_use_brightness):
+        return _turn_on(TurnOn(0), state, time)
+    if not _needs_a_hold(percent, state, time):
+        return SetBrightness(percent), *_undo_darkness(percent, state)
+    # With a brightness of 0, the light would go dark when the hold ends.
+    preset = [] if state.controls.brightness else [PresetBrightness(percent)]
+    return *preset, HoldIfNeeded(percent), *_undo_darkness(percent, state)
+
+
+def _undo_darkness(percent: float, state: LightState) -> Sequence[Change]:
+    """Switch the power on, and lift a Dim or zones that would hide a light of `percent`."""
+    controls = state.controls
+    changes: list[Change] = []
     if not controls.dim or controls.dim < percent:
         changes.append(SetDim(100.0))
     if not any(controls.zones):
@@ -133,6 +157,7 @@ _MEANINGS: dict[type[Change], Callable[[Any, LightState, float], Sequence[Change
     StepPreset: _step_preset,
     Toggle: _toggle,
     TurnOn: _turn_on,
+    TurnOnAt: _turn_on_at,
     TurnOff: _turn_off,
     Several: _several,
 }

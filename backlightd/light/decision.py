@@ -30,6 +30,8 @@ from .request import (
 )
 from .state import LightState
 
+LONGEST_NAME = 48  # of a source, as the hand-over notes must fit in one page of memory
+
 
 class Decision(NamedTuple):
     """What came of a request."""
@@ -45,6 +47,7 @@ class Decider:
 
     def __init__(self, state: LightState) -> None:
         self.rules: dict[str, CeilingRule] = {}  # by their keys in the configuration
+        self.woken_by = ("", "")  # the kind and the name of the source that last woke the light
         self._state = state
         self._percents: dict[str, float] = {}  # each ceiling at the last decision
         self._asked_at = -math.inf  # when a request last replaced the fade
@@ -75,6 +78,9 @@ class Decider:
             source, text = _blame(moved, old_percents)
 
         target = state.target()
+        was_idle = old_percents.get("idle", 100) < 100
+        if target.lit and (not old_target.lit or (was_idle and state.idleness.stage == "active")):
+            self.woken_by = source.kind, source.name[:LONGEST_NAME]
         new_fade = asked or target != old_target
         cut_short = new_fade and state.fade.fading
         if new_fade:
@@ -135,10 +141,12 @@ class Decider:
 
     def snapshot(self) -> Entry:
         """With the ceilings, one that moves between two daemons still gets its fade."""
-        return {"ceilings": self._percents}
+        return {"ceilings": self._percents, "woken_by": self.woken_by}
 
     def restore(self, entry: Entry) -> None:
         self._percents = entry.get("ceilings", self._percents)
+        kind, name = entry.get("woken_by", self.woken_by)
+        self.woken_by = kind, name
 
 
 def _quickest(request: Request, moved: list[Ceiling]) -> float:

@@ -112,6 +112,10 @@ class Hold(_Percent):
     is_use = True
 
 
+class HoldIfNeeded(Hold):
+    """Like Hold, but end the hold if use would show this level without one."""
+
+
 class LiftSchedule(_Percent):
     """Raise the schedule's ceiling to this, until its next entry."""
 
@@ -307,6 +311,13 @@ class TurnOn(_Percent):
 
     def describe(self) -> str:
         return f"turned it on at {self.percent:.4g}%" if self.percent else "turned it on"
+
+
+class TurnOnAt(TurnOn):
+    """Like TurnOn, but under the schedule it sets a hold, and leaves the brightness alone.
+
+    The level that the light shows in use anyway is the same as 0: it changes no level (law 5).
+    """
 
 
 class TurnOff(_Percent):

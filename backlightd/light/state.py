@@ -30,6 +30,12 @@ class LightState:
         """The brightness, or the hold that replaces it."""
         return self.controls.brightness if self.hold is None else self.hold
 
+    @property
+    def in_use_brightness(self) -> float:
+        """What the light shows while its power is on and a person is at the panel."""
+        ceilings = (each.in_use for each in self.ceilings.values())
+        return min(self.chosen, self.controls.dim, *ceilings)
+
     def target(self, in_use: bool = False) -> Output:
         """Work out the target, or with `in_use` what a touch would make it."""
         controls = self.controls

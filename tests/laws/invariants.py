@@ -131,6 +131,14 @@ class Invariants:
         if state() != before:
             raise Broken(5, f"{what} turned {before} into {state()}")
 
+    def scene_was_restored(self, before):
+        """Under heat or Dim, the level that was saved is not the one that was chosen."""
+        world, ceilings = self._world, before["Ceilings"]
+        if "heat" in ceilings or "dim" in ceilings or not before["Brightness"]:
+            return
+        if any(world[name] != before[name] for name in ("InUseBrightness", "Brightness")):
+            raise Broken(5, f"a scene turned {before} into {world.properties()}")
+
     def followed_a_write(self, value, before):
         """With nothing in its way, another program's write stands."""
         free = before["Power"] and not before["Ceilings"] and before["Zones"] == [100]

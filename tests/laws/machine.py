@@ -32,7 +32,7 @@ IDLE_SETTINGS = [
 ]
 WRITTEN_BACK = [
     "Dim", "Zones", "AutoBrightness", "Power", "Brightness", "Level", "a preset",
-    "DimAfter", "OffAfter", "DimTo",
+    "DimAfter", "OffAfter", "DimTo", "InUseBrightness",
 ]  # fmt: skip
 TIMES = ["06:59:59", "21:59:59", "00:59:59", "12:00:00", "23:00:00", "02:00:00", "18:32:59"]
 
@@ -122,9 +122,13 @@ class Light(RuleBasedStateMachine):
         lifts = world["Idle"] != "active" or "schedule" in world["Ceilings"] or world["Hold"] >= 0
         if world["Fading"] or judge.unseen or world.board.model.failure or (use and lifts):
             return
+        if what == "InUseBrightness" and (world["State"], world["Idle"]) != ("on", "active"):
+            return  # that turns it on
         with world.invariants.changing_nothing(f"writing back {what}"):
             if what == "Level":
                 await world.call("SetLevel", "uu", world["Level"], 0, use=True)
+            elif what == "InUseBrightness":
+                await world.call("TurnOnAt", "du", world[what], 0)
             elif what == "a preset":
                 await world.call("PresetBrightness", "du", world["Brightness"], 0)
             else:
@@ -155,6 +159,18 @@ class Light(RuleBasedStateMachine):
         if puts_back:
             await write(found)
             world.invariants.was_put_back(found, before)
+
+    @step(one_of([5, 60, 100]))
+    async def a_scene_is_saved_and_restored(self, world, judge, percent):
+        """Home Assistant's light reads InUseBrightness, and writes with TurnOnAt."""
+        await world.landed()
+        before = world.properties()
+        if not (saved := before["InUseBrightness"]):
+            return
+        for level in (percent, saved):
+            await world.call("TurnOnAt", "du", level, 0)
+            world.invariants.shows_or_says_why(level)
+        world.invariants.scene_was_restored(before)
 
     @step(PERCENT, FADE_MS)
     async def preset_brightness(self, world, judge, percent, fade_ms):

@@ -135,6 +135,7 @@ BREAKS = {
     "a step": ([5], compound._MEANINGS, request.Step, a_step_starts_from_the_brightness),
     "a step up": ([5], Decider, "_fade_s", a_step_up_hurries_a_ceiling),
     "writing back": ([5], compound._MEANINGS, request.SetLevel, a_level_is_rounded),
+    "a scene": ([5], compound._MEANINGS, request.TurnOnAt, lambda original: compound._turn_on),
     "the thermal limit": ([6], FadeState, "keep_under", always(False)),
     "idleness in the history": (["history"], History, "add", leaving_out("idle")),
     "faults in the history": (["history"], History, "add", leaving_out("fault")),

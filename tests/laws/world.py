@@ -21,7 +21,7 @@ from backlightd.alarm import Event, now
 from backlightd.bus.interface import BACKLIGHT_PROPERTIES
 from backlightd.bus.service import Service
 from backlightd.daemon.backlights import Backlights
-from backlightd.light.request import Step
+from backlightd.light.request import Step, TurnOnAt
 from backlightd.sim.board import SimBoard, SimNotes
 
 PWM, EN, FAULT = "pwmchip0:0", "GPIO5", "GPIO6"
@@ -156,9 +156,11 @@ class World:
         self.judge.update(now(), self.wall.now(), **news)
 
     def _submit(self, submit, request):
-        """Pass a request on. The judge takes the daemon's word for a step or a device's write."""
+        """Pass a request on. The judge takes the daemon's word for the level that it comes to,
+        if it is a step, a device's write, or a command of Home Assistant's light.
+        """
         is_step = isinstance(request.change, Step)
-        if not (is_step or request.source.kind == "sysfs"):
+        if not (isinstance(request.change, (Step, TurnOnAt)) or request.source.kind == "sysfs"):
             return submit(request)
         light, judge = self.light, self.judge
         self.tell_the_judge()
@@ -168,6 +170,8 @@ class World:
         self._judge_waits = False
         noted = light.memory.entry
         judge.brightness, judge.hold = light.brightness, noted.get("hold")
+        if isinstance(request.change, TurnOnAt):
+            judge.power, judge.dim, judge.zones = True, self["Dim"], self["Zones"]
         judge.lifted = noted.get("lifted_to", 0)
         asked_s, use = request.fade_s or 0, light.activity.used_at == now()
         if is_step and light.fade.ends > now() + asked_s:  # it has left a ceiling's fade alone

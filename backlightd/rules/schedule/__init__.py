@@ -2,7 +2,8 @@
 
 Each override ends at the schedule's next entry:
 
-- A *hold* replaces both the brightness and the schedule. A step, a key or `set` makes one.
+- A *hold* replaces both the brightness and the schedule. A step, a key, `set` or Home
+  Assistant's light makes one.
 - A *lift* raises the ceiling, and the brightness still applies. Raising `Brightness` makes one.
 - On a dark entry, use raises the ceiling to the last lit entry, until the person has left.
 """
@@ -14,7 +15,15 @@ from collections.abc import Iterator
 from ...alarm import Alarm, unix_time
 from ...light.backlight import Backlight
 from ...light.ceiling import Ceiling, Now
-from ...light.request import Change, Hold, LiftSchedule, Request, SetBrightness, Source
+from ...light.request import (
+    Change,
+    Hold,
+    HoldIfNeeded,
+    LiftSchedule,
+    Request,
+    SetBrightness,
+    Source,
+)
 from ...linux import clock
 from ...memory import Entry
 from ...parse.table import Table
@@ -68,7 +77,7 @@ class Schedule(Rule[ScheduleSettings]):
         self._period = period
         self._period_due = next_look(period, at) if period.began else EARLIEST_TRUE_TIME
 
-        self._override(request.change)
+        self._override(request.change, last_lit)
         if activity.person_has_left(now.monotonic):
             self._woken_to = 0.0
         if not (period.ceiling or self._woken_to) and (request.change.is_use or activity.present):
@@ -79,11 +88,13 @@ class Schedule(Rule[ScheduleSettings]):
         percent = scheduled or self._woken_to
         return Ceiling(SOURCE, percent, fade_s, once_used=last_lit, hold_above=scheduled)
 
-    def _override(self, change: Change) -> None:
+    def _override(self, change: Change, last_lit: float) -> None:
         """Begin or end a hold or a lift, if the change asks for that."""
         brightness, ceiling = self.light.brightness, self._period.ceiling
         if isinstance(change, Hold):
             shows_anyway = change.percent == brightness <= ceiling
+            if isinstance(change, HoldIfNeeded):
+                shows_anyway = change.percent == min(brightness, ceiling or last_lit)
             self._hold, self._lifted_to = None if shows_anyway else change.percent, 0.0
         elif isinstance(change, LiftSchedule):
             self._hold, self._lifted_to = None, change.percent
