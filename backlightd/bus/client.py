@@ -37,6 +37,10 @@ class NotRunning(BacklightError):
     pass
 
 
+class NoAnswer(NotRunning):
+    """It may be running but stuck. No signal will say when that is over."""
+
+
 class Denied(BacklightError):
     pass
 
@@ -46,13 +50,13 @@ def _plain(variants: dict[str, tuple[str, object]]) -> Properties:
 
 
 class Client:
-    def __init__(self, session: bool, autostart: bool = True) -> None:
-        self._autostart = autostart
+    def __init__(self, session: bool, autostart: bool = True, timeout_s: float = TIMEOUT_S) -> None:
+        self._autostart, self._timeout_s = autostart, timeout_s
         self._start = "backlightd --session" if session else "systemctl start backlightd"
         where, failure = address(session), None
         try:
             if where:
-                self.bus = open_dbus_connection(where, auth_timeout=TIMEOUT_S)
+                self.bus = open_dbus_connection(where, auth_timeout=timeout_s)
                 return
         except (OSError, ValueError, RuntimeError) as error:
             failure = error
@@ -100,9 +104,9 @@ class Client:
         if not self._autostart:
             message.header.flags |= MessageFlag.no_auto_start
         try:
-            reply = self.bus.send_and_get_reply(message, timeout=TIMEOUT_S)
+            reply = self.bus.send_and_get_reply(message, timeout=self._timeout_s)
         except OSError:
-            raise NotRunning(f"{NAME} did not answer; see its log") from None
+            raise NoAnswer(f"{NAME} did not answer; see its log") from None
         first = reply.body[0] if reply.body else None
         if reply.header.message_type is MessageType.error:
             raise self._translated(reply.header.fields[HeaderFields.error_name], str(first or ""))
@@ -115,6 +119,8 @@ class Client:
                 "only root and the group video may do this; run: sudo adduser $USER video, "
                 "and log in again"
             )
+        if kind == "NoReply":
+            return NoAnswer(f"{NAME} did not answer; see its log")
         if kind == "InvalidArgs":
             return InvalidValue(text)
         if name.startswith(NAME) or kind.startswith(("Unknown", "Limits")):
@@ -134,13 +140,14 @@ class Watcher:
             f"sender=org.freedesktop.DBus,member=NameOwnerChanged,arg0={NAME}",
         ):
             client.ask(message_bus.AddMatch(f"type=signal,{rule}"))
+        self._by_path: dict[str, Properties] = {}
         self.known = self._if_running()  # a new one whenever a backlight comes or goes
 
     def fileno(self) -> int:
         return int(self.client.bus.sock.fileno())
 
     def next(self, timeout_s: float | None = None) -> None:
-        """Takes in one change. Raises TimeoutError, or another OSError once the bus has gone."""
+        """Take in one change. Raises TimeoutError, NoAnswer, or OSError once the bus has gone."""
         while True:
             signal = self.client.bus.recv_until_filtered(self._signals, timeout=timeout_s)
             fields = signal.header.fields
@@ -149,14 +156,23 @@ class Watcher:
             if HeaderFields.destination not in fields and member != "Fault":
                 break
         if member == "PropertiesChanged":
-            for name, properties in (self.known or {}).items():
-                if object_path(name) == fields[HeaderFields.path]:
-                    properties.update(_plain(signal.body[1]))
+            self._by_path.get(fields[HeaderFields.path], {}).update(_plain(signal.body[1]))
         else:
             self.known = self._if_running()
 
     def _if_running(self) -> dict[str, Properties] | None:
+        """Read all backlights. The daemon answers only once a reload is over."""
         try:
-            return self.client.backlights(autostart=False)  # watching must not undo a stop
+            known = self.client.backlights(autostart=False)  # watching must not undo a stop
+        except NoAnswer:
+            raise
         except NotRunning:
-            return None
+            known = None
+        # The answer covers all that the daemon signalled before it. Reading again for each of
+        # those signals would make a reload's cost grow with the square of its backlights.
+        for _ in range(len(self._signals)):
+            signal = self._signals.popleft()
+            if signal.header.fields[HeaderFields.member] == "NameOwnerChanged":
+                self._signals.append(signal)
+        self._by_path = {object_path(name): each for name, each in (known or {}).items()}
+        return known

@@ -6,7 +6,7 @@ import time
 from contextlib import closing, suppress
 from typing import Literal
 
-from ...bus.client import Client, Denied, NotRunning, Properties
+from ...bus.client import Client, Denied, NoAnswer, NotRunning, Properties
 from ...errors import BacklightError, InvalidValue
 from .. import (
     DENIED,
@@ -33,8 +33,12 @@ class NoSuchBacklight(BacklightError):
 
 
 EXIT_CODES = {
-    InvalidValue: USAGE, NotRunning: NOT_RUNNING, NoSuchBacklight: NO_SUCH_BACKLIGHT, Denied: DENIED
-}  # fmt: skip
+    InvalidValue: USAGE,
+    NotRunning: NOT_RUNNING,
+    NoAnswer: NOT_RUNNING,
+    NoSuchBacklight: NO_SUCH_BACKLIGHT,
+    Denied: DENIED,
+}
 
 
 @command
