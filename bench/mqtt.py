@@ -6,8 +6,8 @@ from statistics import median
 
 import rig
 from common import finish, report, running
-from harness import KEYPAD, memory_kib, run, toml, until, wake_ups
-from mosquitto import HOST, Bridge, Listener, Mosquitto
+from harness import KEYPAD, Signals, memory_kib, run, toml, until, wake_ups
+from mosquitto import BASE, HOST, Bridge, Listener, Mosquitto
 
 run("/run/busybox", "ip", "link", "set", "lo", "up")
 with running(toml(a=KEYPAD)) as daemon, tempfile.TemporaryDirectory() as folder:
@@ -39,4 +39,39 @@ with running(toml(a=KEYPAD)) as daemon, tempfile.TemporaryDirectory() as folder:
     bridge.stop()
     hears.close()
     broker.kill()
+
+
+def reload_s(count):
+    """From the start of a reload that replaces every backlight, until a command has been obeyed."""
+
+    def config(curve):
+        return toml(
+            **{f"a{n}": KEYPAD | {"pwm": f"pwmchip0:{n}", "curve": curve} for n in range(count)}
+        )
+
+    with running(config("linear"), "--simulate") as daemon, tempfile.TemporaryDirectory() as folder:
+        broker = Mosquitto(folder).start()
+        bridge = Bridge(daemon.bus, folder, f"mqtt://{HOST}:{broker.port}").start()
+        until(lambda: "connected to mqtt" in bridge.log)
+        hears, times = Listener(broker, topics=f"{BASE}/a0/state"), []
+        for preset, curve in enumerate(("cie1931", "linear", "cie1931"), 20):
+            hears.sees("a0", in_use=True)
+            time.sleep(2)
+            removals = Signals(daemon.bus.address, "InterfacesRemoved")
+            began = time.monotonic()
+            daemon.reload(config(curve))
+            removals.next()
+            hears.send("a0/preset", str(preset))
+            hears.sees("a0", preset=preset)
+            times.append(time.monotonic() - began)
+        bridge.stop()
+        hears.close()
+        broker.kill()
+    return median(times)
+
+
+few_s, many_s = reload_s(32), reload_s(128)
+report("a reload of 32 backlights, and the next command: median of 3", few_s, "s")
+report("  of 128", many_s, "s", most=1)
+report("  128 against 32, where 4 is linear", many_s / few_s, most=5)
 finish()

@@ -21,14 +21,18 @@ def free_port():
 
 
 class Mosquitto:
-    """`port` is open to all. `guarded_port` wants a login, and whatever `more` adds."""
+    """`port` is open to all. `guarded_port` wants a login, and whatever `more` adds.
 
-    def __init__(self, folder, more=""):
+    `everywhere` holds settings for the whole broker.
+    """
+
+    def __init__(self, folder, more="", everywhere=""):
         self.port, self.guarded_port, self.process = free_port(), free_port(), None
         self._config, passwords = Path(folder, "mosquitto.conf"), Path(folder, "passwords")
         run("mosquitto_passwd", "-c", "-b", passwords, "panel", PASSWORD)
         self._config.write_text(
             f"user {getpass.getuser()}\nper_listener_settings true\nset_tcp_nodelay true\n"
+            f"{everywhere}\n"
             f"listener {self.port} {HOST}\nallow_anonymous true\n"
             f"listener {self.guarded_port} {HOST}\npassword_file {passwords}\n{more}\n"
         )
@@ -78,10 +82,10 @@ class Bridge:
 
 
 class Listener:
-    def __init__(self, broker):
+    def __init__(self, broker, topics="#"):
         self.heard, self.latest = [], {}
         self._client = client = Client(CallbackAPIVersion.VERSION2)
-        client.on_connect = lambda *_: (self.latest.clear(), client.subscribe("#"))
+        client.on_connect = lambda *_: (self.latest.clear(), client.subscribe(topics))
         client.on_message = self._hear
         client.reconnect_delay_set(0.2, 0.2)
         client.connect_async(HOST, broker.port)

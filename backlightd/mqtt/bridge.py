@@ -12,32 +12,35 @@ from paho.mqtt.client import MQTTMessage
 from ..bus import BRIDGE_PROCESS
 from ..bus.client import Client, NotRunning, Properties, Watcher
 from ..errors import BacklightError
-from ..linux.systemd import notify
 from ..logs import log
-from . import CONNECTED, entities
-from .broker import Broker, BrokerError, Refused
-from .commands import Commands, carry_out
+from . import entities
+from .commands import Commands, carry_out, keep_awake
+from .errors import BrokerError
+from .link import Link
 from .settings import Settings
 
-RETRY_S, RETRY_IF_REFUSED_S = 2, 30
+RETRY_S = 2
+DAEMON_TIMEOUT_S = 10  # the broker is not served meanwhile, and drops us 15 s after a ping is due
 COMMAND_GAP_S, STATE_GAP_S = 0.05, 0.25
 GONE_AFTER_S = 3  # a reload or a stop removes each backlight for a moment
 
 
 class Bridge:
+    """One loop with no threads, which waits on the broker's socket and on the bus's."""
+
     def __init__(self, settings: Settings, password: bytes | None, session: bool) -> None:
-        self._settings, self._password, self._session = settings, password, session
-        self._status = f"{settings.base}/status"
-        self._birth = f"{settings.discovery_prefix}/status"
-        self._broker: Broker | None = None
+        self._settings, self._session = settings, session
+        self._link = Link(settings, password, lambda: self._lights or (), self._publish_all_again)
         self._watcher: Watcher | None = None
         self._commands = Commands()
+        # By backlight: what its messages were last made from, and those messages.
+        self._made: dict[str, tuple[object, dict[str, str]]] = {}
         self._published: dict[str, str | None] = {}  # None is there, but to be sent again
         self._clear_at: dict[str, float] = {}
         self._kept_awake: set[str] = set()
         self._inhibited: object = None  # the list of backlights that last heard of that
-        self._not_before = dict.fromkeys(("broker", "bus", "command", "state"), 0.0)
-        self._problems: dict[str, str] = {}
+        self._not_before = dict.fromkeys(("bus", "command", "state"), 0.0)
+        self._daemon_problem: str | None = None
         self._due = math.inf
 
     @property
@@ -53,11 +56,11 @@ class Bridge:
                 try:
                     step()
                 except BrokerError as error:
-                    self._lose_the_broker(error)
+                    self._link.lose(error)
             self._wait()
 
     def _may(self, what: str, then_rest_s: float) -> bool:
-        """If not, the loop comes round when it may."""
+        """Whether it is time for this again. If not, the loop comes round when it is."""
         if monotonic() < self._not_before[what]:
             self._due = min(self._due, self._not_before[what])
             return False
@@ -65,59 +68,26 @@ class Bridge:
         return True
 
     def _wait(self) -> None:
-        broker = self._broker
-        due = min(
-            self._due,
-            broker.due if broker else self._not_before["broker"],
-            math.inf if self._watcher else self._not_before["bus"],
-        )
+        broker = self._link.broker
+        due = min(self._due, self._link.due, math.inf if self._watcher else self._not_before["bus"])
         readers = [each for each in (broker, self._watcher) if each]
         writers = [broker] if broker and broker.wants_to_write else []
         select.select(readers, writers, [], max(0, due - monotonic()))
 
-    def _report(self, topic: str, problem: str, well: str = "") -> None:
-        if self._problems.get(topic) != problem:
-            self._problems[topic] = problem
-            log.log(logging.WARNING if problem else logging.INFO, "%s", problem or well)
-            if topic == "broker":
-                notify(f"STATUS={problem or well}")
-
     # The broker's side
 
-    def _lose_the_broker(self, error: BrokerError) -> None:
-        if self._broker:
-            self._broker.close()
-        self._broker = None
-        if isinstance(error, Refused):
-            self._not_before["broker"] = monotonic() + RETRY_IF_REFUSED_S
-        self._report("broker", str(error))
-
-    def _connect(self) -> None:
-        settings = self._settings
-        self._broker = Broker(settings, self._password, self._status)
-        self._report("broker", "", f"{CONNECTED}{settings.broker}, as {settings.base}")
-        self._published = dict.fromkeys(self._published)
-        self._broker.subscribe(
-            self._birth,
-            f"{settings.base}/+/+/set",
-            # Our own, to find what an earlier run has left behind.
-            f"{settings.base}/+/state",
-            f"{settings.discovery_prefix}/+/backlightd_{settings.id}/+/config",
-        )
-
     def _hear_the_broker(self) -> None:
-        if not self._broker and self._may("broker", RETRY_S):
-            self._connect()
-        if self._broker:
-            self._broker.serve()
-            while self._broker.inbox:
-                self._receive(self._broker.inbox.popleft())
+        for message in self._link.serve():
+            self._receive(message)
+
+    def _publish_all_again(self) -> None:
+        self._published = dict.fromkeys(self._published)
 
     def _receive(self, message: MQTTMessage) -> None:
         topic = message.topic
-        if topic == self._birth:
+        if topic in self._settings.birth_topics:
             if message.payload == b"online" and not message.retain:
-                self._published = dict.fromkeys(self._published)
+                self._publish_all_again()
         elif not topic.endswith("/set"):
             if message.retain:
                 self._published.setdefault(topic, None)
@@ -126,29 +96,40 @@ class Bridge:
             try:
                 if message.retain:
                     raise ValueError("it was retained, and may be old; publish without retain")
+                if not self._link.is_ours:
+                    raise ValueError("it may be meant for another board with this id")
                 if name not in (self._lights or {}):
                     raise ValueError("no such backlight is running")
                 self._commands.add(name, kind, message.payload)
             except ValueError as error:
                 log.warning("refused a command on %.120s: %s", topic, error)
 
-    def _publish(self) -> None:
-        if not self._broker:
-            return
+    def _wanted(self) -> dict[str, str]:
+        """All that the broker should retain. Only a backlight that has changed is worked out."""
+        before, self._made = self._made, {}
         wanted: dict[str, str] = {}
         for name, light in (self._lights or {}).items():
-            wanted |= entities.retained(self._settings, light, name in self._kept_awake)
-        wanted[self._status] = "offline" if self._lights is None else "online"
+            kept_awake = name in self._kept_awake
+            made_from, messages = before.get(name, (None, {}))
+            if made_from != (light, kept_awake):
+                made_from = dict(light), kept_awake
+                messages = entities.retained(self._settings, light, kept_awake)
+            self._made[name] = made_from, messages
+            wanted |= messages
+        wanted[self._settings.status_topic] = "offline" if self._lights is None else "online"
+        return wanted
+
+    def _publish(self) -> None:
+        if not self._link.is_ours:
+            return
+        wanted = self._wanted()
         news = {where: new for where, new in wanted.items() if self._published.get(where) != new}
         if news and self._may("state", STATE_GAP_S):
-            for topic, payload in news.items():
-                self._published[topic] = payload
-                self._broker.publish(topic, payload)
+            self._published.update(news)
+            self._link.publish(news)
+        self._clear(self._published.keys() - wanted.keys() if self._lights is not None else ())
 
-        unwanted = self._published.keys() - wanted.keys() if self._lights is not None else ()
-        self._clear(self._broker, unwanted)
-
-    def _clear(self, broker: Broker, unwanted: Iterable[str]) -> None:
+    def _clear(self, unwanted: Iterable[str]) -> None:
         """The state goes last, or Home Assistant warns that it is empty."""
         before, self._clear_at = self._clear_at, {}
         for topic in unwanted:
@@ -156,10 +137,10 @@ class Bridge:
             if monotonic() < at:
                 self._clear_at[topic], self._due = at, min(self._due, at)
                 continue
-            broker.publish(topic, "")
+            self._link.publish({topic: ""})
             del self._published[topic]
-            if topic.endswith("/state"):
-                self._kept_awake.discard(topic.split("/")[-2])
+            name = topic.removeprefix(f"{self._settings.base}/").removesuffix("/state")
+            self._kept_awake.discard(name)
 
     # The daemon's side
 
@@ -168,29 +149,35 @@ class Bridge:
             return
         waiting, self._commands = self._commands.waiting, Commands()
         for (name, kind), value in waiting.items():
-            if not (self._watcher and name in (self._lights or {})):
+            if not (self._watcher and (light := (self._lights or {}).get(name))):
                 continue
             if kind == "keep_awake":
                 self._kept_awake = self._kept_awake | {name} if value else self._kept_awake - {name}
-            sleeps = kind == "light" and not value["state"] and self._settings.off == "sleep"
             try:
-                carry_out(self._watcher.client, name, "sleep" if sleeps else kind, value)
+                carry_out(self._watcher.client, light, kind, value, self._settings.off)
             except BacklightError as error:
                 log.warning("%s: %s", name, error)
 
     def _hear_the_daemon(self) -> None:
+        client = self._watcher.client if self._watcher else None
         try:
-            if not self._watcher and self._may("bus", RETRY_S):
-                self._watcher = Watcher(Client(self._session, autostart=False))
+            if not client and self._may("bus", RETRY_S):
+                client = Client(self._session, autostart=False, timeout_s=DAEMON_TIMEOUT_S)
+                self._watcher = Watcher(client)
             if self._watcher:
                 self._catch_up(self._watcher)
-                gone = "backlightd is not running" if self._lights is None else ""
-                self._report("daemon", gone, "connected to backlightd")
+                self._report("backlightd is not running" if self._lights is None else "")
         except BacklightError as error:
-            if self._watcher:
-                self._watcher.client.close()
+            if client:
+                client.close()
             self._watcher = None
-            self._report("daemon", str(error))
+            self._report(str(error))
+
+    def _report(self, problem: str) -> None:
+        if problem != self._daemon_problem:
+            self._daemon_problem = problem
+            level = logging.WARNING if problem else logging.INFO
+            log.log(level, "%s", problem or "connected to backlightd")
 
     def _catch_up(self, watcher: Watcher) -> None:
         while True:
@@ -198,7 +185,7 @@ class Bridge:
                 self._inhibited = watcher.known
                 for name in self._kept_awake & (watcher.known or {}).keys():
                     with suppress(BacklightError):
-                        carry_out(watcher.client, name, "keep_awake", True)
+                        keep_awake(watcher.client, name, True)
             try:
                 watcher.next(timeout_s=0)
             except TimeoutError:

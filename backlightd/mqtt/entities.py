@@ -1,51 +1,77 @@
 """What the broker is to hold for a backlight: its state, and Home Assistant's discovery of it."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from .. import __version__
 from ..bus.client import Properties
-from .commands import LIGHT
+from ..light.request import LONGEST_IDLE_S, LOWEST_DIM_TO
 from .settings import Settings
+
+FEATURES = ("current", "light-sensor")  # those that add entities
+# A light has topics of its own, as Home Assistant wants fixed keys in its state. By entity.
+LIGHT_TOPICS = {"light": "shown", "brightness": "brightness"}
 
 
 def retained(settings: Settings, light: Properties, kept_awake: bool) -> dict[str, str]:
     """By topic, in the order in which to publish."""
-    name, node = light["Name"], f"backlightd_{settings.id}"
+    topic, state = f"{settings.base}/{light['Name']}", _state(light, kept_awake)
+    states = {
+        f"{topic}/shown/state": _light_state(state["state"] == "ON", light["InUseBrightness"]),
+        f"{topic}/brightness/state": _light_state(light["Brightness"] > 0, light["Brightness"]),
+        f"{topic}/state": state,
+    }
+    discovery = _discovery(settings, light["Name"], light["Features"])
+    return discovery | {where: json.dumps(message) for where, message in states.items()}
+
+
+def largest(settings: Settings, name: str) -> tuple[str, str]:
+    """The topic and the payload of the largest discovery message for a backlight of this name."""
+    return max(_discovery(settings, name, FEATURES).items(), key=lambda each: len("".join(each)))
+
+
+def whole(percent: float) -> int:
+    """A brightness as a light reports it."""
+    return max(1, round(percent))
+
+
+def _discovery(settings: Settings, name: str, features: Collection[str]) -> dict[str, str]:
     topic = f"{settings.base}/{name}"
-    device = {"identifiers": [node], "name": settings.name, "model": "backlightd"}
-    messages: dict[str, object] = {}
-    for platform, key, title, details in _entities(light):
+    device = {"identifiers": [settings.node], "name": settings.name, "model": "backlightd"}
+    messages = {}
+    for platform, key, title, details in _entities(features):
         entity = {
             "name": f"{name} {title}".strip(),
-            "unique_id": f"{node}_{key}-{name}",
-            "availability_topic": f"{settings.base}/status",
+            "unique_id": f"{settings.node}_{key}-{name}",
+            "availability_topic": settings.status_topic,
             "device": device | {"sw_version": __version__},
             "origin": {"name": "backlightd", "sw_version": __version__},
         }
         if "sensor" not in platform:
-            entity["command_topic"] = f"{topic}/{key}/set"
-        if platform != "button":
+            entity["command_topic"] = f"{topic}/{LIGHT_TOPICS.get(key, key)}/set"
+        if platform == "light":
+            entity["state_topic"] = f"{topic}/{LIGHT_TOPICS[key]}/state"
+        elif platform != "button":
             entity["state_topic"] = f"{topic}/state"
-        if platform not in ("button", "light"):
             yes_or_no = platform in ("switch", "binary_sensor")
             value = f"'ON' if value_json.{key} else 'OFF'" if yes_or_no else f"value_json.{key}"
             entity["value_template"] = "{{ " + value + " }}"
         if "json_attributes_template" in details:
             entity["json_attributes_topic"] = f"{topic}/state"
-        where = f"{settings.discovery_prefix}/{platform}/{node}/{key}-{name}/config"
-        messages[where] = entity | details
-    messages[f"{topic}/state"] = _state(light, kept_awake)
-    return {where: json.dumps(message) for where, message in messages.items()}
+        messages[settings.discovery(platform, f"{key}-{name}")] = json.dumps(entity | details)
+    return messages
+
+
+def _light_state(on: bool, percent: float) -> dict[str, object]:
+    state = "ON" if on else "OFF"
+    return {"state": state, "brightness": whole(percent), "color_mode": "brightness"}
 
 
 def _state(light: Properties, kept_awake: bool) -> dict[str, object]:
     lit = light["State"] in ("on", "degraded") or (light["State"] == "off" and light["Fading"])
-    return {
-        "state": "ON" if lit else "OFF",
-        "brightness": max(1, round(light["EffectiveBrightness"] or light["Brightness"])),
-        "color_mode": "brightness",
+    source, who = light["WokenBy"]
+    return _light_state(lit, light["EffectiveBrightness"] or light["Brightness"]) | {
         "preset": round(light["Brightness"], 2),
         "keep_awake": kept_awake,
         "in_use": light["Idle"] == "active",
@@ -55,6 +81,12 @@ def _state(light: Properties, kept_awake: bool) -> dict[str, object]:
         "current": light["CurrentMilliamps"] if "current" in light["Features"] else None,
         "auto": light["AutoBrightness"],
         "lux": light["Lux"] if light["Lux"] >= 0 else None,
+        "dim": round(light["Dim"], 2),
+        "dim_after": light["DimAfter"],
+        "off_after": light["OffAfter"],
+        "dim_to": light["DimTo"],
+        "woken_by": who or None,
+        "woken_by_source": source or None,
     }
 
 
@@ -62,21 +94,32 @@ def _measurement(kind: str, unit: str) -> dict[str, str]:
     return {"device_class": kind, "unit_of_measurement": unit, "state_class": "measurement"}
 
 
-def _entities(light: Properties) -> Iterator[tuple[str, str, str, dict[str, Any]]]:
+def _entities(features: Collection[str]) -> Iterator[tuple[str, str, str, dict[str, Any]]]:
     """Each one's platform, key, title, and what else is its own."""
     dimmable = {"supported_color_modes": ["brightness"], "brightness_scale": 100}
-    yield "light", LIGHT, "", {"schema": "json", "flash": False, **dimmable}
-    yield "number", "preset", "brightness", {"min": 0, "max": 100, "unit_of_measurement": "%"}
+    light, config = {"schema": "json", "flash": False, **dimmable}, {"entity_category": "config"}
+    percent = {"min": 0, "max": 100, "unit_of_measurement": "%"}
+    seconds = {"min": 0, "max": LONGEST_IDLE_S, "unit_of_measurement": "s", "mode": "box"}
+    lit_percent = percent | {"min": LOWEST_DIM_TO, "step": LOWEST_DIM_TO, "mode": "box"}
+    yield "light", "light", "", light
+    yield "light", "brightness", "brightness", light | config
+    yield "number", "preset", "brightness", percent
+    yield "number", "dim", "dim", percent
+    yield "number", "dim_after", "dim after", seconds | config
+    yield "number", "off_after", "off after", seconds | config
+    yield "number", "dim_to", "dim to", lit_percent | config
     yield "button", "wake", "wake", {}
     yield "button", "sleep", "sleep", {}
     yield "switch", "keep_awake", "keep awake", {}
     yield "binary_sensor", "in_use", "in use", {}
+    source = "{{ {'source': value_json.woken_by_source} | tojson }}"
+    yield "sensor", "woken_by", "woken by", {"json_attributes_template": source}
     lists = "{{ {'faults': value_json.faults, 'notices': value_json.notices} | tojson }}"
     diagnostic = {"entity_category": "diagnostic"}
     problem = {"device_class": "problem", "json_attributes_template": lists}
     yield "binary_sensor", "problem", "problem", problem | diagnostic
-    if "current" in light["Features"]:
+    if "current" in features:
         yield "sensor", "current", "LED current", _measurement("current", "mA") | diagnostic
-    if "light-sensor" in light["Features"]:
+    if "light-sensor" in features:
         yield "switch", "auto", "automatic brightness", {}
         yield "sensor", "lux", "illuminance", _measurement("illuminance", "lx")

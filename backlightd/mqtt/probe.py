@@ -1,9 +1,64 @@
-"""Tries the broker as the bridge would use it, for `doctor` and `setup`."""
+"""Tries the broker as the bridge would use it, for `doctor`, `setup` and a bridge in trouble.
 
+MQTT 3.1.1 does not report a refused publication. So this subscribes to topics like the bridge's,
+publishes on them, and waits for the messages to come back. They are not retained, and name the
+backlight "-", which cannot exist. So they change nothing for a bridge or for Home Assistant.
+"""
+
+from collections.abc import Iterable
+from contextlib import closing
+
+from . import entities
 from .broker import Broker
+from .errors import BrokerError, Refused
 from .settings import Settings
 
+ECHO_TIMEOUT_S = 3
 
-def probe(settings: Settings, password: bytes | None) -> None:
-    """Log in, without disturbing a bridge that is running. Raises BrokerError."""
+
+def probe(settings: Settings, password: bytes | None, names: Iterable[str] = ()) -> None:
+    """Try the login, the ACL, and the largest discovery message for backlights of these names.
+
+    Raises BrokerError.
+    """
+    topic, payload = entities.largest(settings, max(names, key=len, default="panel"))
+    base = settings.base
+    empty = {f"{base}/-/state": "", f"{base}/-/-/set": "", settings.discovery("light", "-"): ""}
+    padding = "-" * max(1, len(topic) - len(f"{base}//state"))
+    if not _come_back(settings, password, empty):
+        raise Refused(needs_topics(settings))
+    if not _come_back(settings, password, {f"{base}/{padding}/state": " " * len(payload)}):
+        size = len(topic) + len(payload) + 5  # with the header of a PUBLISH packet
+        raise Refused(
+            f"{settings.broker} refuses a message of {size} bytes, as discovery needs; raise its "
+            f"limit (max_packet_size or message_size_limit in Mosquitto) to {max(size, 2048)}"
+        )
+
+
+def needs_topics(settings: Settings) -> str:
+    user = f"the user {settings.username}" if settings.username else "anonymous clients"
+    return (
+        f"{settings.broker} does not pass on our topics; in its ACL, let {user} read and write "
+        f"{settings.base}/# and {settings.discovery_prefix}/+/{settings.node}/#, "
+        f"and read {' and '.join(settings.birth_topics)}"
+    )
+
+
+def _come_back(settings: Settings, password: bytes | None, messages: dict[str, str]) -> bool:
+    """Whether the broker sends these back to us. Raises BrokerError if it takes no connection."""
+    missing = set(messages)
+    with closing(Broker(settings, password)) as broker:
+        try:
+            broker.subscribe(*settings.birth_topics, *messages)
+            for topic, payload in messages.items():
+                broker.publish(topic, payload, retain=False)
+            for message in broker.messages(ECHO_TIMEOUT_S):
+                missing.discard(message.topic)
+                if not missing:
+                    return not broker.refused
+            return False
+        except BrokerError:
+            pass
+    # It has dropped us. That was a refusal, unless it has gone away altogether.
     Broker(settings, password).close()
+    return False

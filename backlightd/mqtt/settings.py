@@ -18,6 +18,7 @@ from ..parse.table import Findings, Table
 
 PORTS = {"mqtt": 1883, "mqtts": 8883}
 EXAMPLE = '"mqtt://homeassistant.local:1883"'
+SERVICE_USER = "backlightd-mqtt"
 LONGEST_PASSWORD = 4096
 # The serial number first, as cloned cards share a machine id.
 IDENTITIES = ("/sys/firmware/devicetree/base/serial-number", "/etc/machine-id")
@@ -34,6 +35,8 @@ class Address(NamedTuple):
 
 
 class Settings(NamedTuple):
+    """The bridge's file, and the topics that follow from it."""
+
     broker: Address
     username: str | None
     password_file: Path
@@ -48,6 +51,29 @@ class Settings(NamedTuple):
     @property
     def base(self) -> str:
         return f"backlightd/{self.id}"
+
+    @property
+    def node(self) -> str:
+        """What Home Assistant's discovery calls this board."""
+        return f"backlightd_{self.id}"
+
+    @property
+    def status_topic(self) -> str:
+        return f"{self.base}/status"
+
+    @property
+    def birth_topics(self) -> list[str]:
+        """Where Home Assistant says that it has started. Its default does not follow the prefix."""
+        return sorted({"homeassistant/status", f"{self.discovery_prefix}/status"})
+
+    @property
+    def retained_topics(self) -> list[str]:
+        """Filters for all that the bridge publishes."""
+        states = [f"{self.base}/+/state", f"{self.base}/+/+/state"]
+        return [self.status_topic, *states, self.discovery("+", "+")]
+
+    def discovery(self, platform: str, entity: str) -> str:
+        return f"{self.discovery_prefix}/{platform}/{self.node}/{entity}/config"
 
 
 def _address(value: object) -> Address:
@@ -78,7 +104,7 @@ def _prefix(value: object) -> str:
 def _whole_path(value: object) -> str:
     path = values.name(value)
     if not os.path.isabs(path):
-        raise ValueError(f"give the whole path, such as {values.quote('/etc/backlightd/' + path)}")
+        raise ValueError(f'give the whole path, such as "/etc/backlightd/{Path(path).name}"')
     return path
 
 
@@ -104,6 +130,11 @@ def _id_of_this_board() -> str | None:
     return None
 
 
+def how_to_keep(key: str) -> str:
+    """How to let the service read a key file, and nobody else."""
+    return f"run: sudo chgrp {SERVICE_USER} {key}; sudo chmod 640 {key}"
+
+
 def load(path: str) -> Settings:
     data, lines = read_toml(path, PLAIN)
     findings = Findings(path, lines)
@@ -126,11 +157,15 @@ def load(path: str) -> Settings:
         discovery_prefix=table.get("discovery_prefix", _prefix, "homeassistant"),
     )
     if settings.broker.scheme == "mqtt":
-        for key in ("ca_file", "cert_file", "key_file"):
-            table.refuse(key, "this needs a broker with mqtts://")
+        for name in ("ca_file", "cert_file", "key_file"):
+            table.refuse(name, "this needs a broker with mqtts://")
     elif "key_file" in table:
         table.require("cert_file", '"/etc/backlightd/mqtt.crt", to go with key_file')
     table.finish(headers=False)
+    if key := settings.key_file or settings.cert_file:
+        with suppress(OSError):
+            if os.stat(key).st_mode & 0o004 and b"PRIVATE KEY" in read_bytes(key, 1 << 20):
+                findings.errors.append(f"{key}: others can read this key; {how_to_keep(key)}")
     with suppress(OSError):
         status = password_file.stat()
         if status.st_mode & 0o077 or status.st_uid not in (0, os.geteuid()):

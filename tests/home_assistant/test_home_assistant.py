@@ -1,22 +1,29 @@
 """Home Assistant discovers the panel, and drives it through its own services."""
 
 import asyncio
+import json
 import logging
 import re
 import time
 
+import pytest
 import yaml
 from harness import KEYPAD, PATIENCE_S, REPO, toml
 from homeassistant import bootstrap, core, loader
-from homeassistant.helpers import device_registry
+from homeassistant.helpers import device_registry, entity_registry
 from mosquitto import HOST, Bridge, Mosquitto, free_port
+
+from backlightd.cli.admin import mqtt
 
 PANEL = KEYPAD | {
     "circuit": {"r_set": 1},
     "ambient": {"sensor": "als", "points": [[0, 10], [100, 40]]},
 }
 SECOND = KEYPAD | {"pwm": "pwmchip0:1"}
-LIGHT = "light.kitchen_panel"
+KIOSK = KEYPAD | {"default_brightness": 80}
+LIGHT, BRIGHTNESS = "light.kitchen_panel", "light.kitchen_panel_brightness"
+WOKEN_BY = "sensor.kitchen_panel_woken_by"
+RELEASED = json.loads((REPO / "tests/released/0.3.0/mqtt.json").read_text())
 
 
 async def start_home_assistant(folder, port):
@@ -26,7 +33,7 @@ async def start_home_assistant(folder, port):
     loader.async_setup(hass)
     http = {"server_host": HOST, "server_port": free_port()}
     (sample,) = re.findall(r"(?s)```yaml\n(.*?)```", (REPO / "docs/home-assistant.md").read_text())
-    config = {"http": http, "automation": yaml.safe_load(sample)}
+    config = {"http": http, "scene": [], "automation": yaml.safe_load(sample)}
     await bootstrap.async_from_config_dict(config, hass)
     await hass.async_start()
     flow = await hass.config_entries.flow.async_init("mqtt", context={"source": "user"})
@@ -43,35 +50,47 @@ async def until(condition):
         await asyncio.sleep(0.05)
 
 
-async def use(hass, daemon, bridge):
-    panel = daemon["panel"]
+class Home:
+    """Short ways to use Home Assistant."""
 
-    def ours():
-        return {
-            each.entity_id: each for each in hass.states.async_all() if "kitchen" in each.entity_id
-        }
+    def __init__(self, hass):
+        self.hass = hass
 
-    async def shows(entity, state, **attributes):
+    def ours(self):
+        states = self.hass.states.async_all()
+        return {each.entity_id: each for each in states if "kitchen" in each.entity_id}
+
+    async def shows(self, entity, state, **attributes):
         def matches():
-            found = hass.states.get(entity)
+            found = self.hass.states.get(entity)
             return found and found.state == state and attributes.items() <= found.attributes.items()
 
         try:
             await until(matches)
         except AssertionError:
-            raise AssertionError(f"{entity} is not {state} {attributes}: {ours()}") from None
+            raise AssertionError(f"{entity} is not {state} {attributes}: {self.ours()}") from None
 
-    async def call(entity, service, **data):
-        domain = entity.partition(".")[0]
-        await hass.services.async_call(
-            domain, service, {"entity_id": entity, **data}, blocking=True
-        )
+    async def call(self, entity, service, **data):
+        domain, data = entity.partition(".")[0], {"entity_id": entity, **data}
+        await self.hass.services.async_call(domain, service, data, blocking=True)
 
+    async def flash_within_a_scene(self, *more):
+        """Save the light and those entities, turn the light up, and restore the scene."""
+        data = {"scene_id": "before", "snapshot_entities": [LIGHT, *more]}
+        await self.hass.services.async_call("scene", "create", data, blocking=True)
+        await self.call(LIGHT, "turn_on", brightness_pct=100)
+        await self.shows(LIGHT, "on", brightness=255)
+        await self.call("scene.before", "turn_on")
+
+
+async def use(hass, daemon, bridge):
+    panel, home = daemon["panel"], Home(hass)
+    ours, shows, call = home.ours, home.shows, home.call
     await shows(LIGHT, "on", brightness=102)
     await shows("sensor.kitchen_panel_illuminance", "100.0")
     await shows("sensor.kitchen_panel_led_current", str(panel.CurrentMilliamps))
     await shows("binary_sensor.kitchen_panel_problem", "off", faults=[], notices=[])
-    await until(lambda: len(ours()) == 17)
+    await until(lambda: len(ours()) == 29)
     assert [each.name for each in device_registry.async_get(hass).devices.values()].count(
         "Kitchen"
     ) == 1
@@ -101,7 +120,7 @@ async def use(hass, daemon, bridge):
     await asyncio.to_thread(daemon.reload, "nonsense")
     await shows("binary_sensor.kitchen_panel_problem", "on")
     await asyncio.to_thread(daemon.reload, toml(panel=PANEL))
-    await until(lambda: len(ours()) == 10)
+    await until(lambda: len(ours()) == 16)
     await asyncio.sleep(2)  # until its state is cleared too
     for part in (bridge, daemon):
         await asyncio.to_thread(part.kill)
@@ -113,18 +132,102 @@ async def use(hass, daemon, bridge):
     await shows(LIGHT, "on")
 
 
-def test_it_is_discovered_with_no_warning_and_driven(bus, start, tmp_path, caplog):
+async def scenes(hass, daemon, bridge):
+    """The brightness is 80. `Wake` does what a touch does."""
+    panel, home = daemon["panel"], Home(hass)
+    shows, call = home.shows, home.call
+    await shows(LIGHT, "on", brightness=204)
+
+    async def set_number(name, value):
+        await call(f"number.kitchen_panel_{name}", "set_value", value=value)
+        await shows(f"number.kitchen_panel_{name}", str(float(value)))
+
+    # Saved while it is idle and dimmed.
+    await set_number("dim_after", 2)
+    await shows("binary_sensor.kitchen_panel_in_use", "off")
+    assert panel.EffectiveBrightness == 10
+    await home.flash_within_a_scene()
+    await shows(LIGHT, "on", brightness=204)
+    await until(lambda: panel.Idle == "dimmed")
+    panel.call("Wake")
+    assert (panel.Brightness, panel.EffectiveBrightness) == (80, 80)
+
+    # Saved while it is idle and dark. Home Assistant saves no brightness for a light that is off.
+    await set_number("off_after", 3)
+    await shows(LIGHT, "off")
+    await home.flash_within_a_scene(BRIGHTNESS)
+    await until(lambda: (panel.State, panel.Brightness) == ("off", 80))
+    assert "sent it to sleep" in [entry[-1] for entry in panel.call("GetHistory")]
+    panel.call("Wake")
+    assert (panel.Power, panel.EffectiveBrightness) == (True, 80)
+    await until(lambda: hass.states.get(WOKEN_BY).attributes["source"] == "program")
+    panel.call("ResetIdle")
+
+    # Saved under a night level of 20, with every light and number.
+    await asyncio.to_thread(daemon.reload, toml(panel=KIOSK | {"schedule": {'"0:00"': 20}}))
+    await shows(LIGHT, "on", brightness=51)
+    await home.flash_within_a_scene(*(e for e in home.ours() if e.startswith(("light", "number"))))
+    await until(lambda: panel.EffectiveBrightness == 20)
+    assert (panel.Brightness, panel.Hold) == (80, -1)
+
+    # Adaptive Lighting sends this to each light that is on.
+    await set_number("dim_after", 2)
+    for percent in range(60, 100, 5):
+        await call(BRIGHTNESS, "turn_on", brightness_pct=percent, transition=45)
+        await until(lambda percent=percent: panel.Brightness == percent)
+        assert panel.EffectiveBrightness <= 20
+        await asyncio.sleep(0.4)
+    assert (panel.Idle, panel.Ceilings) == ("dimmed", {"idle": 10, "schedule": 20})
+    assert entity_registry.async_get(hass).async_get(BRIGHTNESS).entity_category == "config"
+
+    assert await asyncio.to_thread(mqtt.problems, str(bridge.config)) == []
+    await asyncio.to_thread(bridge.stop)
+    await asyncio.to_thread(mqtt.remove_the_device, str(bridge.config))
+    await until(lambda: not home.ours())
+
+
+async def upgrade(hass, daemon, bridge):
+    """The light that 0.3.0 announced is the same entity afterwards, and works."""
+    from homeassistant.components.mqtt import async_publish
+
+    home, light = Home(hass), "light.vm_a"
+    for topic, payload in RELEASED["retained"].items():
+        text = payload if isinstance(payload, str) else json.dumps(payload)
+        await async_publish(hass, topic, text, retain=True)
+    await home.shows(light, "on", brightness=51)
+    await asyncio.to_thread(bridge.start)
+    await until(lambda: len(hass.states.async_all("light")) == 4)
+    await home.call(light, "turn_on", brightness_pct=40)
+    await home.shows(light, "on", brightness=102)
+    assert (daemon["a"].Brightness, daemon["a"].Hold) == (80, 40)
+    await home.call(light, "turn_off")
+    await until(lambda: not daemon["a"].Power)
+
+
+@pytest.mark.parametrize(
+    ("story", "config", "more"),
+    [
+        (use, toml(panel=PANEL, second=SECOND), ""),
+        (scenes, toml(panel=KIOSK), 'off = "sleep"'),
+        (upgrade, RELEASED["config"], ""),
+    ],
+    ids=["use", "scenes", "upgrade"],
+)
+def test_it_is_discovered_with_no_warning_and_driven(
+    bus, start, tmp_path, caplog, story, config, more
+):
     broker = Mosquitto(tmp_path).start()
-    daemon = start(toml(panel=PANEL, second=SECOND), "--simulate")
-    more = 'id = "kitchen"\nname = "Kitchen"'
-    bridge = Bridge(bus, tmp_path, f"mqtt://{HOST}:{broker.port}", more)
+    daemon = start(config, "--simulate")
+    keys = f'id = "kitchen"\nname = "Kitchen"\n{more}'
+    bridge = Bridge(bus, tmp_path, f"mqtt://{HOST}:{broker.port}", keys)
 
     async def run():
         hass = await start_home_assistant(tmp_path, broker.port)
         caplog.clear()  # of its own start, which misses the frontend
         try:
-            await asyncio.to_thread(bridge.start)
-            await use(hass, daemon, bridge)
+            if story is not upgrade:
+                await asyncio.to_thread(bridge.start)
+            await story(hass, daemon, bridge)
             return [each.getMessage() for each in caplog.records if each.levelno >= logging.WARNING]
         finally:
             await hass.async_stop()

@@ -1,6 +1,7 @@
 """The bridge between the real daemon and a real Mosquitto."""
 
 import random
+import signal
 import time
 from types import SimpleNamespace
 
@@ -8,9 +9,13 @@ import pytest
 from harness import KEYPAD, toml, until
 from mosquitto import BASE, HOST, Bridge, Listener, Mosquitto
 
+from backlightd.cli.admin.mqtt import remove_the_device
 from backlightd.mqtt.commands import Commands
 
-ALWAYS = {"light", "preset", "wake", "sleep", "keep_awake", "in_use", "problem"}
+ALWAYS = {
+    "light", "brightness", "preset", "dim", "dim_after", "off_after", "dim_to", "wake", "sleep",
+    "keep_awake", "in_use", "woken_by", "problem",
+}  # fmt: skip
 SENSED = KEYPAD | {
     "pwm": "pwmchip0:2",
     "circuit": {"r_set": 1},
@@ -52,7 +57,17 @@ def test_each_entity_shows_and_steers(home):
         ("preset", "20.5", {"state": "OFF", "preset": 20.5}),
         ("wake", "PRESS", {"state": "ON", "in_use": True}),
         ("light", {"state": "OFF", "transition": 1}, {"state": "OFF"}),
-        ("light", "on", {"state": "ON", "preset": 20.5}),
+        ("light", "on", {"state": "ON", "preset": 20.5, "woken_by": "MQTT"}),
+        ("brightness", {"brightness": 20}, {"preset": 20.5}),  # as it reports 20.5
+        ("shown", {"brightness": 20}, {"preset": 20.5}),
+        ("dim_after", "600", {"dim_after": 600, "preset": 20.5}),
+        ("off_after", "900", {"off_after": 900}),
+        ("dim_to", "4", {"dim_to": 4}),
+        ("dim", "15", {"dim": 15, "brightness": 15}),
+        ("shown", {"brightness": 60}, {"dim": 100, "preset": 60}),
+        ("shown", "OFF", {"state": "OFF", "in_use": True}),  # with no `off` in the file, as power
+        ("brightness", {"brightness": 30}, {"state": "OFF", "preset": 30}),
+        ("shown", "ON", {"state": "ON", "brightness": 30}),
     ):
         hears.send(f"a/{what}", payload)
         hears.sees(**expected)
@@ -65,7 +80,7 @@ def test_each_entity_shows_and_steers(home):
     hears.heard.clear()
     hears.publish("homeassistant/status", "online")
     until(lambda: f"{BASE}/status" in hears.heard)
-    assert sum(topic.endswith("/config") for topic in hears.heard) == 17
+    assert sum(topic.endswith("/config") for topic in hears.heard) == 2 * len(ALWAYS) + 3
 
 
 def test_the_light_comes_on_whatever_darkened_it(home):
@@ -121,6 +136,7 @@ BAD = [
     ("a/light", b"\xff\n\x1b[2J"), ("a/light", "OFF" + " " * 5_000_000), ("a/preset", "1e999"),
     ("a/light", '{"state":' + "[" * 240), ("a/preset", "5,5"), ("a/preset", "\x1b\n"),
     ("a/sleep", "no"), ("a/keep_awake", "2"), ("a/clear", "PRESS"), ("b/light", "OFF"),
+    ("a/brightness", "OFF"), ("a/dim_to", "0"), ("a/off_after", "-1"), ("a/off", "OFF"),
 ]  # fmt: skip
 
 
@@ -165,6 +181,44 @@ def test_what_is_removed_disappears_even_behind_its_back_and_a_reload_removes_no
     daemon.reload(toml(c=KEYPAD))
     home.bridge.start()
     until(lambda: hears.entities() == entities("c") and hears.state("a") == {})
+
+
+def test_it_comes_online_after_a_daemon_that_did_not_answer(home, start):
+    daemon = start(toml(a=KEYPAD), "--simulate")
+    daemon.process.send_signal(signal.SIGSTOP)
+    try:
+        home.bridge.start()
+        until(lambda: "did not answer" in home.bridge.log and home.hears.status == "offline")
+    finally:
+        daemon.process.send_signal(signal.SIGCONT)
+    until(lambda: home.hears.status == "online")
+
+
+@pytest.mark.parametrize("birth", ["homeassistant/status", "hass/status"])
+def test_either_birth_message_brings_the_discovery_again(home, birth):
+    home.bridge.config.write_text(home.bridge.config.read_text() + 'discovery_prefix = "hass"')
+    home.begin(a=KEYPAD)
+    home.hears.heard.clear()
+    home.hears.publish(birth, "online")
+    until(lambda: "hass/light/backlightd_kitchen/light-a/config" in home.hears.heard)
+
+
+def test_uninstalling_clears_this_boards_topics_and_no_others(home, capsys):
+    other = "homeassistant/light/backlightd_hall/light-a/config"
+    home.hears.publish(other, "{}", retain=True)
+    home.begin(a=KEYPAD)
+    home.bridge.stop()
+    remove_the_device(str(home.bridge.config))
+    assert "Removed" in capsys.readouterr().out
+    newcomer = Listener(home.broker)
+    until(lambda: other in newcomer.latest)
+    newcomer.publish("end", "end")
+    until(lambda: "end" in newcomer.latest)
+    newcomer.close()
+    assert newcomer.latest.keys() == {other, "end"}
+    home.broker.kill()
+    remove_the_device(str(home.bridge.config))
+    assert "delete the device there: cannot reach" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -2,6 +2,9 @@
 
 import re
 import socket
+import struct
+import threading
+import time
 
 import pytest
 from harness import BIN, run, until
@@ -16,28 +19,36 @@ BROKER = f'broker = "mqtt://{HOST}:1"\n'
 
 @pytest.fixture(scope="module")
 def keys(tmp_path_factory):
-    """A home-made CA, and a certificate from it for the address alone."""
+    """A home-made CA, and a certificate from it for the address alone, and one for the board."""
     folder = tmp_path_factory.mktemp("keys")
     new = ("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256")
     signed = ("-CA", "ca.crt", "-CAkey", "ca.key", "-addext", f"subjectAltName=IP:{HOST}")
-    for name, more in (("ca", ()), ("broker", signed)):
+    for name, more in (("ca", ()), ("broker", signed), ("board", signed), ("stranger", ())):
         files = ("-keyout", f"{name}.key", "-out", f"{name}.crt")
         run(*new, "-nodes", "-subj", f"/CN={name}", *files, *more, cwd=folder)
     return folder
 
 
 @pytest.fixture
-def broker(tmp_path, keys):
-    tls = f"cafile {keys}/ca.crt\ncertfile {keys}/broker.crt\nkeyfile {keys}/broker.key"
-    broker = Mosquitto(tmp_path, tls).start()
-    yield broker
-    broker.kill()
+def with_tls(tmp_path, keys, request):
+    def start(more="", certificate=keys / "broker.crt"):
+        tls = f"cafile {keys}/ca.crt\ncertfile {certificate}\nkeyfile {keys}/broker.key\n{more}"
+        broker = Mosquitto(tmp_path, tls).start()
+        request.addfinalizer(broker.kill)
+        return broker
+
+    return start
 
 
-def login(bus, folder, url, password=PASSWORD, ca=None):
+@pytest.fixture
+def broker(with_tls):
+    return with_tls()
+
+
+def login(bus, folder, url, password=PASSWORD, ca=None, more=""):
     (folder / "mqtt.password").write_text(f"{password}\r\n")
     (folder / "mqtt.password").chmod(0o600)
-    more = 'id = "kitchen"\nusername = "panel"\n' + (f'ca_file = "{ca}"' if ca else "")
+    more += '\nid = "kitchen"\nusername = "panel"\n' + (f'ca_file = "{ca}"' if ca else "")
     return Bridge(bus, folder, url, more)
 
 
@@ -87,13 +98,86 @@ def test_each_obstacle_is_named_once(bus, tmp_path, broker, keys, url, password,
     assert "hunter" not in bridge.log
 
 
-def test_an_unknown_host_is_named(bus, tmp_path, monkeypatch):
+def own_certificate(keys, certificate, key):
+    return f'cert_file = "{keys}/{certificate}.crt"\nkey_file = "{keys}/{key}.key"'
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        (None, "requires a client certificate; give one as cert_file and key_file"),
+        (("stranger", "stranger"), "refuses the certificate .*stranger.crt: unknown ca"),
+        (("board", "stranger"), "stranger.key does not hold the key of .*board.crt"),
+        (("board", "missing"), "missing.key: No such file"),
+        (("board", "board"), None),
+    ],
+)
+def test_a_broker_that_requires_a_certificate(bus, tmp_path, with_tls, keys, files, message):
+    url = f"mqtts://{HOST}:{with_tls('require_certificate true').guarded_port}"
+    more = own_certificate(keys, *files) if files else ""
+    bridge = login(bus, tmp_path, url, ca=keys / "ca.crt", more=more)
+    # Whether our first write or the broker's alert comes first is a matter of chance.
+    (problems,) = {tuple(mqtt.problems(str(bridge.config))) for _ in range(1 if files else 20)}
+    assert re.search(message, problems[0]) if message else not problems
+    bridge.start()
+    until(lambda: (problems[0] if message else "connected to mqtts://") in bridge.log)
+    bridge.stop()
+
+
+def test_a_key_that_anyone_can_read_is_refused(bus, tmp_path, keys):
+    both = tmp_path / "both.pem"
+    both.write_text((keys / "board.crt").read_text() + (keys / "board.key").read_text())
+    both.chmod(0o644)
+    bridge = login(bus, tmp_path, f"mqtts://{HOST}:1", more=f'cert_file = "{both}"')
+    with pytest.raises(ConfigError, match="chmod 640"):
+        settings.load(str(bridge.config))
+
+
+@pytest.mark.parametrize("year", [2001, 2091])
+def test_a_certificate_out_of_date_gives_its_dates_and_the_clock(
+    bus, tmp_path, with_tls, keys, year
+):
+    (tmp_path / "index").touch()
+    (tmp_path / "ca.conf").write_text(
+        "[ca]\ndefault_ca = own\n[own]\ndatabase = index\nnew_certs_dir = .\nrand_serial = yes\n"
+        "default_md = sha256\ncopy_extensions = copy\npolicy = any\n[any]\ncommonName = supplied\n"
+    )
+    names = ("-subj", "/CN=broker", "-addext", f"subjectAltName=IP:{HOST}")
+    run("openssl", "req", "-new", "-key", keys / "broker.key", *names, "-out", tmp_path / "csr")
+    ca = ("-config", "ca.conf", "-cert", keys / "ca.crt", "-keyfile", keys / "ca.key")
+    dates = ("-startdate", f"{year}0102030400Z", "-enddate", f"{year}1112131400Z")
+    run("openssl", "ca", "-batch", *ca, *dates, "-in", "csr", "-out", "dated.crt", cwd=tmp_path)
+    url = f"mqtts://{HOST}:{with_tls(certificate=tmp_path / 'dated.crt').guarded_port}"
+    (problem,) = mqtt.problems(str(login(bus, tmp_path, url, ca=keys / "ca.crt").config))
+    assert f"valid from {year}-01-02 03:04 UTC to {year}-11-12 13:14 UTC" in problem
+    assert f"clock says {time.gmtime().tm_year}-" in problem and "ca_file" not in problem
+
+
+@pytest.mark.parametrize("reads_first", [False, True])
+def test_a_plain_connection_that_is_reset_is_not_blamed_on_tls(bus, tmp_path, reads_first):
+    def reset():
+        connection, _ = server.accept()
+        connection.recv(reads_first)
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        connection.close()
+
+    with socket.create_server((HOST, 0)) as server:
+        threading.Thread(target=reset, daemon=True).start()
+        bridge = Bridge(bus, tmp_path, f"mqtt://{HOST}:{server.getsockname()[1]}")
+        (problem,) = mqtt.problems(str(bridge.config))
+    assert "closes the connection without an answer" in problem and "write mqtt://" not in problem
+
+
+@pytest.mark.parametrize(
+    ("host", "fix"), [("a.invalid", "check broker"), ("a.local", "libnss-mdns")]
+)
+def test_an_unknown_host_is_named(bus, tmp_path, monkeypatch, host, fix):
     def unknown(*args, **options):
         raise socket.gaierror(socket.EAI_NONAME, "Name or service not known")
 
     monkeypatch.setattr(socket, "getaddrinfo", unknown)
-    (problem,) = mqtt.problems(str(Bridge(bus, tmp_path, "mqtt://nowhere.invalid").config))
-    assert "the host nowhere.invalid is not known" in problem
+    (problem,) = mqtt.problems(str(Bridge(bus, tmp_path, f"mqtt://{host}").config))
+    assert f"the host {host} is not known" in problem and fix in problem
 
 
 @pytest.mark.parametrize(
@@ -109,6 +193,9 @@ def test_an_unknown_host_is_named(bus, tmp_path, monkeypatch):
         (BROKER + 'id = "a/#"', "cannot be in a topic"),
         (BROKER + 'discovery_prefix = "+"', "cannot be in a topic"),
         (BROKER + 'usernam = "a"', 'did you mean "username"'),
+        (BROKER + 'off = "dark"', 'use "power" or "sleep"'),
+        (BROKER + 'key_file = "/etc/backlightd/a.key"', "needs a broker with mqtts://"),
+        (BROKER.replace("mqtt:", "mqtts:") + 'key_file = "/a.key"', "to go with key_file"),
         (BROKER + "port = 1883", "no such key here; use broker"),
         (BROKER.replace("mqtt:", "mqtts:") + 'ca_file = "/etc/passwd"', "holds no certificate"),
     ],

@@ -9,6 +9,9 @@ from mosquitto import HOST, Bridge, Listener, Mosquitto
 
 RECORDS = sorted(Path(__file__).parent.glob("*/mqtt.json"))
 
+# The light entity has topics of its own since 0.4.0. Its old ones still say and do the same.
+MOVED = ("command_topic", "state_topic")
+
 
 def still_holds(old, new):
     """A later release may add keys, and has a version of its own."""
@@ -32,6 +35,8 @@ def test_its_topics_say_and_do_the_same(path, bus, start, tmp_path, request):
     until(lambda: hears.latest.keys() >= record["retained"].keys() and hears.status == "online")
     for topic, old in record["retained"].items():
         new = hears.latest[topic]
+        if topic.startswith("homeassistant/light/"):
+            old = {key: value for key, value in old.items() if key not in MOVED}
         assert still_holds(old, json.loads(new) if isinstance(old, dict) else new), topic
 
     for number, step in enumerate(record["commands"]):

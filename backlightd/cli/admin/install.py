@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ...errors import BacklightError
 from .. import complain, say
-from . import placeholder
+from . import mqtt, placeholder
 from .relight import relight
 from .system import CONFIG, DATA, PACKAGED, SCRIPTS, has_systemd, put, run
 
@@ -200,6 +200,7 @@ def uninstall(where: str | None) -> None:
             run("systemctl", "stop", unit.name)
     if root == Path("/") and (root / UNIT).exists():
         relight()
+        mqtt.remove_the_device()
     had_module = placeholder.uninstall(root)
     if not (_remove_files(root) or had_module):
         say(f"backlightd is not installed in {root}, so there was nothing to remove.")
