@@ -53,7 +53,7 @@ def test_properties_and_methods(daemon):
     light.call("SetBrightness", "du", 100.0, 0)
     assert (light.Power, light.Level, light.State) == (False, 511, "off")
     assert light.call("StepBrightness", "du", -10.0, 100) == 90
-    assert light.call("GetStatistics")["frames_sent"] == 2
+    assert light.call("GetStatistics")["frames_sent"] == 3  # the waking frame goes twice
     daemon["keypad"].level(1)
     assert daemon["keypad"].Level == 100
     daemon["tv"].set("Zones", [10.0, 20.0])
@@ -141,7 +141,7 @@ def test_changes_are_signalled(daemon):
     changes = Signals(daemon.bus.address, "PropertiesChanged")
     daemon["keypad"].level(0)
     expected = {"Brightness": ("d", 0), "Level": ("u", 0), "State": ("s", "off")}
-    expected["EffectiveBrightness"] = ("d", 0)
+    expected["EffectiveBrightness"] = expected["InUseBrightness"] = ("d", 0)
     assert [changes.next(), *changes.drain()] == [(INTERFACE, expected, [])]
 
 
@@ -227,7 +227,7 @@ def test_it_returns_to_a_restarted_bus(daemon):
     daemon.bus.start()
     daemon.reconnect()
     assert daemon["panel"].Level == 77
-    assert daemon["panel"].call("GetStatistics")["frames_sent"] == 2
+    assert daemon["panel"].call("GetStatistics")["frames_sent"] == 3
 
 
 def test_a_second_instance_fails(daemon):
@@ -250,7 +250,7 @@ def test_reload_touches_only_what_changed(daemon):
     assert {body[0] for body in added.drain()} == {f"{ROOT}/keypad", f"{ROOT}/new_tv"}
     assert len(removed.drain()) == 3 and daemon["panel"].Notices == []
     assert (daemon["keypad"].Level, daemon["keypad"].Power) == (5000, False)
-    assert daemon["panel"].call("GetStatistics")["frames_sent"] == 1
+    assert daemon["panel"].call("GetStatistics")["frames_sent"] == 2
 
 
 @pytest.mark.parametrize("change", ["max_level", "easyscale"], ids=["a setting", "the wiring"])
