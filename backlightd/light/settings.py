@@ -85,6 +85,11 @@ def read_light(name: str, table: Table) -> LightSettings | None:
 
 
 def _gamma(value: object) -> float | None:
+    if isinstance(value, list):
+        raise ValueError(
+            'this takes "cie1931", "linear" or a gamma, not a list; '
+            "for a light sensor's curve, use points in the table ambient"
+        )
     if not isinstance(value, str) or value.strip()[:1].isdigit():
         return values.number(0.2, 5)(value)
     name = value.strip().lower()

@@ -9,9 +9,9 @@ from itertools import pairwise
 
 import pytest
 from harness import HMI, KEYPAD, PANEL, TV
-from simulated import Bench, settings
+from simulated import Bench, parse, settings
 
-from backlightd.errors import InvalidValue
+from backlightd.errors import ConfigError, InvalidValue
 from backlightd.light.curve import Curve
 
 TPS61165 = {"chip": "tps61165", "easyscale": "GPIO4"}
@@ -134,3 +134,8 @@ async def test_idle_means_no_timers(keys):
     before = loop.turns
     await sleep(3600)
     assert loop.turns - before <= 2  # this test's own
+
+
+def test_a_list_for_the_curve_points_to_the_light_sensors_table():
+    with pytest.raises(ConfigError, match="use points in the table ambient"):
+        parse(KEYPAD | {"curve": [[0, 10], [100, 50]]})
