@@ -10,6 +10,9 @@ from harness import BIN, PATIENCE_S, run, until
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
+from backlightd.cli.admin.mqtt import try_the_broker
+from backlightd.errors import BacklightError
+
 HOST = "127.0.0.1"
 BASE = "backlightd/kitchen"
 PASSWORD = "hunter2 #µ"
@@ -18,6 +21,15 @@ PASSWORD = "hunter2 #µ"
 def free_port():
     with socket.create_server((HOST, 0)) as server:
         return server.getsockname()[1]
+
+
+def problems(config):
+    """What `doctor` finds wrong with a bridge's file and its broker."""
+    try:
+        try_the_broker(str(config))
+    except BacklightError as error:
+        return list(error.args)
+    return []
 
 
 class Mosquitto:

@@ -11,7 +11,7 @@ import yaml
 from harness import KEYPAD, PATIENCE_S, REPO, toml
 from homeassistant import bootstrap, core, loader
 from homeassistant.helpers import device_registry, entity_registry
-from mosquitto import HOST, Bridge, Mosquitto, free_port
+from mosquitto import HOST, Bridge, Mosquitto, free_port, problems
 
 from backlightd.cli.admin import mqtt
 
@@ -180,7 +180,7 @@ async def scenes(hass, daemon, bridge):
     assert (panel.Idle, panel.Ceilings) == ("dimmed", {"idle": 10, "schedule": 20})
     assert entity_registry.async_get(hass).async_get(BRIGHTNESS).entity_category == "config"
 
-    assert await asyncio.to_thread(mqtt.problems, str(bridge.config)) == []
+    assert await asyncio.to_thread(problems, bridge.config) == []
     await asyncio.to_thread(bridge.stop)
     await asyncio.to_thread(mqtt.remove_the_device, str(bridge.config))
     await until(lambda: not home.ours())

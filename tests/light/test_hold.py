@@ -36,6 +36,12 @@ async def at(wall, time, more=None, **schedule):
         ([("ShowBrightness", 50), ("StepBrightness", 5)], 55, 50),
         ([("StepBrightness", 5), ("PresetBrightness", 10)], 25, 10),
         ([("StepBrightness", -5), ("TurnOn", 60)], 60, 60),
+        # Home Assistant's light, and a scene that is restored.
+        ([("TurnOnAt", 50)], 50, 80),
+        ([("TurnOnAt", 20)], 20, 80),
+        ([("TurnOnAt", 100), ("TurnOnAt", 20)], 20, 80),
+        ([("TurnOnAt", 100), ("TurnOnAt", 20), ("PresetBrightness", 10)], 10, 10),
+        ([("SetBrightness", 0), ("TurnOnAt", 50)], 50, 50),
         # These are as released.
         ([("SetBrightness", 50)], 20, 50),
         ([("SetBrightness", 80)], 80, 80),

@@ -8,9 +8,8 @@ import time
 
 import pytest
 from harness import BIN, run, until
-from mosquitto import HOST, PASSWORD, Bridge, Listener, Mosquitto, free_port
+from mosquitto import HOST, PASSWORD, Bridge, Listener, Mosquitto, free_port, problems
 
-from backlightd.cli.admin import mqtt
 from backlightd.errors import ConfigError
 from backlightd.mqtt import settings
 
@@ -90,7 +89,7 @@ def test_tls_with_a_private_ca_and_a_password(bus, tmp_path, broker, keys):
 def test_each_obstacle_is_named_once(bus, tmp_path, broker, keys, url, password, trusts, message):
     url = url.format(host=HOST, tls=broker.guarded_port, plain=broker.port, closed=free_port())
     bridge = login(bus, tmp_path, url, password, keys / "ca.crt" if trusts else None)
-    (problem,) = mqtt.problems(str(bridge.config))
+    (problem,) = problems(bridge.config)
     assert re.search(message, problem)
     bridge.start()
     until(lambda: problem in bridge.log)
@@ -117,10 +116,10 @@ def test_a_broker_that_requires_a_certificate(bus, tmp_path, with_tls, keys, fil
     more = own_certificate(keys, *files) if files else ""
     bridge = login(bus, tmp_path, url, ca=keys / "ca.crt", more=more)
     # Whether our first write or the broker's alert comes first is a matter of chance.
-    (problems,) = {tuple(mqtt.problems(str(bridge.config))) for _ in range(1 if files else 20)}
-    assert re.search(message, problems[0]) if message else not problems
+    (found,) = {tuple(problems(bridge.config)) for _ in range(1 if files else 20)}
+    assert re.search(message, found[0]) if message else not found
     bridge.start()
-    until(lambda: (problems[0] if message else "connected to mqtts://") in bridge.log)
+    until(lambda: (found[0] if message else "connected to mqtts://") in bridge.log)
     bridge.stop()
 
 
@@ -148,7 +147,7 @@ def test_a_certificate_out_of_date_gives_its_dates_and_the_clock(
     dates = ("-startdate", f"{year}0102030400Z", "-enddate", f"{year}1112131400Z")
     run("openssl", "ca", "-batch", *ca, *dates, "-in", "csr", "-out", "dated.crt", cwd=tmp_path)
     url = f"mqtts://{HOST}:{with_tls(certificate=tmp_path / 'dated.crt').guarded_port}"
-    (problem,) = mqtt.problems(str(login(bus, tmp_path, url, ca=keys / "ca.crt").config))
+    (problem,) = problems(login(bus, tmp_path, url, ca=keys / "ca.crt").config)
     assert f"valid from {year}-01-02 03:04 UTC to {year}-11-12 13:14 UTC" in problem
     assert f"clock says {time.gmtime().tm_year}-" in problem and "ca_file" not in problem
 
@@ -164,7 +163,7 @@ def test_a_plain_connection_that_is_reset_is_not_blamed_on_tls(bus, tmp_path, re
     with socket.create_server((HOST, 0)) as server:
         threading.Thread(target=reset, daemon=True).start()
         bridge = Bridge(bus, tmp_path, f"mqtt://{HOST}:{server.getsockname()[1]}")
-        (problem,) = mqtt.problems(str(bridge.config))
+        (problem,) = problems(bridge.config)
     assert "closes the connection without an answer" in problem and "write mqtt://" not in problem
 
 
@@ -176,7 +175,7 @@ def test_an_unknown_host_is_named(bus, tmp_path, monkeypatch, host, fix):
         raise socket.gaierror(socket.EAI_NONAME, "Name or service not known")
 
     monkeypatch.setattr(socket, "getaddrinfo", unknown)
-    (problem,) = mqtt.problems(str(Bridge(bus, tmp_path, f"mqtt://{host}").config))
+    (problem,) = problems(Bridge(bus, tmp_path, f"mqtt://{host}").config)
     assert f"the host {host} is not known" in problem and fix in problem
 
 

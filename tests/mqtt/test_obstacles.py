@@ -8,9 +8,8 @@ from pathlib import Path
 
 import pytest
 from harness import KEYPAD, REPO, toml, until
-from mosquitto import BASE, HOST, PASSWORD, Bridge, Listener, Mosquitto
+from mosquitto import BASE, HOST, PASSWORD, Bridge, Listener, Mosquitto, problems
 
-from backlightd.cli.admin import mqtt
 from backlightd.mqtt import entities, settings
 
 MANUAL = (REPO / "docs/home-assistant.md").read_text()
@@ -42,7 +41,7 @@ def behind(bus, start, tmp_path, request):
 
 def both_say(bridge, message):
     bridge.start()
-    (problem,) = mqtt.problems(str(bridge.config))
+    (problem,) = problems(bridge.config)
     assert re.search(message, problem)
     until(lambda: problem in bridge.log)
     assert "connected to mqtt" not in bridge.log
@@ -56,7 +55,7 @@ def test_an_acl_that_drops_our_topics_is_named_and_the_manuals_works(behind, tmp
     both_say(bridge, re.escape(NEEDED))
     acl.write_text(MANUALS_ACL)
     broker.process.send_signal(signal.SIGHUP)
-    until(lambda: not mqtt.problems(str(bridge.config)))
+    until(lambda: not problems(bridge.config))
     hears.publish("homeassistant/status", "online")  # to save the wait for its own next try
     until(lambda: "connected to mqtt" in bridge.log and "light-panel" in hears.entities())
 

@@ -54,15 +54,6 @@ def try_the_broker(path: str) -> Settings:
     return settings
 
 
-def problems(path: str) -> list[str]:
-    try:
-        settings = try_the_broker(path)
-    except BacklightError as error:
-        return list(error.args)
-    say(f"MQTT: {settings.broker} accepts the login, and passes on our topics.")
-    return []
-
-
 def _backlight_names(path: str) -> list[str]:
     """From the daemon's file beside the bridge's, if that can be read."""
     with suppress(BacklightError):
