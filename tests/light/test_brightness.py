@@ -62,7 +62,7 @@ async def test_a_fade_skips_repeated_levels():
     bench = await Bench(TPS61165)
     bench.light.set_brightness(100, 10_000)
     await sleep(11)
-    assert [code for _, code in bench.model.frames] == list(range(13, 32))
+    assert [code for _, code in bench.model.frames] == [13, *range(13, 32)]  # 13 wakes it
 
 
 async def test_retargeting_goes_on_from_where_the_fade_is_and_keeps_the_rate():
