@@ -148,6 +148,8 @@ class Frame(NamedTuple):
 class Timing(NamedTuple):
     pulse_ns: int | None  # a bit's short phase, or None for the board's default
     resync_ns: int  # how long to idle after a late frame
+    least_pulse_ns: int = 0  # for a chip that wants slower bits than the board's default
+    least_long_ns: int = 0  # the same for a bit's long phase
 
 
 class Sent(NamedTuple):
