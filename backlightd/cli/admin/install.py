@@ -2,13 +2,14 @@
 
 import os
 import stat
+import subprocess
 import sys
 from importlib.util import find_spec
 from pathlib import Path
 
 from ...errors import BacklightError
 from .. import complain, say
-from . import mqtt, placeholder
+from . import placeholder
 from .relight import relight
 from .system import CONFIG, DATA, PACKAGED, SCRIPTS, has_systemd, put, run
 
@@ -200,7 +201,8 @@ def uninstall(where: str | None) -> None:
             run("systemctl", "stop", unit.name)
     if root == Path("/") and (root / UNIT).exists():
         relight()
-        mqtt.remove_the_device()
+        # A process of its own, as this one was started without ssl, which the broker may need.
+        subprocess.run([sys.executable, "-I", "-B", "-m", f"{__package__}.mqtt"])
     had_module = placeholder.uninstall(root)
     if not (_remove_files(root) or had_module):
         say(f"backlightd is not installed in {root}, so there was nothing to remove.")
