@@ -31,6 +31,8 @@ WIRINGS = {
     "5960 supply, EN tied": without(TV, "enable"),
     "61160 easyscale": TPS61165 | {"chip": "tps61160"},
     "61161 pwm": KEYPAD | {"chip": "TPS61161QDRVRQ1", "frequency": "6.5k"},
+    "8178 easyscale": TPS61165 | {"chip": "ocp8178"},
+    "8178 pwm": KEYPAD | {"chip": "OCP8178"},
     "61162a easyscale": PANEL | {"chip": "tps61162a"},
     "61163a pwm, supply": KEYPAD | {"chip": "TPS61163AYFFR", "supply": "GPIO7"},
     "61165 ack, supply": TPS61165 | {"ack": True, "supply": "GPIO7"},

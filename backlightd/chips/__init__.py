@@ -17,6 +17,7 @@ CHIPS = {
     "tps61165": "tps61165",
     "tps61183": "tps61183",
     "tlc5960": "tlc5960",
+    "ocp8178": "ocp8178",
     "pwm": "pwm",
     "kernel": "kernel",
 }
@@ -40,7 +41,7 @@ def chip_name(value: object) -> str:
         if suffix != text and (not suffix or re.fullmatch(chip_class(name).packages, suffix)):
             return name
     # One digit makes another chip, with another protocol, so a part number gets no guess.
-    close = None if re.match(r"(tps|tlc)[0-9]{4}", text) else suggestion(text, CHIPS)
+    close = None if re.match(r"(tps|tlc|ocp)[0-9]{4}", text) else suggestion(text, CHIPS)
     if close:
         fix = f'did you mean "{close}"?'
     else:

@@ -109,7 +109,8 @@ class SimEasyScale(SimPin, EasyScalePin):
         self, address: Address, trace: Trace, mishaps: Mishaps, timing: Timing, chip: Model
     ) -> None:
         super().__init__(address, trace, mishaps)
-        self._pulse_ns = timing.pulse_ns or DEFAULT_PULSE_NS
+        self._pulse_ns = timing.pulse_ns or max(DEFAULT_PULSE_NS, timing.least_pulse_ns)
+        self._long_ns = max(3 * self._pulse_ns, timing.least_long_ns)
         self._resync_ns = timing.resync_ns
         self._chip = chip
 
@@ -156,7 +157,7 @@ class SimEasyScale(SimPin, EasyScalePin):
         return [(HIGH, 120 * US), (LOW, 290 * US), (HIGH, 3 * self._pulse_ns)] if wake else []
 
     def _bits(self, symbols: str) -> Phases:
-        short, long = self._pulse_ns, 3 * self._pulse_ns
+        short, long = self._pulse_ns, self._long_ns
         phases = []
         for symbol in symbols:
             low, high = (long, short) if symbol == "0" else (short, long)

@@ -62,6 +62,8 @@ async def test_off_is_a_shutdown_and_waking_shows_only_the_new_level(keys):
         (PANEL, 300, 300 / 511),
         *((TPS61165, code, mv / 200) for code, mv in FEEDBACK_MV.items()),
         (TPS61165, 1, 11 / 200),
+        (WIRINGS["8178 easyscale"], 1, 11 / 200),
+        (WIRINGS["8178 easyscale"] | {"min_level": 1}, 1, 5 / 200),
         (WIRINGS["61163 pwm"], 1, 0.01),
         (KEYPAD, 1, 0.01),
         (WIRINGS["any pwm"], 1, 0.01),

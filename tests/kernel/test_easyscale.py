@@ -8,6 +8,7 @@ from pathlib import Path
 from statistics import median
 
 import pytest
+import referee
 import rig
 from harness import BIN, memory_kib, refusal, run, toml, until
 from rig import MS, US
@@ -172,6 +173,23 @@ def test_the_default_pulse_suits_the_gpio_chip(start, label, pulse_us):
     start(config("tps61165", "EXP0"))
     times = [ns for ns, _ in rig.edges("gpio28")]
     assert pulse_us * US <= min(b - a for a, b in pairwise(times)) < (pulse_us + 4) * US
+
+
+@pytest.mark.parametrize(
+    ("label", "more", "short_us", "long_us"),
+    [("pinctrl-bcm2711", {}, 10, 50), ("pinctrl-rp1", {}, 20, 50), ("x", {"pulse": "4 us"}, 4, 8)],
+)
+def test_an_ocp8178_gets_its_vendors_slow_bits_and_never_blinks(
+    start, label, more, short_us, long_us
+):
+    rig.ctl(f"expander 1 {label}")
+    light = start(config("ocp8178", "EXP0", **more))["a"]
+    verdict = assert_sound("tps61165", rig.set_levels(light, CODES["tps61165"]), "gpio28")
+    assert (len(verdict.starts), verdict.shutdowns, len(verdict.repeats)) == (1, [], 1)
+    last_frame = referee.pulses(rig.edges("gpio28"))[-18:]
+    bits = [sorted(phases) for _, *phases in last_frame[:8] + last_frame[9:17]]
+    assert short_us * US <= min(short for short, _ in bits) < (short_us + 4) * US
+    assert long_us * US <= min(long for _, long in bits) < (long_us + 35) * US
 
 
 def test_retries_are_bounded_and_the_level_arrives_once_the_line_recovers(start):

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from typing import ClassVar
 
 from ...parse import values
 from ...parse.table import Table
@@ -52,10 +53,11 @@ BOOST = Boost(
 
 class Tps61165(Chip):
     packages = "(t?(dbv|drv)[rt]?(g4)?)?(-?q1)?"  # the TPS61165-Q1 (SLVSB73B) has the same limits
-    keys = (*KEYS, "pwm", "frequency", "feedback", *SUPPLY_KEYS)
+    keys: ClassVar[tuple[str, ...]] = (*KEYS, "pwm", "frequency", "feedback", *SUPPLY_KEYS)
     full_scale_key = "r_set"
     may_keep_its_level = True  # Digital 1 Wire Brightness Dimming
     boost = BOOST
+    lowest_code = LOWEST_CODE
 
     @classmethod
     def read(cls, table: Table, circuit: Circuit) -> Wiring:
@@ -69,7 +71,7 @@ class Tps61165(Chip):
                 _full_scale_by_feedback(table, circuit, dict(wiring.straps), ohms)
             _check_zener(circuit, cls.boost, sepic)
         else:
-            wiring = _by_easyscale(table) if uses_easyscale(table) else _by_pwm(table)
+            wiring = _by_easyscale(table) if uses_easyscale(table) else by_pwm(table)
             if "enable" in table:
                 table.error("enable", "the chip has no such pin; switch its input with supply")
             if ohms:
@@ -80,7 +82,7 @@ class Tps61165(Chip):
     @classmethod
     def frame(cls, code: int, ack: bool) -> Frame:
         """Table 2: the address byte and the data byte, most significant bit first."""
-        if not LOWEST_CODE <= code < len(FEEDBACK_MV):
+        if not cls.lowest_code <= code < len(FEEDBACK_MV):
             raise ValueError(f"{code} is not a safe TPS61165 code")
         data = ack << 7 | code
         symbols = f"{DEVICE_ADDRESS:08b}E{data:08b}E"
@@ -127,7 +129,7 @@ def _by_easyscale(table: Table) -> Wiring:
     return Wiring((easyscale(table, "CTRL"),), scale, REST_S)
 
 
-def _by_pwm(table: Table) -> Wiring:
+def by_pwm(table: Table) -> Wiring:
     hz = table.get("frequency", PWM_HZ, DEFAULT_HZ)
     if hz < ADVISED_HZ:
         table.warn("frequency", "the chip may start in EasyScale mode; use 6.5 kHz or more")

@@ -68,6 +68,7 @@ struct line {
 	bool high, asleep;
 	struct edge fall, rise;
 	ns pulse; /* a bit's short phase */
+	ns least_long; /* a bit's long phase is no shorter, for a chip that wants slow bits */
 	ns margin; /* how long a stall in the high of a 0 may be */
 	ns write; /* the part of a write in which the pin may change */
 	ns overhead; /* the rest of it */
@@ -174,7 +175,7 @@ static ns room_for_edges(const struct line *l)
 /* The long phase to go with a short one. */
 static ns long_for(const struct line *l, ns brief)
 {
-	return 2 * brief + room_for_edges(l) + l->write;
+	return most(l->least_long, 2 * brief + room_for_edges(l) + l->write);
 }
 
 /* These three go from a symbol's falling edge to the next one's, and say if it was in time. */
@@ -328,8 +329,8 @@ static PyObject *py_send(PyObject *Py_UNUSED(self), PyObject *args)
 	ns resend_margin, resync;
 	int wake;
 
-	if (!PyArg_ParseTuple(args, "i(ssi)pp(LLLL)", &l.fd, &symbols, &harmless, &f.exposed, &wake,
-			      &l.ack, &l.pulse, &l.margin, &resend_margin, &resync))
+	if (!PyArg_ParseTuple(args, "i(ssi)pp(LLLLL)", &l.fd, &symbols, &harmless, &f.exposed, &wake,
+			      &l.ack, &l.pulse, &l.least_long, &l.margin, &resend_margin, &resync))
 		return NULL;
 	if (!*symbols || strlen(symbols) != strlen(harmless) || l.pulse < SHORTEST ||
 	    !copy(f.symbols, sizeof(f.symbols), symbols) || !copy(f.harmless, sizeof(f.harmless), harmless))

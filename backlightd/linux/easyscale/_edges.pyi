@@ -1,7 +1,10 @@
 def send(
-    fd: int, frame: tuple[str, str, int], wake: bool, ack: bool, ns: tuple[int, int, int, int], /
+    fd: int, frame: tuple[str, str, int], wake: bool, ack: bool, ns: tuple[int, ...], /
 ) -> tuple[bytes, bool, int, int]:
-    """`ns` is the pulse, the margin, the margin for a resend, and the idle time before one.
+    """Send a frame, and a few resends if it is late.
+
+    `ns` is the pulse, the least long phase, the margin, the margin for a resend, and the idle time
+    before one.
 
     Returns the fields of pins.Sent, with a byte for each try's outcome.
     """

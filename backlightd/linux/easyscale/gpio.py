@@ -17,7 +17,8 @@ class GpioWriter(DrivenGpio, EasyScalePin):
     def __init__(self, claim: Claim, keeper: Keeper, timing: Timing, adopt: bool) -> None:
         super().__init__(claim, keeper, keep_its_level=False)
         default_ns = boards.EASYSCALE_PULSES_NS.get(self.line.label, DEFAULT_PULSE_NS)
-        self._pace = Pace(timing.pulse_ns or default_ns)
+        self._pace = Pace(timing.pulse_ns or max(default_ns, timing.least_pulse_ns))
+        self._least_long_ns = timing.least_long_ns
         self._resync_ns = timing.resync_ns
         with self.setting_up():
             self.inherited = self.inherited and adopt and get_line(self.fd)
@@ -44,7 +45,7 @@ class GpioWriter(DrivenGpio, EasyScalePin):
     async def send(self, frame: Frame, wake: bool) -> Sent:
         pace, ack = self._pace, self.address.open_drain
         margin_ns = MOST_MARGIN_NS if wake else pace.margin_ns  # a late waking frame is a blink
-        times_ns = (pace.pulse_ns, margin_ns, MOST_MARGIN_NS, self._resync_ns)
+        times_ns = (pace.pulse_ns, self._least_long_ns, margin_ns, MOST_MARGIN_NS, self._resync_ns)
         outcomes, left_low, stall_ns, spare_ns = await self.call(
             _edges.send, self.fd, frame, wake, ack, times_ns, thread=THREAD
         )

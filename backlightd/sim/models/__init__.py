@@ -2,7 +2,7 @@
 
 from .base import Model
 from .generic import Generic
-from .one_wire import Tps61160, Tps61162a, Tps61163, Tps61165
+from .one_wire import Ocp8178, Tps61160, Tps61162a, Tps61163, Tps61165
 from .tlc5960 import Tlc5960
 from .tps61183 import Tps61183
 
@@ -17,6 +17,7 @@ MODELS: dict[str, type[Model]] = {
     "tps61165": Tps61165,
     "tps61183": Tps61183,
     "tlc5960": Tlc5960,
+    "ocp8178": Ocp8178,
     "pwm": Generic,
     "kernel": Generic,
 }

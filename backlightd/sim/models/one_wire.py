@@ -197,6 +197,7 @@ class Tps61165(OneWire):
 
     line, edges, full_code = "CTRL", 18, 31
     keeps_its_level = True
+    lowest_safe_code = 3  # SLVS790E, 9.3
     headroom_v = 0.2
     spreads: ClassVar = Model.spreads | {"V_OVP": (38, 37, 39)}  # Electrical Characteristics
 
@@ -205,7 +206,7 @@ class Tps61165(OneWire):
         if address != "01110010" or data[1:3] != "00":  # Table 2
             return None
         code = int(data[3:], 2)
-        if code < 3:
+        if code < self.lowest_safe_code:
             self.violations.append(f"code {code}")
         return code, data[0] == "1"
 
@@ -256,3 +257,9 @@ class Tps61160(Tps61165):
     """The TPS61165 with a lower threshold."""
 
     spreads: ClassVar = Model.spreads | {"V_OVP": (26, 25, 27)}
+
+
+class Ocp8178(Tps61165):
+    """Assumed to be a TPS61165, as no datasheet was read. Its vendor's driver also sends code 1."""
+
+    lowest_safe_code = 1
