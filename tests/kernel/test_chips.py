@@ -90,6 +90,20 @@ def test_tlc5960_four_zones_with_vadj(start):
         assert each.duty in (0, each.period) or 4 * US <= each.duty <= each.period - 4 * US
 
 
+def test_a_tlc5960_relights_a_zone_at_the_floor_of_vadj_and_then_ramps(start):
+    light = start(toml(tv=TV | {"vadj": "rig:4", "circuit": {"leds": 9, "led_vf": 3.2}}))["tv"]
+    light.set("Zones", [100.0, 0.0])
+    light.level(10_000)
+    rig.ctl("clear")
+    light.set("Zones", [100.0, 100.0])
+    (floor, *ramp), (lit,) = rig.pwm(4), rig.pwm(3)
+    volts = [3.3 * each.duty / each.period for each in (floor, *ramp)]
+    assert (volts[0], volts[-1]) == pytest.approx((0.12, 1.2), abs=0.001)
+    assert len(ramp) > 10 and volts == sorted(volts)
+    assert floor.ns + 50 * MS <= lit.ns <= ramp[0].ns - lit.period  # the filter, then a first pulse
+    assert rig.pwm(2) == []
+
+
 def test_a_tlc5960s_supply_outlasts_its_last_period(start):
     start(toml(a=without(TV, "enable")))["a"].set("Power", False)
     assert rig.edges("gpio7")[-1][0] - rig.pwm(2)[-1].ns >= rig.pwm(2)[-1].period

@@ -43,13 +43,14 @@ def test_a_degraded_panel_still_dims_and_a_change_or_end_of_code_is_noticed(star
 def test_a_code_that_a_slow_pull_up_stretches_is_unreadable_and_no_short(start, bus):
     daemon, faults = start(toml(tv=TV)), Signals(bus.address, "Fault")
     for low in (0.37, 0.62, 0.87):
-        rig.ctl(f"wave 6 12500 {round(12_500 * low)}")
+        rig.ctl("clear", f"wave 6 12500 {round(12_500 * low)}")
         assert faults.next() == ("unreadable-code", True)
         time.sleep(1 if low > 0.75 else 0)  # the guard looks 300 times
+        assert rig.levels("gpio7") == rig.levels("gpio5") == []
         rig.xflt(None)
+        daemon["tv"].call("ClearFaults")
         assert faults.next() == ("unreadable-code", False)
     assert "pull-up" in daemon.log
-    assert rig.levels("gpio7") == rig.levels("gpio5") == [1]
 
 
 def test_glitches_and_slow_waves_are_not_faults(start):
