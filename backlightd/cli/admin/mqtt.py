@@ -1,6 +1,7 @@
 """The bridge, as `check`, `doctor`, `setup` and `uninstall` see it.
 
-`uninstall` and the Debian package run this file as a program, to remove the device from Home Assistant.
+`uninstall` and the Debian package run this file as a program, to remove the device from
+Home Assistant.
 """
 
 import os
