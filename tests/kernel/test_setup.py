@@ -1,6 +1,7 @@
 """`backlightd setup` through a real terminal, from a fresh install to a lit panel."""
 
 import grp
+import socket
 import tomllib
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import rig
 from devices import Display, Input
 from harness import KEYPAD, REPO, run, toml, until
 from installed import CONFIG, as_user, drop_in, show
+from mosquitto import HOST, Mosquitto
 from terminal import CTRL_C, Terminal
 
 pytestmark = [pytest.mark.systemd, pytest.mark.debian_13]
@@ -158,3 +160,31 @@ def test_print_needs_no_rights_and_setup_says_to_use_sudo(kiosk):
     assert tomllib.loads(printed.stdout)["backlight"]["panel"]["chip"] == "kernel"
     refused = as_user("backlightd", "setup", "--yes")
     assert refused.returncode == 1 and "sudo" in refused.stderr and CONFIG.read_text() == SAMPLE
+
+
+def test_a_read_only_configuration_stops_it_before_the_first_question(service):
+    run("mount", "--bind", "-o", "ro", CONFIG.parent, CONFIG.parent)
+    try:
+        with Terminal(SETUP) as terminal:
+            assert terminal.answer() == 1
+    finally:
+        run("umount", CONFIG.parent)
+    assert terminal.questions == [] and "read-only file system" in terminal.text
+
+
+def test_it_ends_by_saying_whether_the_bridge_connected(service, tmp_path):
+    run("/run/busybox", "ip", "link", "set", "lo", "up")
+    broker = Mosquitto(tmp_path).start()
+    try:
+        with Terminal(SETUP) as terminal:
+            assert terminal.answer([("MQTT", f"{HOST}:{broker.port}")]) == 0
+        assert "The MQTT bridge is connected" in terminal.text
+        assert f'Look for the device "{socket.gethostname()}"' in terminal.text
+        assert "be lost at the next boot" in terminal.text.partition("?")[0], "an overlay root"
+        run("systemctl", "stop", "backlightd-mqtt")
+        broker.kill()
+        assert "The MQTT bridge has not connected" in run("backlightd", "setup", "--yes").stdout
+    finally:
+        run("systemctl", "stop", "backlightd-mqtt")
+        CONFIG.with_name("mqtt.toml").unlink(missing_ok=True)
+        broker.kill()
