@@ -146,15 +146,11 @@ def _examine_clock(loaded: config.Config, found: Findings) -> None:
 
 def _examine_bridge(path: str, found: Findings) -> str | None:
     """Add to `found`, and return the broker's address if it accepts the bridge."""
-    from ...mqtt.settings import load, read_password
-    from .mqtt import UNIT
+    from .mqtt import UNIT, try_the_broker
 
     found.problems += running.failure_of(UNIT, running.unit(UNIT))
     try:
-        settings = load(path)
-        from ...mqtt.probe import probe  # now that paho is known to be there
-
-        probe(settings, read_password(settings))
+        settings = try_the_broker(path)
     except BacklightError as error:
         found.problems += error.args
         return None
