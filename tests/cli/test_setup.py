@@ -376,7 +376,7 @@ def test_interrupted_at_any_line_the_light_comes_back(pi, monkeypatch, tmp_path,
 
 @pytest.mark.parametrize("how", ["Ctrl-C", "SIGTERM", "a lost connection"])
 def test_the_wait_for_a_password_or_a_silent_broker_can_be_interrupted(pi, monkeypatch, how):
-    monkeypatch.setattr("backlightd.mqtt.broker.PATIENCE_S", 3600)
+    monkeypatch.setattr("backlightd.mqtt.broker.TIMEOUT_S", 3600)
     before = pi.boot(PI_4).files
     with socket.create_server((HOST, 0)) as server:
         server.settimeout(PATIENCE_S)
