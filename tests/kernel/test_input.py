@@ -135,6 +135,19 @@ def test_it_stays_lit_while_another_program_has_the_grab(service, screen):
         screen.ungrab()
 
 
+def test_an_idle_time_that_is_set_with_no_idle_table(service, screen):
+    light = service.start(toml(a=KEYPAD))["a"]
+    run("backlightctl", "idle", "off_after", "1s")
+    until(screen.is_grabbed)
+    with Application(screen) as application:
+        run("backlightctl", "idle", "off_after", "1.1s")  # the dark screen stays grabbed
+        screen.tap()
+        until(lambda: light.WokenBy[0] == "input")
+        assert application.seen() == []
+    run("backlightctl", "idle", "reset")
+    until(lambda: rig.duty(0) and not screen.is_grabbed())
+
+
 def has_noticed_a_grab(light):
     return "Another program has grabbed" in "".join(light.Notices)
 

@@ -5,12 +5,15 @@ from pathlib import Path
 import pytest
 import rig
 from harness import TV, run, toml, until
-from installed import CONFIG
-from mosquitto import HOST, PASSWORD, Listener, Mosquitto
+from installed import CONFIG, PREFIX
+from mosquitto import HOST, PASSWORD, Listener, Mosquitto, problems
+
+from backlightd.cli.admin.mqtt import bridge_status
 
 pytestmark = [pytest.mark.systemd, pytest.mark.debian_13]
 
 UNIT = "backlightd-mqtt"
+LOGIN = 'username = "panel"\noff = "sleep"'
 
 
 def as_the_bridge(*command):
@@ -30,7 +33,7 @@ def test_it_runs_once_its_file_exists_and_can_clear_no_fault(service, tmp_path):
     hears = Listener(broker)
     file, password = CONFIG.with_name("mqtt.toml"), CONFIG.with_name("mqtt.password")
     try:
-        for port, login in ((broker.port, ""), (broker.guarded_port, 'username = "panel"')):
+        for port, login in ((broker.port, ""), (broker.guarded_port, LOGIN)):
             file.write_text(f'broker = "mqtt://{HOST}:{port}"\nid = "kitchen"\n{login}')
             if login:
                 password.write_text(PASSWORD)
@@ -44,6 +47,15 @@ def test_it_runs_once_its_file_exists_and_can_clear_no_fault(service, tmp_path):
             hears.send(f"a/{what}", payload)
         hears.sees(brightness=70, keep_awake=True)
         assert "MQTT: turned it on at 70%" in run("backlightctl", "history").stdout
+
+        assert bridge_status()[0]
+        for what, payload, expected in (
+            ("shown", "OFF", {"state": "OFF", "in_use": False}),
+            ("shown", {"brightness": 70}, {"state": "ON"}),
+            ("off_after", "600", {"off_after": 600}),
+        ):
+            hears.send(f"a/{what}", payload)
+            hears.sees(**expected)
 
         rig.xflt(rig.SHORT)
         hears.sees(state="OFF", faults=[rig.SHORT])
@@ -67,3 +79,38 @@ def test_it_runs_once_its_file_exists_and_can_clear_no_fault(service, tmp_path):
         password.unlink(missing_ok=True)
         hears.close()
         broker.kill()
+
+
+def test_it_reads_a_key_by_its_group_and_uninstall_clears_its_topics(service, tmp_path):
+    run("/run/busybox", "ip", "link", "set", "lo", "up")
+    service.start(toml(a=TV))
+    file, crt, key = (CONFIG.with_name(f"mqtt.{each}") for each in ("toml", "crt", "key"))
+    new = ("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256")
+    names = ("-subj", "/CN=both", "-addext", f"subjectAltName=IP:{HOST}")
+    run(*new, "-nodes", *names, "-keyout", key, "-out", crt)
+    tls = f"cafile {crt}\ncertfile {crt}\nkeyfile {key}\nrequire_certificate true"
+    broker = Mosquitto(tmp_path, f"{tls}\nuse_identity_as_username true").start()
+    hears = Listener(broker)
+    file.write_text(
+        f'broker = "mqtts://{HOST}:{broker.guarded_port}"\nid = "kitchen"\n'
+        f'ca_file = "{crt}"\ncert_file = "{crt}"\nkey_file = "{key}"\n'
+    )
+    try:
+        run("systemctl", "start", UNIT)
+        connected, words = bridge_status()
+        (problem,) = problems(file)
+        fix = problem.partition("run: ")[2]
+        assert not connected and "chgrp" in fix and words.endswith(fix)
+        run("sh", "-ec", fix.replace("sudo ", ""))
+        run("systemctl", "restart", UNIT)
+        assert bridge_status()[0] and problems(file) == []
+        until(hears.entities)
+        assert "Removed this board's topics" in run("backlightd", "uninstall").stdout
+        until(lambda: not (hears.entities() or hears.status or hears.state()))
+    finally:
+        run("systemctl", "stop", UNIT, check=False)
+        for each in (file, crt, key):
+            each.unlink()
+        hears.close()
+        broker.kill()
+        run(PREFIX / "bin/backlightd", "install")
