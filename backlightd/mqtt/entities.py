@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Collection, Iterator
+from functools import lru_cache
 from typing import Any
 
 from .. import __version__
@@ -22,7 +23,7 @@ def retained(settings: Settings, light: Properties, kept_awake: bool) -> dict[st
         f"{topic}/brightness/state": _light_state(light["Brightness"] > 0, light["Brightness"]),
         f"{topic}/state": state,
     }
-    discovery = _discovery(settings, light["Name"], light["Features"])
+    discovery = _discovery(settings, light["Name"], tuple(light["Features"]))
     return discovery | {where: json.dumps(message) for where, message in states.items()}
 
 
@@ -36,7 +37,8 @@ def whole(percent: float) -> int:
     return max(1, round(percent))
 
 
-def _discovery(settings: Settings, name: str, features: Collection[str]) -> dict[str, str]:
+@lru_cache(maxsize=256)  # it stays the same while the state changes, and through most reloads
+def _discovery(settings: Settings, name: str, features: tuple[str, ...]) -> dict[str, str]:
     topic = f"{settings.base}/{name}"
     device = {"identifiers": [settings.node], "name": settings.name, "model": "backlightd"}
     messages = {}
