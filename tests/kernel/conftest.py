@@ -33,6 +33,16 @@ def gpio_sim(tmp_path):
     (chip / "live").write_text("0")
 
 
+@pytest.fixture
+def pca9685():
+    """The name of its controller."""
+    rig.load("i2c/i2c-stub", "chip_addr=0x40")
+    (bus,) = Path("/sys/bus/i2c/devices").glob("i2c-*")
+    (bus / "new_device").write_text("pca9685 0x40")
+    yield bus.name.removeprefix("i2c-") + "-0040"
+    run("rmmod", "i2c-stub")
+
+
 @pytest.fixture(scope="session")
 def installation():
     installed.install()

@@ -33,7 +33,7 @@ def ctl(*commands):
 
 def reset():
     ctl("stall 0 1", "expander 0", "pwm-error 0", "pwm-inverts 1", "uart 16", "backlight 0")
-    ctl("pi-display 0")
+    ctl("pi-display 0", "glow 0 0", "level 26 0")  # 26 takes the self-test's jumper
     ctl("pwm-backlight 0", "pwm-shares 0", "pwm-chip 0", "pwm-chip 1", "temp 25000", "lux 100")
     for line in (4, 5, 17, 22, 23, 25):
         ctl(f"ack {line} 0", f"trip {line} 0 0 0", f"level {line} 0")

@@ -8,16 +8,6 @@ import rig
 from harness import BIN, KEYPAD, PANEL, TV, refusal, run, toml, until
 
 
-@pytest.fixture
-def pca9685():
-    """The name of its controller."""
-    rig.load("i2c/i2c-stub", "chip_addr=0x40")
-    (bus,) = Path("/sys/bus/i2c/devices").glob("i2c-*")
-    (bus / "new_device").write_text("pca9685 0x40")
-    yield bus.name.removeprefix("i2c-") + "-0040"
-    run("rmmod", "i2c-stub")
-
-
 def periods_ns(controller):
     """Of the enabled channels, as the kernel has them."""
     chips = Path("/sys/kernel/debug/pwm").read_text().split("\n\n")

@@ -1,0 +1,156 @@
+"""`backlightd selftest` on healthy wirings, and on planted faults, each of which it must name."""
+
+import json
+import re
+
+import pytest
+import rig
+from harness import BIN, HMI, KEYPAD, PANEL, TV, run, toml, until
+from terminal import CTRL_C, Terminal
+
+ACK = PANEL | {"ack": True}
+TPS61165 = {"chip": "tps61165", "easyscale": "GPIO4"}
+AMBIENT = {"sensor": "rig-light", "points": [[0, 30], [1000, 100]]}
+CHIP_ANSWERS = ("level 4 1", "ack 4 24")
+FAULT_FOLLOWS_EN = ("level 25 1", "short 25 23")  # a TPS61183's FAULT, past its level shifter
+
+
+def command(daemon, *options):
+    return [BIN / "backlightd", "selftest", "--session", "--config", daemon.config, *options]
+
+
+def selftest(daemon, *options):
+    """Returns the steps by name, as "result: observed advice"."""
+    done = run(*command(daemon, "--yes", "--json", *options), env=daemon.bus.env, check=False)
+    print(done.stdout, done.stderr)
+    steps = json.loads(done.stdout)["steps"]
+    assert done.returncode == any(step["result"] == "failed" for step in steps)
+    return {s["name"]: f"{s['result']}: {s['observed']} {s['advice']}" for s in steps}
+
+
+def named(steps, result):
+    return {name for name, text in steps.items() if text.startswith(f"{result}:")}
+
+
+def at_a_terminal(daemon, *options):
+    address = f"DBUS_SESSION_BUS_ADDRESS={daemon.bus.address}"
+    return Terminal(["env", address, *map(str, command(daemon, *options))])
+
+
+EASYSCALE = {"real-time priority", "EasyScale timing"}
+HEALTHY = {
+    "EasyScale": (PANEL, ["jumper 26 gpio4"], EASYSCALE | {"EN pin"}),
+    "acknowledged": (ACK, CHIP_ANSWERS, EASYSCALE | {"EasyScale acknowledge"}),
+    "UART": (PANEL | {"easyscale": "/dev/ttyRIG0"}, ["jumper 26 uart0"], {"EN pin"}),
+    "PWM, seen by a sensor": (
+        KEYPAD | {"ambient": AMBIENT},
+        ["jumper 26 pwm0", "glow 0 2000"],
+        {"CTRL pin", "dark", "dimmest", "half"},
+    ),
+    "TPS61183, inverted PWM": (
+        HMI | {"pwm": {"line": "pwmchip0:1", "active_low": True}},
+        [*FAULT_FOLLOWS_EN, "jumper 26 pwm1"],
+        {"FPO line", "FAULT line", "faults", "PWMIN pin"},
+    ),
+    "TLC5960": (TV, ["jumper 26 pwm2"], {"real-time priority", "XFLT line", "faults", "CTRL1 pin"}),
+    "kernel": ({"chip": "kernel"}, ["backlight 255"], set()),
+}
+
+
+@pytest.mark.parametrize(("keys", "board", "proven"), HEALTHY.values(), ids=HEALTHY)
+def test_a_healthy_wiring_passes_what_can_be_seen(start, keys, board, proven):
+    rig.ctl(*board)
+    daemon = start(toml(a=keys))
+    level = daemon["a"].call("GetWireLevel")
+    steps = selftest(daemon, "--probe", "GPIO26")
+    assert (named(steps, "failed"), named(steps, "passed")) == (set(), proven | {"pins"})
+    assert (daemon["a"].call("GetWireLevel"), daemon["a"].Faults) == (level, [])
+
+
+PLANTED = {
+    "no chip": (ACK, ["level 4 1"], "EasyScale acknowledge", "The chip is missing"),
+    "no pull-up": (ACK, [], "EasyScale acknowledge", "fit a pull-up"),
+    "no TPS61183": (HMI, ["level 25 1"], "FAULT line", "that the chip is there"),
+    "swapped EN and PWM": (PANEL, ["jumper 26 gpio17"], "EN pin", "swap easyscale and enable"),
+    "swapped zones": (TV, ["jumper 26 pwm3"], "CTRL1 pin", "swap pwm[0] and pwm[1]"),
+    "swapped fault lines": (HMI, ["short 24 23", "level 25 1"], "FPO line", "are swapped"),
+    "inverted FPO": (HMI, [*FAULT_FOLLOWS_EN, "level 24 0"], "FPO line", "active_low = false"),
+    "floating XFLT": (TV, ["float 6"], "XFLT line", "Fit a pull-up"),
+    "open string": (TV, ["wave 6 12500 3125"], "faults", "led-open"),
+    "unrouted PWM": (KEYPAD, ["float 26"], "CTRL pin", "has to be routed"),
+    "inverted PWM": (KEYPAD, ["jumper 26 pwm0 1"], "CTRL pin", "active_low = true"),
+    "another channel": (KEYPAD, ["jumper 26 pwm1"], "CTRL pin", "another pin or channel"),
+    "inverter before the chip": (
+        KEYPAD | {"pwm": {"line": "pwmchip0:0", "active_low": True}, "ambient": AMBIENT},
+        ["pwm-inverts 0", "glow 0 2000"],
+        "dark",
+        "active_low",
+    ),
+    "missing pin": (PANEL | {"enable": "GPIO99"}, [], "pins", "no GPIO line GPIO99"),
+}
+
+
+@pytest.mark.parametrize(("keys", "board", "step", "words"), PLANTED.values(), ids=PLANTED)
+def test_a_planted_fault_is_named(start, keys, board, step, words):
+    rig.ctl(*board)
+    daemon = start(toml(a=keys))
+    steps = selftest(daemon, *["--probe", "GPIO26"] * step.endswith(" pin"))
+    assert step in named(steps, "failed") and words in steps[step]
+    assert rig.SHORT not in daemon["a"].Faults, "pulling XFLT down is no short"
+
+
+def test_refused_priority_is_named_for_the_writer_and_the_guard(start):
+    powerless = ["setpriv", "--bounding-set=-sys_nice", "--"]
+    daemon = start(toml(a=PANEL, b=TV), prefix=powerless)
+    for name in "ab":
+        assert "LimitRTPRIO" in selftest(daemon, name)["real-time priority"]
+        assert "Real-time priority was refused" in daemon[name].Notices[0]
+
+
+def test_test_frames_carry_no_level_even_when_they_are_late(start):
+    daemon = start(toml(a=TPS61165 | {"max_level": 12}))
+    with rig.stalls("100 300"):
+        steps = selftest(daemon)
+    assert "Raise pulse" in steps["EasyScale timing"]
+    for verdict in rig.verdicts("tps61165"):
+        sent = daemon["a"].call("GetStatistics")
+        assert min(verdict.codes) >= 3 and max(verdict.codes) <= 12
+        assert len(verdict.late) <= sent["frames_spoiled"] + sent["frames_abandoned"]
+
+
+def test_no_jumper_is_asked_for_to_a_pin_that_may_be_at_5_v(start, pca9685):
+    keys = {"chip": "pwm", "pwm": f"{pca9685}:0", "frequency": "1k", "supply": "GPIO7"}
+    daemon = start(toml(a=keys))
+    with at_a_terminal(daemon, "--probe", "GPIO26") as terminal:
+        terminal.answer(until="in place")
+        terminal.type("")
+        terminal.until("Watch the panel")
+        terminal.type(CTRL_C)
+        assert terminal.answer() == 130
+    assert re.findall(r"Put the jumper from (\S+)", terminal.text) == ["GPIO7"]
+    assert "may exceed 3.3 V" in " ".join(terminal.text.split())
+    words = command(daemon, "--yes", "--probe", "GPIO7")
+    refused = run(*words, env=daemon.bus.env, check=False)
+    assert refused.returncode == 2 and "is held by" in refused.stderr
+
+
+def test_the_guard_is_seen_to_cut_and_is_on_watch_again_afterwards(start):
+    daemon = start(toml(a=TV))
+    duty = rig.duty(2)
+    with at_a_terminal(daemon) as terminal:
+        terminal.answer([("dark", "y"), ("faintly", "y"), ("brighter", "y")], until="Do that now")
+        terminal.type("y")
+        terminal.until("Ground XFLT within")
+        rig.xflt(rig.SHORT)
+        terminal.answer([("gone off", "y")], until="Is it off")
+        assert rig.levels("gpio7")[-1] == 0
+        rig.xflt(None)
+        terminal.type("y")
+        assert terminal.answer() == 0
+    assert "9 passed, 0 failed, 0 not verified" in terminal.text
+    assert (daemon["a"].Faults, rig.duty(2), rig.levels("gpio7")[-1]) == ([], duty, 1)
+    until(lambda: not daemon.saved("a").get("fet_short"))
+    rig.ctl("clear")
+    rig.xflt(rig.SHORT)
+    daemon["a"].becomes("fault")
+    assert rig.edges("gpio7")[0][0] - rig.edges("gpio6")[0][0] < 2 * rig.MS
