@@ -14,7 +14,7 @@ from .find import gpio, pwm, raspberry_pi, uart
 from .gpio import line_settings, request_line
 from .pin import failure
 
-SAMPLES = 30_000  # at random moments, over about 0.2 s
+SAMPLE_NS = 5000  # the least time between samples, on average; they come at random moments
 
 
 def is_on_the_processor(address: Address) -> bool:
@@ -53,11 +53,11 @@ class Probe:
     def close(self) -> None:
         self._request.release()
 
-    def share_high(self, bias: str) -> float:
+    def share_high(self, bias: str, samples: int) -> float:
         """Measure the share of the time for which the line is high, under that bias."""
         self._configure(bias)
-        high, _ = _watch.sample(self._request.fd, SAMPLES)
-        return high / SAMPLES
+        high, _ = _watch.sample(self._request.fd, samples)
+        return high / samples
 
     def sees_edges(self, during: Callable[[], object]) -> bool:
         """Whether the line falls during a call. Only for a steady line, as it uses an interrupt."""

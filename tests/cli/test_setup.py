@@ -12,7 +12,7 @@ import tomllib
 from itertools import count
 
 import pytest
-from harness import BIN, KEYPAD, PANEL, PATIENCE_S, REPO, run, toml
+from harness import BIN, KEYPAD, PANEL, PATIENCE_S, REPO, run, toml, until
 from models_of_pi import MODELS, PI_4, PI_5, Board
 from mosquitto import HOST, PASSWORD, Mosquitto
 from terminal import CTRL_C, CTRL_D, Terminal
@@ -21,7 +21,7 @@ from backlightd import config
 from backlightd.chips import CHIPS
 from backlightd.cli import dialogue, main, setup
 from backlightd.cli.admin import check, pins
-from backlightd.cli.setup import dimmest, lamps, service, storage
+from backlightd.cli.setup import dimmest, service, storage
 from backlightd.linux.find import config_txt
 
 every_model = pytest.mark.parametrize("model", MODELS)
@@ -51,8 +51,6 @@ class Pi(Board):
         self.mounts.write_text("/dev/mmcblk0p2 / ext4 rw,noatime 0 0\n")
         monkeypatch.setattr(storage, "MOUNTS", self.mounts)
         monkeypatch.setattr(dimmest, "SILENCE_S", 2)
-        for module in (dimmest, lamps):
-            monkeypatch.setattr(module, "served", dict)
 
     def terminal(self, *options):
         def command():
@@ -266,22 +264,35 @@ def test_a_schedule_that_is_more_than_a_night_is_left_alone(pi):
     assert "in an editor" in pi.setup().text and pi.file.read_text() == text
 
 
-def step_down_to(terminal, pi, black):
+@pytest.fixture
+def served(pi, start, monkeypatch):
+    """A display at level 200, with the real daemon on a simulated one as its service."""
+    pi.boot(PI_4).with_a_display().file.write_text(text := toml(panel={"chip": "kernel"}))
+    daemon = start(text, "--simulate")
+    monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", daemon.bus.address)
+    monkeypatch.setattr(setup, "has_systemd", lambda: True)
+    monkeypatch.setattr(service, "restart", lambda: None)
+    daemon["panel"].level(200)
+    return daemon["panel"]
+
+
+def step_down_to(terminal, light, black):
     """Returns the levels shown, of which the last is the first that cannot be seen."""
-    terminal.answer(until="Can you see")
-    shown = [int(pi.brightness.read_text())]
+    terminal.answer([("dimmest", "y")], until="Can you see")
+    shown = [light.call("GetWireLevel")]
     while shown[-1] > black:
         terminal.type("")
         terminal.question()
-        shown.append(int(pi.brightness.read_text()))
+        shown.append(light.call("GetWireLevel"))
     return shown
 
 
 @pytest.mark.parametrize("found", [200, 40])
-def test_silence_brings_the_light_back_and_gives_min_level(pi, found):
-    with pi.boot(PI_4).with_a_display(level=found).terminal() as terminal:
-        shown = step_down_to(terminal, pi, black=20)
-        assert "Never go below" in terminal.question() and pi.brightness.read_text() == str(found)
+def test_silence_brings_the_light_back_and_gives_min_level(pi, served, found):
+    served.level(found)
+    with pi.terminal() as terminal:
+        shown = step_down_to(terminal, served, black=20)
+        assert "Never go below" in terminal.question() and served.call("GetWireLevel") == found
         terminal.type("")
         assert terminal.answer() == 0
     assert shown == sorted(set(shown), reverse=True) and shown[0] <= found
@@ -320,7 +331,7 @@ def test_interrupted_at_any_question_it_changes_nothing(pi, how, display):
 def at_a_line(number, act):
     """Acts as the `number`th different line of the stepping down is first reached."""
     seen, offer = set(), dimmest.offer
-    files = {module.__file__ for module in (contextlib, dialogue, dimmest, lamps)}
+    files = {module.__file__ for module in (contextlib, dialogue, dimmest)}
 
     def trace(frame, event, argument):
         line = frame.f_code.co_filename, frame.f_lineno
@@ -356,8 +367,10 @@ def lose_the_terminal():
     ],
     ids=["Ctrl-C", "a signal after the end of input", "a terminal that has gone"],
 )
-def test_interrupted_at_any_line_the_light_comes_back(pi, monkeypatch, tmp_path, act, ending):
-    before = pi.boot(PI_4).with_a_display().files
+def test_interrupted_at_any_line_the_light_comes_back(
+    pi, served, monkeypatch, tmp_path, act, ending
+):
+    before = pi.files
     acted = tmp_path / "acted"
     for number in count(1):
         with monkeypatch.context() as patch:
@@ -365,9 +378,11 @@ def test_interrupted_at_any_line_the_light_comes_back(pi, monkeypatch, tmp_path,
             with pi.terminal() as terminal:
                 while question := terminal.question():
                     if not acted.exists():
-                        terminal.type(ending if "Level 53" in question else "")
-        assert pi.brightness.read_text() == "200"
-        if not acted.exists():
+                        go_on = "y" if "dimmest" in question else ""
+                        terminal.type(ending if "Level 53" in question else go_on)
+        until(lambda: served.call("GetWireLevel") == 200, patience_s=5)
+        was_answered = terminal.code == 0 and terminal.questions[-1].startswith("Never go below")
+        if not acted.exists() or (act is lose_the_terminal and was_answered):
             break
         assert terminal.code == 130 and pi.files == before
         acted.unlink()
@@ -444,8 +459,8 @@ def test_run_again_it_loses_nothing_that_the_user_wrote(pi, text):
         pi.setup(options=options)
         assert pi.files == before
     pi.setup(("night", "y"))
-    pi.setup(("by it", "y"), ("dimmest", "y"), ("Can you see", ""), ("Can you see", "n"))
-    assert pi.panel.keys() >= {"schedule", "ambient", "min_level"} and pi.complaints() == ""
+    pi.setup(("by it", "y"))
+    assert pi.panel.keys() >= {"schedule", "ambient"} and pi.complaints() == ""
     lines = iter(pi.file.read_text().split("\n"))
     assert all(each in lines for each in text.split("\n")), "all are there, and in their order"
     assert pi.file.is_symlink() and real.stat().st_mode & 0o777 == 0o640

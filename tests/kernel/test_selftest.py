@@ -1,12 +1,17 @@
 """`backlightd selftest` on healthy wirings, and on planted faults, each of which it must name."""
 
 import json
+import os
 import re
+import sys
 
 import pytest
 import rig
-from harness import BIN, HMI, KEYPAD, PANEL, TV, run, toml, until
+from harness import HMI, KEYPAD, PANEL, TV, toml, until
 from terminal import CTRL_C, Terminal
+
+from backlightd.cli import main
+from backlightd.cli.selftest import light
 
 ACK = PANEL | {"ack": True}
 TPS61165 = {"chip": "tps61165", "easyscale": "GPIO4"}
@@ -15,26 +20,29 @@ CHIP_ANSWERS = ("level 4 1", "ack 4 24")
 FAULT_FOLLOWS_EN = ("level 25 1", "short 25 23")  # a TPS61183's FAULT, past its level shifter
 
 
-def command(daemon, *options):
-    return [BIN / "backlightd", "selftest", "--session", "--config", daemon.config, *options]
+def at_a_terminal(daemon, *options):
+    """In a fork of this process, as loading Python again takes seconds here."""
+
+    def command():
+        light.SHOWN_FOR_S = light.SENSOR_SETTLES_S = 0.05
+        os.environ.update(daemon.bus.env)
+        sys.argv = ["backlightd", "selftest", "--session", f"--config={daemon.config}", *options]
+        return main.main()
+
+    return Terminal(command)
 
 
 def selftest(daemon, *options):
     """Returns the steps by name, as "result: observed advice"."""
-    done = run(*command(daemon, "--yes", "--json", *options), env=daemon.bus.env, check=False)
-    print(done.stdout, done.stderr)
-    steps = json.loads(done.stdout)["steps"]
-    assert done.returncode == any(step["result"] == "failed" for step in steps)
+    with at_a_terminal(daemon, "--yes", "--json", *options) as terminal:
+        code = terminal.answer()
+    steps = json.loads(terminal.text)["steps"]
+    assert code == any(step["result"] == "failed" for step in steps)
     return {s["name"]: f"{s['result']}: {s['observed']} {s['advice']}" for s in steps}
 
 
 def named(steps, result):
     return {name for name, text in steps.items() if text.startswith(f"{result}:")}
-
-
-def at_a_terminal(daemon, *options):
-    address = f"DBUS_SESSION_BUS_ADDRESS={daemon.bus.address}"
-    return Terminal(["env", address, *map(str, command(daemon, *options))])
 
 
 EASYSCALE = {"real-time priority", "EasyScale timing"}
@@ -129,9 +137,8 @@ def test_no_jumper_is_asked_for_to_a_pin_that_may_be_at_5_v(start, pca9685):
         assert terminal.answer() == 130
     assert re.findall(r"Put the jumper from (\S+)", terminal.text) == ["GPIO7"]
     assert "may exceed 3.3 V" in " ".join(terminal.text.split())
-    words = command(daemon, "--yes", "--probe", "GPIO7")
-    refused = run(*words, env=daemon.bus.env, check=False)
-    assert refused.returncode == 2 and "is held by" in refused.stderr
+    with at_a_terminal(daemon, "--yes", "--probe", "GPIO7") as terminal:
+        assert terminal.answer() == 2 and "is held by" in terminal.text
 
 
 def test_the_guard_is_seen_to_cut_and_is_on_watch_again_afterwards(start):

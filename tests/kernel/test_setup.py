@@ -76,18 +76,19 @@ def test_ctrl_c_and_silence_bring_the_light_back(service, kiosk):
             terminal.question()
         return seen
 
-    with Terminal(SETUP) as terminal:  # with no daemon on the display
+    with Terminal(SETUP) as terminal:  # on a new file
         step_down(terminal)
         terminal.type(CTRL_C)
-        assert (terminal.answer(), register(), CONFIG.read_text()) == (130, 255, SAMPLE)
-    run("backlightd", "setup", "--yes")
+        assert terminal.answer() == 130 and "min_level" not in panel()
+    until(lambda: register() == service["panel"].Level > 20)
     run("backlightctl", "auto", "off")
     run("backlightctl", "set", "70")
     light, lit = service["panel"], register()
-    with Terminal(SETUP) as terminal:  # and with one
+    with Terminal(SETUP) as terminal:  # and run again
         step_down(terminal, ("dimmest", "y"))
         terminal.type(CTRL_C)
-        assert (terminal.answer(), register()) == (130, lit)
+        assert terminal.answer() == 130
+    until(lambda: register() == lit)
     rig.ctl("clear")
     with Terminal(SETUP) as terminal:
         seen = step_down(terminal, ("dimmest", "y"))
@@ -98,16 +99,11 @@ def test_ctrl_c_and_silence_bring_the_light_back(service, kiosk):
     assert (light.MinLevel, light.Brightness, light.Dim) == (seen, 70, 100)
 
 
-def test_a_wired_chip_is_lit_for_the_trial_and_then_by_the_service(service):
+def test_a_wired_chip_is_stepped_down_by_the_service(service):
     wired = [("Which chip", "tps61163"), ("wired and powered", "y")]
     with Terminal(SETUP) as terminal:
         terminal.answer(wired, until="Can you see")
-        assert rig.duty(0) > 0.1 and rig.levels("gpio17")[-1] == 1
-        terminal.type(CTRL_C)
-        assert terminal.answer() == 130
-    assert (rig.duty(0), rig.levels("gpio17")[-1], CONFIG.read_text()) == (0, 0, SAMPLE)
-    with Terminal(SETUP) as terminal:
-        terminal.answer(wired, until="Can you see")
+        assert "selftest" in service["panel"].Ceilings and rig.levels("gpio17")[-1] == 1
         terminal.type("")
         terminal.question()
         seen = rig.duty(0)

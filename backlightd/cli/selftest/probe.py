@@ -9,12 +9,14 @@ import math
 from typing import NamedTuple
 
 from ...chips.wiring import DimmerWiring, DrivenWiring, EasyScaleWiring
-from ...linux.probe import SAMPLES, Probe, is_on_the_processor
+from ...linux.probe import SAMPLE_NS, Probe, is_on_the_processor
 from ...pins import Kind
 from .step import HALF, Result, Step, Subject
 
 ZONE_SHARES = (100.0, 70.0, 48.0, 32.0)
 SETTLES_S = 0.05  # a new duty takes effect when the period ends, and 50 Hz is the slowest
+SAMPLES, PERIODS = 8000, 15  # the least that a duty is measured over
+SAMPLES_OF_A_LEVEL = 200
 STANDARD_ERRORS, RELATIVE_ERROR = 5, 0.1
 
 
@@ -92,14 +94,15 @@ def _probe_pin(subject: Subject, probe: Probe, terminal: DrivenWiring) -> Step:
 def _measure(subject: Subject, probe: Probe) -> tuple[Signal | None, dict[str, Signal]]:
     """Return what the probe sees, or None if it floats, and what each pin should carry."""
     wired = [each for each in subject.wiring.inputs if each.address]
+    periods_ns = [each.period_ns for each in wired if isinstance(each, DimmerWiring)]
+    samples = max(SAMPLES, PERIODS * max(periods_ns, default=0) // SAMPLE_NS)
     highs, wires, floats = [], [], False
     for percent in (0.0, HALF):
         subject.show(percent, ZONE_SHARES[: subject.wiring.zones])
         subject.talk.pause(SETTLES_S)
         wires.append(subject.tester.read_wire())
-        down, up = probe.share_high("pull-down"), probe.share_high("pull-up")
-        floats |= up - down > 0.5
-        highs.append((down + up) / 2)
+        highs.append(probe.share_high("pull-down", samples))
+        floats |= probe.share_high("pull-up", SAMPLES_OF_A_LEVEL) - highs[-1] > 0.5
     may_have_frames = any(map(_writes_frames, wired)) and highs[1] in (0, 1)
     has_frames = may_have_frames and probe.sees_edges(during=subject.tester.send_test_frames)
 

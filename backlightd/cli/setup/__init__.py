@@ -1,4 +1,7 @@
-"""`backlightd setup`: asks everything first, and only then changes anything."""
+"""`backlightd setup`: asks its questions first, and only then changes anything.
+
+Only the search for the dimmest level comes afterwards, as it needs the service to be running.
+"""
 
 import grp
 import os
@@ -44,6 +47,7 @@ class Plan(NamedTuple):
     changes: list[Change]
     newcomer: str | None  # to the group video
     left_to_do: str  # before the panel can light
+    is_new: bool  # the file had no backlight
 
 
 def setup(yes: bool, only_print: bool) -> int:
@@ -65,8 +69,15 @@ def setup(yes: bool, only_print: bool) -> int:
         return INTERRUPTED
     if only_print:
         write(plan.draft.text)
-    else:
-        _carry_out(talk, plan)
+        return 0
+    _carry_out(talk, plan)
+    if talk.attended and has_systemd() and not (plan.left_to_do or plan.draft.has("min_level")):
+        try:
+            _find_the_dimmest(plan)
+        except KeyboardInterrupt:
+            talk.say("", "The range stays as it is. The rest is set up.")
+            return INTERRUPTED
+    _suggest_commands(talk, plan.draft)
     return 0
 
 
@@ -85,20 +96,18 @@ def _ask(talk: Dialogue, only_print: bool) -> Plan:
         )
     is_new = not names
     if is_new:
-        talk.say("Enter takes the answer in brackets. Nothing changes until the last question.")
+        talk.say("Enter takes the answer in brackets. Nothing changes until all is answered.")
         draft = display.describe(talk, draft) or wiring.describe(talk, draft, FreePins())
     files, left_to_do = boot.offer(talk, draft, may_change=not only_print)
     for rule in (idle, night, ambient):
         draft = rule.offer(talk, draft, suggested=is_new)
     if only_print:
-        return Plan(draft, [], None, left_to_do)
-    if talk.attended and not (left_to_do or draft.has("min_level")):
-        draft = dimmest.offer(talk, draft, suggested=is_new)
+        return Plan(draft, [], None, left_to_do, is_new)
     newcomer = _offer_video(talk)
     files += broker.offer(talk, Path(MQTT_CONFIG))
     if draft.text != old:
         files.append(Change(Path(CONFIG), draft.text.encode()))
-    return Plan(draft, files, newcomer, left_to_do)
+    return Plan(draft, files, newcomer, left_to_do, is_new)
 
 
 def _old_text() -> str:
@@ -160,10 +169,24 @@ def _carry_out(talk: Dialogue, plan: Plan) -> None:
         talk.say(*(f"But: {each}" for each in problems))
         if any(each.path == config_txt.path() for each in plan.changes):
             talk.say(f"The change to {config_txt.path()} applies after a reboot.")
-    several = f" -d {plan.draft.name}" if len(plan.draft.config.backlights) > 1 else ""
+
+
+def _find_the_dimmest(plan: Plan) -> None:
+    talk = Dialogue(attended=True, on_stderr=False, interruptions=Interruptions())
+    draft = dimmest.offer(talk, plan.draft, suggested=plan.is_new)
+    talk.interruptions.ignore()
+    if draft.text != plan.draft.text:
+        made = changes.make([Change(Path(CONFIG), draft.text.encode())])
+        _restart_or_take_back(draft.name, made)
+        talk.say(*(each.sentence for each in made))
+
+
+def _suggest_commands(talk: Dialogue, draft: Draft) -> None:
+    several = f" -d {draft.name}" if len(draft.config.backlights) > 1 else ""
     talk.say(
         "Try:",
         f"  backlightctl{several} set 30 --fade 1s",
         "  backlightctl status       # says why, when the panel is darker than you expect",
         "  sudo backlightd doctor    # names any problem, with its fix",
+        "  sudo backlightd selftest  # tests the wiring, one signal at a time",
     )
