@@ -118,10 +118,12 @@ class Tester:
         terminals = [each for each in self._chip.sequence if isinstance(each, EasyScale)]
         if not terminals:
             raise InvalidValue(f"{self._light.name} is not dimmed by EasyScale.")
+        wiring = self._chip.wiring
+        level = max(wiring.scale.lowest, wiring.default_min_level)  # safe even if it were taken
 
         async def job() -> None:
             for _ in range(FRAMES_IN_A_CALL):
-                if sent := await terminals[0].send_test_frame(self._chip.wiring.scale.lowest):
+                if sent := await terminals[0].send_test_frame(level):
                     tries, arrived = len(sent.outcomes), sent.outcomes[-1] not in LATE
                     frames.append(
                         TestFrame(tries, arrived, sent.left_low, sent.stall_ns, sent.spare_ns)

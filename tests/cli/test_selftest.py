@@ -10,7 +10,8 @@ from harness import ALL_FOUR, BIN, KEYPAD, PANEL, TV, refusal, run, toml, until
 from terminal import CTRL_C, Terminal
 
 from backlightd.cli import main
-from backlightd.cli.selftest import light
+from backlightd.cli.selftest import easyscale, light
+from backlightd.measurements import TestFrame as Frame
 
 SELF_TEST = "io.backlightd1.SelfTest"
 
@@ -89,6 +90,16 @@ def test_however_it_ends_the_light_comes_back(start, how):
     until(lambda: daemon["a"].call("GetWireLevel") == lit, patience_s=5)  # before the timeout
     daemon.stop()
     assert daemon.saved("a") == saved
+
+
+@pytest.mark.parametrize(
+    ("resent", "restarts", "result", "words"),
+    [(30, 0, "passed", ""), (31, 0, "failed", "Raise pulse"), (0, 1, "failed", "blinks")],
+)
+def test_too_many_resends_or_any_restart_fail_the_timing(resent, restarts, result, words):
+    frames = [Frame(1 + (n < resent), True, n < restarts, 900, 12_000) for n in range(300)]
+    step = easyscale._timing(None, frames, "")
+    assert (step.result, step.measured["margin_us"]) == (result, 12) and words in step.advice
 
 
 def test_one_tester_at_a_time(start):

@@ -11,7 +11,7 @@ from harness import HMI, KEYPAD, PANEL, TV, toml, until
 from terminal import CTRL_C, Terminal
 
 from backlightd.cli import main
-from backlightd.cli.selftest import light
+from backlightd.cli.selftest import easyscale, light
 
 ACK = PANEL | {"ack": True}
 TPS61165 = {"chip": "tps61165", "easyscale": "GPIO4"}
@@ -25,6 +25,7 @@ def at_a_terminal(daemon, *options):
 
     def command():
         light.SHOWN_FOR_S = light.SENSOR_SETTLES_S = 0.05
+        easyscale.BATCHES = 2  # each frame takes a long time under emulation
         os.environ.update(daemon.bus.env)
         sys.argv = ["backlightd", "selftest", "--session", f"--config={daemon.config}", *options]
         return main.main()
@@ -94,7 +95,7 @@ PLANTED = {
         "dark",
         "active_low",
     ),
-    "missing pin": (PANEL | {"enable": "GPIO99"}, [], "pins", "no GPIO line GPIO99"),
+    "missing pin": (KEYPAD | {"pwm": "pwmchip9:0"}, [], "pins", "no PWM channel pwmchip9:0"),
 }
 
 
@@ -119,7 +120,7 @@ def test_test_frames_carry_no_level_even_when_they_are_late(start):
     daemon = start(toml(a=TPS61165 | {"max_level": 12}))
     with rig.stalls("100 300"):
         steps = selftest(daemon)
-    assert "Raise pulse" in steps["EasyScale timing"]
+    assert re.search(r": [1-9]\d* of 50 frames were resent. The margin", steps["EasyScale timing"])
     for verdict in rig.verdicts("tps61165"):
         sent = daemon["a"].call("GetStatistics")
         assert min(verdict.codes) >= 3 and max(verdict.codes) <= 12

@@ -19,6 +19,8 @@ def steps(subject: Subject, terminal: EasyScaleWiring) -> list[Step]:
     for _ in range(BATCHES):
         frames += tester.send_test_frames()
         problem = subject.show(HALF) or problem  # which also keeps the trial from timing out
+        if not frames:  # the chip cannot be woken
+            break
     after = tester.statistics()
     sent, heard = (after[key] - before[key] for key in ("frames_sent", "frames_acknowledged"))
     return [_timing(terminal, frames, problem), _hearing(subject, terminal, sent, heard, problem)]
