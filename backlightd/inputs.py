@@ -39,3 +39,18 @@ class KeyUser(NamedTuple):
 class HeldKeys(Protocol):
     def held(self) -> set[int]:
         """On any device, as each GPIO button is one of its own."""
+
+
+class LidUser(NamedTuple):
+    """Someone who wants to know whether the lid is closed."""
+
+    on_move: Callable[[], None]  # the lid may have moved
+    on_problem: Callable[[str, bool], None]  # called whenever the devices have been looked for
+    names: None = None  # every lid switch counts
+
+
+class Lids(Protocol):
+    """The board's lid switches."""
+
+    def is_closed(self) -> bool | None:
+        """Whether any of them is closed. None if there is none that can be read."""

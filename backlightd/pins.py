@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 from .errors import HardwareError
 
 if TYPE_CHECKING:  # most backlights use no input, and each import delays the light
-    from .inputs import HeldKeys, Inputs, InputUser, KeyUser
+    from .inputs import HeldKeys, Inputs, InputUser, KeyUser, Lids, LidUser
 
 
 class Kind(Enum):
@@ -24,6 +24,8 @@ class Kind(Enum):
     LIGHT_METER = "light sensor"
     DISPLAY = "display connector"
     INPUT = "input device"
+    LID = "lid switch"
+    BATTERY = "battery"
 
 
 class Address(NamedTuple):
@@ -177,8 +179,9 @@ class Shown(NamedTuple):
 
 
 class KernelBacklight(Pin):
-    """A device in /sys/class/backlight."""
+    """A device in /sys/class/backlight or /sys/class/leds."""
 
+    has_power: bool = True  # an LED has no bl_power, and always reads as on
     most: int
     perceptual: bool  # its values go by how bright it looks, not by the current
     dimmest: int = 1  # below this value its display is known to be black
@@ -193,6 +196,13 @@ class KernelBacklight(Pin):
     @abstractmethod
     async def write(self, old: Shown | None, new: Shown) -> None:
         """Writes only what differs, or with no `old` everything."""
+
+
+class Charge(NamedTuple):
+    """How the board is powered."""
+
+    on_battery: bool
+    percent: float  # of the battery's full charge
 
 
 class Notes(Protocol):
@@ -231,6 +241,13 @@ class Board(Protocol):
         """Infinity if the sensor is saturated."""
 
     async def display_is_on(self, connector: str) -> bool: ...
+
+    async def charge(self) -> Charge: ...
+
+    def power_changes(self, callback: Callable[[], None]) -> AbstractContextManager[None]:
+        """While entered, call back whenever a battery or a charger has news."""
+
+    def lids(self, user: "LidUser") -> AbstractAsyncContextManager["Lids"]: ...
 
     def inputs(self, user: "InputUser") -> AbstractAsyncContextManager["Inputs"]: ...
 

@@ -28,6 +28,8 @@ def rests_on(terminal: DrivenWiring) -> bool:
     address = terminal.address
     if not address:
         return True
+    if address.kind is Kind.BACKLIGHT:  # its kernel driver decides that
+        return False
     # The Pi's 50k beats a chip's own pull-down, but not the 10k that is drawn on a supply.
     weakly_high = _pulled_up(address) and terminal.key != "supply"
     return (weakly_high or _idles_high(address)) != address.active_low

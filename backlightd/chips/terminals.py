@@ -178,6 +178,8 @@ class Dimmer(Driven[DimmerWiring, PwmPin]):
 
 
 class Device(Driven[DeviceWiring, KernelBacklight]):
+    """A kernel backlight. Here a higher value is always brighter, even if it is `inverted`."""
+
     shown = Shown(0, False)  # as we last read or wrote it
     in_doubt = True  # a write that fails still leaves its value in the file
     awaits_panel = False  # leave bl_power off, for the panel's driver to switch on
@@ -190,7 +192,8 @@ class Device(Driven[DeviceWiring, KernelBacklight]):
         return await board.backlight(claim, self._host.on_written)
 
     async def read(self) -> Shown:
-        self.shown = await self.pin.read()
+        value, on = self._flipped(await self.pin.read())
+        self.shown = Shown(value, on if self.pin.has_power else value > 0)
         self.awaits_panel &= not self.shown.on
         return self.shown
 
@@ -203,8 +206,13 @@ class Device(Driven[DeviceWiring, KernelBacklight]):
 
     async def _write(self, new: Shown) -> None:
         old, self.in_doubt = None if self.in_doubt else self.shown, True
-        await self.pin.write(old, new)
+        await self.pin.write(old and self._flipped(old), self._flipped(new))
         self.shown, self.in_doubt = new, False
+
+    def _flipped(self, shown: Shown) -> Shown:
+        """Convert between our values and those of the device's file, in either direction."""
+        is_inverted = self.wiring.address and self.wiring.address.active_low
+        return Shown(self.pin.most - shown.value, shown.on) if is_inverted else shown
 
 
 class Sense(Terminal[SenseWiring, InputPin]):

@@ -79,7 +79,8 @@ class DeviceWiring(NamedTuple):
     address: Address | None
 
     def describe(self) -> str:
-        return "in /sys/class/backlight"
+        is_an_led = self.address and self.address.name.startswith(addresses.LEDS)
+        return "in /sys/class/leds" if is_an_led else "in /sys/class/backlight"
 
 
 class SenseWiring(NamedTuple):

@@ -21,6 +21,8 @@ SourceKind = Literal[
     "schedule",
     "idle",
     "display",
+    "lid",
+    "battery",
     "fault",
     "daemon",  # its start, its exit, or a suspend
 ]

@@ -1,4 +1,4 @@
-"""A device in /sys/class/backlight."""
+"""A device in /sys/class/backlight, and finding one there or in /sys/class/leds."""
 
 import asyncio
 import math
@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import HardwareError, NotFound, not_found
+from ..parse.addresses import LEDS
 from ..pins import Claim, KernelBacklight, Shown
 from . import inotify, sysfs
 from .find.names import matches
@@ -34,8 +35,22 @@ def scan() -> list[str]:
     return sorted(path.name for path in sysfs.ROOT.glob("class/backlight/*"))
 
 
+def scan_leds() -> list[str]:
+    """The names of the LEDs, as the configuration writes them."""
+    return sorted(LEDS + path.name for path in sysfs.ROOT.glob("class/leds/*"))
+
+
+def path_of(name: str) -> Path:
+    return sysfs.ROOT / "class" / (name if name.startswith(LEDS) else f"backlight/{name}")
+
+
+def name_of(path: Path) -> str:
+    return LEDS + path.name if path.parent.name == "leds" else path.name
+
+
 def find(name: str) -> Path:
-    known = scan()
+    """The one device that a name or a pattern stands for."""
+    known = scan_leds() if name.startswith(LEDS) else scan()
     found = [each for each in known if matches(name, each)]
     if len(found) > 1:
         options = " or ".join(f'"{each}"' for each in found)
@@ -43,8 +58,11 @@ def find(name: str) -> Path:
     if not known and name == "*":
         raise NotFound("This board has no kernel backlight; check the display's cable and overlay.")
     if not found:
+        known = [*scan(), *scan_leds()]
+        if LEDS + name in known:
+            raise NotFound(f'{name} is in /sys/class/leds; write "{LEDS}{name}".')
         raise not_found("kernel backlight", name, known, known)
-    return sysfs.ROOT / "class/backlight" / found[0]
+    return path_of(found[0])
 
 
 class Description(NamedTuple):
@@ -63,7 +81,7 @@ def describe(path: Path) -> Description:
     )
 
 
-def _insist(fd: int, number: int, tries: int = TRIES) -> float:
+def write_with_retries(fd: int, number: int, tries: int = TRIES) -> float:
     """Blocks. Returns how long the write took."""
     began = time.monotonic()
     try:
@@ -72,7 +90,7 @@ def _insist(fd: int, number: int, tries: int = TRIES) -> float:
         if tries == 1:
             raise
         time.sleep(TRY_AGAIN_S)
-        return _insist(fd, number, tries - 1)
+        return write_with_retries(fd, number, tries - 1)
     return time.monotonic() - began
 
 
@@ -159,7 +177,7 @@ class SysfsBacklight(LinuxPin, KernelBacklight):
         if not old or new.on != old.on:
             writes.append((self._power, POWER_ON if new.on else POWER_OFF))
         for fd, number in writes if new.on else reversed(writes):
-            took_s = _insist(fd, number)
+            took_s = write_with_retries(fd, number)
             if fd == self._value:
                 self._value_writes.happened()
                 # One write may only have been held up.

@@ -7,41 +7,47 @@ from typing import TYPE_CHECKING, TypeVar
 
 from ..errors import HardwareError
 from ..logs import log
-from ..pins import Claim, EasyScalePin, InputPin, KernelBacklight, Kind, OutputPin, PwmPin, Timing
+from ..parse.addresses import LEDS
+from ..pins import (Charge, Claim, EasyScalePin, InputPin, KernelBacklight, Kind, OutputPin, PwmPin, Timing)
 from . import instance
 from .exit_plan import write_step
-from .hotplug import hotplug
+from .hotplug import hotplug, power_changes
 from .keeper import Keeper
 from .pin import LinuxPin, failure
 
 if TYPE_CHECKING:
-    from ..inputs import HeldKeys, Inputs, InputUser, KeyUser
+    from .display import Connector
+    from ..inputs import HeldKeys, Inputs, InputUser, KeyUser, Lids, LidUser
 
 T = TypeVar("T", bound=LinuxPin)
 
 
 def _steps_to_turn_off(pin: LinuxPin) -> list[str]:
-    if pin.address.kind is not Kind.BACKLIGHT:
+    if not isinstance(pin, KernelBacklight):
         return pin.steps_to_turn_off()
-    from .backlight import POWER_OFF
+    from .backlight import POWER_OFF, path_of
 
-    device = f"/sys/class/backlight/{pin.address.name}"
-    return [write_step(f"{device}/bl_power", POWER_OFF), write_step(f"{device}/brightness", 0)]
+    device, darkest = path_of(pin.address.name), pin.most if pin.address.active_low else 0
+    power = [write_step(device / "bl_power", POWER_OFF)] if pin.has_power else []
+    return [*power, write_step(device / "brightness", darkest)]
 
 
 class LinuxBoard:
     hotplug = staticmethod(hotplug)
+    power_changes = staticmethod(power_changes)
 
     def __init__(self, keeper: Keeper, wiring: str) -> None:
         self.notes = keeper.notes(wiring)
         self._keeper = keeper
         self._wiring = wiring
         self._marked: set[str] = set()
+        self._connector: Connector | None = None
 
     def close(self, hand_over: bool) -> None:
         self._keeper.close_notes(self.notes, hand_over)
         for name in self._marked:
             instance.mark_backlight(name, False)
+        self._close_the_connector()
 
     async def _open(self, make: Callable[..., T], claim: Claim, *args: object) -> T:
         def make_and_note() -> T:
@@ -89,12 +95,16 @@ class LinuxBoard:
         return await self._open(GpioWriter, claim, self._keeper, timing, adopt)
 
     async def backlight(self, claim: Claim, on_written: Callable[[], None]) -> KernelBacklight:
-        from .backlight import SysfsBacklight
-
         name = claim.address.name
         if name not in self._marked:  # even while it is missing, as it may appear at any moment
             self._marked.add(name)
             instance.mark_backlight(name, True)
+        if name.startswith(LEDS):
+            from .led import SysfsLed
+
+            return await self._open(SysfsLed, claim, on_written)
+        from .backlight import SysfsBacklight
+
         return await self._open(SysfsBacklight, claim, on_written)
 
     async def celsius(self, sensor: str) -> float:
@@ -108,9 +118,29 @@ class LinuxBoard:
         return await asyncio.to_thread(lux, sensor)
 
     async def display_is_on(self, connector: str) -> bool:
-        from .display import is_on
+        """Only finding the connector takes a thread, so a look costs no more than its timer."""
+        if self._connector and (is_on := self._connector.is_on()) is not None:
+            return is_on
+        from .display import Connector, find
 
-        return await asyncio.to_thread(is_on, connector)
+        self._close_the_connector()
+        self._connector = Connector(await asyncio.to_thread(find, connector))
+        return self._connector.is_on() is not False
+
+    def _close_the_connector(self) -> None:
+        if self._connector:
+            self._connector.close()
+            self._connector = None
+
+    async def charge(self) -> Charge:
+        from .power_supply import charge
+
+        return await asyncio.to_thread(charge)
+
+    def lids(self, user: "LidUser") -> AbstractAsyncContextManager["Lids"]:
+        from .input.lid import HUB
+
+        return HUB.serving(user)
 
     def inputs(self, user: "InputUser") -> AbstractAsyncContextManager["Inputs"]:
         from .input.device import HUB

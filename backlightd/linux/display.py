@@ -1,5 +1,7 @@
 """DRM connectors in sysfs."""
 
+import os
+from contextlib import suppress
 from pathlib import Path
 
 from ..errors import HardwareError, not_found
@@ -45,8 +47,34 @@ def find(name: str) -> Path:
     return found[0]
 
 
-def is_on(name: str) -> bool:
-    """Blanking shows in `dpms`, and an output that is switched off in `enabled`."""
-    connector = find(name)
-    blanked = sysfs.text(connector / "dpms") in ("Off", "Standby", "Suspend")
-    return not blanked and sysfs.text(connector / "enabled") != "disabled"
+class Connector:
+    """A connector's files, kept open.
+
+    The kernel answers them from memory and takes no lock of the display's, so reading them does
+    not block, even during a modeset.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._files: dict[str, int] = {}
+        for name in ("status", "dpms", "enabled"):
+            with suppress(OSError):
+                self._files[name] = os.open(path / name, os.O_RDONLY)
+        self._status = sysfs.text(path / "status")
+
+    def is_on(self) -> bool | None:
+        """Blanking shows in `dpms`, and an output that is switched off in `enabled`.
+
+        None if it has gone, or a display was plugged in or out. Its name may then mean another.
+        """
+        try:
+            words = {name: os.pread(fd, 32, 0).decode().strip() for name, fd in self._files.items()}
+        except OSError:
+            return None
+        if not words or words.get("status", "") != self._status:
+            return None
+        blanked = words.get("dpms") in ("Off", "Standby", "Suspend")
+        return not blanked and words.get("enabled") != "disabled"
+
+    def close(self) -> None:
+        while self._files:
+            os.close(self._files.popitem()[1])

@@ -39,7 +39,8 @@ def claim(real_pins: bool, state_dir: str | None) -> ExitStack:
 
 def mark_backlight(name: str, ours: bool) -> None:
     """A drop-in keeps systemd-backlight from restoring its own level to a device marked here."""
-    marker = f"{RUN}/backlight:{name}"
+    # As in the names of its units: backlight:NAME, or leds:NAME.
+    marker = f"{RUN}/{name.replace('/', ':') if '/' in name else f'backlight:{name}'}"
     with suppress(OSError):
         if ours:
             open(marker, "w").close()

@@ -7,6 +7,7 @@ from ..pins import Address, Kind
 from . import values
 from .values import quote
 
+LEDS = "leds/"  # before the name of a device in /sys/class/leds
 _A_GPIO = 'name a GPIO, such as "GPIO17"'
 _A_CHANNEL = 'write "CHIP:NUMBER", such as "pwmchip0:0", or on a Raspberry Pi its pin, "GPIO18"'
 _CHIP_AND_NUMBER = {
@@ -49,10 +50,24 @@ def pwm(value: object) -> Address:
 
 
 def backlight(value: object) -> Address:
+    """A device in /sys/class/backlight, by its name or its path."""
     name = values.name(value)
+    if _is_an_led(name):
+        raise ValueError(f"{quote(value)} is an LED; name a device in /sys/class/backlight")
     if match := re.fullmatch(r"/sys/class/backlight/([^/]+)/?", name):
         name = match[1]
     return Address(Kind.BACKLIGHT, values.device(name))
+
+
+def backlight_or_led(value: object) -> Address:
+    name = values.name(value)
+    if not _is_an_led(name):
+        return backlight(value)
+    return Address(Kind.BACKLIGHT, LEDS + values.device(name.partition(LEDS)[2].rstrip("/")))
+
+
+def _is_an_led(name: str) -> bool:
+    return name.startswith((LEDS, f"/sys/class/{LEDS}"))
 
 
 def chip_and_offset(name: str) -> tuple[str, int | None]:

@@ -129,11 +129,13 @@ class Table:
         self.claim(key, addresses.identity(address), terms)
         return address._replace(active_low=active_low, bias=bias)
 
-    def backlight(self, key: str, default: str | None = None) -> Address | None:
-        """A device in /sys/class/backlight."""
-        address = self.get(key, addresses.backlight, None)
+    def backlight(
+        self, key: str, parse: Callable[[object], Address], default: str | None = None
+    ) -> Address | None:
+        """Read the name of a kernel backlight, which no other key may name as well."""
+        address = self.get(key, parse, None)
         if default and key not in self:
-            address = addresses.backlight(default)
+            address = parse(default)
         if address:
             self.claim(key, f"the kernel backlight {address.name}")
         return address

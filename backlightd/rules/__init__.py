@@ -14,7 +14,7 @@ from ..pins import Address, Board
 S = TypeVar("S")
 
 # Each is a key of a backlight's table, and a file that is loaded only if that key is there.
-RULES = ("thermal", "ambient", "idle", "schedule", "display", "keys", "mirror")
+RULES = ("thermal", "ambient", "idle", "schedule", "display", "lid", "battery", "keys", "mirror")
 
 
 class Rule(ABC, Generic[S]):
@@ -39,6 +39,11 @@ class Rule(ABC, Generic[S]):
     def needs(cls, settings: S) -> dict[str, Address]:
         """The pins and devices for `check` and `doctor` to look up, by their keys."""
         return {}
+
+    @classmethod
+    def beside_the_default(cls, settings: S) -> S:
+        """Adjust the settings for a backlight, when another backlight is the default."""
+        return settings
 
     def __init__(self, settings: S, light: Backlight, board: Board) -> None:
         self.settings = settings

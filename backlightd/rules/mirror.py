@@ -8,6 +8,7 @@ from ..alarm import Alarm, Backoff
 from ..errors import AwaitingUdev, HardwareError, NotFound
 from ..light.backlight import Backlight
 from ..light.request import DEVICE_WRITE, Request, SetBrightness, SetPower
+from ..parse import addresses
 from ..parse.table import Table
 from ..pins import Address, Board, Claim, KernelBacklight, Kind, Shown
 from . import Rule
@@ -24,7 +25,8 @@ class Mirror(Rule[MirrorSettings]):
 
     @classmethod
     def read(cls, table: Table) -> MirrorSettings:
-        return MirrorSettings(table.backlight("mirror") or Address(Kind.BACKLIGHT, ""))
+        device = table.backlight("mirror", addresses.backlight)
+        return MirrorSettings(device or Address(Kind.BACKLIGHT, ""))
 
     @classmethod
     def explain(cls, settings: MirrorSettings) -> Iterator[tuple[str, str]]:

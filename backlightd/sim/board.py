@@ -1,5 +1,6 @@
 """A simulated pins.Board."""
 
+import asyncio
 import json
 import math
 import re
@@ -8,13 +9,14 @@ from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import AbstractContextManager, asynccontextmanager, nullcontext
 from typing import Any
 
-from ..alarm import now
+from ..alarm import Event, now
 from ..config import Settings
 from ..errors import HardwareError
-from ..inputs import HeldKeys, Inputs, InputUser, KeyUser
+from ..inputs import HeldKeys, Inputs, InputUser, KeyUser, Lids, LidUser
 from ..parse.addresses import identity
 from ..pins import (
     Address,
+    Charge,
     Claim,
     EasyScalePin,
     InputPin,
@@ -46,6 +48,22 @@ class SimKeyboard:
     def turn(self, clicks: int) -> None:
         for user in self.users:
             user.on_turn(clicks, now(), "a simulated keyboard")
+
+
+class SimLid:
+    """A lid switch. `closed` is None while the switch is missing."""
+
+    def __init__(self) -> None:
+        self.users: list[LidUser] = []
+        self.closed: bool | None = False
+
+    def is_closed(self) -> bool | None:
+        return self.closed
+
+    def move(self, closed: bool | None) -> None:
+        self.closed = closed
+        for user in self.users:
+            user.on_problem("", False)
 
 
 class SimNotes:
@@ -98,11 +116,14 @@ class SimBoard:
         self.devices: dict[str, SimDevice] = {}  # the kernel backlights that have been opened
         self.notes = SimNotes({})
         self.keyboard = SimKeyboard()
+        self.lid = SimLid()
         self.mishaps = Mishaps()
         # A sensor at None cannot be read.
         self.temperature_c: float | None = 25.0
         self.light_lux: float | None = 100.0
         self.display_on = True
+        self._charge: Charge | None = Charge(on_battery=False, percent=100.0)
+        self._power_changed: Event[[]] = Event()
         self._input_users: list[InputUser] = []
 
     def _wire(self, claim: Claim) -> tuple[Address, Trace, Mishaps]:
@@ -151,6 +172,29 @@ class SimBoard:
 
     async def display_is_on(self, connector: str) -> bool:
         return self.display_on
+
+    async def charge(self) -> Charge:
+        if not self._charge:
+            raise HardwareError("The battery cannot be read.")
+        return self._charge
+
+    def set_charge(self, charge: Charge | None) -> None:
+        """Change the power supply, and announce that. None cannot be read."""
+        self._charge = charge
+        self._power_changed.emit()
+
+    def power_changes(self, callback: Callable[[], None]) -> AbstractContextManager[None]:
+        return self._power_changed.listening(callback)
+
+    @asynccontextmanager
+    async def lids(self, user: LidUser) -> AsyncIterator[Lids]:
+        self.lid.users.append(user)
+        look = asyncio.get_running_loop().call_soon(user.on_problem, "", False)
+        try:
+            yield self.lid
+        finally:
+            look.cancel()
+            self.lid.users.remove(user)
 
     @asynccontextmanager
     async def inputs(self, user: InputUser) -> AsyncIterator[Inputs]:

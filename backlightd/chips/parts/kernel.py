@@ -1,4 +1,4 @@
-"""A device in /sys/class/backlight, whose chip a kernel driver looks after.
+"""A device in /sys/class/backlight or /sys/class/leds, whose chip a kernel driver looks after.
 
 Some panels are white until their own driver has started them. So at boot `pwm-backlight` sets a
 brightness but leaves bl_power off, and the panel's driver switches it on later. A device that is
@@ -12,6 +12,7 @@ from typing import Any
 
 from ...alarm import Timer, now
 from ...logs import log
+from ...parse import addresses, values
 from ...parse.table import Table
 from ..base import Chip, OutsideChange, Past
 from ..circuit import Circuit
@@ -42,12 +43,14 @@ def scale_of(most: int, perceptual: bool) -> Scale:
 
 
 class Kernel(Chip):
-    keys = ("device",)
+    keys = ("device", "inverted")
     full_scale_key = None
 
     @classmethod
     def read(cls, table: Table, circuit: Circuit) -> Wiring:
-        device = DeviceWiring("device", "device", table.backlight("device", default="*"))
+        address = table.backlight("device", addresses.backlight_or_led, default="*")
+        inverted = table.get("inverted", values.boolean, False)
+        device = DeviceWiring("device", "device", address and address._replace(active_low=inverted))
         return Wiring((device,), Scale(1, MOST_LEVELS - 1, range(MOST_LEVELS)), rest_s=0)
 
     def __init__(self, wiring: Wiring, host: Host) -> None:

@@ -15,6 +15,8 @@ CAUSES = {
     "idle": "it is idle or asleep; touch it, or run: backlightctl wake",
     "schedule": "the schedule says so; to override that, run: backlightctl set 50",
     "display": "its display is off; switch the display on",
+    "lid": "its lid is closed; open it",
+    "battery": "it runs on its battery; plug the charger in",
     "selftest": "it is being tested; that ends by itself",
 }
 UNTIL_THE_NEXT_ENTRY = "until the schedule's next entry"

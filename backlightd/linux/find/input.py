@@ -11,6 +11,16 @@ def names() -> dict[str, str]:
     return {f"/dev/input/{each.name}": sysfs.text(each / "device/name") for each in devices}
 
 
+def lid_switches() -> dict[str, str]:
+    """Those of `names` that have SW_LID, which is bit 0 of a mask in hexadecimal."""
+
+    def has_a_lid(path: str) -> bool:
+        device = sysfs.ROOT / "class/input" / path.rpartition("/")[2] / "device"
+        return bool(int(sysfs.text(device / "capabilities/sw")[-1:] or "0", 16) & 1)
+
+    return {path: name for path, name in names().items() if has_a_lid(path)}
+
+
 def is_named(pattern: str, name: str) -> bool:
     return matches(pattern.casefold(), name.casefold())
 

@@ -21,7 +21,7 @@ from ..find.input import is_named
 from . import events
 from .activity import HELD_S, PHANTOM_S, Activity, Use
 from .hub import Hub
-from .node import Node
+from .node import SWITCH_MOVED_UNDER_OUR_GRAB, Node
 from .polling import Poller
 
 LATEST_NEWS_S = 0.5  # of use that goes on
@@ -91,6 +91,8 @@ class Device:
         # The state is read first, so that the events of any change in it are read below.
         state_changed = self._poll_state(users)
         data, time = self._node.read(), now()
+        if data and self._grabbed and self._node.switches:
+            SWITCH_MOVED_UNDER_OUR_GRAB.emit()
         use = self._activity.see(events.unpack(data), time)
         if data:
             self._heard_at, self.taken, self._poller = time, False, None

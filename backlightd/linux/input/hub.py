@@ -13,7 +13,7 @@ from typing import Generic, Protocol, Self, TypeVar
 
 from ...alarm import Alarm, now, spawn
 from ...errors import HardwareError
-from ...inputs import InputUser, KeyUser
+from ...inputs import InputUser, KeyUser, LidUser
 from .. import inotify, udev
 from ..find import input as find
 from ..hotplug import hotplug
@@ -39,15 +39,20 @@ class Reader(Protocol):
     def close(self) -> None: ...
 
 
-U = TypeVar("U", bound=InputUser | KeyUser)
+U = TypeVar("U", bound=InputUser | KeyUser | LidUser)
 R = TypeVar("R", bound=Reader)
 
 
 class Hub(Generic[U, R]):
+    """Keeps a `reader` open on each of the `candidates` that one of its users wants."""
+
     def __init__(
-        self, reader: Callable[[str, Callable[[], list[U]], Callable[[], None]], R]
+        self,
+        reader: Callable[[str, Callable[[], list[U]], Callable[[], None]], R],
+        candidates: Callable[[], dict[str, str]] = find.names,
     ) -> None:
         self._reader = reader
+        self._candidates = candidates
         self._users: list[U] = []
         self._devices: dict[str, tuple[R, asyncio.Task[None]]] = {}  # by path
         self._denied_since: dict[str, float] = {}
@@ -104,7 +109,7 @@ class Hub(Generic[U, R]):
     async def _look(self) -> bool:
         """True if it is still waiting for access to a device."""
         denied = {}
-        for path, name in (await asyncio.to_thread(find.names)).items():
+        for path, name in (await asyncio.to_thread(self._candidates)).items():
             if path not in self._devices and self._may_be_wanted(name):
                 try:
                     await self._open(path)
@@ -145,7 +150,7 @@ class Hub(Generic[U, R]):
         self._devices[path] = device, reader
 
 
-def _problem(user: InputUser | KeyUser, denied: list[str]) -> str:
+def _problem(user: InputUser | KeyUser | LidUser, denied: list[str]) -> str:
     if denied:
         return f"{denied[0]} may not be read; run backlightd install, or join the group input."
     try:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from evdev import ecodes as e
 
+from ...alarm import Event
 from . import events
 
 POINTER_BUTTONS = {e.BTN_LEFT, e.BTN_TOOL_PEN, e.BTN_TOOL_FINGER}
@@ -26,7 +27,12 @@ NO_CONTACT = -1
 NO_SLOT = -1  # in place of a slot, for what belongs to the whole device
 # The numbers of the ioctls in linux/input.h.
 EVIOCGNAME, EVIOCGPROP, EVIOCGMTSLOTS, EVIOCGKEY, EVIOCGBIT, EVIOCGABS = 6, 9, 10, 0x18, 0x20, 0x40
+EVIOCGSW = 0x1B
 EVIOCGRAB, EVIOCSMASK, EVIOCSCLOCKID = 0x40044590, 0x40104593, 0x400445A0
+
+# A lid switch often shares its device with buttons. While we grab those, only the grabbing
+# descriptor gets the switch's events, so its reader passes the news on.
+SWITCH_MOVED_UNDER_OUR_GRAB: Event[[]] = Event()
 
 
 class Axis(NamedTuple):
@@ -65,6 +71,7 @@ class Node:
             self.name = self._ask(EVIOCGNAME, 256).partition(b"\0")[0].decode(errors="replace")
             self._properties = self._bits(EVIOCGPROP)
             self.keys = self._bits(EVIOCGBIT + e.EV_KEY)
+            self.switches = self._bits(EVIOCGBIT + e.EV_SW)
             self.dials = self._bits(EVIOCGBIT + e.EV_REL)
             self.axes = {code: self.axis(code) for code in self._bits(EVIOCGBIT + e.EV_ABS)}
             fcntl.ioctl(self.fd, EVIOCSCLOCKID, array.array("i", [time.CLOCK_MONOTONIC]))
@@ -109,6 +116,9 @@ class Node:
 
     def keys_down(self) -> set[int]:
         return self._bits(EVIOCGKEY)
+
+    def switches_on(self) -> set[int]:
+        return self._bits(EVIOCGSW)
 
     def held(self) -> set[tuple[int, int]]:
         """Each key that is down, and each contact. Not every touchscreen has a key for those."""

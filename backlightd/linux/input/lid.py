@@ -1,0 +1,71 @@
+"""Lid switches, which are input devices with SW_LID."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+
+from evdev import ecodes as e
+
+from ...alarm import Alarm
+from ...inputs import LidUser
+from ..find.input import lid_switches
+from .hub import Hub
+from .node import SWITCH_MOVED_UNDER_OUR_GRAB, Node
+
+
+class LidSwitch:
+    """One input device. An event only wakes it: the lid's state is always asked of the kernel."""
+
+    problem, taken = "", False
+
+    def __init__(
+        self, path: str, users: Callable[[], list[LidUser]], on_news: Callable[[], None]
+    ) -> None:
+        """Blocks."""
+        self._node = Node(path)
+        self._is_open = True
+        self._all_users = users
+        self._alarm = Alarm()
+        self.reconsider = self._alarm.ring
+
+    @property
+    def users(self) -> list[LidUser]:
+        return self._all_users()
+
+    def is_closed(self) -> bool | None:
+        """None if the device has gone."""
+        with suppress(OSError):
+            return e.SW_LID in self._node.switches_on() if self._is_open else None
+        return None
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._node.close()
+
+    async def run(self) -> None:
+        """Tell the users of each move, until the device is unplugged or nobody wants it."""
+        loop, node = asyncio.get_running_loop(), self._node
+        loop.add_reader(node.fd, self._alarm.ring)
+        try:
+            with suppress(OSError), SWITCH_MOVED_UNDER_OUR_GRAB.listening(self._alarm.ring):
+                node.hear_only({e.EV_SW: [e.SW_LID]})
+                while users := self.users:
+                    node.read()
+                    for user in users:
+                        user.on_move()
+                    await self._alarm.sleep()
+        finally:
+            self._is_open = False
+            loop.remove_reader(node.fd)
+            await asyncio.to_thread(self.close)
+
+
+class LidHub(Hub[LidUser, LidSwitch]):
+    """All the lid switches of the board."""
+
+    def is_closed(self) -> bool | None:
+        states = {each.is_closed() for each in self.readers} - {None}
+        return True in states if states else None
+
+
+HUB = LidHub(LidSwitch, lid_switches)

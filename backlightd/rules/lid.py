@@ -1,0 +1,87 @@
+"""Keeps a light dark while the lid is closed. Opening the lid counts as use."""
+
+import asyncio
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ..inputs import Lids, LidUser
+from ..light.backlight import Backlight
+from ..light.ceiling import Ceiling, Now
+from ..light.request import Request, Source, Wake
+from ..memory import Entry
+from ..parse import values
+from ..parse.table import Table
+from ..pins import Address, Board, Kind
+from . import Rule
+
+SOURCE = Source("lid", "the lid")
+NO_SWITCH = "No input device has a lid switch; check its driver or overlay."
+
+
+class LidSettings(NamedTuple):
+    """The `lid` key."""
+
+    enabled: bool
+
+
+class Lid(Rule[LidSettings]):
+    """Has a ceiling of 0 while a lid switch is closed. A lid that cannot be read counts as open."""
+
+    @classmethod
+    def read(cls, table: Table) -> LidSettings:
+        return LidSettings(table.get("lid", values.boolean, False))
+
+    @classmethod
+    def explain(cls, settings: LidSettings) -> Iterator[tuple[str, str]]:
+        if settings.enabled:
+            yield "is dark while", "the lid is closed"
+
+    @classmethod
+    def needs(cls, settings: LidSettings) -> dict[str, Address]:
+        return {"lid": Address(Kind.LID, "SW_LID")} if settings.enabled else {}
+
+    def __init__(self, settings: LidSettings, light: Backlight, board: Board) -> None:
+        super().__init__(settings, light, board)
+        self._closed = False
+        self._lids: Lids | None = None
+        self._has_looked = asyncio.Event()
+        self._user = LidUser(on_move=self._read_the_lid, on_problem=self._devices_changed)
+        if settings.enabled:
+            light.memory.register(self)
+
+    def update(self, request: Request, now: Now) -> Ceiling:
+        return Ceiling(SOURCE, 0.0 if self._closed else 100.0)
+
+    async def start(self) -> None:
+        if self.settings.enabled:
+            async with self.board.lids(self._user) as self._lids:
+                await self._has_looked.wait()
+
+    async def run(self) -> None:
+        if self.settings.enabled:
+            async with self.board.lids(self._user) as self._lids:
+                await asyncio.Future()
+
+    def _devices_changed(self, problem: str, is_grabbed: bool) -> None:
+        self._read_the_lid()
+        if self._lids and self._lids.is_closed() is None:
+            self.light.notice("lid", f"{problem or NO_SWITCH} The lid counts as open.")
+        else:
+            self.light.clear_notice("lid")
+        self._has_looked.set()
+
+    def _read_the_lid(self) -> None:
+        closed = self._lids.is_closed() if self._lids else None
+        if bool(closed) == self._closed:
+            return
+        self._closed = bool(closed)
+        if closed is False:
+            self.light.submit(Request(SOURCE, Wake()))
+        else:  # it has closed, or its switch has gone, which is not use
+            self.light.recheck()
+
+    def snapshot(self) -> Entry:
+        return {"lid_closed": self._closed}
+
+    def restore(self, entry: Entry) -> None:
+        self._closed = entry.get("lid_closed", self._closed)
