@@ -54,13 +54,32 @@ def parse(data: Mapping[str, object], file: str, lines: Sequence[str] = ()) -> C
         )
     tables.accept(tables.data)
     findings.homes = partial(_homes, tables)
-    backlights = [_backlight(tables, name) for name in tables.data]
+    backlights = [each for name in tables.data if (each := _backlight(tables, name))]
+    backlights = _with_one_default(tables, backlights)
     root.finish()
     if findings.errors:
         raise ConfigError(*findings.errors)
     if not backlights:
         findings.warnings.append(f"{file}: no backlight is configured; add a [backlight.NAME]")
-    return Config(tuple(each for each in backlights if each), tuple(findings.warnings))
+    return Config(tuple(backlights), tuple(findings.warnings))
+
+
+def _with_one_default(tables: Table, backlights: list[Settings]) -> list[Settings]:
+    """Leave the default keys and dial to the default backlight, if the file names one."""
+    defaults = [each.name for each in backlights if each.light.is_default]
+    for name in defaults[1:]:
+        tables.table(name).error("default", f"{defaults[0]} is the default already; keep only one")
+    if not defaults:
+        return backlights
+
+    def beside_it(settings: Settings) -> Settings:
+        rules = (
+            RuleSettings(name, rule_class(name).beside_the_default(own))
+            for name, own in settings.rules
+        )
+        return settings._replace(rules=tuple(rules))
+
+    return [each if each.light.is_default else beside_it(each) for each in backlights]
 
 
 def _is_a_valid_name(name: str) -> bool:

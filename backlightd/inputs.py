@@ -30,7 +30,7 @@ class KeyUser(NamedTuple):
 
     names: tuple[str, ...] | None  # patterns; None is every device that has one of them
     keys: frozenset[int]
-    dial: int
+    dial: int | None
     on_press: Callable[[int, float, str], None]  # which, when, and on which device
     on_turn: Callable[[int, float, str], None]  # by how many clicks, when, and on which device
     on_problem: Callable[[str, bool], None]

@@ -166,6 +166,7 @@ def _self_test(takes: str = "") -> Method:
 
 BACKLIGHT_PROPERTIES = {
     "Name": Property("s", lambda light: light.name),
+    "Default": Property("b", lambda light: light.settings.is_default),
     "Chip": Property("s", lambda light: light.settings.chip),
     "Dimming": Property("s", lambda light: light.settings.wiring.dimming),
     "Features": Property("as", _features),

@@ -49,6 +49,7 @@ class LightSettings(NamedTuple):
     restore_power: bool
     keep_on_exit: bool
     retries_s: tuple[float, ...]
+    is_default: bool  # among several backlights
 
     @property
     def fingerprint(self) -> str:
@@ -72,6 +73,7 @@ def read_light(name: str, table: Table) -> LightSettings | None:
     restore_power = table.get("restore_power", values.boolean, False)
     keep = table.get("on_exit", values.choice("off", "keep"), "off") == "keep"
     retries_s = _retries_s(table)
+    is_default = table.get("default", values.boolean, False)
     if chip is None:
         table.accept([*all_keys(), "circuit", "min_level", "max_level", "max_current"])
         return None
@@ -80,7 +82,7 @@ def read_light(name: str, table: Table) -> LightSettings | None:
     limits = _with_max_current(_limits(table, wiring), table, chip, wiring, circuit.full_scale_a)
     rest.warn(table, wiring, circuit.full_scale_a, "enable" in chip_class(chip).keys)
     _refuse_other_chips_keys(table, chip)
-    behaviour = (limits, gamma, brightness, restore_power, keep, retries_s)
+    behaviour = (limits, gamma, brightness, restore_power, keep, retries_s, is_default)
     return LightSettings(name, chip, wiring, circuit.analysis(), *behaviour)
 
 

@@ -37,13 +37,15 @@ class Binding(NamedTuple):
     action: str  # "up", "down" or "toggle"
     chord: frozenset[int]  # the kernel's codes
     text: str  # their names
+    is_default: bool  # and not named in the file
 
 
 class KeysSettings(NamedTuple):
     """The `keys` table."""
 
     bindings: tuple[Binding, ...]
-    dial: str
+    dial: str | None
+    dial_is_default: bool
     step: float
     inputs: tuple[str, ...] | None
 
@@ -78,9 +80,9 @@ class Keys(Rule[KeysSettings]):
     def read(cls, table: Table) -> KeysSettings:
         table, bindings = table.table("keys"), []
 
-        def bind(action: str, names: list[str]) -> frozenset[int]:
+        def bind(action: str, names: list[str], is_default: bool = False) -> frozenset[int]:
             chord = frozenset(ecodes.ecodes[name] for name in names)
-            bindings.append(Binding(action, chord, "+".join(names)))
+            bindings.append(Binding(action, chord, "+".join(names), is_default))
             return chord
 
         taken: dict[frozenset[int], str] = {}
@@ -91,7 +93,7 @@ class Keys(Rule[KeysSettings]):
                     where.error(key, f"{first} has these keys already; give each its own")
         for action, name in DEFAULTS.items():
             if name and action not in table and frozenset([ecodes.ecodes[name]]) not in taken:
-                bind(action, [name])
+                bind(action, [name], is_default=True)
         inputs = [where.get(key, values.name, "") for where, key in table.items("inputs")]
         dial = table.get("dial", lambda value: _name(value, ("REL_",), "REL_DIAL"), "REL_DIAL")
         if dial in MOUSE_AXES and "inputs" not in table:
@@ -103,9 +105,17 @@ class Keys(Rule[KeysSettings]):
         return KeysSettings(
             bindings=tuple(bindings),
             dial=dial,
+            dial_is_default="dial" not in table,
             step=table.get("step", values.number(0.1, 100, "%"), 5.0),
             inputs=tuple(inputs) if "inputs" in table else None,
         )
+
+    @classmethod
+    def beside_the_default(cls, settings: KeysSettings) -> KeysSettings:
+        """Keep only what the file names, or one key would move two lights."""
+        named = tuple(each for each in settings.bindings if not each.is_default)
+        dial = None if settings.dial_is_default else settings.dial
+        return settings._replace(bindings=named, dial=dial)
 
     @classmethod
     def explain(cls, settings: KeysSettings) -> Iterator[tuple[str, str]]:
@@ -113,7 +123,8 @@ class Keys(Rule[KeysSettings]):
         for action, label in labels.items():
             if texts := [each.text for each in settings.bindings if each.action == action]:
                 yield label, " or ".join(texts)
-        yield "a step", f"{settings.step:g}%, also for each click of {settings.dial}"
+        by_dial = f", also for each click of {settings.dial}" if settings.dial else ""
+        yield "a step", f"{settings.step:g}%{by_dial}"
 
     @classmethod
     def needs(cls, settings: KeysSettings) -> dict[str, Address]:
@@ -131,7 +142,7 @@ class Keys(Rule[KeysSettings]):
         user = KeyUser(
             names=self.settings.inputs,
             keys=frozenset().union(*(each.chord for each in self.settings.bindings)),
-            dial=ecodes.ecodes[self.settings.dial],
+            dial=ecodes.ecodes[self.settings.dial] if self.settings.dial else None,
             on_press=self._pressed,
             on_turn=self._turned,
             on_problem=lambda text, unheard: self.light.notice_or_clear("keyboard", text),

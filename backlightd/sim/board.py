@@ -47,7 +47,8 @@ class SimKeyboard:
 
     def turn(self, clicks: int) -> None:
         for user in self.users:
-            user.on_turn(clicks, now(), "a simulated keyboard")
+            if user.dial is not None:
+                user.on_turn(clicks, now(), "a simulated keyboard")
 
 
 class SimLid:

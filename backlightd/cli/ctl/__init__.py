@@ -103,8 +103,11 @@ def _choose(backlights: dict[str, Properties], request: Request) -> list[Propert
         if not backlights:
             raise NoSuchBacklight(NONE_CONFIGURED)
         if len(backlights) > 1 and not request.all:
+            if defaults := [each for each in backlights.values() if each["Default"]]:
+                return defaults
             raise InvalidValue(
-                f"there are several backlights; give --all, or choose with -d from: {there_are}"
+                "there are several backlights, and none has default = true; "
+                f"give --all, or choose with -d from: {there_are}"
             )
     elif not backlights:
         complain("backlightctl", NONE_CONFIGURED)

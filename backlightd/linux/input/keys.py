@@ -68,7 +68,7 @@ class Keyboard:
                 while users := self.users:
                     keys = set().union(*(user.keys for user in users))
                     hats = {axis for axis, ends in self._hats.items() if keys & {*ends.values()}}
-                    dials = {user.dial for user in users}
+                    dials = {user.dial for user in users if user.dial is not None}
                     node.hear_only({e.EV_KEY: keys, e.EV_ABS: hats, e.EV_REL: dials})
                     for event in events.unpack(node.read()):
                         self._tell(users, event)
