@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from .errors import ConfigError
 from .light.settings import LightSettings, read_light
-from .parse.file import read_toml
+from .parse.drop_ins import merge, with_drop_ins
+from .parse.file import File, read_files
 from .parse.table import Findings, Table
 from .pins import Address
 from .rules import RULES, RuleSettings, read_rules, rule_class
@@ -40,12 +41,27 @@ class Config(NamedTuple):
 
 
 def load(path: str) -> Config:
-    data, lines = read_toml(path)
-    return parse(data, path, lines)
+    """Load a file with its drop-ins. Raises ConfigError, with every mistake."""
+    return from_files(read(path))
 
 
-def parse(data: Mapping[str, object], file: str, lines: Sequence[str] = ()) -> Config:
-    findings = Findings(file, lines)
+def read(path: str) -> list[File]:
+    """Read a file and its drop-ins, without parsing them."""
+    return read_files(with_drop_ins(path))
+
+
+def from_files(files: Sequence[File]) -> Config:
+    data, origins = merge(files)
+    return parse(data, files[0].path, files[0].lines, origins)
+
+
+def parse(
+    data: Mapping[str, object],
+    file: str,
+    lines: Sequence[str] = (),
+    origins: dict[str, File] | None = None,
+) -> Config:
+    findings = Findings(file, lines, origins)
     root = Table(data, "", findings)
     tables = root.table("backlight")
     if len(tables.data) > MAX_BACKLIGHTS:

@@ -26,7 +26,7 @@ def _state_dir(args: Options) -> str | None:
 def _last_good_copy(args: Options) -> str | None:
     """Only the system's service has one. Someone who starts the daemon by hand sees the mistake."""
     is_the_service = systemd.is_our_manager() and not (args.session or args.simulate)
-    return f"{instance.RUN}/last-good.toml" if is_the_service else None
+    return f"{instance.RUN}/last-good.json" if is_the_service else None
 
 
 def run_daemon(args: Options) -> None:

@@ -4,13 +4,16 @@ A mistake in the file must not darken a screen at the next restart, crash or upg
 service keeps a copy of each file that it has applied, and starts from that copy when the file
 cannot be loaded. The copy is in /run, which a boot empties: the wiring may change between boots,
 and an old description of it could then drive the wrong pins.
+
+The copy is a list in JSON, with the path and the lines of the file and of each drop-in.
 """
 
+import json
 import os
 
-from ..config import Config, parse
+from ..config import Config, from_files, read
 from ..errors import ConfigError
-from ..parse.file import read_toml
+from ..parse.file import File
 
 USING_LAST_GOOD = (
     "The configuration file cannot be loaded, so the last good one is in use until the next boot; "
@@ -28,12 +31,13 @@ class ConfigFile:
         self.mistakes: tuple[str, ...] = ()  # of the file, while the copy stands in for it
         self._path = path
         self._copy = copy
-        self._lines: list[str] = []  # of what was last loaded
+        self._files: list[File] = []  # that were last loaded
 
     def load(self) -> Config:
         """Load the file itself, or raise ConfigError."""
-        config = self._load(self._path)
-        self.mistakes = ()
+        files = read(self._path)
+        config = from_files(files)
+        self._files, self.mistakes = files, ()
         return config
 
     def load_or_last_good(self) -> Config:
@@ -54,17 +58,15 @@ class ConfigFile:
             return
         fresh = f"{self._copy}.new"
         with open(fresh, "wb") as file:
-            file.write("\n".join(self._lines).encode())
+            file.write(json.dumps(self._files).encode())
         os.replace(fresh, self._copy)
 
     def _last_good(self) -> Config:
-        try:
-            return self._load(self._copy) if self._copy else Config()
-        except ConfigError:  # there is none, or it is from a release that accepted more
+        if not self._copy:
             return Config()
-
-    def _load(self, path: str) -> Config:
-        data, lines = read_toml(path)
-        config = parse(data, path, lines)
-        self._lines = lines
-        return config
+        try:
+            with open(self._copy, "rb") as copy:
+                return from_files([File(*each) for each in json.load(copy)])
+        # There is none, or it is from a release that accepted more.
+        except (OSError, ValueError, ConfigError):
+            return Config()

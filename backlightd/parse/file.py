@@ -6,6 +6,7 @@ import os
 import re
 import stat
 import tomllib
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..errors import ConfigError, reason
@@ -13,6 +14,7 @@ from ..errors import ConfigError, reason
 MAX_BYTES = 256 * 1024
 MAX_LINE = 1000  # tomllib takes quadratic time and memory over one long dotted key
 PLAIN = 'lines of key = "value"'
+BACKLIGHTS = f"[backlight.NAME], then {PLAIN}"
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,6 +22,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+class File(NamedTuple):
+    """A file's text."""
+
+    path: str
+    lines: list[str]
 
 
 class Document(NamedTuple):
@@ -51,21 +60,38 @@ def read_bytes(path: str, most: int) -> bytes:
         return file.read(most) or b""
 
 
-def read_toml(path: str, form: str = f"[backlight.NAME], then {PLAIN}") -> Document:
-    try:
-        raw = read_bytes(path, MAX_BYTES + 1)
-    except OSError as error:
-        raise ConfigError(
-            f"{path}: {reason(error)}; create a readable file there, or name one with --config"
-        ) from None
-    if len(raw) > MAX_BYTES:
-        raise ConfigError(f"{path}: the file is over {MAX_BYTES // 1024} KiB; is it the right one?")
-    lines = _decode(raw).split("\n")
+def read_toml(path: str, form: str = BACKLIGHTS) -> Document:
+    """Read one file. `form` says what it should hold, for the message about a mistake."""
+    (file,) = read_files([path])
+    return Document(parse_toml(file, form), file.lines)
+
+
+def read_files(paths: Sequence[str]) -> list[File]:
+    """Read a file and its drop-ins, which share the limit on size."""
+    files: list[File] = []
+    left, limit = MAX_BYTES, f"{MAX_BYTES // 1024} KiB"
+    for path in paths:
+        try:
+            raw = read_bytes(path, left + 1)
+        except OSError as error:
+            fix = "create a readable file there, or name one with --config"
+            fix = "make it a readable file, or remove it" if files else fix
+            raise ConfigError(f"{path}: {reason(error)}; {fix}") from None
+        if (left := left - len(raw)) < 0:
+            if files:
+                raise ConfigError(f"{path}: with this, the files are over {limit}; shorten them")
+            raise ConfigError(f"{path}: the file is over {limit}; is it the right one?")
+        files.append(File(path, _decode(raw).split("\n")))
+    return files
+
+
+def parse_toml(file: File, form: str = BACKLIGHTS) -> dict[str, object]:
+    path, lines = file
     for number, line in enumerate(lines, 1):
         if len(line) > MAX_LINE and not line.lstrip().startswith("#"):
             raise ConfigError(f"{path}: line {number} is over {MAX_LINE} characters; split it")
     try:
-        data = tomllib.loads("\n".join(lines) + "\n")
+        return tomllib.loads("\n".join(lines) + "\n")
     except RecursionError:
         raise ConfigError(f"{path}: brackets are nested too deeply; remove some") from None
     except tomllib.TOMLDecodeError as error:
@@ -73,4 +99,3 @@ def read_toml(path: str, form: str = f"[backlight.NAME], then {PLAIN}") -> Docum
 
         hint = for_syntax(str(error), lines, MAX_LINE, form)
         raise ConfigError(f"{path}: not valid TOML: {error}; {hint}") from None
-    return Document(data, lines)

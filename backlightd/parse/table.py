@@ -1,12 +1,13 @@
 """Reads one table of the configuration, noting every mistake instead of stopping at the first."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
 from typing import TypeVar, cast
 
 from ..errors import suggestion
 from ..pins import Address
 from . import addresses, values
+from .drop_ins import origin_of
+from .file import File
 
 T = TypeVar("T")
 D = TypeVar("D")
@@ -15,19 +16,31 @@ MOST_SUGGESTIONS = 200  # each is slow to find
 
 
 class Findings:
-    def __init__(self, file: str, lines: Sequence[str]) -> None:
-        self.file = file
-        self._lines = lines
+    """The mistakes and warnings of a file, and of its drop-ins, which `origins` lists."""
+
+    def __init__(
+        self, file: str, lines: Sequence[str], origins: dict[str, File] | None = None
+    ) -> None:
+        self._file = File(file, list(lines))
+        self._origins = origins or {}
+        self._commented_headers: dict[str, dict[str, str]] = {}  # by file
         self.errors: list[str] = []
         self.warnings: list[str] = []
         self.homes: Callable[[str, str], list[str]] = lambda path, key: []  # where a key is known
         self.claims: dict[str, tuple[str, object]] = {}  # who has each, and on what terms
 
-    @cached_property
-    def commented_headers(self) -> dict[str, str]:
+    def file_of(self, where: str) -> File:
+        """The file in which a key stands."""
+        return origin_of(where, self._origins) or self._file
+
+    def commented_headers(self, where: str) -> dict[str, str]:
+        """The result of `hints.commented_headers`, for the file in which a key stands."""
         from .hints import commented_headers  # only mistakes pay for this import
 
-        return commented_headers(self._lines)
+        path, lines = self.file_of(where)
+        if path not in self._commented_headers:
+            self._commented_headers[path] = commented_headers(lines)
+        return self._commented_headers[path]
 
 
 class Table:
@@ -45,11 +58,18 @@ class Table:
     def where(self, key: str) -> str:
         return ".".join(filter(None, (self.path, key)))
 
+    def about(self, key: str, text: str) -> str:
+        """A message that begins with a key's file and its path."""
+        return f"{self._findings.file_of(self.where(key)).path}: {self.where(key)}: {text}"
+
+    def _commented_headers(self, key: str) -> dict[str, str]:
+        return self._findings.commented_headers(self.where(key))
+
     def error(self, key: str, text: str) -> None:
-        self._findings.errors.append(f"{self._findings.file}: {self.where(key)}: {text}")
+        self._findings.errors.append(self.about(key, text))
 
     def warn(self, key: str, text: str) -> None:
-        self._findings.warnings.append(f"{self._findings.file}: {self.where(key)}: {text}")
+        self._findings.warnings.append(self.about(key, text))
 
     def get(self, key: str, parse: Callable[[object], T], default: D) -> T | D:
         """After a mistake the default stands in, so that the rest can still be checked."""
@@ -162,7 +182,7 @@ class Table:
 
     def _misplaced(self, key: str) -> str | None:
         worth_a_look = len(self._findings.errors) < MOST_SUGGESTIONS
-        if worth_a_look and key not in self._findings.commented_headers:
+        if worth_a_look and key not in self._commented_headers(key):
             homes = [
                 f"[{path}]" for path in self._findings.homes(self.path, key) if path != self.path
             ]
@@ -177,7 +197,7 @@ class Table:
         told: set[str] = set()
         for key in self.unread():
             text = self._why_unknown(key, headers)
-            if text not in told or text not in self._findings.commented_headers.values():
+            if text not in told or text not in self._commented_headers(key).values():
                 self.error(key, text)
             told.add(text)
         for table in self._tables.values():
@@ -191,8 +211,8 @@ class Table:
         worth_a_guess = len(self._findings.errors) < MOST_SUGGESTIONS
         if worth_a_guess and (close := suggestion(key, self._known)):
             return f'there is no such key here; did you mean "{close}"?'
-        if key in self._findings.commented_headers:
-            return self._findings.commented_headers[key]
+        if hint := self._commented_headers(key).get(key):
+            return hint
         if headers and not self.path and not isinstance(self.data[key], dict):
             return "this key comes before any header; write [backlight.NAME] above it"
         return f"there is no such key here; use {', '.join(self._known)}"

@@ -16,7 +16,7 @@ PREFIX = Path("/opt/backlightd")
 PYTHON, GOOD_PYTHON = PREFIX / "bin/python", PREFIX / "bin/python.good"
 CONFIG = Path("/etc/backlightd/backlightd.toml")
 STATE = Path("/var/lib/backlightd/state.json")
-LAST_GOOD = Path("/run/backlightd/last-good.toml")
+LAST_GOOD = Path("/run/backlightd/last-good.json")
 DROP_IN = Path("/etc/systemd/system/backlightd.service.d/test.conf")
 
 

@@ -16,7 +16,7 @@ from ...chips.wiring import EasyScaleWiring
 from ...errors import BacklightError, ConfigError, InvalidValue, listing
 from ...linux.probe import Probe
 from ...parse import addresses
-from ...parse.file import read_toml
+from ...parse.drop_ins import merge
 from .. import FAILED, USAGE, complain
 from ..dialogue import Dialogue
 from ..interruptions import Interruptions
@@ -57,9 +57,9 @@ def selftest(options: SelfTestOptions) -> int:
 
 
 def _test(options: SelfTestOptions, report: Report) -> None:
-    data, lines = read_toml(options.path)
-    chosen = _choose(config.parse(data, options.path, lines), options)
-    report.configuration = data  # only a valid one, whose keys are known to hold no secret
+    files = config.read(options.path)
+    chosen = _choose(config.from_files(files), options)
+    report.configuration = merge(files).data  # only a valid one, whose keys can hold no secret
     talk = Dialogue(not options.yes, on_stderr=options.as_json, interruptions=Interruptions())
     with ExitStack() as stack:
         probe = stack.enter_context(closing(_open_probe(options.probe))) if options.probe else None

@@ -1,0 +1,63 @@
+"""Drop-ins: the files in FILE.d, which add to the configuration FILE or replace its keys.
+
+They are merged key by key, in the order of their names. A table is merged with a table of the same
+name. Any other value, a list included, replaces what was there.
+"""
+
+import os
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..errors import ConfigError, reason
+from .file import File, parse_toml
+
+
+class Merged(NamedTuple):
+    """The keys of a file and its drop-ins together."""
+
+    data: dict[str, object]
+    origins: dict[str, File]  # the drop-in that gave each key or table, by its dotted path
+
+
+def with_drop_ins(path: str) -> list[str]:
+    """Return the path of a file, and then those of its drop-ins."""
+    folder = f"{path}.d"
+    try:
+        names = os.listdir(folder)
+    except (FileNotFoundError, NotADirectoryError):
+        return [path]
+    except OSError as error:
+        if not os.path.lexists(folder):  # so reading the file itself will fail, and say why
+            return [path]
+        raise ConfigError(f"{folder}: {reason(error)}; make the folder readable") from None
+    wanted = (name for name in names if name.endswith(".toml") and not name.startswith("."))
+    return [path, *(f"{folder}/{name}" for name in sorted(wanted))]
+
+
+def merge(files: Sequence[File]) -> Merged:
+    """Parse a file and its drop-ins, and merge them."""
+    merged = Merged(parse_toml(files[0]), {})
+    for file in files[1:]:
+        _merge_table(merged.data, parse_toml(file), "", file, merged.origins)
+    return merged
+
+
+def origin_of(where: str, origins: dict[str, File]) -> File | None:
+    """Return the drop-in that gave a key, such as "backlight.tv.pwm[1]", or None if none did."""
+    while where and where not in origins:
+        where = where[: max(0, where.rfind("."), where.rfind("["))]
+    return origins.get(where)
+
+
+def _merge_table(
+    old: dict[str, object], new: dict[str, object], path: str, file: File, origins: dict[str, File]
+) -> None:
+    for key, value in new.items():
+        before, where = old.get(key), path + key
+        if isinstance(before, dict) and isinstance(value, dict):
+            _merge_table(before, value, f"{where}.", file, origins)
+            continue
+        if isinstance(before, dict):
+            for replaced in [each for each in origins if each.startswith(f"{where}.")]:
+                del origins[replaced]
+        old[key], origins[where] = value, file
