@@ -2,13 +2,14 @@
 
 import os
 import shlex
+from glob import glob
 
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 MODULES = [f"backlightd.linux.{name}" for name in ("easyscale._edges", "_watch", "_events")]
 PROGRAMS = {"backlightd-guard": "guard.c", "backlightd-off": "off.c"}
-HEADERS = [f"backlightd/linux/{name}.h" for name in ("extension", "line", "locked", "sense")]
+HEADERS = glob("backlightd/linux/*.h")
 BIND_NOW = "-Wl,-z,now"  # no symbol is looked up in the middle of a frame or a cut
 
 

@@ -31,10 +31,10 @@
  */
 #define _GNU_SOURCE
 #include "line.h"
+#include "realtime.h"
 #include "sense.h"
 
 #include <fcntl.h>
-#include <pthread.h>
 #include <signal.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -398,12 +398,7 @@ static void detach(void)
 static void become_realtime(void)
 {
 	mlockall(MCL_CURRENT);
-	/* RLIMIT_RTPRIO may allow less. musl has no sched_setscheduler(). */
-	for (int priority = PRIORITY; priority && !is_realtime; priority--) {
-		struct sched_param parameters = { .sched_priority = priority };
-
-		is_realtime = !pthread_setschedparam(pthread_self(), SCHED_FIFO, &parameters);
-	}
+	is_realtime = take_realtime_priority(PRIORITY);
 }
 
 int main(void)

@@ -18,6 +18,7 @@
  */
 #include "../extension.h"
 #include "../locked.h"
+#include "../realtime.h"
 
 #include <termios.h>
 
@@ -408,7 +409,17 @@ static PyObject *py_wake_uart(PyObject *Py_UNUSED(self), PyObject *args)
 	return error ? fail(error) : PyBool_FromLong(in_time);
 }
 
+static PyObject *py_take_priority(PyObject *Py_UNUSED(self), PyObject *args)
+{
+	int highest;
+
+	if (!PyArg_ParseTuple(args, "i", &highest))
+		return NULL;
+	return PyBool_FromLong(take_realtime_priority(highest));
+}
+
 static PyMethodDef methods[] = {
+	{ "take_priority", py_take_priority, METH_VARARGS, NULL },
 	{ "send", py_send, METH_VARARGS, NULL },
 	{ "time_write", py_time_write, METH_VARARGS, NULL },
 	{ "wake_uart", py_wake_uart, METH_VARARGS, NULL },

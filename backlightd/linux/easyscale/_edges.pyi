@@ -17,3 +17,6 @@ def wake_uart(fd: int, data: bytes, may_sleep: bool, /) -> bool:
 
 def lock_memory() -> None:
     """Lock this module and the calling thread's stack into RAM, where allowed."""
+
+def take_priority(highest: int, /) -> bool:
+    """Give the calling thread real-time priority. False if that is not allowed."""

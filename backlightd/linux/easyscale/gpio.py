@@ -5,10 +5,10 @@ from ...errors import HardwareError
 from ...pins import Claim, EasyScalePin, Frame, Outcome, Sent, Timing
 from ..gpio import DrivenGpio
 from ..keeper import Keeper, get_line, set_line
-from ..realtime import is_realtime, warn_of_no_priority
+from ..realtime import warn_of_no_priority
 from . import _edges
 from .pace import DEFAULT_PULSE_NS, MOST_MARGIN_NS, Pace
-from .thread import THREAD
+from .thread import IS_REALTIME, THREAD
 
 SLOWEST_WRITE_NS = 25_000  # a write over 1 MHz I2C takes longer
 
@@ -24,7 +24,7 @@ class GpioWriter(DrivenGpio, EasyScalePin):
             self.inherited = self.inherited and adopt and get_line(self.fd)
             if not self.inherited:
                 self._refuse_if_slow()  # by writing lows
-        self._realtime = THREAD.submit(is_realtime).result()
+        self._realtime = IS_REALTIME.result()
         if not self._realtime:
             warn_of_no_priority("more EasyScale frames will need resending")
 

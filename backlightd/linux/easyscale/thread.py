@@ -1,6 +1,15 @@
 """All EasyScale lines share one real-time thread, so none can preempt another's frame."""
 
-from .. import realtime
+from concurrent.futures import ThreadPoolExecutor
+
+from ..realtime import PRIORITY
 from . import _edges
 
-THREAD = realtime.thread("easyscale", _edges.lock_memory)
+
+def _become_realtime() -> bool:
+    _edges.lock_memory()
+    return _edges.take_priority(PRIORITY)
+
+
+THREAD = ThreadPoolExecutor(1, "easyscale")
+IS_REALTIME = THREAD.submit(_become_realtime)  # a future, which is the thread's first job
