@@ -50,6 +50,8 @@ programs = [
 ]
 
 setup(
+    # setuptools 69 and 77 each refuse or deprecate the other's way to put this in pyproject.toml.
+    license="MIT AND GPL-2.0-only",  # the latter for the kernel C files alone
     ext_modules=extensions + programs,
     cmdclass={"build_ext": BuildWithPrograms},
     options={"bdist_wheel": {"py_limited_api": "cp311"}},
