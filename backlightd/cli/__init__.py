@@ -12,6 +12,16 @@ ALREADY_RUNNING, BAD_CONFIG = 69, 78  # as in sysexits.h
 INTERRUPTED = 130
 CONFIG, MQTT_CONFIG = "/etc/backlightd/backlightd.toml", "/etc/backlightd/mqtt.toml"
 
+# Those that we import, by module. An image may have been built without one.
+LIBRARIES = {
+    "gpiod": "gpiod",
+    "serial": "pyserial",
+    "evdev": "evdev",
+    "jeepney": "jeepney",
+    "dbus_next": "dbus-next",
+    "tomlkit": "tomlkit",
+}
+
 _write_errors: dict[int, OSError] = {}  # by descriptor
 
 
@@ -39,21 +49,26 @@ def complain(program: str, *messages: object) -> None:
 
 
 def command(main: Callable[[], int]) -> Callable[[], int]:
-    """No traceback for Ctrl-C, an output that fails or a terminal that lacks µ."""
+    """No traceback for Ctrl-C, a missing library, a failed output or a terminal that lacks µ."""
 
     @wraps(main)
     def run() -> int:
         if reconfigure := getattr(sys.stdout, "reconfigure", None):
             reconfigure(errors="backslashreplace")
+        program = os.path.basename(sys.argv[0])
         try:
             code = main()
+        except ModuleNotFoundError as missing:
+            if not (library := LIBRARIES.get(str(missing.name).partition(".")[0])):
+                raise
+            complain(program, f"this needs the Python library {library}; install it")
+            return FAILED
         except KeyboardInterrupt:
             return INTERRUPTED
         except SystemExit as stop:  # from the parser
             code = int(stop.code or 0)
         error = _write_errors.get(1)
         if error and not isinstance(error, BrokenPipeError):  # a reader may stop when it likes
-            program = os.path.basename(sys.argv[0])
             complain(program, f"cannot write the output: {reason(error)}")
             return code or FAILED
         return code

@@ -14,7 +14,6 @@ from .. import (
     NO_SUCH_BACKLIGHT,
     NOT_RUNNING,
     USAGE,
-    command,
     complain,
     output_has_failed,
     say,
@@ -41,17 +40,17 @@ EXIT_CODES = {
 }
 
 
-@command
-def main() -> int:
+def run() -> int:
+    """Carry out the command line, and return the exit code."""
     gc.freeze()  # or the exit would search all that was imported for garbage
     request = read(sys.argv[1:])
     try:
         if request.command == "watch":
             return _watch(request)
         if request.command == "inhibit":
-            from .inhibit import run
+            from . import inhibit
 
-            return run(request.session, request.value, lambda found: _choose(found, request))
+            return inhibit.run(request.session, request.value, lambda found: _choose(found, request))
         with closing(Client(request.session)) as client:
             return _run(client, request)
     except BacklightError as error:
