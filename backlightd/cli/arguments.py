@@ -31,6 +31,7 @@ class Command(NamedTuple):
 FILE = Argument("FILE", "config", "the same as --config FILE")
 EITHER_FILE = "the daemon's file or the MQTT bridge's; default: both, in /etc/backlightd"
 IN_AN_IMAGE = "work on the system image in DIR, not on this system"
+PREFIX = "with --root: where the image has backlightd; /usr makes a distribution's package"
 
 DAEMON = Command(
     "",
@@ -114,6 +115,7 @@ COMMANDS = {
         "configuration. Run it with sudo.",
         {
             "--root DIR": IN_AN_IMAGE,
+            "--prefix DIR": PREFIX,
             "--desktop": "add the kernel module that gives desktop tools a device",
         },
     ),
@@ -121,7 +123,7 @@ COMMANDS = {
         "remove them, keeping configuration and state",
         "Removes the service and its rules. It keeps the configuration and the saved state. Run "
         "it with sudo.",
-        {"--root DIR": IN_AN_IMAGE},
+        {"--root DIR": IN_AN_IMAGE, "--prefix DIR": PREFIX},
     ),
     "help": Command(
         "this text, or with a command's name, that command's help",
@@ -202,6 +204,8 @@ def _mistake(name: str | None, argument: str | None, given: dict[str, Any]) -> s
             return f"{flag} is empty"
         if flag not in flags:
             return f"{flag} does not go with {name or 'the daemon'}"
+    if "prefix" in given and not ("root" in given and given["prefix"].startswith("/")):
+        return "--prefix needs --root, and a path as the running image will see it, such as /usr"
     if "vcd" in given and not (name or "simulate" in given):
         return "--vcd needs --simulate"
     return None

@@ -62,11 +62,11 @@ def _dispatch(args: Options) -> int:
         case "install":
             from .admin.install import install
 
-            install(args.root, args.desktop)
+            install(args.root, args.prefix, args.desktop)
         case "uninstall":
             from .admin.install import uninstall
 
-            uninstall(args.root)
+            uninstall(args.root, args.prefix)
         case "demo":
             from .demo import demo
 

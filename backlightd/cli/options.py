@@ -6,6 +6,7 @@ class Options:
     state_dir: str | None = None
     vcd: str | None = None
     root: str | None = None
+    prefix: str | None = None
     name: str | None = None
     probe: str | None = None
     session = json = simulate = quiet = strict = desktop = yes = print = False

@@ -7,11 +7,13 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
+from ...bus import INTERFACE
 from ...errors import BacklightError
 from .. import complain, say
 from . import placeholder
 from .relight import relight
-from .system import CONFIG, DATA, PACKAGED, SCRIPTS, has_systemd, put, run
+from .system import CONFIG, DATA, PACKAGED, has_systemd, put, run
+from .target import Target
 
 UNITS = "usr/local/lib/systemd/system"
 UNIT = f"{UNITS}/backlightd.service"
@@ -39,6 +41,7 @@ FILES = {
     "udev/61-backlightd-input.rules": "etc/udev/rules.d/61-backlightd-input.rules",
     "etc/dbus/io.backlightd1.conf": "etc/dbus-1/system.d/io.backlightd1.conf",
     "etc/dbus/io.backlightd1.service": f"{SHARE}/dbus-1/system-services/io.backlightd1.service",
+    f"etc/dbus/{INTERFACE}.xml": f"{SHARE}/dbus-1/interfaces/{INTERFACE}.xml",
     "etc/man/backlightctl.1": f"{SHARE}/man/man1/backlightctl.1",
     "etc/man/backlightd.toml.5": f"{SHARE}/man/man5/backlightd.toml.5",
     "etc/man/backlightd.8": f"{SHARE}/man/man8/backlightd.8",
@@ -54,6 +57,7 @@ FILES = {
 SUBSYSTEMS = ("gpio", "pwm", "tty", "backlight", "input")  # that the udev rules cover
 SETFACL = "/usr/bin/setfacl"
 COMMANDS = ("backlightd", "backlightctl")
+ON_THE_PATH = (Path("/usr/local/bin"), Path("/usr/bin"))
 HIDDEN = ("/home", "/root", "/run/user", "/tmp", "/var/tmp")  # by the unit
 
 
@@ -63,34 +67,23 @@ def _link(path: Path, target: Path) -> None:
     path.symlink_to(target)
 
 
-def _prepare(root: str | None) -> tuple[Path, bool]:
+def _prepare(root: str | None, prefix: str | None) -> tuple[Target, bool]:
     """Where to work, and whether systemd is running there."""
-    base = Path(root or "/").resolve()
-    if base == Path("/") and os.geteuid():
+    target = Target(Path(root or "/").resolve(), Path(os.path.normpath(prefix)) if prefix else None)
+    if target.is_this_system and os.geteuid():
         raise BacklightError("this changes the system; run it with sudo")
     os.umask(0o022)
-    return base, base == Path("/") and has_systemd()
+    return target, target.is_this_system and has_systemd()
 
 
-def _as_the_service_sees(folder: Path, root: Path) -> Path:
-    if not str(folder).isprintable() or set(str(folder)) & set("\"'\\$"):
-        raise BacklightError(f"systemd cannot run a program in {folder}; install it elsewhere")
-    return "/" / folder.relative_to(root) if folder.is_relative_to(root) else folder
-
-
-def _scripts(root: Path) -> Path:
-    """The folder of the commands, as the service will see it."""
-    folder = _as_the_service_sees(SCRIPTS, root)
-    if root != Path("/"):
-        return folder
-    for path in (DATA.parent, folder / "backlightd", Path(sys.executable)):
+def _require_that_the_service_can_run(program: Path) -> None:
+    for path in (DATA.parent, program, Path(sys.executable)):
         real = path.resolve()
         if not _open_to_all(real):
             raise BacklightError(
                 f"the service's user could not run {real}; install backlightd with the system's "
                 "Python into a readable folder such as /opt/backlightd, as sudo make install does"
             )
-    return folder
 
 
 def _open_to_all(path: Path) -> bool:
@@ -111,25 +104,29 @@ def _reload() -> None:
         run("udevadm", "trigger", "--settle", *subsystems)
 
 
-def install(where: str | None, desktop: bool) -> None:
-    root, live = _prepare(where)
-    packaged = PACKAGED and root == Path("/")
-    if not packaged and (root / PACKAGED_UNIT).exists():
-        raise BacklightError("the Debian package is installed; first run: apt remove backlightd")
-    scripts = _scripts(root)
-    if root == Path("/") and not os.path.exists(SETFACL):
-        raise BacklightError(f"the udev rules need {SETFACL}; first run: sudo apt install acl")
-    if desktop and root == Path("/"):
-        placeholder.check_packages()
-    if root == Path("/"):  # an image makes the user when it first boots
+def install(where: str | None, prefix: str | None, desktop: bool) -> None:
+    """Put the service's files in place, on this system or in the image at `where`."""
+    target, live = _prepare(where, prefix)
+    root, packaged = target.root, PACKAGED and target.is_this_system
+    if not (packaged or target.is_a_distributions_package) and (root / PACKAGED_UNIT).exists():
+        raise BacklightError("a package has installed it; on Debian, run: apt remove backlightd")
+    scripts = target.scripts()
+    if target.is_this_system:
+        _require_that_the_service_can_run(scripts / "backlightd")
+        if not os.path.exists(SETFACL):
+            raise BacklightError(f"the udev rules need {SETFACL}; first run: sudo apt install acl")
+        if desktop:
+            placeholder.check_packages()
         run("systemd-sysusers", (DATA / "systemd/sysusers.conf").resolve())
     if packaged:
         # A `make install`'s files would hide the package's. Without its unit, any that lie at
         # those paths are an administrator's own.
-        replaced = (root / UNIT).exists() and _remove_files(root)
+        replaced = (root / UNIT).exists() and _remove_files(target)
     else:
-        _put_files(root, scripts)
+        _put_files(target)
         replaced = True
+    if not target.is_this_system:
+        target.add_the_users()
     if not os.path.lexists(root / CONFIG):
         put(root / CONFIG, (DATA / "etc/backlightd.toml").read_text("utf-8"))
     if live:
@@ -141,28 +138,30 @@ def install(where: str | None, desktop: bool) -> None:
     _conclude(root, scripts)
 
 
-def _put_files(root: Path, scripts: Path) -> None:
+def _put_files(target: Target) -> None:
+    root, scripts, c_programs = target.root, target.scripts(), target.c_programs()
     # A service that someone has disabled stays disabled.
-    enable = not (root / UNIT).exists() or (root / WANTED_LATER).is_symlink()
-    if not (root / BRIDGE).exists():
-        _link(root / BRIDGE_WANTED, Path("/", BRIDGE))
-    helpers = _as_the_service_sees(DATA.parent / "linux", root)
+    enable = not target.now(UNIT).exists() or (root / WANTED_LATER).is_symlink()
+    if not target.now(BRIDGE).exists():
+        _link(root / BRIDGE_WANTED, target.at_run_time(BRIDGE))
     programs = {
         "@BACKLIGHTD@": scripts / "backlightd",
-        "@GUARD@": helpers / "backlightd-guard",
-        "@OFF@": helpers / "backlightd-off",
+        "@GUARD@": c_programs / "backlightd-guard",
+        "@OFF@": c_programs / "backlightd-off",
     }
-    for source, target in FILES.items():
+    for source, place in FILES.items():
+        if source.endswith(".py") and not (DATA / source).exists():
+            continue  # an image that keeps only .pyc files has lost the sigrok decoder
         text = (DATA / source).read_text("utf-8")
         for mark, program in programs.items():
             text = text.replace(mark, '"' + str(program).replace("%", "%%") + '"')
-        put(root / target, text)
-    for name in COMMANDS:
+        put(target.now(place), text)
+    for name in COMMANDS if scripts not in ON_THE_PATH else ():
         link = root / "usr/local/bin" / name
-        if scripts != Path("/usr/local/bin") and (link.is_symlink() or not link.exists()):
+        if link.is_symlink() or not link.exists():
             _link(link, scripts / name)
     if enable:
-        _link(root / WANTED, Path("/", UNIT))
+        _link(root / WANTED, target.at_run_time(UNIT))
         (root / WANTED_LATER).unlink(missing_ok=True)
 
 
@@ -172,28 +171,31 @@ def _conclude(root: Path, scripts: Path) -> None:
         complain(
             "backlightd",
             f"warning: the unit runs {program}, which is not in the image; install backlightd "
-            "there, or run the image's own copy of this command",
+            "there, and name its place with --prefix",
         )
     if not (find_spec("systemd") and find_spec("systemd.journal")):
         say("The journal's fields need systemd-python: install backlightd's [systemd] extra.")
     say("Installed. To light the panel, run: sudo backlightd setup")
 
 
-def _remove_files(root: Path) -> bool:
+def _remove_files(target: Target) -> bool:
     """Returns whether there were any."""
+    root = target.root
     links = [root / WANTED, root / WANTED_LATER, root / BRIDGE_WANTED]
-    units = (Path("/", UNIT), Path("/", BRIDGE))
+    units = (target.at_run_time(UNIT), target.at_run_time(BRIDGE))
     ours = [link for link in links if link.is_symlink() and link.readlink() in units]
     commands = [root / "usr/local/bin" / name for name in COMMANDS]
     ours += [link for link in commands if link.is_symlink()]
-    ours += [root / target for target in FILES.values() if (root / target).exists()]
+    ours += [path for path in map(target.now, FILES.values()) if path.exists()]
     for path in ours:
         path.unlink()
     return bool(ours)
 
 
-def uninstall(where: str | None) -> None:
-    root, live = _prepare(where)
+def uninstall(where: str | None, prefix: str | None) -> None:
+    """Remove what `install` has put in place, except for the configuration and the users."""
+    target, live = _prepare(where, prefix)
+    root = target.root
     if PACKAGED and root == Path("/"):
         raise BacklightError("this is the Debian package; run: apt remove backlightd")
     for unit in (root / BRIDGE, root / UNIT, root / OFF, root / GUARD_SOCKET):
@@ -204,7 +206,7 @@ def uninstall(where: str | None) -> None:
         # A process of its own, as this one was started without ssl, which the broker may need.
         subprocess.run([sys.executable, "-I", "-B", "-m", f"{__package__}.mqtt"])
     had_module = placeholder.uninstall(root)
-    if not (_remove_files(root) or had_module):
+    if not (_remove_files(target) or had_module):
         say(f"backlightd is not installed in {root}, so there was nothing to remove.")
         return
     if live:

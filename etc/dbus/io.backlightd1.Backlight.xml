@@ -1,0 +1,114 @@
+<!DOCTYPE node PUBLIC "-//freedesktop//DTD D-BUS Object Introspection 1.0//EN"
+ "http://www.freedesktop.org/standards/dbus/1.0/introspect.dtd">
+<!-- For code generators. tools/write_interface.py makes it, and docs/dbus.md describes it. -->
+<node>
+ <interface name="io.backlightd1.Backlight">
+  <method name="SetBrightness">
+   <arg name="percent" type="d" direction="in"/>
+   <arg name="fade_ms" type="u" direction="in"/>
+  </method>
+  <method name="ShowBrightness">
+   <arg name="percent" type="d" direction="in"/>
+   <arg name="fade_ms" type="u" direction="in"/>
+  </method>
+  <method name="PresetBrightness">
+   <arg name="percent" type="d" direction="in"/>
+   <arg name="fade_ms" type="u" direction="in"/>
+  </method>
+  <method name="SetLevel">
+   <arg name="level" type="u" direction="in"/>
+   <arg name="fade_ms" type="u" direction="in"/>
+  </method>
+  <method name="StepBrightness">
+   <arg name="delta" type="d" direction="in"/>
+   <arg name="fade_ms" type="u" direction="in"/>
+   <arg name="brightness" type="d" direction="out"/>
+  </method>
+  <method name="StepPreset">
+   <arg name="delta" type="d" direction="in"/>
+   <arg name="fade_ms" type="u" direction="in"/>
+  </method>
+  <method name="SetDim">
+   <arg name="percent" type="d" direction="in"/>
+   <arg name="fade_ms" type="u" direction="in"/>
+  </method>
+  <method name="SetPower">
+   <arg name="on" type="b" direction="in"/>
+   <arg name="fade_ms" type="u" direction="in"/>
+  </method>
+  <method name="Toggle">
+   <arg name="fade_ms" type="u" direction="in"/>
+  </method>
+  <method name="TurnOn">
+   <arg name="percent" type="d" direction="in"/>
+   <arg name="fade_ms" type="u" direction="in"/>
+  </method>
+  <method name="TurnOff">
+   <arg name="percent" type="d" direction="in"/>
+   <arg name="fade_ms" type="u" direction="in"/>
+  </method>
+  <method name="SetZones">
+   <arg name="zones" type="ad" direction="in"/>
+   <arg name="fade_ms" type="u" direction="in"/>
+  </method>
+  <method name="ResetAutoBrightness">
+  </method>
+  <method name="Wake">
+  </method>
+  <method name="WakeWithFade">
+   <arg name="fade_ms" type="u" direction="in"/>
+  </method>
+  <method name="Sleep">
+  </method>
+  <method name="Inhibit">
+   <arg name="why" type="s" direction="in"/>
+  </method>
+  <method name="Uninhibit">
+  </method>
+  <method name="ClearFaults">
+  </method>
+  <method name="GetWireLevel">
+   <arg name="level" type="i" direction="out"/>
+  </method>
+  <method name="GetHistory">
+   <arg name="entries" type="a(ttudusss)" direction="out"/>
+  </method>
+  <method name="GetStatistics">
+   <arg name="counts" type="a{st}" direction="out"/>
+  </method>
+  <method name="GetFaultHistory">
+   <arg name="events" type="a(tsb)" direction="out"/>
+  </method>
+  <signal name="Fault">
+   <arg name="kind" type="s"/>
+   <arg name="active" type="b"/>
+  </signal>
+  <property name="Name" type="s" access="read"/>
+  <property name="Default" type="b" access="read"/>
+  <property name="Chip" type="s" access="read"/>
+  <property name="Dimming" type="s" access="read"/>
+  <property name="Features" type="as" access="read"/>
+  <property name="Brightness" type="d" access="readwrite"/>
+  <property name="Power" type="b" access="readwrite"/>
+  <property name="Zones" type="ad" access="readwrite"/>
+  <property name="AutoBrightness" type="b" access="readwrite"/>
+  <property name="Lux" type="d" access="read"/>
+  <property name="Corrections" type="a(dd)" access="read"/>
+  <property name="Shift" type="d" access="read"/>
+  <property name="Dim" type="d" access="readwrite"/>
+  <property name="Hold" type="d" access="read"/>
+  <property name="EffectiveBrightness" type="d" access="read"/>
+  <property name="Ceilings" type="a{sd}" access="read"/>
+  <property name="Fading" type="b" access="read"/>
+  <property name="Idle" type="s" access="read"/>
+  <property name="KeptAwakeBy" type="as" access="read"/>
+  <property name="Level" type="u" access="read"/>
+  <property name="MinLevel" type="u" access="read"/>
+  <property name="MaxLevel" type="u" access="read"/>
+  <property name="Limit" type="d" access="read"/>
+  <property name="CurrentMilliamps" type="d" access="read"/>
+  <property name="State" type="s" access="read"/>
+  <property name="Faults" type="as" access="read"/>
+  <property name="Notices" type="as" access="read"/>
+ </interface>
+</node>
