@@ -17,7 +17,7 @@ demo: .venv/.ready
 
 test: .venv/.test
 	@$(NEED) dbus-daemon dbus-bin systemd libglib2.0-bin git sigrok-cli groff-base ngspice tzdata \
-		mosquitto openssl
+		mosquitto openssl libglib2.0-dev-bin libsystemd-dev
 	$(BIN)/pytest $(ARGS)
 
 lint: .venv/.lint

@@ -35,6 +35,7 @@ KINDS = {
     "knob": ({e.EV_REL: [e.REL_X]}, []),
     "motion sensor": ({e.EV_REL: [e.REL_X, e.REL_Y, e.REL_Z]}, []),
     "resistive screen": ({e.EV_KEY: [e.BTN_TOUCH], e.EV_ABS: THREE_AXES[:2]}, []),
+    "buttons and lid": ({e.EV_KEY: [e.BTN_SOUTH], e.EV_SW: [e.SW_LID]}, []),
     "power button": ({e.EV_KEY: [e.KEY_POWER]}, []),
 }
 

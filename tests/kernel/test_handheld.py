@@ -1,0 +1,156 @@
+"""A handheld on the kernel's own drivers: uleds, test_power, and a lid switch through uinput."""
+
+import os
+import struct
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+import rig
+from devices import Display, Input
+from evdev import ecodes as e
+from harness import KEYPAD, REPO, run, toml, until, wake_ups
+from installed import show, systemctl
+
+LED = Path("/sys/class/leds/rig::kbd_backlight")
+KEYBOARD = {"chip": "kernel", "device": "leds/*::kbd_backlight", "curve": "linear"}
+BATTERY = {"limit": 60, "low": 15, "low_limit": 20}
+
+
+class Led:
+    """An LED whose driver is this process. It exists until it is closed."""
+
+    def __init__(self):
+        self._fd, self._value = os.open("/dev/uleds", os.O_RDWR | os.O_NONBLOCK), None
+        os.write(self._fd, struct.pack("64si", LED.name.encode(), 255))
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        os.close(self._fd)
+
+    @property
+    def value(self):
+        """What the kernel last told the driver."""
+        with suppress(BlockingIOError):
+            (self._value,) = struct.unpack("i", os.read(self._fd, 4))
+        return self._value
+
+
+def set_power(**parameters):
+    for name, value in parameters.items():
+        Path("/sys/module/test_power/parameters", name).write_text(str(value))
+
+
+@pytest.fixture
+def battery():
+    rig.load("power/supply/test_power")
+    set_power(ac_online="on", usb_online="off", battery_status="charging", battery_capacity=50)
+    yield
+    run("rmmod", "test_power", check=False)
+
+
+def move(lid, closed):
+    lid.send((e.EV_SW, e.SW_LID, int(closed)))
+
+
+@pytest.mark.parametrize("inverted", [False, True])
+def test_an_led_is_driven_and_followed_and_may_come_late(start, inverted):
+    def raw(level):
+        return 255 - level if inverted else level
+
+    daemon = start(toml(a=KEYBOARD | {"inverted": inverted}))
+    light = daemon["a"]
+    light.becomes("unavailable")
+    with Led() as led:
+        light.becomes("on")
+        light.level(40)
+        assert led.value == raw(40)
+        (LED / "brightness").write_text(str(raw(200)))
+        until(lambda: light.Level == 200)
+        light.set("Power", False)
+        assert led.value == raw(0)
+        light.set("Power", True)
+        assert led.value == raw(200)
+    light.becomes("unavailable")
+
+
+def test_an_inverted_backlight_ends_dark(start):
+    rig.ctl("pwm-backlight 100")
+    daemon = start(toml(a={"chip": "kernel", "inverted": True}))
+    daemon["a"].level(30)
+    assert rig.duty(7) == pytest.approx(0.7)
+    daemon.stop()
+    device = Path("/sys/class/backlight/pwm-backlight")
+    assert [(device / name).read_text() for name in ("brightness", "bl_power")] == ["100\n", "4\n"]
+
+
+def test_the_lid_from_the_start_and_under_our_own_grab(start):
+    with Input("buttons and lid") as lid:
+        move(lid, closed=True)
+        light = start(toml(a=KEYPAD | {"lid": True, "idle": {"off_after": "1 h"}}))["a"]
+        assert light.Ceilings == {"lid": 0} and not any(each.duty for each in rig.pwm(0))
+        move(lid, closed=False)
+        until(lambda: rig.duty(0))
+        light.call("Sleep")
+        until(lid.is_grabbed)
+        move(lid, closed=True)
+        until(lambda: "lid" in light.Ceilings)
+        move(lid, closed=False)
+        until(lambda: rig.duty(0))
+    until(lambda: "No input device has a lid switch" in "".join(light.Notices))
+
+
+def test_the_battery_follows_test_power(start, battery):
+    light = start(toml(a=KEYPAD | {"battery": BATTERY, "default_brightness": 80}))["a"]
+    assert light.EffectiveBrightness == 80
+    for parameters, shown in (
+        ({"battery_status": "discharging", "ac_online": "off"}, 60),
+        ({"battery_capacity": 15}, 20),
+        ({"usb_online": "on"}, 80),
+        ({"usb_online": "off"}, 20),
+    ):
+        set_power(**parameters)
+        until(lambda shown=shown: light.EffectiveBrightness == shown)
+    run("rmmod", "test_power")
+    until(lambda: light.EffectiveBrightness == 80)
+    assert "The battery limits nothing" in light.Notices[0]
+
+
+def test_a_look_at_the_display_is_one_wake_up_and_the_rest_make_none(start, battery):
+    with Display() as display, Input("buttons and lid"), Led():
+        display.enable(True)
+        rules = {"display": Display.NAME, "lid": True, "battery": BATTERY}
+        daemon = start(toml(a=KEYPAD | rules, b=KEYBOARD))
+        daemon["b"].becomes("on")
+
+        def looks_in_two_seconds():
+            before = wake_ups(daemon.process.pid)
+            time.sleep(2)  # which is the measurement
+            return wake_ups(daemon.process.pid) - before
+
+        until(lambda: looks_in_two_seconds() <= 9)
+
+
+@pytest.mark.systemd
+def test_the_example_as_a_service(service, battery):
+    rig.ctl("backlight 255")
+    with Led() as led, Input("buttons and lid") as lid:
+        run("udevadm", "settle")
+        service.start((REPO / "etc/examples/handheld.toml").read_text())
+        service["keyboard"].becomes("on")
+        assert f"leds/{LED.name}" in run("backlightd", "doctor").stdout
+        run("backlightctl", "set", "+5%")
+        set_power(battery_status="discharging", ac_online="off", battery_capacity=10)
+        until(lambda: service["panel"].Ceilings.get("battery") == 20)
+        assert (service["panel"].Brightness, service["keyboard"].Brightness) == (55, 50)
+        move(lid, closed=True)
+        until(lambda: led.value == 0 and service["panel"].State == "off")
+        move(lid, closed=False)
+        until(lambda: led.value > 0)
+        assert Path("/run/backlightd/leds:*::kbd_backlight").exists()
+        os.kill(int(show("MainPID")), 9)
+        systemctl("stop")
+        until(lambda: led.value == 0)

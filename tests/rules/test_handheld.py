@@ -1,0 +1,153 @@
+"""The lid, the battery, `inverted` and the default backlight."""
+
+import asyncio
+import random
+import tomllib
+
+import pytest
+from evdev import ecodes
+from harness import KEYPAD, PANEL, toml
+from simulated import Bench
+
+from backlightd import config
+from backlightd.errors import ConfigError, HardwareError
+from backlightd.linux import power_supply, sysfs
+from backlightd.pins import Charge
+
+BATTERY = {"limit": 60, "low": 15, "low_limit": 20}
+BRIGHT = KEYPAD | {"default_brightness": 80}
+
+
+async def test_a_closed_lid_is_dark_from_the_start_and_opening_it_is_use():
+    bench = Bench(BRIGHT | {"lid": True, "idle": {"off_after": "5 s"}})
+    bench.board.lid.closed = True
+    await bench
+    await asyncio.sleep(60)
+    assert bench.board.touch(), "a touch that lights nothing is not swallowed"
+    await asyncio.sleep(60)
+    assert bench.changes("CTRL") == [] and bench["Ceilings"]["lid"] == 0
+    bench.board.lid.move(False)
+    await bench.applied()
+    assert bench["EffectiveBrightness"] == 80 and bench.history.entries[-1].kind == "lid"
+
+
+async def test_a_missing_lid_counts_as_open_but_not_as_use():
+    bench = await Bench(BRIGHT | {"lid": True})
+    bench.board.lid.move(True)
+    bench.light.sleep()
+    bench.board.lid.move(None)
+    assert (bench["Ceilings"], "counts as open" in bench["Notices"][0]) == ({"idle": 0}, True)
+    bench.board.lid.move(False)
+    assert bench["Notices"] == []
+
+
+async def test_lid_false_is_no_lid():
+    bench = await Bench(BRIGHT | {"lid": False})
+    bench.board.lid.move(True)
+    assert bench["EffectiveBrightness"] == 80
+
+
+async def test_the_battery_limits_and_an_unreadable_one_does_not():
+    bench = await Bench(BRIGHT | {"battery": BATTERY})
+    for charge, shown in (
+        (Charge(False, 5), 80), (Charge(True, 16), 60), (Charge(True, 15), 20),
+        (Charge(True, 20), 20), (Charge(True, 21), 60), (Charge(True, 3), 20), (None, 80),
+    ):  # fmt: skip
+        bench.board.set_charge(charge)
+        await asyncio.sleep(2)
+        assert (bench["EffectiveBrightness"], bool(bench["Notices"])) == (shown, not charge)
+    assert bench["Brightness"] == 80
+
+
+@pytest.mark.parametrize("seed", range(5))
+async def test_a_wavering_gauge_never_brightens_a_draining_handheld(seed):
+    bench, rng, shown = await Bench(BRIGHT | {"battery": BATTERY}), random.Random(seed), []
+    for tenths in range(300, 30, -1):
+        bench.board.set_charge(Charge(True, round(tenths / 10 + rng.uniform(-2, 2))))
+        await asyncio.sleep(2)
+        if rng.random() < 0.05:
+            await bench.restart()
+        shown.append(bench["EffectiveBrightness"])
+    assert shown == sorted(shown, reverse=True) and set(shown) == {60, 20}
+
+
+@pytest.mark.parametrize(
+    ("battery", "words"),
+    [
+        ({}, "limit: this key is missing"),
+        ({"low": 15}, "low_limit: this key is missing"),
+        ({"limit": 0}, "1 to 100"),
+        (BATTERY | {"low_limit": 70}, "use 60 or less"),
+    ],
+)
+def test_mistakes_in_the_battery_table(battery, words):
+    with pytest.raises(ConfigError, match=words):
+        config.parse(tomllib.loads(toml(a=KEYPAD | {"battery": battery})), "file")
+
+
+CELL = {"type": "Battery", "capacity": 40, "status": "Discharging"}
+MAINS = {"type": "Mains", "online": 1}
+
+
+@pytest.mark.parametrize(
+    ("supplies", "expected"),
+    [
+        ([CELL], (True, 40)),
+        ([CELL, MAINS], (False, 40)),
+        ([CELL | {"status": "Unknown"}, MAINS | {"online": 0}], (True, 40)),
+        ([CELL | {"status": "Charging"}, MAINS | {"online": 0}], (False, 40)),
+        ([CELL | {"status": "Full"}], (False, 40)),
+        ([CELL, CELL | {"capacity": 20}, CELL | {"scope": "Device"}], (True, 30)),
+        ([CELL | {"capacity": "", "charge_now": 500, "charge_full": 2000}], (True, 25)),
+        ([CELL | {"capacity": ""}], "cannot be read"),
+        ([CELL | {"status": "Unknown"}], "whether it is in use"),
+        ([CELL | {"present": 0}, MAINS], "no battery"),
+    ],
+)
+def test_reading_the_power_supplies(tmp_path, monkeypatch, supplies, expected):
+    monkeypatch.setattr(sysfs, "ROOT", tmp_path)
+    for number, files in enumerate(supplies):
+        (folder := tmp_path / f"class/power_supply/supply{number}").mkdir(parents=True)
+        for name, value in files.items():
+            (folder / name).write_text(f"{value}\n")
+    if isinstance(expected, str):
+        with pytest.raises(HardwareError, match=expected):
+            power_supply.charge()
+    else:
+        assert power_supply.charge() == expected
+
+
+async def test_an_inverted_device_counts_from_its_dark_end():
+    bench = await Bench({"chip": "kernel", "inverted": True, "max_level": 200})
+    device = bench.board.devices["*"]
+    for level in (1, 200, 77):
+        await bench.level(level)
+        assert device.shown == (255 - level, True)
+    device.write_as_another_program(155)
+    await bench.applied()
+    assert bench["Level"] == 100
+    await bench.power(False)
+    assert device.shown == (255, False)
+
+
+@pytest.mark.parametrize(("default", "moved"), [(True, [60, 55]), (False, [60, 65])])
+async def test_the_default_keys_and_dial_go_only_to_the_default(default, moved):
+    keyboard = KEYPAD | {"keys": {"down": "KEY_F1", "up": "KEY_F2"}}
+    text = toml(a=PANEL | {"default": default, "keys": {}}, b=keyboard)
+    benches = [await Bench(each) for each in config.parse(tomllib.loads(text), "file").backlights]
+    await asyncio.sleep(1)
+    for bench in benches:
+        for key in (ecodes.KEY_F2, ecodes.KEY_F2, ecodes.KEY_F1):
+            bench.board.keyboard.press(key)
+            bench.board.keyboard.down.clear()
+        bench.board.keyboard.turn(2)
+    assert [bench["Brightness"] for bench in benches] == moved
+
+
+def test_backlightctl_takes_the_default(start):
+    daemon = start(toml(keyboard=KEYPAD, panel=PANEL | {"default": True}), "--simulate")
+    daemon.ctl("set", "+5%")
+    assert (daemon["panel"].Brightness, daemon["keyboard"].Brightness) == (55, 50)
+    assert len(daemon.ctl("list").stdout.splitlines()) == 2
+    with pytest.raises(ConfigError, match="a is the default already"):
+        config.parse(tomllib.loads(toml(a=KEYPAD | {"default": True}, b=PANEL | {"default": True})), "f")
