@@ -9,7 +9,7 @@ SYSTEMD_PACKAGES := libsystemd-dev pkg-config
 # The kernel's builds choose their own jobs.
 unexport MAKEFLAGS
 
-.PHONY: demo test lint test-kernel test-debian test-deb test-pi test-home-assistant test-desktop bench drawings deb install uninstall vm build/vm clean
+.PHONY: demo test lint test-kernel test-debian test-deb test-pi test-home-assistant test-desktop bench drawings deb install uninstall vm build/vm build/oldest test-oldest clean
 
 demo: .venv/.ready
 	@$(NEED) dbus-daemon
@@ -19,6 +19,11 @@ test: .venv/.test
 	@$(NEED) dbus-daemon dbus-bin systemd libglib2.0-bin git sigrok-cli groff-base ngspice tzdata \
 		mosquitto openssl libglib2.0-dev-bin libsystemd-dev
 	$(BIN)/pytest $(ARGS)
+
+# The tests that lean on a library. Some boots of test-kernel use the same environment.
+test-oldest: build/oldest
+	@$(NEED) dbus-daemon tzdata mosquitto openssl
+	build/oldest/bin/pytest tests/mqtt tests/rules/test_week_and_sun.py tests/rules/test_keys.py $(ARGS)
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
@@ -68,7 +73,7 @@ uninstall:
 	"$(PREFIX)/bin/backlightd" uninstall
 	@echo "The environment in $(PREFIX) can now be deleted."
 
-vm: build/vm
+vm: build/vm build/oldest
 	@$(NEED) $$(grep -v '^#' tests/vm/packages)
 	@tests/vm/build-kernel > /dev/null
 
@@ -76,6 +81,11 @@ vm: build/vm
 build/vm:
 	@$(NEED) $(BUILD_PACKAGES) $(SYSTEMD_PACKAGES)
 	@tools/build-environment "$(PYTHON)" "$(CURDIR)/build/vm" systemd,test
+
+# The same, with the oldest versions that pyproject.toml allows.
+build/oldest:
+	@$(NEED) $(BUILD_PACKAGES) $(SYSTEMD_PACKAGES)
+	@tools/build-oldest "$(PYTHON)" "$(CURDIR)/build/oldest"
 
 .venv/.ready: pyproject.toml setup.py $(shell find backlightd -name '*.[ch]')
 	@$(NEED) $(BUILD_PACKAGES)

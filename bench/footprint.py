@@ -12,7 +12,7 @@ from statistics import median
 import installed
 import rig
 from common import finish, report, running
-from devices import Input
+from devices import Display, Input, Led, set_power
 from harness import (
     BIN,
     HMI,
@@ -36,6 +36,8 @@ WEEK_SUN_AND_KEYS = {
     "keys": {"toggle": "KEY_F1"},
     "idle": {"off_after": "1 h"},
 }
+HANDHELD = {"lid": True, "battery": {"limit": 60, "low": 15, "low_limit": 20}}
+KEYBOARD_LIGHT = {"chip": "kernel", "device": "leds/*::kbd_backlight", "lid": True}
 SENSORS = {
     "ambient": {"sensor": "rig-light", "points": [[0, 10], [1000, 100]]},
     "thermal": {"sensor": "rig-thermal", "warm": 60, "hot": 80},
@@ -81,19 +83,30 @@ def with_every_rule():
     installed.install()
     installed.systemctl("stop")
     installed.drop_in("WatchdogSec=0")
-    with Input("laptop keys"), Input("touchscreen"):
-        run("udevadm", "settle")
-        installed.Service().start(toml(panel=PANEL | WEEK_SUN_AND_KEYS))
-        pid = int(installed.show("MainPID"))
-        time.sleep(8)
-        before = wake_ups(pid)
-        time.sleep(30)
-        report("wake-ups in 30 s with days, the sun, keys and idle", wake_ups(pid) - before, most=0)
+    rig.ctl("backlight 255")
+    set_power(ac_online="off", usb_online="off", battery_status="discharging")
+    quiet = WEEK_SUN_AND_KEYS | HANDHELD | {"mirror": "rig"}
+
+    def wake_ups_in_30_s(**backlights):
         installed.systemctl("stop")
-        installed.Service().start(toml(panel=PANEL | WEEK_SUN_AND_KEYS | SENSORS, b0=HMI))
-        time.sleep(10)
+        installed.Service().start(toml(**backlights, keyboard=KEYBOARD_LIGHT))
+        time.sleep(8)
+        before = wake_ups(pid := int(installed.show("MainPID")))
+        time.sleep(30)
+        return wake_ups(pid) - before
+
+    inputs = Input("laptop keys"), Input("touchscreen"), Input("buttons and lid")
+    with inputs[0], inputs[1], inputs[2], Led(), Display() as display:
+        display.enable(True)
+        run("udevadm", "settle")
+        count = wake_ups_in_30_s(panel=PANEL | quiet)
+        report("wake-ups in 30 s with every rule that does not poll", count, most=0)
+        count = wake_ups_in_30_s(panel=PANEL | quiet | {"display": Display.NAME})
+        report("  with display too, which looks 120 times", count, most=121)
+        count = wake_ups_in_30_s(panel=PANEL | quiet | {"display": Display.NAME} | SENSORS, b0=HMI)
+        report("  with both sensors too, which are read 45 times", count)
         rss_kib = memory_kib(int(installed.show("MainPID")))
-        report("resident memory with those and both sensors", rss_kib / 1024, "MiB", most=28)
+        report("resident memory with every rule", rss_kib / 1024, "MiB", most=28)
         installed.systemctl("stop")
 
 

@@ -8,7 +8,17 @@ from typing import TYPE_CHECKING, TypeVar
 from ..errors import HardwareError
 from ..logs import log
 from ..parse.addresses import LEDS
-from ..pins import (Charge, Claim, EasyScalePin, InputPin, KernelBacklight, Kind, OutputPin, PwmPin, Timing)
+from ..pins import (
+    Charge,
+    Claim,
+    EasyScalePin,
+    InputPin,
+    KernelBacklight,
+    Kind,
+    OutputPin,
+    PwmPin,
+    Timing,
+)
 from . import instance
 from .exit_plan import write_step
 from .hotplug import hotplug, power_changes
@@ -16,8 +26,8 @@ from .keeper import Keeper
 from .pin import LinuxPin, failure
 
 if TYPE_CHECKING:
-    from .display import Connector
     from ..inputs import HeldKeys, Inputs, InputUser, KeyUser, Lids, LidUser
+    from .display import Connector
 
 T = TypeVar("T", bound=LinuxPin)
 

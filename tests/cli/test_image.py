@@ -18,7 +18,10 @@ def files_in(folder):
 
 def image_with_the_package(image, prefix):
     """Only what `install` looks for, under another version of Python than ours."""
-    for file in ("bin/backlightd", "lib/python3.14/site-packages/backlightd/linux/backlightd-guard"):
+    for file in (
+        "bin/backlightd",
+        "lib/python3.14/site-packages/backlightd/linux/backlightd-guard",
+    ):
         (path := image / prefix / file).parent.mkdir(parents=True)
         path.touch()
     (image / prefix / "lib64").symlink_to("lib")

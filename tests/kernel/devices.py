@@ -1,9 +1,10 @@
-"""Input devices through uinput, and a display through vkms."""
+"""Input devices through uinput, an LED through uleds, a battery, and a display through vkms."""
 
 import ctypes
 import fcntl
 import itertools
 import os
+import struct
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -122,6 +123,36 @@ class Input:
             return True
         self._application.ungrab()
         return False
+
+
+class Led:
+    """An LED whose driver is this process. It exists until it is closed."""
+
+    NAME = "rig::kbd_backlight"
+
+    def __init__(self):
+        self._fd, self._value = os.open("/dev/uleds", os.O_RDWR | os.O_NONBLOCK), None
+        os.write(self._fd, struct.pack("64si", self.NAME.encode(), 255))
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        os.close(self._fd)
+
+    @property
+    def value(self):
+        """What the kernel last told the driver."""
+        with suppress(BlockingIOError):
+            (self._value,) = struct.unpack("i", os.read(self._fd, 4))
+        return self._value
+
+
+def set_power(**parameters):
+    """Changes the kernel's test_power driver, which announces that."""
+    rig.load("power/supply/test_power")
+    for name, value in parameters.items():
+        Path("/sys/module/test_power/parameters", name).write_text(str(value))
 
 
 class Display:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import rig
-from harness import BIN, HMI, KEYPAD, PANEL, Light, is_serving, run, toml, until
+from harness import BIN, HMI, KEYPAD, PANEL, TV, Light, is_serving, run, toml, until
 from jeepney.io.blocking import open_dbus_connection
 
 PREFIX = Path("/opt/backlightd")
@@ -20,7 +20,7 @@ LAST_GOOD = Path("/run/backlightd/last-good.json")
 DROP_IN = Path("/etc/systemd/system/backlightd.service.d/test.conf")
 
 
-def put_in_place():
+def put_in_place(*options):
     """The checkout may be in a home folder, so its environment is shown at /opt instead."""
     for folder in (PREFIX, CONFIG.parent, STATE.parent):  # the host's, under the overlay
         shutil.rmtree(folder, ignore_errors=True)
@@ -34,7 +34,7 @@ def put_in_place():
     for name in ("backlightd", "backlightctl"):
         script = PREFIX / "bin" / name
         script.write_text(script.read_text().replace(str(BIN), f"{PREFIX}/bin"))
-    run(PREFIX / "bin/backlightd", "install")
+    run(PREFIX / "bin/backlightd", "install", *options)
 
 
 def install():
@@ -143,6 +143,25 @@ def prepare_a_boot(troubled, **more):
         Path("/etc/fstab").write_text(f"/dev/missing {STATE.parent} ext4 {options}\n")
 
 
+def prepare_an_image():
+    """Installs as a build host does: from outside, into a system that has never run it."""
+    for user in ("backlightd", "backlightd-mqtt"):  # the host may have them
+        run("userdel", user, check=False)
+    (image := Path("/run/image")).mkdir()
+    run("mount", "--make-rshared", "/")  # so that the image sees the mount that follows
+    run("mount", "--rbind", "/", image)
+    put_in_place("--root", image, "--prefix", PREFIX)
+    run("mount", "--make-rprivate", image)
+    run("umount", "--lazy", image)
+    CONFIG.write_text(toml(hmi=HMI, tv=TV))
+    Path(f"{CONFIG}.d").mkdir()
+    Path(f"{CONFIG}.d/unit.toml").write_text(toml(hmi={"max_level": "40%"}))
+    rig.reset()
+
+
 if __name__ == "__main__":
-    kept = KEYPAD | {"pwm": "pwmchip0:4", "on_exit": "keep"}
-    prepare_a_boot(troubled=sys.argv[1:] == ["troubled"], kept=kept)
+    if sys.argv[1:] == ["image"]:
+        prepare_an_image()
+    else:
+        kept = KEYPAD | {"pwm": "pwmchip0:4", "on_exit": "keep"}
+        prepare_a_boot(troubled=sys.argv[1:] == ["troubled"], kept=kept)

@@ -1,52 +1,23 @@
 """A handheld on the kernel's own drivers: uleds, test_power, and a lid switch through uinput."""
 
 import os
-import struct
 import time
-from contextlib import suppress
 from pathlib import Path
 
 import pytest
 import rig
-from devices import Display, Input
+from devices import Display, Input, Led, set_power
 from evdev import ecodes as e
 from harness import KEYPAD, REPO, run, toml, until, wake_ups
 from installed import show, systemctl
 
-LED = Path("/sys/class/leds/rig::kbd_backlight")
+LED = Path("/sys/class/leds", Led.NAME)
 KEYBOARD = {"chip": "kernel", "device": "leds/*::kbd_backlight", "curve": "linear"}
 BATTERY = {"limit": 60, "low": 15, "low_limit": 20}
 
 
-class Led:
-    """An LED whose driver is this process. It exists until it is closed."""
-
-    def __init__(self):
-        self._fd, self._value = os.open("/dev/uleds", os.O_RDWR | os.O_NONBLOCK), None
-        os.write(self._fd, struct.pack("64si", LED.name.encode(), 255))
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *error):
-        os.close(self._fd)
-
-    @property
-    def value(self):
-        """What the kernel last told the driver."""
-        with suppress(BlockingIOError):
-            (self._value,) = struct.unpack("i", os.read(self._fd, 4))
-        return self._value
-
-
-def set_power(**parameters):
-    for name, value in parameters.items():
-        Path("/sys/module/test_power/parameters", name).write_text(str(value))
-
-
 @pytest.fixture
 def battery():
-    rig.load("power/supply/test_power")
     set_power(ac_online="on", usb_online="off", battery_status="charging", battery_capacity=50)
     yield
     run("rmmod", "test_power", check=False)

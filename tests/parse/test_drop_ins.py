@@ -106,5 +106,7 @@ def test_a_reload_and_check_see_them(start, files):
     until(lambda: daemon["a"].MaxLevel == 7000)
     assert "to 7000" in run(BIN / "backlightd", "check", path).stdout
     too_much = {"chip": "tps61163", "circuit": {"r_iset": "10k"}}
-    done = run(BIN / "backlightd", "check", files(toml(a=KEYPAD), unit=toml(a=too_much)), check=False)
+    done = run(
+        BIN / "backlightd", "check", files(toml(a=KEYPAD), unit=toml(a=too_much)), check=False
+    )
     assert "backlightd.toml.d/unit.toml: backlight.a.circuit.r_iset" in done.stderr

@@ -150,4 +150,6 @@ def test_backlightctl_takes_the_default(start):
     assert (daemon["panel"].Brightness, daemon["keyboard"].Brightness) == (55, 50)
     assert len(daemon.ctl("list").stdout.splitlines()) == 2
     with pytest.raises(ConfigError, match="a is the default already"):
-        config.parse(tomllib.loads(toml(a=KEYPAD | {"default": True}, b=PANEL | {"default": True})), "f")
+        config.parse(
+            tomllib.loads(toml(a=KEYPAD | {"default": True}, b=PANEL | {"default": True})), "f"
+        )

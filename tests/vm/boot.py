@@ -55,6 +55,8 @@ After=basic.target dbus.service systemd-logind.service systemd-udev-trigger.serv
 [Service]
 ExecStart=/bin/sh /rig/job
 UNIT
+cd /
+[ ! -e /rig/read-only ] || /run/busybox mount -o remount,ro /
 exec /lib/systemd/systemd --unit=rig.service --show-status=no
 """
 
@@ -75,6 +77,8 @@ def write_job(job: Path, args: argparse.Namespace) -> None:
         + (BOOT_SYSTEMD if args.systemd else BOOT_PLAIN)
     )
     (job / "output").touch()
+    if args.read_only:
+        (job / "read-only").touch()
     (job / "init").write_text(INIT)
     (job / "init").chmod(0o755)
     shutil.copy("/bin/busybox", job)
@@ -160,6 +164,7 @@ def main() -> int:
     )
     p.add_argument("--cpus", type=int, default=1, help="up to 4; only one keeps exact time")
     p.add_argument("--before", default=":", help="a shell command to run before systemd starts")
+    p.add_argument("--read-only", action="store_true", help="systemd finds / read-only")
     p.add_argument("--root", default="/", help="the folder that the guest sees as /")
     p.add_argument("--directory", default=os.getcwd(), help="where in it to run the command")
     p.add_argument("--timeout", type=float, default=3600, help="host seconds")

@@ -33,7 +33,9 @@ class Target(NamedTuple):
 
     def at_run_time(self, place: str) -> Path:
         """Turn one of the places in `install.FILES` into its path on the running target."""
-        for usual, other in DISTRIBUTIONS_FOLDERS.items() if self.is_a_distributions_package else ():
+        for usual, other in (
+            DISTRIBUTIONS_FOLDERS.items() if self.is_a_distributions_package else ()
+        ):
             if place.startswith(usual):
                 return Path("/", other, place.removeprefix(usual))
         return Path("/", place)

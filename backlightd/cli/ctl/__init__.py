@@ -50,7 +50,9 @@ def run() -> int:
         if request.command == "inhibit":
             from . import inhibit
 
-            return inhibit.run(request.session, request.value, lambda found: _choose(found, request))
+            return inhibit.run(
+                request.session, request.value, lambda found: _choose(found, request)
+            )
         with closing(Client(request.session)) as client:
             return _run(client, request)
     except BacklightError as error:
