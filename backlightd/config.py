@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from .errors import ConfigError
 from .light.settings import LightSettings, read_light
-from .parse.drop_ins import merge, with_drop_ins
+from .parse.drop_ins import merge, origin_of, with_drop_ins
 from .parse.file import File, read_files
 from .parse.table import Findings, Table
 from .pins import Address
@@ -36,8 +36,17 @@ class Settings(NamedTuple):
 
 
 class Config(NamedTuple):
+    """A whole configuration: a file, and its drop-ins."""
+
     backlights: tuple[Settings, ...] = ()
     warnings: tuple[str, ...] = ()
+    origins: Mapping[str, File] = {}  # the drop-in that gave each key, by its dotted path
+
+    def with_file(self, message: str, path: str = "") -> str:
+        """Put a file's name before a message that begins with a key: a drop-in's, or `path`."""
+        drop_in = origin_of(message.partition(": ")[0], self.origins)
+        path = drop_in.path if drop_in else path
+        return f"{path}: {message}" if path else message
 
 
 def load(path: str) -> Config:
@@ -77,7 +86,7 @@ def parse(
         raise ConfigError(*findings.errors)
     if not backlights:
         findings.warnings.append(f"{file}: no backlight is configured; add a [backlight.NAME]")
-    return Config(tuple(backlights), tuple(findings.warnings))
+    return Config(tuple(backlights), tuple(findings.warnings), origins or {})
 
 
 def _with_one_default(tables: Table, backlights: list[Settings]) -> list[Settings]:

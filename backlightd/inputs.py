@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
+NO_LID_SWITCH = "No input device has a lid switch; check its driver or overlay."
+
 
 class InputUser(NamedTuple):
     """Someone who wants to know that a touchscreen, keyboard, pointer or gamepad is in use."""

@@ -5,7 +5,7 @@ name. Any other value, a list included, replaces what was there.
 """
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ..errors import ConfigError, reason
@@ -42,7 +42,7 @@ def merge(files: Sequence[File]) -> Merged:
     return merged
 
 
-def origin_of(where: str, origins: dict[str, File]) -> File | None:
+def origin_of(where: str, origins: Mapping[str, File]) -> File | None:
     """Return the drop-in that gave a key, such as "backlight.tv.pwm[1]", or None if none did."""
     while where and where not in origins:
         where = where[: max(0, where.rfind("."), where.rfind("["))]

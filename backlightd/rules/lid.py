@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..inputs import Lids, LidUser
+from ..inputs import NO_LID_SWITCH, Lids, LidUser
 from ..light.backlight import Backlight
 from ..light.ceiling import Ceiling, Now
 from ..light.request import Request, Source, Wake
@@ -15,7 +15,6 @@ from ..pins import Address, Board, Kind
 from . import Rule
 
 SOURCE = Source("lid", "the lid")
-NO_SWITCH = "No input device has a lid switch; check its driver or overlay."
 
 
 class LidSettings(NamedTuple):
@@ -65,7 +64,7 @@ class Lid(Rule[LidSettings]):
     def _devices_changed(self, problem: str, is_grabbed: bool) -> None:
         self._read_the_lid()
         if self._lids and self._lids.is_closed() is None:
-            self.light.notice("lid", f"{problem or NO_SWITCH} The lid counts as open.")
+            self.light.notice("lid", f"{problem or NO_LID_SWITCH} The lid counts as open.")
         else:
             self.light.clear_notice("lid")
         self._has_looked.set()

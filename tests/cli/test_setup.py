@@ -559,3 +559,14 @@ def test_off_a_pi_it_lists_the_pins(pi):
     listed = drawn(pi, toml(a=KEYPAD))
     assert "pwmchip0:0 -- a CTRL" in listed and "fe20c000.pwm:0..1" in listed
     assert "(12)" not in listed
+
+
+def test_drop_ins_are_seen_and_left_alone(pi):
+    pi.boot(PI_4).with_a_display().file.write_text(toml(panel={"max_level": 200}))
+    (folder := pi.etc / "backlightd.toml.d").mkdir()
+    text = toml(panel={"chip": "kernel", "idle": {"off_after": "1 h"}})
+    (folder / "unit.toml").write_text(text)
+    terminal = pi.setup(("night", "y"))
+    assert f"The idle table is in {folder}/unit.toml" in terminal.text
+    assert pi.panel.keys() == {"max_level", "schedule"} and pi.complaints() == ""
+    assert (folder / "unit.toml").read_text() == text

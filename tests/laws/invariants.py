@@ -132,9 +132,9 @@ class Invariants:
             raise Broken(5, f"{what} turned {before} into {state()}")
 
     def scene_was_restored(self, before):
-        """Under heat or Dim, the level that was saved is not the one that was chosen."""
+        """Under heat, Dim or the battery, the level that was saved is not the one that was chosen."""
         world, ceilings = self._world, before["Ceilings"]
-        if "heat" in ceilings or "dim" in ceilings or not before["Brightness"]:
+        if ceilings.keys() & {"heat", "dim", "battery"} or not before["Brightness"]:
             return
         if any(world[name] != before[name] for name in ("InUseBrightness", "Brightness")):
             raise Broken(5, f"a scene turned {before} into {world.properties()}")

@@ -15,6 +15,7 @@ LINES = {7 * 3600: 100, 22 * 3600: 20, 3600: 0}
 THURSDAY = {'"9:00"': 60, '"sunset + 30 min"': 30, '"23:30"': 0}
 THURSDAYS_LINES = {9 * 3600: 60, 18 * 3600 + 33 * 60: 30, 23 * 3600 + 1800: 0}  # at [0, 0] in June
 STEP = 5
+BATTERY, BATTERY_FADE_S = {"limit": 70, "low": 15, "low_limit": 25}, 1
 IDLE_FADE_S, HEAT_FADE_S, SENSOR_FADE_S = 1, 1, 1.5
 LAG_S = 0.2  # a step of a fade, a chip's off time and its supply's delay
 DIMMEST = 0.01
@@ -50,6 +51,7 @@ class Judge:
         self.rounding = 0.004 if keys["chip"] == "kernel" else 0.0021  # one of its levels
         self.brightness, self.zones, self.power = keys["default_brightness"], [100] * zones, True
         self.display_on, self.heat, self.line_active = True, 100, False
+        self.lid_closed = self.on_battery = self.battery_low = False
         self.inhibitors = set()
         self.idle_in_file = dict(FILES_IDLE if "idle" in keys else NEVER_IDLE)
         self.idle_settings = dict(self.idle_in_file)
@@ -85,6 +87,11 @@ class Judge:
             if time >= self.used_at + (self.idle_settings[name] or math.inf):
                 return stage
         return "active"
+
+    def read_the_battery(self, on_battery, percent):
+        still_low = self.battery_low and percent <= BATTERY["low"] + 5
+        self.on_battery = on_battery
+        self.battery_low = on_battery and (still_low or percent <= BATTERY["low"])
 
     def _lines(self, unix_time):
         """When the present line began, its ceiling, and that of the last lit one."""
@@ -123,10 +130,13 @@ class Judge:
         if use:
             self.begin_anew(time)
         idle = {"active": 100, "dimmed": self.idle_settings["DimTo"], "off": 0}[self.idle(time)]
+        on_battery = BATTERY["low_limit" if self.battery_low else "limit"]
         verdicts = {
             "idle": (idle, IDLE_FADE_S * (idle < 100)),
             "heat": (self.heat, HEAT_FADE_S),
             "display": (100 * self.display_on, 0),
+            "lid": (0 if self.lid_closed else 100, 0),
+            "battery": (on_battery if self.on_battery else 100, BATTERY_FADE_S),
         }
         if "schedule" in self.keys:
             verdicts["schedule"] = self._schedule(time, int(unix_time), use, chose, holds)

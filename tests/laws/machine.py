@@ -19,6 +19,7 @@ from backlightd.alarm import now
 from backlightd.bus.interface import BACKLIGHT_PROPERTIES
 from backlightd.bus.service import SIGNAL_GAP_S
 from backlightd.cli.ctl import views
+from backlightd.pins import Charge
 from backlightd.sim.wires import HIGH, LOW
 
 one_of = st.sampled_from
@@ -275,6 +276,20 @@ class Light(RuleBasedStateMachine):
     @step(one_of([True, True, False]))
     async def display(self, world, judge, on):
         world.board.display_on = on
+
+    @step(one_of([False, False, False, True]))
+    async def lid(self, world, judge, closed):
+        if "lid" in world.keys and closed != judge.lid_closed:
+            world.tell_the_judge()
+            judge.lid_closed = closed
+            world.tell_the_judge(asked_s=None if closed else 0, use=not closed)
+            world.board.lid.move(closed)
+            await asyncio.sleep(0.001)
+
+    @step(one_of([(False, 10), (False, 90), (True, 90), (True, 18), (True, 15), None]))
+    async def battery(self, world, judge, charge):
+        world.board.set_charge(charge and Charge(*charge))
+        await asyncio.sleep(0.001)
 
     @step(one_of(TIMES), one_of(["2026-06-10", "2026-06-11"]))
     async def jump(self, world, judge, to, day):

@@ -50,6 +50,8 @@ RULES = {
     "thermal": {"sensor": "cpu", "warm": 60, "hot": 80, "interval": "1 s"},
     "ambient": {"sensor": "als", "points": [[0, 10], [1000, 100]], "interval": "0.3 s"},
     "display": "DSI-1",
+    "lid": True,
+    "battery": judge.BATTERY,
 }
 
 
@@ -98,6 +100,7 @@ class World:
         self._read_the_file()
         self.board = SimBoard(self._configs[0].backlights[0], 2, {})
         self.board.display_is_on = self._read_the_display
+        self.board.charge = partial(self._read_the_battery, self.board.charge)
         self.judge = judge.Judge(judged, len(self.wire()), floor, now())
         self.invariants = Invariants(self)
         self.run_folder = tempfile.TemporaryDirectory()
@@ -128,6 +131,11 @@ class World:
             self.judge.begin_anew(now())
         self.judge.display_on = self.board.display_on
         return self.board.display_on
+
+    async def _read_the_battery(self, read):
+        self.judge.on_battery = False  # if it cannot be read
+        self.judge.read_the_battery(*(charge := await read()))
+        return charge
 
     def wire(self):
         """Each zone's current. A chip that has latched off is not the daemon's doing."""
@@ -306,5 +314,5 @@ class World:
         judge.brightness, judge.zones = brightness, zones
         judge.power |= not self.keys["restore_power"]
         judge.begin_afresh(now())
-        judge.display_on = True
+        judge.display_on, judge.battery_low = True, False
         await self.start()

@@ -2,12 +2,14 @@
 
 import json
 from collections.abc import Iterator
+from functools import partial
 
 from ... import config
 from ...chips import chip_class, rest, title
 from ...chips.scale import Setpoint
 from ...errors import ConfigError
 from ...light.settings import LightSettings
+from ...parse.addresses import LEDS
 from ...parse.values import show
 from ...rules import rule_class
 from .. import BAD_CONFIG, complain, say, write
@@ -57,14 +59,15 @@ def _examine(path: str, found: Findings) -> tuple[config.Settings, ...]:
         found.problems += error.args
         return ()
     found.warnings += loaded.warnings
+    with_file = partial(loaded.with_file, path=path)
     for settings in loaded.backlights:
-        found.problems += [f"{path}: {text}" for text in settings.light.circuit.errors]
-        found.warnings += [f"{path}: {text}" for text in dangers(settings.light)]
+        found.problems += map(with_file, settings.light.circuit.errors)
+        found.warnings += map(with_file, dangers(settings.light))
     if lookup.on_a_board():
         pins = lookup.survey(loaded)
-        found.problems += [f"{path}: {text}" for text in pins.mistakes]
+        found.problems += map(with_file, pins.mistakes)
         # A device may yet appear, and the daemon waits for it.
-        found.warnings += [f"{path}: {text}" for text in pins.missing + pins.doubts + pins.warnings]
+        found.warnings += map(with_file, pins.missing + pins.doubts + pins.warnings)
     else:
         found.not_verified.append("Pin names were not looked up, as no GPIO chip can be read here.")
     return loaded.backlights
@@ -103,16 +106,17 @@ def _is_unguarded_after_exit(light: LightSettings) -> bool:
 def _explain(settings: config.Settings) -> Iterator[tuple[str, str]]:
     light = settings.light
     if light.wiring.dimming == "kernel":
-        name = light.wiring.pins["device"].name
-        yield (
-            "device",
-            "the only kernel backlight" if name == "*" else f"/sys/class/backlight/{name}",
-        )
+        device = light.wiring.pins["device"]
+        folder = "/sys/class/" if device.name.startswith(LEDS) else "/sys/class/backlight/"
+        name = "the only kernel backlight" if device.name == "*" else folder + device.name
+        yield "device", f"{name}, inverted" if device.active_low else name
     else:
         yield from _wiring(light)
     curves = {None: "cie1931", 1.0: "linear"}
     yield "curve", curves.get(light.gamma) or f"gamma {light.gamma:g}"
     yield "first brightness", f"{light.default_brightness:g}%"
+    if light.is_default:
+        yield "is the default", "for backlightctl, the brightness keys and the dial"
     if light.restore_power:
         yield "at start", "off, if it was off"
     if rest.lit_from_reset(light.wiring):

@@ -95,33 +95,34 @@ def _examine(path: str, found: Findings) -> list[dict[str, object]]:
 
 def _examine_configuration(loaded: config.Config, found: Findings) -> None:
     pins = lookup.survey(loaded)
-    found.warnings += [*loaded.warnings, *pins.warnings]
-    found.problems += pins.mistakes + pins.missing + pins.doubts
+    problems, warnings = pins.mistakes + pins.missing + pins.doubts, pins.warnings
     for each in pins.found:
-        found.problems += [f"{each.where}: {problem}" for problem in _pin(each)]
+        problems += [f"{each.where}: {problem}" for problem in _pin(each)]
     for settings in loaded.backlights:
-        found.problems += settings.light.circuit.errors
-        found.warnings += check.dangers(settings.light)
+        problems += settings.light.circuit.errors
+        warnings += check.dangers(settings.light)
         if settings.light.chip == "kernel" and "idle" in dict(settings.rules):
-            found.warnings.append(f"backlight.{settings.name}.idle: {ONE_DIMMER}")
+            warnings.append(f"backlight.{settings.name}.idle: {ONE_DIMMER}")
+    found.problems += map(loaded.with_file, problems)
+    found.warnings += [*loaded.warnings, *map(loaded.with_file, warnings)]
 
 
 def _examine_access(path: Path, service_command: str, found: Findings) -> None:
-    """Check that the service's user can read the file, as well as whoever asks."""
+    """Check that the service's user can read the file and its drop-ins, as whoever asks can."""
     if not installation.is_installed():
         return
-    real = path.resolve()
     try:
-        if installation.can_read(path.absolute()):
-            return
+        closed = [each for each in installation.parts_of(path) if not installation.can_read(each)]
     except PermissionError:
         found.not_verified.append(f"whether the service can read {path}; run this with sudo")
         return
+    if not closed:
+        return
     text = (
-        f"the service's user, {installation.USER}, cannot read {real}; run chmod o+r on it, and "
-        "chmod o+x on each folder above it"
+        f"the service's user, {installation.USER}, cannot read {closed[0].resolve()}; run chmod "
+        "o+r on it, and chmod o+x on each folder above it"
     )
-    if real == Path(os.path.realpath(CONFIG)) or str(path.absolute()) in service_command:
+    if path.resolve() == Path(os.path.realpath(CONFIG)) or str(path.absolute()) in service_command:
         found.problems.append(text)
     else:
         found.warnings.append(f"{text}, if the service is to use it in place of {CONFIG}")

@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ...linux.sysfs import text
+from ...parse.drop_ins import with_drop_ins
 from .install import FILES, PACKAGED_UNIT, UNIT
 
 POLICIES = (
@@ -47,6 +48,13 @@ def _group_ids() -> list[int]:
         with suppress(KeyError):
             ids.append(grp.getgrnam(name).gr_gid)
     return ids
+
+
+def parts_of(configuration: Path) -> list[Path]:
+    """What the service must read: the file, and any drop-ins with their folder."""
+    file, *drop_ins = map(Path, with_drop_ins(str(configuration.absolute())))
+    folder = Path(f"{file}.d")
+    return [file, folder, *drop_ins] if folder.is_dir() else [file]
 
 
 def can_read(path: Path) -> bool:

@@ -15,6 +15,7 @@ TITLES = {
     "temperature_sensors": "Temperature sensors",
     "light_sensors": "Light sensors",
     "kernel_backlights": "Kernel backlights",
+    "leds": "LEDs",
     "displays": "Displays",
     "input_devices": "Input devices",
 }
@@ -29,6 +30,7 @@ def devices() -> dict[str, list[str]]:
         "temperature_sensors": [names[0] for names, _ in sensors.thermometers()],
         "light_sensors": [names[0] for names, _ in sensors.light_meters()],
         "kernel_backlights": backlight.scan(),
+        "leds": backlight.scan_leds(),
         "displays": display.scan(),
         "input_devices": list(inputs.names().values()),
     }

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from ... import boards
 from ...config import Config
 from ...errors import HardwareError, NotFound
-from ...linux import backlight, display, sensors
+from ...inputs import NO_LID_SWITCH
+from ...linux import backlight, display, power_supply, sensors
 from ...linux.find import config_txt, gpio, pwm, raspberry_pi, uart
 from ...linux.find import input as inputs
 from ...parse.addresses import identity
@@ -115,6 +116,10 @@ def _find(address: Address) -> tuple[Hashable, list[str]]:
             display.find(address.name)
         case Kind.INPUT:
             inputs.find(address.name)
+        case Kind.LID if not inputs.lid_switches():
+            raise NotFound(NO_LID_SWITCH)
+        case Kind.BATTERY:
+            power_supply.charge()
         case Kind.THERMOMETER:
             sensors.celsius(address.name)
         case Kind.LIGHT_METER:

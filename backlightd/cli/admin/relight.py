@@ -10,41 +10,51 @@ from pathlib import Path
 from ... import config
 from ...chips.parts.kernel import scale_of
 from ...errors import BacklightError, reason
+from ...light.settings import LightSettings
 from ...linux import backlight, sysfs
 from .. import CONFIG, complain
 
 
 def relight() -> None:
-    """A brightness of 0 with the power off is how the daemon turns a device off."""
-    for name in backlight.scan():
-        device = sysfs.ROOT / "class/backlight" / name
-        state = sysfs.text(device / "brightness"), sysfs.text(device / "bl_power")
-        if state != ("0", str(backlight.POWER_OFF)):
-            continue
+    """Light each backlight that is as the daemon turns it off, and each dark LED that it drove."""
+    configured = _configured()
+    for device in dict.fromkeys([*map(backlight.path_of, backlight.scan()), *configured]):
         try:
-            (device / "brightness").write_text(str(_level(device)))
-            (device / "bl_power").write_text(str(backlight.POWER_ON))
+            _light(device, configured.get(device))
         except OSError as error:
+            power = f"0 to {device}/bl_power, and " * (device / "bl_power").exists()
             complain(
                 "backlightd",
-                f"warning: {name} stays dark: {reason(error)}; write 0 to {device}/bl_power, "
-                "and a level to its brightness",
+                f"warning: {device.name} stays dark: {reason(error)}; write {power}a level to "
+                f"{device}/brightness",
             )
 
 
-def _level(device: Path) -> int:
-    """Half of the device's range, within the configured limits if the file can be read."""
-    found = backlight.describe(device)
-    scale = scale_of(found.most, found.perceptual)
-    lights = []
+def _configured() -> dict[Path, LightSettings]:
+    """The devices that the file names, if it can be read."""
+    lights, devices = [], {}
     with suppress(BacklightError):
         lights = [each.light for each in config.load(CONFIG).backlights]
     for light in lights:
-        address = light.wiring.pins.get("device")
         with suppress(BacklightError):
-            if address and backlight.find(address.name) == device:
-                scale = light.limits.narrow(scale)
-    return max(scale.lowest, min(scale.highest, found.most // 2))
+            if address := light.wiring.pins.get("device"):
+                devices[backlight.find(address.name)] = light
+    return devices
+
+
+def _light(device: Path, light: LightSettings | None) -> None:
+    """If a device is dark, give it half of its range, within the configured limits."""
+    found, power = backlight.describe(device), device / "bl_power"
+    is_inverted = bool(light and light.wiring.pins["device"].active_low)
+    is_dark = sysfs.text(device / "brightness") == str(found.most if is_inverted else 0)
+    if not is_dark or sysfs.text(power) == str(backlight.POWER_ON):
+        return
+    scale = scale_of(found.most, found.perceptual)
+    scale = light.limits.narrow(scale) if light else scale
+    level = max(scale.lowest, min(scale.highest, found.most // 2))
+    (device / "brightness").write_text(str(found.most - level if is_inverted else level))
+    if power.exists():
+        power.write_text(str(backlight.POWER_ON))
 
 
 if __name__ == "__main__":

@@ -13,7 +13,8 @@ from typing import NamedTuple
 from ... import config
 from ...errors import BacklightError, ConfigError
 from ...linux.find import config_txt
-from ...parse.file import read_toml
+from ...parse.drop_ins import with_drop_ins
+from ...parse.file import read_files, read_toml
 from .. import CONFIG, INTERRUPTED, MQTT_CONFIG, USAGE, complain, write
 from ..admin.installation import INSTALL, is_installed
 from ..admin.system import DATA, has_systemd, run
@@ -83,13 +84,14 @@ def setup(yes: bool, only_print: bool) -> int:
 
 def _ask(talk: Dialogue, only_print: bool) -> Plan:
     old = _old_text()
-    draft = Draft(old or PREAMBLE, CONFIG, "panel")
+    drop_ins = read_files(with_drop_ins(CONFIG)[1:])
+    draft = Draft(old or PREAMBLE, CONFIG, "panel", drop_ins)
     names = [each.name for each in draft.config.backlights]
     if names:
         talk.say(f"{CONFIG} keeps your comments, and Enter changes nothing in it.")
         if len(names) > 1:
             names = [talk.choose("Which backlight?", dict.fromkeys(names, ""), names[0])]
-        draft = Draft(old, CONFIG, names[0])
+        draft = Draft(old, CONFIG, names[0], drop_ins)
     if draft.is_closed:
         raise ConfigError(
             f"{CONFIG}: a table in braces takes no more; use [backlight.{draft.name}]"
@@ -99,8 +101,11 @@ def _ask(talk: Dialogue, only_print: bool) -> Plan:
         talk.say("Enter takes the answer in brackets. Nothing changes until all is answered.")
         draft = display.describe(talk, draft) or wiring.describe(talk, draft, FreePins())
     files, left_to_do = boot.offer(talk, draft, may_change=not only_print)
-    for rule in (idle, night, ambient):
-        draft = rule.offer(talk, draft, suggested=is_new)
+    for table, rule in (("idle", idle), ("schedule", night), ("ambient", ambient)):
+        if drop_in := draft.drop_in_with(table):
+            talk.say(f"The {table} table is in {drop_in}; change it there.")
+        else:
+            draft = rule.offer(talk, draft, suggested=is_new)
     if only_print:
         return Plan(draft, [], None, left_to_do, is_new)
     newcomer = _offer_video(talk)

@@ -3,11 +3,13 @@
 import json
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ...config import Config, Settings, parse
 from ...errors import BacklightError, ConfigError, printable
+from ...parse.drop_ins import merge, origin_of
+from ...parse.file import File
 from . import editing
 
 COMMENT_COLUMN = 26
@@ -30,12 +32,14 @@ class Draft:
 
     A change that `check` would refuse or warn of raises BacklightError. Where a method takes a
     `table`, that is one of the backlight's, such as "idle", or empty for the backlight's own.
+    The file's drop-ins count in all that is read, and are never changed.
     """
 
-    def __init__(self, text: str, path: str, name: str) -> None:
+    def __init__(self, text: str, path: str, name: str, drop_ins: Sequence[File] = ()) -> None:
         self.text = text
         self.name = name
         self._path = path
+        self._drop_ins = drop_ins
 
     @property
     def config(self) -> Config:
@@ -50,8 +54,16 @@ class Draft:
 
     def table(self, table: str) -> dict[str, Any]:
         """Return a table's keys as they are written. It is empty if there is no such table."""
-        own: dict[str, Any] = tomllib.loads(self.text)["backlight"][self.name]
+        data: dict[str, Any] = merge(self._files(self.text)).data
+        own: dict[str, Any] = data["backlight"][self.name]
         return own.get(table, {}) if table else own
+
+    def drop_in_with(self, table: str) -> str | None:
+        """Return a drop-in that has keys of a table, as those would win over any change."""
+        origins, where = merge(self._files(self.text)).origins, ".".join(self._to(table))
+        keys = [key for key in origins if key.startswith(f"{where}.")]
+        drop_in = origin_of(keys[0] if keys else where, origins)
+        return drop_in.path if drop_in and self.has(table) else None
 
     @property
     def is_closed(self) -> bool:
@@ -112,8 +124,12 @@ class Draft:
             mistakes = list(error.args)
         if mistakes:
             raise BacklightError(*(as_a_reply(each, self._path) for each in mistakes))
-        return Draft(text, self._path, self.name)
+        return Draft(text, self._path, self.name, self._drop_ins)
 
     def _parse(self, text: str) -> Config:
         """Parse with no line numbers, which changes would move."""
-        return parse(tomllib.loads(text), self._path)
+        data, origins = merge(self._files(text))
+        return parse(data, self._path, origins=origins)
+
+    def _files(self, text: str) -> list[File]:
+        return [File(self._path, text.split("\n")), *self._drop_ins]

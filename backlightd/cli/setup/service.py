@@ -7,16 +7,21 @@ from pathlib import Path
 from ...bus.client import Client
 from ...daemon.config_file import USING_LAST_GOOD
 from ...errors import BacklightError
-from ..admin.installation import USER, can_read
+from ..admin.installation import USER, can_read, parts_of
 from ..admin.system import run
 
 
-def make_readable(path: Path) -> list[str]:
-    """Let everyone read the file, if the service cannot. Returns a sentence if that was needed."""
+def make_readable(configuration: Path) -> list[str]:
+    """Let everyone read the file and its drop-ins, if the service cannot. Returns what it did."""
+    return [sentence for path in parts_of(configuration) for sentence in _make_readable(path)]
+
+
+def _make_readable(path: Path) -> list[str]:
     if not path.exists() or can_read(path):
         return []
     mode = stat.S_IMODE(path.stat().st_mode)
-    path.chmod(mode | stat.S_IRGRP | stat.S_IROTH)  # it holds no secret
+    enter = stat.S_IXGRP | stat.S_IXOTH if path.is_dir() else 0
+    path.chmod(mode | stat.S_IRGRP | stat.S_IROTH | enter)  # it holds no secret
     if not can_read(path):
         path.chmod(mode)
         raise BacklightError(
