@@ -43,6 +43,10 @@
    <arg name="percent" type="d" direction="in"/>
    <arg name="fade_ms" type="u" direction="in"/>
   </method>
+  <method name="TurnOnAt">
+   <arg name="percent" type="d" direction="in"/>
+   <arg name="fade_ms" type="u" direction="in"/>
+  </method>
   <method name="TurnOff">
    <arg name="percent" type="d" direction="in"/>
    <arg name="fade_ms" type="u" direction="in"/>
@@ -59,6 +63,11 @@
    <arg name="fade_ms" type="u" direction="in"/>
   </method>
   <method name="Sleep">
+  </method>
+  <method name="SleepWithFade">
+   <arg name="fade_ms" type="u" direction="in"/>
+  </method>
+  <method name="ResetIdle">
   </method>
   <method name="Inhibit">
    <arg name="why" type="s" direction="in"/>
@@ -98,9 +107,15 @@
   <property name="Dim" type="d" access="readwrite"/>
   <property name="Hold" type="d" access="read"/>
   <property name="EffectiveBrightness" type="d" access="read"/>
+  <property name="InUseBrightness" type="d" access="read"/>
   <property name="Ceilings" type="a{sd}" access="read"/>
   <property name="Fading" type="b" access="read"/>
   <property name="Idle" type="s" access="read"/>
+  <property name="DimAfter" type="d" access="readwrite"/>
+  <property name="OffAfter" type="d" access="readwrite"/>
+  <property name="DimTo" type="d" access="readwrite"/>
+  <property name="IdleInFile" type="a{sd}" access="read"/>
+  <property name="WokenBy" type="(ss)" access="read"/>
   <property name="KeptAwakeBy" type="as" access="read"/>
   <property name="Level" type="u" access="read"/>
   <property name="MinLevel" type="u" access="read"/>

@@ -112,7 +112,9 @@ def test_the_man_page_has_every_key_and_valid_examples(every_key):
 
 
 def test_the_manual_has_every_key(every_key):
-    text = "".join((REPO / f"docs/{page}.md").read_text() for page in ("configuration", "kiosk"))
+    text = "".join(
+        (REPO / f"docs/{page}.md").read_text() for page in ("configuration", "kiosk", "handheld")
+    )
     assert (
         every_key - set(re.findall(r"\w+", " ".join(re.findall(r"`+[^`]+`+|## .*", text)))) == set()
     )

@@ -132,7 +132,7 @@ class Invariants:
             raise Broken(5, f"{what} turned {before} into {state()}")
 
     def scene_was_restored(self, before):
-        """Under heat, Dim or the battery, the level that was saved is not the one that was chosen."""
+        """Under heat, Dim or the battery, the level that was saved is not the chosen one."""
         world, ceilings = self._world, before["Ceilings"]
         if ceilings.keys() & {"heat", "dim", "battery"} or not before["Brightness"]:
             return
