@@ -57,7 +57,7 @@ static inline bool is_steady(struct sense *s, ns least)
 	ns until = now() + least;
 
 	for (int i = 0; i < QUICK_READINGS || now() < until; i++)
-		if (!get_within(s, 5 * US))
+		if (!get_within(s, 4 * US))
 			return false;
 	return true;
 }
