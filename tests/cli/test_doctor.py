@@ -91,6 +91,22 @@ def test_priority_that_was_never_asked_for_is_not_verified(board, monkeypatch):
     assert report(board, toml(a=PWM))["result"] == "passed"
 
 
+@pytest.mark.parametrize(
+    ("state", "has_failed"),
+    [
+        ({"ActiveState": "failed", "Result": "exit-code"}, True),
+        ({"ActiveState": "activating", "SubState": "auto-restart", "NRestarts": "0"}, True),
+        ({"ActiveState": "activating", "SubState": "start", "NRestarts": "7"}, True),
+        ({"ActiveState": "activating", "SubState": "start", "NRestarts": "0"}, False),
+        ({"ActiveState": "inactive", "SubState": "dead", "NRestarts": "7"}, False),
+    ],
+)
+def test_a_unit_that_fails_is_a_problem(board, monkeypatch, state, has_failed):
+    monkeypatch.setattr(running, "unit", lambda name: state if name == running.SERVICE else {})
+    found = report(board, toml(a=PWM))
+    assert found["result"] == ("failed" if has_failed else "not verified")
+
+
 def test_an_active_service_that_does_not_answer_is_a_problem(board, monkeypatch):
     monkeypatch.setattr(running, "unit", lambda name: {"ActiveState": "active"})
     monkeypatch.setattr(running, "JOINS_THE_BUS_S", 0)
@@ -111,6 +127,15 @@ def test_a_schedule_needs_a_clock(board, monkeypatch, has_rtc, synchronised, out
     told = [key for key in ("warnings", "not_verified") if "real-time clock" in str(found[key])]
     assert told == [outcome] * bool(outcome)
     assert "real-time clock" not in str(report(board, toml(a=PWM)))
+
+
+def test_only_root_can_verify_that_the_service_can_read_the_file(board, monkeypatch):
+    def refuse(path):
+        raise PermissionError
+
+    monkeypatch.setattr(installation, "is_installed", lambda: True)
+    monkeypatch.setattr(installation, "can_read", refuse)
+    assert "sudo" in report(board, "")["not_verified"][0]
 
 
 def test_a_draft_that_the_service_cannot_read_is_only_a_warning(board, monkeypatch):

@@ -325,42 +325,24 @@ def test_doctor_finds_each_problem_and_drives_no_pin(service):
     assert (rig.DEBUG / "log").read_text() == ""
 
 
-def doctor(*prefix):
-    done = run(*prefix, "backlightd", "doctor", "--json", check=False)
-    report = json.loads(done.stdout)
-    assert done.returncode == bool(report["problems"])
-    return report
-
-
 def test_doctor_asks_the_running_service_and_starts_none(service):
-    service.start(toml(a=PANEL))
-    report = doctor()
-    assert (report["result"], report["backlights"][0]["statistics"]["realtime"]) == ("passed", 1)
-    unprivileged = doctor("setpriv", "--reuid=nobody", "--regid=gpio", "--clear-groups")
-    assert unprivileged["result"] == "not verified" and "sudo" in unprivileged["not_verified"][0]
-    CONFIG.chmod(0o600)
-    problems = doctor()["problems"]
-    CONFIG.chmod(0o644)
-    assert len(problems) == 1 and "cannot read" in problems[0]
-
-    systemctl("stop")
-    report = doctor()
-    assert (report["result"], show("ActiveState")) == ("not verified", "inactive")
-    assert "is not running" in report["warnings"][-1]
+    def problems():
+        return json.loads(run("backlightd", "doctor", "--json", check=False).stdout)["problems"]
 
     drop_in("RestrictRealtime=yes")  # a cause that doctor knows nothing of
-    systemctl("start")
-    (problem,) = doctor()["problems"]
-    assert "Real-time priority was refused" in problem
+    service.start(toml(a=PANEL))
+    CONFIG.chmod(0o600)
+    found = problems()
+    CONFIG.chmod(0o644)
+    assert len(found) == 2 and "cannot read" in found[0] and "priority was refused" in found[1]
 
     systemctl("stop")
-    for restart in ("Restart=no", "RestartSec=1h"):
-        drop_in(f"ExecStart=\nExecStart=/bin/false\n{restart}")
-        systemctl("start", "--no-block")
-        until(lambda: show("SubState") in ("failed", "auto-restart"))
-        assert "backlightd.service has failed" in doctor()["problems"][0]
-        systemctl("stop")
-        systemctl("reset-failed", check=False)
+    drop_in("ExecStart=\nExecStart=/bin/false\nRestart=no")
+    systemctl("start", check=False)
+    failed_at = show("InactiveEnterTimestampMonotonic")
+    assert "backlightd.service has failed" in problems()[0]
+    assert show("InactiveEnterTimestampMonotonic") == failed_at
+    systemctl("reset-failed")
 
 
 @pytest.mark.debian_13
