@@ -108,9 +108,14 @@ def settings(keys):
     return parse(keys).light
 
 
+def backlights_in(path):
+    """The keys of each backlight in a file, by its name."""
+    return tomllib.loads(path.read_text())["backlight"]
+
+
 def example(name):
-    """The keys of the backlight in etc/examples/NAME.toml."""
-    (keys,) = tomllib.loads((REPO / f"etc/examples/{name}.toml").read_text())["backlight"].values()
+    """The keys of the only backlight in etc/examples/NAME.toml."""
+    (keys,) = backlights_in(REPO / f"etc/examples/{name}.toml").values()
     return keys
 
 

@@ -5,19 +5,23 @@ from asyncio import sleep
 
 import pytest
 from harness import HMI, KEYPAD, PANEL, REPO, TV, without
-from simulated import Bench, corners, example, parse
+from simulated import Bench, backlights_in, corners, example, parse
 from wirings import FOUR
 
 from backlightd.light.driver import Ending
+from backlightd.rules import RULES
 
-EXAMPLES = {path.stem: example(path.stem) for path in sorted(REPO.glob("etc/examples/*.toml"))}
+EXAMPLES = {
+    f"{path.stem} {name}": without(keys, *RULES)  # a rule may hold the light down
+    for path in sorted(REPO.glob("etc/examples/*.toml"))
+    for name, keys in backlights_in(path).items()
+}
 # The other ways of dimming that their comments offer.
 EXAMPLES |= {
-    "tlc5960, vadj": EXAMPLES["tlc5960"] | {"vadj": "GPIO12"},
-    "tps61163, pwm": without(EXAMPLES["tps61163"], "easyscale") | {"pwm": "GPIO18"},
-    "tps61165, easyscale": without(EXAMPLES["tps61165"], "pwm", "frequency") | {"easyscale": "A"},
+    "tlc5960, vadj": example("tlc5960") | {"vadj": "GPIO12"},
+    "tps61163, pwm": without(example("tps61163"), "easyscale") | {"pwm": "GPIO18"},
+    "tps61165, easyscale": without(example("tps61165"), "pwm", "frequency") | {"easyscale": "A"},
 }
-EXAMPLES["kiosk"] = without(EXAMPLES["kiosk"], "idle", "schedule")  # it is to stay lit
 
 
 def findings(keys):
