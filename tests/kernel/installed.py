@@ -143,7 +143,7 @@ def prepare_a_boot(troubled, **more):
         Path("/etc/fstab").write_text(f"/dev/missing {STATE.parent} ext4 {options}\n")
 
 
-def prepare_an_image():
+def prepare_an_image(**more):
     """Installs as a build host does: from outside, into a system that has never run it."""
     for user in ("backlightd", "backlightd-mqtt"):  # the host may have them
         run("userdel", user, check=False)
@@ -153,15 +153,15 @@ def prepare_an_image():
     put_in_place("--root", image, "--prefix", PREFIX)
     run("mount", "--make-rprivate", image)
     run("umount", "--lazy", image)
-    CONFIG.write_text(toml(hmi=HMI, tv=TV))
+    CONFIG.write_text(toml(panel=PANEL, hmi=HMI, tv=TV, **more))
     Path(f"{CONFIG}.d").mkdir()
     Path(f"{CONFIG}.d/unit.toml").write_text(toml(hmi={"max_level": "40%"}))
     rig.reset()
 
 
 if __name__ == "__main__":
+    kept = KEYPAD | {"pwm": "pwmchip0:4", "on_exit": "keep"}
     if sys.argv[1:] == ["image"]:
-        prepare_an_image()
+        prepare_an_image(kept=kept)
     else:
-        kept = KEYPAD | {"pwm": "pwmchip0:4", "on_exit": "keep"}
         prepare_a_boot(troubled=sys.argv[1:] == ["troubled"], kept=kept)

@@ -1,4 +1,4 @@
-"""Lit early and dark late. Each test has a boot of its own: see tests/vm/test."""
+"""Lit early and dark late. The first two tests share a boot, and the third has its own."""
 
 from pathlib import Path
 
@@ -8,6 +8,18 @@ from harness import run, until
 from installed import Service, reached_ns, show
 
 pytestmark = pytest.mark.boot
+
+
+def test_the_first_boot_of_a_read_only_image():
+    with pytest.raises(OSError, match="Read-only"):
+        Path("/etc/probe").touch()
+    service = Service()
+    service.wait()
+    for name in ("hmi", "tv"):
+        service[name].becomes("on")
+    run("backlightctl", "-d", "hmi", "-d", "tv", "set", "100")
+    assert (rig.duty(1), rig.duty(2), show("NRestarts")) == (pytest.approx(0.4), 1, "0")
+    assert len(rig.guards()) == 1
 
 
 def test_an_ordinary_boot_and_shutdown():
@@ -40,15 +52,3 @@ def test_a_troubled_boot():
     assert (rig.judge("tps61163").codes, service["hmi"].State) == ([95], "unavailable")
     rig.ctl("pwm-chip 1")
     service["hmi"].becomes("on")
-
-
-def test_the_first_boot_of_a_read_only_image():
-    with pytest.raises(OSError, match="Read-only"):
-        Path("/etc/probe").touch()
-    service = Service()
-    service.wait()
-    for name in ("hmi", "tv"):
-        service[name].becomes("on")
-    run("backlightctl", "--all", "set", "100")
-    assert (rig.duty(1), rig.duty(2), show("NRestarts")) == (pytest.approx(0.4), 1, "0")
-    assert len(rig.guards()) == 1

@@ -65,6 +65,7 @@ def write_job(job: Path, args: argparse.Namespace) -> None:
     kept = {k: os.environ[k] for k in PASSED_ON if k in os.environ}
     kept |= {"KERNEL_TREE": f"{args.kernel}/build"}
     kept |= {"LANG": "C.UTF-8", "PATH": "/usr/local/bin:/usr/sbin:/usr/bin"}
+    kept |= {"TMPDIR": "/dev/shm"} if args.read_only else {}
     env = [f"{k}={v}" for k, v in kept.items()]
     (job / "job").write_text(
         f"cd {shlex.quote(args.directory)}\n"
