@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-PASSED_ON = ("HOME", "PYTHONPATH", "WALK_STEPS", "WALK_SEED")
+PASSED_ON = ("HOME", "PYTHONPATH", "PYTEST_ADDOPTS", "WALK_STEPS", "WALK_SEED")
 NINE_P = "-t 9p -o trans=virtio,version=9p2000.L,msize=262144"
 
 # The guest sees the host's files read-only under a throw-away overlay, and none of its units.
@@ -120,7 +120,8 @@ def run(args: argparse.Namespace) -> int:
                 "-serial",
                 f"file:{job}/console",
                 "-append",
-                f"console=ttyS0 quiet panic=-1 tsc=reliable {clock}",
+                # With no random addresses, QEMU need not translate a library again for each process.
+                f"console=ttyS0 quiet norandmaps panic=-1 tsc=reliable {clock}",
                 "-virtfs",
                 f"local,path={args.root},mount_tag=host,security_model=none,readonly=on,"
                 "multidevs=remap",
@@ -139,6 +140,8 @@ def run(args: argparse.Namespace) -> int:
         try:
             with open(job / "output", "rb") as output:
                 while True:
+                    if args.skip_from and time.time() >= args.skip_from:
+                        (job / "out-of-time").touch()  # for tests/kernel/conftest.py
                     done = qemu.poll() is not None or time.monotonic() > deadline
                     sys.stdout.buffer.write(output.read())
                     sys.stdout.flush()
@@ -169,6 +172,7 @@ def main() -> int:
     p.add_argument("--root", default="/", help="the folder that the guest sees as /")
     p.add_argument("--directory", default=os.getcwd(), help="where in it to run the command")
     p.add_argument("--timeout", type=float, default=3600, help="host seconds")
+    p.add_argument("--skip-from", type=int, help="the Unix time from which no test is started")
     p.add_argument("command", nargs="+")
     return run(p.parse_args())
 
