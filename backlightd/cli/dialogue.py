@@ -5,7 +5,6 @@ import select
 import termios
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from getpass import getpass
 from typing import TypeVar
 
 from ..errors import BacklightError, printable
@@ -98,16 +97,29 @@ class Dialogue:
         return answer is not None and answer.lower() in ("", "y", "yes")
 
     def secret(self, question: str) -> str:
+        """Ask with the echo off. getpass() would miss a Ctrl-C that comes just before its read."""
         try:
-            with self.interruptions.at_once():
-                return getpass(f"{question} ")
-        except (EOFError, OSError):
+            usual = termios.tcgetattr(0)
+            quiet = [*usual[:3], usual[3] & ~termios.ECHO, *usual[4:]]
+            termios.tcsetattr(0, termios.TCSAFLUSH, quiet)
+        except termios.error:  # the terminal has gone
             raise KeyboardInterrupt from None
+        try:
+            return (self._read_line(f"{question} ") or b"").decode().removesuffix("\n")
         except UnicodeError:
             raise BacklightError("That is not UTF-8; check the terminal's settings.") from None
+        finally:
+            with suppress(termios.error):
+                termios.tcsetattr(0, termios.TCSANOW, usual)
+            self.say("")
 
     def _read(self, prompt: str, patience_s: float | None = None) -> str | None:
-        """A terminal gives a line for each read. None is silence."""
+        """Return the answer, or None after a silence of `patience_s`."""
+        line = self._read_line(prompt, patience_s)
+        return None if line is None else line.decode(errors="replace").strip()
+
+    def _read_line(self, prompt: str, patience_s: float | None = None) -> bytes | None:
+        """A terminal gives a line for each read."""
         write(printable(prompt), self._on_stderr)
         ready = select.select([0, self.interruptions], [], [], patience_s)[0]
         self.interruptions.check()
@@ -116,5 +128,5 @@ class Dialogue:
             return None
         with suppress(OSError):
             if line := os.read(0, 4096):
-                return line.decode(errors="replace").strip()
+                return line
         raise KeyboardInterrupt  # Ctrl-D, or the terminal has gone
