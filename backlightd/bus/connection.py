@@ -20,6 +20,7 @@ from ..alarm import Event
 from ..errors import BacklightError
 from . import STANDARD_ERROR, TIMEOUT_S, address, codec, unreachable
 from .codec import Received
+from .encoder import encode
 from .turns import Turns
 
 CHUNK = 4096  # about 25 messages, which is a millisecond's work
@@ -132,7 +133,7 @@ class Connection(MessageBus):
 
     def send(self, msg: Message) -> None:
         msg.serial = msg.serial or self.next_serial()
-        self._write(msg._marshall())
+        self._write(encode(msg))
 
     def next_serial(self) -> int:
         self._serial: int = self._serial % 0xFFFFFFFF + 1

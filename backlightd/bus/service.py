@@ -28,6 +28,7 @@ from . import (
 from .callers import Callers, caller_on
 from .codec import Received
 from .connection import Connection
+from .encoder import Value
 from .interface import (
     BACKLIGHT_PROPERTIES,
     INTROSPECTABLE,
@@ -60,8 +61,8 @@ def _values(driver: Driver) -> dict[str, object]:
     return {name: each.get(driver.light) for name, each in BACKLIGHT_PROPERTIES.items()}
 
 
-def _variants(values: dict[str, object]) -> dict[str, Variant]:
-    return {name: Variant(BACKLIGHT_PROPERTIES[name].signature, v) for name, v in values.items()}
+def _variants(values: dict[str, object]) -> dict[str, Value]:
+    return {name: Value(BACKLIGHT_PROPERTIES[name].signature, v) for name, v in values.items()}
 
 
 def _inhibitor_left(driver: Driver, caller: str) -> None:
