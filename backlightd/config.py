@@ -40,12 +40,11 @@ class Config(NamedTuple):
 
     backlights: tuple[Settings, ...] = ()
     warnings: tuple[str, ...] = ()
-    origins: Mapping[str, File] = {}  # the drop-in that gave each key, by its dotted path
+    origins: tuple[tuple[str, str], ...] = ()  # each key that a drop-in gave, and that file's path
 
     def with_file(self, message: str, path: str = "") -> str:
         """Put a file's name before a message that begins with a key: a drop-in's, or `path`."""
-        drop_in = origin_of(message.partition(": ")[0], self.origins)
-        path = drop_in.path if drop_in else path
+        path = origin_of(message.partition(": ")[0], dict(self.origins)) or path
         return f"{path}: {message}" if path else message
 
 
@@ -86,7 +85,8 @@ def parse(
         raise ConfigError(*findings.errors)
     if not backlights:
         findings.warnings.append(f"{file}: no backlight is configured; add a [backlight.NAME]")
-    return Config(tuple(backlights), tuple(findings.warnings), origins or {})
+    paths = tuple((key, drop_in.path) for key, drop_in in (origins or {}).items())
+    return Config(tuple(backlights), tuple(findings.warnings), paths)
 
 
 def _with_one_default(tables: Table, backlights: list[Settings]) -> list[Settings]:

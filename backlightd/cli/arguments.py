@@ -204,8 +204,6 @@ def _mistake(name: str | None, argument: str | None, given: dict[str, Any]) -> s
             return f"{flag} is empty"
         if flag not in flags:
             return f"{flag} does not go with {name or 'the daemon'}"
-    if "prefix" in given and not ("root" in given and given["prefix"].startswith("/")):
-        return "--prefix needs --root, and a path as the running image will see it, such as /usr"
     if "vcd" in given and not (name or "simulate" in given):
         return "--vcd needs --simulate"
     return None

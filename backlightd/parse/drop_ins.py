@@ -6,10 +6,12 @@ name. Any other value, a list included, replaces what was there.
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from ..errors import ConfigError, reason
 from .file import File, parse_toml
+
+T = TypeVar("T")
 
 
 class Merged(NamedTuple):
@@ -42,7 +44,7 @@ def merge(files: Sequence[File]) -> Merged:
     return merged
 
 
-def origin_of(where: str, origins: Mapping[str, File]) -> File | None:
+def origin_of(where: str, origins: Mapping[str, T]) -> T | None:
     """Return the drop-in that gave a key, such as "backlight.tv.pwm[1]", or None if none did."""
     while where and where not in origins:
         where = where[: max(0, where.rfind("."), where.rfind("["))]

@@ -53,13 +53,13 @@ def test_with_a_prefix_nothing_of_the_build_host_is_in_the_image(tmp_path, prefi
 
 
 def test_a_prefix_that_does_not_fit_is_refused(tmp_path):
-    for options, code, words in (
-        (["--prefix", "/usr"], 2, "needs --root"),
-        (["--root", tmp_path, "--prefix", "usr"], 2, "such as /usr"),
-        (["--root", tmp_path, "--prefix", "/usr"], 1, "install it there first"),
+    for options, words in (
+        (["--prefix", "/usr"], "needs --root"),
+        (["--root", tmp_path, "--prefix", "usr"], "such as /usr"),
+        (["--root", tmp_path, "--prefix", "/usr"], "install it there first"),
     ):
         done = run(BIN / "backlightd", "install", *options, check=False)
-        assert (done.returncode, files_in(tmp_path)) == (code, set()) and words in done.stderr
+        assert (done.returncode, files_in(tmp_path)) == (1, set()) and words in done.stderr
 
 
 def test_an_image_gets_the_users(tmp_path):

@@ -1,6 +1,7 @@
 """A handheld on the kernel's own drivers: uleds, test_power, and a lid switch through uinput."""
 
 import os
+import subprocess
 import time
 from pathlib import Path
 
@@ -105,8 +106,17 @@ def test_a_look_at_the_display_is_one_wake_up_and_the_rest_make_none(start, batt
         until(lambda: looks_in_two_seconds() <= 9)
 
 
+@pytest.fixture
+def logind_ignores_the_lid():
+    """Or it would suspend the guest for good."""
+    words = ["systemd-inhibit", "--what=handle-lid-switch", "sh", "-c", "echo; cat"]
+    with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as inhibitor:
+        assert inhibitor.stdout.readline()
+        yield
+
+
 @pytest.mark.systemd
-def test_the_example_as_a_service(service, battery):
+def test_the_example_as_a_service(logind_ignores_the_lid, service, battery):
     rig.ctl("backlight 255")
     with Led() as led, Input("buttons and lid") as lid:
         run("udevadm", "settle")

@@ -107,11 +107,11 @@ def test_random_nonsense_is_explained_or_harmless():
     junk += [float("nan"), [1, 2], [[1, 2], [3, 4]], {"line": 1}, ["pwmchip0:7"] * 3, "9" * 5000]
     files = [tomllib.loads(path.read_text())["backlight"] for path in EXAMPLES]
     keys = [*all_keys(), "chip", "curve", "retries", "mirror", "thermal", "ambient"]
-    keys += ["idle", "schedule", "display", "restore_power"]
+    keys += ["idle", "schedule", "display", "restore_power", "lid", "battery", "default"]
     keys = sorted([*keys, "circuit", "min_level", "max_level", "max_current", "default_brightness"])
     refused = 0
     for _ in range(3000):
-        (table,) = rng.choice(files).values()
+        table = rng.choice(list(rng.choice(files).values()))
         table = table | {"circuit": dict(table.get("circuit", {}))}
         where = rng.choice([table, table["circuit"], dict(table.get("idle", {}))]) or table
         if where is not table and "dim_after" in where:

@@ -70,6 +70,10 @@ def _link(path: Path, target: Path) -> None:
 def _prepare(root: str | None, prefix: str | None) -> tuple[Target, bool]:
     """Where to work, and whether systemd is running there."""
     target = Target(Path(root or "/").resolve(), Path(os.path.normpath(prefix)) if prefix else None)
+    if prefix and (target.is_this_system or not prefix.startswith("/")):
+        raise BacklightError(
+            "--prefix needs --root, and a path as the running image will see it, such as /usr"
+        )
     if target.is_this_system and os.geteuid():
         raise BacklightError("this changes the system; run it with sudo")
     os.umask(0o022)
