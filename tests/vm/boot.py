@@ -120,7 +120,7 @@ def run(args: argparse.Namespace) -> int:
                 "-serial",
                 f"file:{job}/console",
                 "-append",
-                # With no random addresses, QEMU need not translate a library again for each process.
+                # With no random addresses, QEMU translates a library only once.
                 f"console=ttyS0 quiet norandmaps panic=-1 tsc=reliable {clock}",
                 "-virtfs",
                 f"local,path={args.root},mount_tag=host,security_model=none,readonly=on,"
