@@ -183,3 +183,15 @@ def test_a_broken_file_still_gives_json(tmp_path, name):
     done = run_check(tmp_path, "chip = \x1b", "--json", name=name)
     assert (done.returncode, done.stderr) == (78, "")
     assert "not valid TOML" in json.loads(done.stdout)["problems"][0]
+
+
+def test_a_drop_in_is_named_for_what_is_wrong_with_it(board, monkeypatch):
+    (folder := board.folder / "c.d").mkdir()
+    (folder / "unit.toml").write_text(toml(a={"supply": "GPIO99"}))
+    monkeypatch.setattr(installation, "is_installed", lambda: True)
+    monkeypatch.setattr(installation, "can_read", lambda path: path.name != "unit.toml")
+    found = report(board, toml(a=PWM))
+    assert any(
+        each.startswith(f"{folder}/unit.toml: backlight.a.supply") for each in found["problems"]
+    )
+    assert f"cannot read {folder}/unit.toml" in str(found["warnings"])

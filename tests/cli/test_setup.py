@@ -570,3 +570,15 @@ def test_drop_ins_are_seen_and_left_alone(pi):
     assert f"The idle table is in {folder}/unit.toml" in terminal.text
     assert pi.panel.keys() == {"max_level", "schedule"} and pi.complaints() == ""
     assert (folder / "unit.toml").read_text() == text
+
+
+def test_drop_ins_that_the_service_cannot_read_are_opened_to_it(pi, monkeypatch):
+    pi.boot(PI_4).with_a_display().file.write_text(toml(panel={"chip": "kernel"}))
+    (folder := pi.etc / "backlightd.toml.d").mkdir(mode=0o700)
+    (folder / "unit.toml").touch(mode=0o600)
+    monkeypatch.setattr(service, "can_read", lambda path: path.stat().st_mode & 0o004)
+    pi.setup()
+    assert [each.stat().st_mode & 0o777 for each in (folder, folder / "unit.toml")] == [
+        0o755,
+        0o644,
+    ]

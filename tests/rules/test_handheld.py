@@ -10,6 +10,7 @@ from harness import KEYPAD, PANEL, toml
 from simulated import Bench
 
 from backlightd import config
+from backlightd.cli.admin import relight
 from backlightd.errors import ConfigError, HardwareError
 from backlightd.linux import power_supply, sysfs
 from backlightd.pins import Charge
@@ -153,3 +154,29 @@ def test_backlightctl_takes_the_default(start):
         config.parse(
             tomllib.loads(toml(a=KEYPAD | {"default": True}, b=PANEL | {"default": True})), "f"
         )
+
+
+def test_removing_backlightd_lights_the_dark_devices_that_it_drove(tmp_path, monkeypatch):
+    devices = {
+        "leds/kbd": (0, None), "leds/mmc0": (0, None),
+        "leds/upside-down": (100, None), "backlight/lcd": (100, 4),
+    }  # fmt: skip
+    for name, (value, power) in devices.items():
+        (folder := tmp_path / "class" / name).mkdir(parents=True)
+        for file, content in {
+            "max_brightness": 100,
+            "brightness": value,
+            "bl_power": power,
+        }.items():
+            if content is not None:
+                (folder / file).write_text(str(content))
+    kernel, inverted = {"chip": "kernel"}, {"chip": "kernel", "inverted": True, "max_level": 30}
+    (tmp_path / "file").write_text(
+        toml(a=kernel | {"device": "leds/k*"}, b=inverted, c=inverted | {"device": "leds/up*"})
+    )
+    monkeypatch.setattr(sysfs, "ROOT", tmp_path)
+    monkeypatch.setattr(relight, "CONFIG", str(tmp_path / "file"))
+    relight.relight()
+    values = [(tmp_path / "class" / name / "brightness").read_text() for name in devices]
+    assert values == ["50", "0", "70", "70"]
+    assert (tmp_path / "class/backlight/lcd/bl_power").read_text() == "0"
