@@ -1,11 +1,14 @@
 """Marshals the signals and the replies that we send.
 
 dbus-next checks each value twice, and marshals each property anew. For a reload of 128 backlights
-that takes longer than all the rest. Here each property is checked and marshalled once for each
-value that it takes, and most of those values are the same for every backlight.
+that takes longer than all the rest. Here a property is checked and marshalled once for each value
+that it takes, and most of those values are the same for every backlight.
 """
 
-from functools import lru_cache
+# dbus-next's marshaller has no annotations.
+# mypy: allow-untyped-calls
+
+import struct
 from typing import Any, cast
 
 from dbus_next._private.marshaller import Marshaller
@@ -15,7 +18,8 @@ from dbus_next.signature import SignatureTree, SignatureType, Variant
 from . import codec
 
 MOST_REMEMBERED = 256
-_HEADER = SignatureTree("yyyyuua(yv)")
+# By name, signature and the repr() of the value, as a list cannot be a key.
+_marshalled: dict[tuple[str, str, str], bytes] = {}
 
 
 class Value:
@@ -27,49 +31,55 @@ class Value:
         self.signature, self.value = signature, value
 
 
-@lru_cache(MOST_REMEMBERED, typed=True)
-def _entry(name: str, signature: str, value: Any) -> bytes:
-    """A dict entry begins on a multiple of 8, so its bytes are the same wherever it stands."""
-    if value == ():  # stands for an empty array
-        value = {} if signature.startswith("a{") else []
-    return bytes(Marshaller("sv", [name, Variant(signature, value)]).marshall())
-
-
-class _Encoder(Marshaller):
-    def __init__(self, tree: SignatureTree, body: list[Any]) -> None:
-        super().__init__("", [])
-        self.signature_tree, self.body = tree, body
+class _BodyEncoder(Marshaller):
+    def __init__(self, signature: str, body: list[Any]) -> None:
+        super().__init__("", [])  # which would check the whole body
+        self.signature_tree, self.body = SignatureTree._get(signature), body
 
     def write_dict_entry(self, dict_entry: list[Any], type_: SignatureType) -> int:
+        """An entry begins on a multiple of 8, so its bytes are the same wherever it stands."""
         name, variant = dict_entry
         if not isinstance(variant, Value):
             return cast(int, super().write_dict_entry(dict_entry, type_))
-        if not isinstance(variant.value, list | dict):
-            entry = _entry(name, variant.signature, variant.value)
-        elif not variant.value:
-            entry = _entry(name, variant.signature, ())
-        else:
-            entry = _entry.__wrapped__(name, variant.signature, variant.value)
-        padding: int = self.align(codec.STRUCT_ALIGNMENT)
-        self.buffer += entry
-        return padding + len(entry)
+        key = name, variant.signature, repr(variant.value)
+        if (entry := _marshalled.get(key)) is None:
+            if len(_marshalled) >= MOST_REMEMBERED:
+                _marshalled.clear()
+            checked = Variant(variant.signature, variant.value)
+            entry = _marshalled[key] = bytes(Marshaller("sv", [name, checked]).marshall())
+        padding = _padding(self.buffer)
+        self.buffer += padding + entry
+        return len(padding) + len(entry)
+
+
+def _padding(data: bytes | bytearray) -> bytes:
+    return bytes(-len(data) % codec.STRUCT_ALIGNMENT)
+
+
+def _header_field(code: int, kind: bytes, value: Any) -> bytes:
+    start = bytes([code, 1]) + kind + b"\0"  # the code, and the signature of its variant
+    if kind == b"u":
+        return start + struct.pack("<I", value)
+    text: bytes = value.encode()
+    return start + struct.pack("B" if kind == b"g" else "<I", len(text)) + text + b"\0"
 
 
 def encode(message: Message) -> bytes:
     """Marshal a message whose body may have a `Value` for each variant in a dict."""
-    body = _Encoder(SignatureTree._get(message.signature), message.body).marshall()
-    fields = (
-        (codec.PATH, "o", message.path),
-        (codec.INTERFACE, "s", message.interface),
-        (codec.MEMBER, "s", message.member),
-        (codec.ERROR_NAME, "s", message.error_name),
-        (codec.REPLY_SERIAL, "u", message.reply_serial),
-        (codec.DESTINATION, "s", message.destination),
-        (codec.SIGNATURE, "g", message.signature),
-    )
-    present = [[code, Variant(signature, value)] for code, signature, value in fields if value]
+    body = _BodyEncoder(message.signature, message.body).marshall()
+    fields = b""
+    for code, kind, value in (
+        (codec.PATH, b"o", message.path),
+        (codec.INTERFACE, b"s", message.interface),
+        (codec.MEMBER, b"s", message.member),
+        (codec.ERROR_NAME, b"s", message.error_name),
+        (codec.REPLY_SERIAL, b"u", message.reply_serial),
+        (codec.DESTINATION, b"s", message.destination),
+        (codec.SIGNATURE, b"g", message.signature),
+    ):
+        if value:
+            fields += _padding(fields) + _header_field(code, kind, value)
     start = codec.LITTLE_ENDIAN, message.message_type.value, message.flags.value
-    header = _Encoder(_HEADER, [*start, codec.PROTOCOL_VERSION, len(body), message.serial, present])
-    header.marshall()
-    header.align(codec.STRUCT_ALIGNMENT)
-    return bytes(header.buffer + body)
+    sizes = len(body), message.serial, len(fields)
+    fixed = struct.pack("<BBBBIII", *start, codec.PROTOCOL_VERSION, *sizes)
+    return fixed + fields + _padding(fields) + bytes(body)

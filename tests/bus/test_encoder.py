@@ -1,5 +1,6 @@
 """Our marshalling against dbus-next's own, byte for byte."""
 
+from dbus_next.constants import MessageType
 from dbus_next.message import Message
 from dbus_next.signature import Variant
 from fuzzing import seeded
@@ -33,3 +34,9 @@ def test_it_gives_the_same_bytes(text, properties):
         return signal
 
     assert encode(message(Value)) == message(Variant)._marshall()
+
+
+def test_an_error_has_the_same_bytes():
+    error = Message(":1.23", message_type=MessageType.ERROR, error_name="a.b", reply_serial=5)
+    error.signature, error.body, error.serial = "s", ["µ"], 9
+    assert encode(error) == error._marshall()
