@@ -80,3 +80,8 @@ def wall_clock():
     yield
     rig.set_zone("UTC")
     time.clock_settime(time.CLOCK_REALTIME, began + time.monotonic())
+
+
+def pytest_collection_modifyitems(items):
+    """Run first the test that begins with no display, as vkms stays loaded once a test uses it."""
+    items.sort(key=lambda item: item.name != "test_the_display")

@@ -145,7 +145,7 @@ def test_the_schedule_follows_the_clock_its_jumps_and_the_zone(start, wall_clock
 
 
 def test_the_display(start):
-    daemon = start(toml(a=KEYPAD | {"display": Display.NAME}))  # which no earlier test has made
+    daemon = start(toml(a=KEYPAD | {"display": Display.NAME}))  # which is not there yet
     light = daemon["a"]
     assert (light.State, "no display connector" in light.Notices[0]) == ("on", True)
     with Display() as display:
