@@ -7,9 +7,9 @@ from glob import glob
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
-MODULES = [f"backlightd.linux.{name}" for name in ("easyscale._edges", "_watch", "_events")]
-PROGRAMS = {"backlightd-guard": "guard.c", "backlightd-off": "off.c"}
-HEADERS = glob("backlightd/linux/*.h")
+MODULES = ["easyscale._edges", "gpio._watch", "events._events"]  # in backlightd.linux
+PROGRAMS = {"backlightd-guard": "gpio/guard.c", "backlightd-off": "service/off.c"}
+HEADERS = glob("backlightd/linux/include/*.h")
 BIND_NOW = "-Wl,-z,now"  # no symbol is looked up in the middle of a frame or a cut
 
 
@@ -35,8 +35,8 @@ class BuildWithPrograms(build_ext):
 
 extensions = [
     Extension(
-        name,
-        [name.replace(".", "/") + ".c"],
+        f"backlightd.linux.{name}",
+        [f"backlightd/linux/{name.replace('.', '/')}.c"],
         depends=HEADERS,
         define_macros=[("Py_LIMITED_API", "0x030B0000")],
         py_limited_api=True,

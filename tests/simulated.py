@@ -19,7 +19,7 @@ from backlightd.light import request
 from backlightd.light.driver import Ending
 from backlightd.light.history import History
 from backlightd.light.neighbours import Neighbours
-from backlightd.linux import clock
+from backlightd.linux.events import clock
 from backlightd.memory.store import Store
 from backlightd.sim.board import SimBoard
 from backlightd.sim.models import MODELS

@@ -10,7 +10,7 @@ from dbus_next.errors import DBusError
 
 from ..alarm import Backoff, cancel, spawn
 from ..errors import AlreadyRunning
-from ..linux.systemd import is_our_manager
+from ..linux.service.systemd import is_our_manager
 from ..logs import log
 from . import NAME
 from .connection import Connection, NoBus, Unreachable, connect

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from .. import config, logs
 from ..daemon import Daemon
 from ..daemon.config_file import ConfigFile
-from ..linux import instance, systemd
-from ..linux.keeper import Keeper
+from ..linux.service import instance, systemd
+from ..linux.service.keeper import Keeper
 from ..pins import Board
 from . import CONFIG
 from .options import Options

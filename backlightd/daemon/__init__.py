@@ -11,8 +11,8 @@ from typing import Any
 from ..alarm import Alarm, cancel, now, spawn
 from ..config import MAX_BACKLIGHTS, Config, Settings
 from ..errors import BacklightError, ConfigError, reason
-from ..linux.keeper import Keeper
-from ..linux.systemd import is_our_manager, notify, watchdog_s
+from ..linux.service.keeper import Keeper
+from ..linux.service.systemd import is_our_manager, notify, watchdog_s
 from ..logs import log
 from ..pins import Board
 from .backlights import Backlights
@@ -170,7 +170,7 @@ class Daemon:
             await asyncio.sleep(timeout_s / 3)
 
     async def _follow_resumes(self, keeper: Keeper) -> None:
-        from ..linux.clock import follow_resumes
+        from ..linux.events.clock import follow_resumes
 
         await follow_resumes(keeper, self.backlights.resumed)
 

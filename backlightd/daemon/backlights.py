@@ -13,9 +13,9 @@ from ..light.driver import Driver, Ending
 from ..light.history import History
 from ..light.neighbours import Neighbours
 from ..light.request import DAEMON, Request, Suspend
-from ..linux.instance import RUN
-from ..linux.keeper import Keeper
-from ..linux.systemd import notify
+from ..linux.service.instance import RUN
+from ..linux.service.keeper import Keeper
+from ..linux.service.systemd import notify
 from ..logs import log
 from ..memory import NOTE
 from ..memory.store import Entry, Store

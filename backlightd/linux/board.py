@@ -19,15 +19,15 @@ from ..pins import (
     PwmPin,
     Timing,
 )
-from . import instance
-from .exit_plan import write_step
-from .hotplug import hotplug, power_changes
-from .keeper import Keeper
+from .events.hotplug import hotplug, power_changes
 from .pin import LinuxPin, failure
+from .service import instance
+from .service.exit_plan import write_step
+from .service.keeper import Keeper
 
 if TYPE_CHECKING:
     from ..inputs import HeldKeys, Inputs, InputUser, KeyUser, Lids, LidUser
-    from .display import Connector
+    from .devices.display import Connector
 
 T = TypeVar("T", bound=LinuxPin)
 
@@ -35,7 +35,7 @@ T = TypeVar("T", bound=LinuxPin)
 def _steps_to_turn_off(pin: LinuxPin) -> list[str]:
     if not isinstance(pin, KernelBacklight):
         return pin.steps_to_turn_off()
-    from .backlight import POWER_OFF, path_of
+    from .devices.backlight import POWER_OFF, path_of
 
     device, darkest = path_of(pin.address.name), pin.most if pin.address.active_low else 0
     power = [write_step(device / "bl_power", POWER_OFF)] if pin.has_power else []
@@ -81,17 +81,17 @@ class LinuxBoard:
         return pin
 
     async def output(self, claim: Claim, adopt: bool) -> OutputPin:
-        from .gpio import GpioOutput
+        from .gpio.output import GpioOutput
 
         return await self._open(GpioOutput, claim, self._keeper, adopt)
 
     async def input(self, claim: Claim) -> InputPin:
-        from .sense import GpioInput
+        from .gpio.input import GpioInput
 
         return await self._open(GpioInput, claim, self._keeper, self._wiring)
 
     async def pwm(self, claim: Claim, period_ns: int) -> PwmPin:
-        from .pwm import SysfsPwm
+        from .devices.pwm import SysfsPwm
 
         return await self._open(SysfsPwm, claim, period_ns)
 
@@ -110,20 +110,20 @@ class LinuxBoard:
             self._marked.add(name)
             instance.mark_backlight(name, True)
         if name.startswith(LEDS):
-            from .led import SysfsLed
+            from .devices.led import SysfsLed
 
             return await self._open(SysfsLed, claim, on_written)
-        from .backlight import SysfsBacklight
+        from .devices.backlight import SysfsBacklight
 
         return await self._open(SysfsBacklight, claim, on_written)
 
     async def celsius(self, sensor: str) -> float:
-        from .sensors import celsius
+        from .devices.sensors import celsius
 
         return await asyncio.to_thread(celsius, sensor)
 
     async def lux(self, sensor: str) -> float:
-        from .sensors import lux
+        from .devices.sensors import lux
 
         return await asyncio.to_thread(lux, sensor)
 
@@ -131,7 +131,7 @@ class LinuxBoard:
         """Only finding the connector takes a thread, so a look costs no more than its timer."""
         if self._connector and (is_on := self._connector.is_on()) is not None:
             return is_on
-        from .display import Connector, find
+        from .devices.display import Connector, find
 
         self._close_the_connector()
         self._connector = Connector(await asyncio.to_thread(find, connector))
@@ -143,7 +143,7 @@ class LinuxBoard:
             self._connector = None
 
     async def charge(self) -> Charge:
-        from .power_supply import charge
+        from .devices.power_supply import charge
 
         return await asyncio.to_thread(charge)
 

@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from ..errors import AwaitingUdev, HardwareError, reason
 from ..pins import Address, Claim, Kind, Pin
-from .keeper import Keeper
+from .service.keeper import Keeper
 
 T = TypeVar("T")
 
@@ -31,7 +31,7 @@ def explain(address: Address, error: OSError) -> str:
 
 
 def failure(address: Address, error: OSError) -> HardwareError:
-    from .udev import AT_BOOT  # only failures pay for this import
+    from .events.udev import AT_BOOT  # only failures pay for this import
 
     if error.errno == errno.EACCES and AT_BOOT.lasts():
         return AwaitingUdev(f"{address.name} is waiting for udev to grant access to it.")

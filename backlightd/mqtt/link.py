@@ -7,7 +7,7 @@ from time import monotonic
 
 from paho.mqtt.client import MQTTMessage
 
-from ..linux.systemd import notify
+from ..linux.service.systemd import notify
 from ..logs import log
 from . import CONNECTED
 from .broker import Broker

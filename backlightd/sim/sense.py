@@ -12,7 +12,7 @@ from ..pins import Address, InputPin, OutputPin, Reading
 from .pins import Mishaps, SimOutput, SimPin
 from .wires import HIGH, Trace, Wave
 
-SUSPICIOUS_S, LASTING_S, ON_TRIAL_S = 0.0005, 0.005, 10.0  # as in linux/guard.c
+SUSPICIOUS_S, LASTING_S, ON_TRIAL_S = 0.0005, 0.005, 10.0  # as in linux/gpio/guard.c
 
 
 class SimInput(SimPin, InputPin):

@@ -10,9 +10,9 @@ from models_of_pi import MODELS, PI_4, PI_5, Board
 
 from backlightd.cli.admin import check
 from backlightd.errors import HardwareError
-from backlightd.linux import sensors
+from backlightd.linux.devices import sensors
+from backlightd.linux.devices.pwm import SysfsPwm
 from backlightd.linux.find import config_txt, gpio, pwm, uart
-from backlightd.linux.pwm import SysfsPwm
 from backlightd.pins import Address, Claim, Kind
 
 every_model = pytest.mark.parametrize("model", MODELS)

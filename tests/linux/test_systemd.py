@@ -6,7 +6,7 @@ import sys
 from types import SimpleNamespace
 
 from backlightd import logs
-from backlightd.linux.systemd import notify
+from backlightd.linux.service.systemd import notify
 
 
 def test_a_journal_that_fails_does_not_fail_the_caller(monkeypatch, capsys):

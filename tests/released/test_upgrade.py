@@ -14,7 +14,7 @@ from simulated import Bench
 from backlightd import config
 from backlightd.chips.scale import Setpoint
 from backlightd.light.driver import Ending
-from backlightd.linux.keeper import Keeper
+from backlightd.linux.service.keeper import Keeper
 from backlightd.sim.board import SimNotes
 from backlightd.sim.pins import SimBacklight
 from backlightd.sim.wires import HIGH

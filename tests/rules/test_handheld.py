@@ -12,7 +12,8 @@ from simulated import Bench
 from backlightd import config
 from backlightd.cli.admin import relight
 from backlightd.errors import ConfigError, HardwareError
-from backlightd.linux import power_supply, sysfs
+from backlightd.linux import sysfs
+from backlightd.linux.devices import power_supply
 from backlightd.pins import Charge
 
 BATTERY = {"limit": 60, "low": 15, "low_limit": 20}

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ...errors import listing
-from ...linux import backlight, display, sensors
+from ...linux.devices import backlight, display, sensors
 from ...linux.find import gpio, pwm, raspberry_pi, uart
 from ...linux.find import input as inputs
 from .. import say

@@ -7,7 +7,7 @@ from ... import boards
 from ...config import Config
 from ...errors import HardwareError, NotFound
 from ...inputs import NO_LID_SWITCH
-from ...linux import backlight, display, power_supply, sensors
+from ...linux.devices import backlight, display, power_supply, sensors
 from ...linux.find import config_txt, gpio, pwm, raspberry_pi, uart
 from ...linux.find import input as inputs
 from ...parse.addresses import identity

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ... import __version__, config
 from ...errors import BacklightError, HardwareError
-from ...linux import display
+from ...linux.devices import display
 from .. import say
 from .system import CONFIG, DATA, PACKAGED, put, run
 

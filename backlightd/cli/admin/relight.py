@@ -11,7 +11,8 @@ from ... import config
 from ...chips.parts.kernel import scale_of
 from ...errors import BacklightError, reason
 from ...light.settings import LightSettings
-from ...linux import backlight, sysfs
+from ...linux import sysfs
+from ...linux.devices import backlight
 from .. import CONFIG, complain
 
 

@@ -14,7 +14,7 @@ from ...bus.client import Client
 from ...chips import chip_class, title
 from ...chips.wiring import EasyScaleWiring
 from ...errors import BacklightError, ConfigError, InvalidValue, listing
-from ...linux.probe import Probe
+from ...linux.gpio.probe import Probe
 from ...parse import addresses
 from ...parse.drop_ins import merge
 from .. import FAILED, USAGE, complain

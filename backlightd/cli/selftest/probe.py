@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from ...chips.wiring import DimmerWiring, DrivenWiring, EasyScaleWiring
-from ...linux.probe import SAMPLE_NS, Probe, is_on_the_processor
+from ...linux.gpio.probe import SAMPLE_NS, Probe, is_on_the_processor
 from ...pins import Kind
 from .step import HALF, Result, Step, Subject
 

@@ -1,7 +1,7 @@
 """Offers to follow the board's light sensor, to a backlight that follows none."""
 
 from ...errors import HardwareError
-from ...linux import sensors
+from ...linux.devices import sensors
 from ..dialogue import Dialogue
 from .draft import Draft, line
 

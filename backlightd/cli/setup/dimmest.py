@@ -9,7 +9,7 @@ from ...chips.scale import Scale
 from ...config import Settings
 from ...errors import BacklightError, reason
 from ...light.curve import Curve
-from ...linux import backlight
+from ...linux.devices import backlight
 from ..dialogue import Dialogue
 from ..remote_tester import RemoteTester
 from .draft import Draft, line

@@ -6,7 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from ...errors import HardwareError
-from ...linux import backlight, display, sysfs
+from ...linux import sysfs
+from ...linux.devices import backlight, display
 from ..admin import placeholder
 from ..dialogue import Dialogue
 from .draft import Draft, line

@@ -16,9 +16,9 @@
  * on to its last edge, ends in a long low and is followed by a long high. That leaves a chip at
  * the start of a frame whether it only counts edges, times out on a low, or times out on a high.
  */
-#include "../extension.h"
-#include "../locked.h"
-#include "../realtime.h"
+#include "../include/extension.h"
+#include "../include/locked.h"
+#include "../include/realtime.h"
 
 #include <termios.h>
 

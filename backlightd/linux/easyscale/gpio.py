@@ -3,9 +3,9 @@
 from ... import boards
 from ...errors import HardwareError
 from ...pins import Claim, EasyScalePin, Frame, Outcome, Sent, Timing
-from ..gpio import DrivenGpio
-from ..keeper import Keeper, get_line, set_line
-from ..realtime import warn_of_no_priority
+from ..gpio.output import DrivenGpio
+from ..gpio.realtime import warn_of_no_priority
+from ..service.keeper import Keeper, get_line, set_line
 from . import _edges
 from .pace import DEFAULT_PULSE_NS, MOST_MARGIN_NS, Pace
 from .thread import IS_REALTIME, THREAD

@@ -2,7 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-from ..realtime import PRIORITY
+from ..gpio.realtime import PRIORITY
 from . import _edges
 
 

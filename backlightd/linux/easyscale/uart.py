@@ -10,8 +10,8 @@ from contextlib import suppress
 from ...errors import HardwareError
 from ...pins import Address, Claim, EasyScalePin, Frame, Outcome, Sent
 from ..find import uart
-from ..keeper import Keeper
 from ..pin import KeptPin, failure
+from ..service.keeper import Keeper
 from . import _edges
 from .slots import UART_BAUD, UART_DETECTION, uart_bytes
 from .thread import THREAD

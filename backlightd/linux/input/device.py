@@ -16,7 +16,7 @@ from contextlib import ExitStack, suppress
 
 from ...alarm import Alarm, now
 from ...inputs import InputUser
-from .. import inotify
+from ..events import inotify
 from ..find.input import is_named
 from . import events
 from .activity import HELD_S, PHANTOM_S, Activity, Use

@@ -14,9 +14,9 @@ from typing import Generic, Protocol, Self, TypeVar
 from ...alarm import Alarm, now, spawn
 from ...errors import HardwareError
 from ...inputs import InputUser, KeyUser, LidUser
-from .. import inotify, udev
+from ..events import inotify, udev
+from ..events.hotplug import hotplug
 from ..find import input as find
-from ..hotplug import hotplug
 
 FOLDER = "/dev/input"
 RECHECK_S = 0.1  # for a new user, while waiting for the devices to close

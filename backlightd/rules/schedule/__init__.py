@@ -24,7 +24,7 @@ from ...light.request import (
     SetBrightness,
     Source,
 )
-from ...linux import clock
+from ...linux.events import clock
 from ...memory import Entry
 from ...parse.table import Table
 from ...pins import Board

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 
-from ..pins import Claim, KernelBacklight, Shown
-from . import inotify
+from ...pins import Claim, KernelBacklight, Shown
+from ..events import inotify
+from ..events.hotplug import Uevents
+from ..pin import LinuxPin
 from .backlight import describe, find, name_of, write_with_retries
-from .hotplug import Uevents
-from .pin import LinuxPin
 
 
 class SysfsLed(LinuxPin, KernelBacklight):

@@ -4,9 +4,9 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from ..errors import HardwareError, not_found
-from . import sysfs
-from .find.names import matches
+from ...errors import HardwareError, not_found
+from .. import sysfs
+from ..find.names import matches
 
 
 def _connectors() -> list[Path]:

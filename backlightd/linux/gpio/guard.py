@@ -1,6 +1,6 @@
 """The daemon's side of backlightd-guard, the process that cuts off a shorted FET.
 
-guard.c has the theory of operation. `guard_process.py` starts and ends the process.
+guard.c has the theory of operation. service/guard_process.py starts and ends the process.
 """
 
 import asyncio
@@ -10,13 +10,13 @@ import socket
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from ..errors import HardwareError
-from ..logs import log
-from . import guard_process as process
-from .gpio import GpioOutput
-from .guard_process import MESSAGE, TIMEOUT_S
-from .keeper import Keeper, get_line, lock_offset
-from .pin import LinuxPin, failure
+from ...errors import HardwareError
+from ...logs import log
+from ..pin import LinuxPin, failure
+from ..service import guard_process as process
+from ..service.guard_process import MESSAGE, TIMEOUT_S
+from ..service.keeper import Keeper, get_line, lock_offset
+from .output import GpioOutput
 from .realtime import warn_of_no_priority
 
 # enum kind in guard.c

@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from ..logs import log
+from ...logs import log
 
 PRIORITY = 60  # above threaded interrupt handlers, which run at 50
 

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
-from ..pins import Address, Kind
+from ...pins import Address, Kind
 from . import systemd
 from .exit_plan import ExitPlan
 from .sleeps import Sleeps

@@ -30,9 +30,9 @@
  * A running guard outlives an upgrade. Change GUARD in keeper.py with the page or the messages.
  */
 #define _GNU_SOURCE
-#include "line.h"
-#include "realtime.h"
-#include "sense.h"
+#include "../include/line.h"
+#include "../include/realtime.h"
+#include "../include/sense.h"
 
 #include <fcntl.h>
 #include <signal.h>

@@ -4,7 +4,7 @@ import math
 import os
 import time
 
-from .systemd import is_our_manager
+from ..service.systemd import is_our_manager
 
 GRANTS_WITHIN_S = 2.0  # once it is no longer busy
 LONGEST_WAIT_S = 60.0  # a container has no udev

@@ -5,11 +5,11 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from ..alarm import Alarm
-from ..errors import reason
-from ..logs import log
+from ...alarm import Alarm
+from ...errors import reason
+from ...logs import log
+from ..service.keeper import Keeper
 from . import _events, inotify
-from .keeper import Keeper
 
 NEVER = 0
 COUNTED_WITHIN_S = 0.5  # programs run again a little before the kernel counts the suspend

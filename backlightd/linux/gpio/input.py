@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, TypeVar, cast
 
 from gpiod.line import Direction
 
-from ..pins import Claim, InputPin, OutputPin, Reading
+from ...pins import Claim, InputPin, OutputPin, Reading
+from ..find.gpio import find
+from ..pin import LinuxPin
+from ..service.keeper import Keeper, guard_names
 from . import _watch
-from .find.gpio import find
-from .gpio import GpioOutput, line_flags, line_settings, request_line
-from .keeper import Keeper, guard_names
-from .pin import LinuxPin
+from .output import GpioOutput, line_flags, line_settings, request_line
 
 if TYPE_CHECKING:
     from .guard import Guard

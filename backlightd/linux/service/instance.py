@@ -4,7 +4,7 @@ import fcntl
 import os
 from contextlib import ExitStack, suppress
 
-from ..errors import AlreadyRunning
+from ...errors import AlreadyRunning
 
 RUN = "/run/backlightd"
 

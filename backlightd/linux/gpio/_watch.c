@@ -1,6 +1,6 @@
 /* Watches a fault line on the descriptor of a one-line gpiod request, holding no GIL. */
-#include "extension.h"
-#include "sense.h"
+#include "../include/extension.h"
+#include "../include/sense.h"
 
 static PyObject *py_wait(PyObject *Py_UNUSED(self), PyObject *args)
 {

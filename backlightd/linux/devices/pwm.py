@@ -6,14 +6,14 @@ import threading
 import time
 from contextlib import suppress
 
-from .. import boards
-from ..errors import HardwareError, listing, reason
-from ..pins import Claim, PwmPin
-from . import sysfs
-from .exit_plan import write_step
-from .find import pwm
-from .find.pwm import Channel
-from .pin import LinuxPin
+from ... import boards
+from ...errors import HardwareError, listing, reason
+from ...pins import Claim, PwmPin
+from .. import sysfs
+from ..find import pwm
+from ..find.pwm import Channel
+from ..pin import LinuxPin
+from ..service.exit_plan import write_step
 
 UDEV_S = 2.0  # how long udev may take to grant access to a new export
 REFUSALS = (errno.EINVAL, errno.EBUSY, errno.ERANGE)

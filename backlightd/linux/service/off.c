@@ -9,7 +9,7 @@
  *   PIN gpio OFFSET FLAGS PATH        Request a line of that GPIO chip as an inactive output.
  */
 #define _GNU_SOURCE
-#include "line.h"
+#include "../include/line.h"
 
 #include <fcntl.h>
 #include <stdio.h>

@@ -7,12 +7,12 @@ from typing import Any, Protocol
 import gpiod
 from gpiod.line import Bias, Direction, Drive, Value
 
-from ..errors import HardwareError
-from ..pins import Address, Claim, OutputPin
-from .exit_plan import gpio_step
-from .find.gpio import Line, busy, find
-from .keeper import Keeper, get_line, set_line
-from .pin import KeptPin
+from ...errors import HardwareError
+from ...pins import Address, Claim, OutputPin
+from ..find.gpio import Line, busy, find
+from ..pin import KeptPin
+from ..service.exit_plan import gpio_step
+from ..service.keeper import Keeper, get_line, set_line
 
 BIASES = {
     None: Bias.AS_IS,

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ..errors import HardwareError, NotFound
-from ..pins import Charge
-from . import sysfs
+from ...errors import HardwareError, NotFound
+from ...pins import Charge
+from .. import sysfs
 
 # A gauge gives its charge in percent, or as one of these pairs.
 PAIRS = (("energy_now", "energy_full"), ("charge_now", "charge_full"))

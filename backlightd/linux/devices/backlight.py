@@ -11,13 +11,14 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import HardwareError, NotFound, not_found
-from ..parse.addresses import LEDS
-from ..pins import Claim, KernelBacklight, Shown
-from . import inotify, sysfs
-from .find.names import matches
-from .hotplug import Uevents
-from .pin import LinuxPin
+from ...errors import HardwareError, NotFound, not_found
+from ...parse.addresses import LEDS
+from ...pins import Claim, KernelBacklight, Shown
+from .. import sysfs
+from ..events import inotify
+from ..events.hotplug import Uevents
+from ..find.names import matches
+from ..pin import LinuxPin
 
 POWER_ON, POWER_OFF = 0, 4  # FB_BLANK_UNBLANK and FB_BLANK_POWERDOWN
 TRIES, TRY_AGAIN_S = 3, 0.02  # a display shares its I2C bus with a touchscreen

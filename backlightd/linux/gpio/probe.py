@@ -7,12 +7,13 @@ from pathlib import Path
 
 from gpiod.line import Direction, Edge
 
-from ..errors import HardwareError
-from ..pins import Address, Claim, Kind
-from . import _watch, sysfs
-from .find import gpio, pwm, raspberry_pi, uart
-from .gpio import line_settings, request_line
-from .pin import failure
+from ...errors import HardwareError
+from ...pins import Address, Claim, Kind
+from .. import sysfs
+from ..find import gpio, pwm, raspberry_pi, uart
+from ..pin import failure
+from . import _watch
+from .output import line_settings, request_line
 
 SAMPLE_NS = 5000  # the least time between samples, on average; they come at random moments
 

@@ -1,5 +1,5 @@
 /* Descriptors that wake the event loop, and that Python 3.11 cannot make. */
-#include "extension.h"
+#include "../include/extension.h"
 
 #include <sys/inotify.h>
 #include <sys/timerfd.h>

@@ -11,11 +11,12 @@ import subprocess
 from contextlib import ExitStack, suppress
 from typing import NamedTuple
 
-from ..errors import HardwareError, reason
+from ...errors import HardwareError, reason
 from . import systemd
 from .instance import RUN
 
-PROGRAM = os.path.join(os.path.dirname(__file__), "backlightd-guard")
+# setup.py builds the C programs into linux/, one folder up.
+PROGRAM = os.path.join(os.path.dirname(os.path.dirname(__file__)), "backlightd-guard")
 SOCKET = "/run/backlightd-guard.socket"
 TIMEOUT_S = 5.0  # systemd may be busy with the boot
 

@@ -5,9 +5,9 @@ import math
 import re
 from pathlib import Path
 
-from ..errors import HardwareError, not_found, reason
-from . import sysfs
-from .sysfs import text
+from ...errors import HardwareError, not_found, reason
+from .. import sysfs
+from ..sysfs import text
 
 # Drivers keep settings beside their readings, such as in_illuminance0_target_input.
 LIGHT_READING = re.compile(r"in_illuminance[0-9]*_(input|raw)")
