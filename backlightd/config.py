@@ -16,7 +16,7 @@ from .rules import RULES, RuleSettings, read_rules, rule_class
 MAX_BACKLIGHTS = 128
 
 
-class Settings(NamedTuple):
+class BacklightSettings(NamedTuple):
     """One [backlight.NAME] table."""
 
     light: LightSettings
@@ -38,7 +38,7 @@ class Settings(NamedTuple):
 class Config(NamedTuple):
     """A whole configuration: a file, and its drop-ins."""
 
-    backlights: tuple[Settings, ...] = ()
+    backlights: tuple[BacklightSettings, ...] = ()
     warnings: tuple[str, ...] = ()
     origins: tuple[tuple[str, str], ...] = ()  # each key that a drop-in gave, and that file's path
 
@@ -89,7 +89,9 @@ def parse(
     return Config(tuple(backlights), tuple(findings.warnings), paths)
 
 
-def _with_one_default(tables: Table, backlights: list[Settings]) -> list[Settings]:
+def _with_one_default(
+    tables: Table, backlights: list[BacklightSettings]
+) -> list[BacklightSettings]:
     """Leave the default keys and dial to the default backlight, if the file names one."""
     defaults = [each.name for each in backlights if each.light.is_default]
     for name in defaults[1:]:
@@ -97,7 +99,7 @@ def _with_one_default(tables: Table, backlights: list[Settings]) -> list[Setting
     if not defaults:
         return backlights
 
-    def beside_it(settings: Settings) -> Settings:
+    def beside_it(settings: BacklightSettings) -> BacklightSettings:
         rules = (
             RuleSettings(name, rule_class(name).beside_the_default(own))
             for name, own in settings.rules
@@ -112,7 +114,7 @@ def _is_a_valid_name(name: str) -> bool:
     return plain.isascii() and plain.isalnum() and len(name) <= 64 and not name.startswith("-")
 
 
-def _backlight(tables: Table, name: str) -> Settings | None:
+def _backlight(tables: Table, name: str) -> BacklightSettings | None:
     value = tables.data[name]
     if isinstance(value, list) and value and isinstance(value[0], dict):
         tables.error(name, tables.not_a_table(name))
@@ -126,7 +128,7 @@ def _backlight(tables: Table, name: str) -> Settings | None:
     table = tables.table(name)
     rules = read_rules(table)
     light = read_light(name, table)
-    return Settings(light, rules) if light else None
+    return BacklightSettings(light, rules) if light else None
 
 
 def _homes(tables: Table, path: str, key: str) -> list[str]:

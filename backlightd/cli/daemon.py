@@ -33,7 +33,9 @@ def run_daemon(args: Options) -> None:
     file = ConfigFile(args.config or CONFIG, _last_good_copy(args))
     settings, state_dir = file.load_or_last_good(), _state_dir(args)
 
-    async def run(board_for: Callable[[config.Settings], Board], keeper: Keeper | None) -> None:
+    async def run(
+        board_for: Callable[[config.BacklightSettings], Board], keeper: Keeper | None
+    ) -> None:
         await Daemon(file, board_for, state_dir, args.session, keeper).run(settings)
 
     logs.set_up()

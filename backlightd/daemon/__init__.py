@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from ..alarm import Alarm, cancel, now, spawn
-from ..config import MAX_BACKLIGHTS, Config, Settings
+from ..config import MAX_BACKLIGHTS, BacklightSettings, Config
 from ..errors import BacklightError, ConfigError, reason
 from ..linux.service.keeper import Keeper
 from ..linux.service.systemd import is_our_manager, notify, watchdog_s
@@ -27,7 +27,7 @@ class Daemon:
     def __init__(
         self,
         file: ConfigFile,
-        board_for: Callable[[Settings], Board],
+        board_for: Callable[[BacklightSettings], Board],
         state_dir: str | None,
         session: bool,
         keeper: Keeper | None,

@@ -6,7 +6,7 @@ from functools import partial
 
 from ..alarm import Event
 from ..chips.rail import Rails
-from ..config import Config, Settings
+from ..config import BacklightSettings, Config
 from ..errors import HardwareError
 from ..light.backlight import Backlight
 from ..light.driver import Driver, Ending
@@ -27,7 +27,10 @@ PATIENCE_S = 2.0  # for slow hardware, before going on without it
 
 class Backlights:
     def __init__(
-        self, board_for: Callable[[Settings], Board], state_dir: str | None, keeper: Keeper | None
+        self,
+        board_for: Callable[[BacklightSettings], Board],
+        state_dir: str | None,
+        keeper: Keeper | None,
     ) -> None:
         """There is a keeper if the pins are real."""
         self.running: dict[str, Running] = {}
@@ -119,7 +122,7 @@ class Backlights:
         notes = await asyncio.to_thread(self._keeper.release, names) if names else []
         return {each["name"]: each[NOTE] for each in notes if {"name", NOTE} <= each.keys()}
 
-    def _add(self, settings: Settings, carried: Entry | None) -> Driver:
+    def _add(self, settings: BacklightSettings, carried: Entry | None) -> Driver:
         name, folder, board = settings.name, self.history_folder, self._board_for(settings)
         if name not in self._histories:
             self._histories[name] = History(folder and f"{folder}/history-{name}")

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..alarm import Alarm, cancel, spawn
 from ..chips.rail import Rails
-from ..config import Settings
+from ..config import BacklightSettings
 from ..light.activity import GRABBED_DEVICE
 from ..light.backlight import Backlight
 from ..light.driver import Driver, Ending
@@ -29,7 +29,7 @@ class Running:
 
     def __init__(
         self,
-        settings: Settings,
+        settings: BacklightSettings,
         board: Board,
         store: Store,
         rails: Rails,

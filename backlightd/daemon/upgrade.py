@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..chips.scale import Scale
-from ..config import Settings
+from ..config import BacklightSettings
 from ..light.backlight import Backlight
 from ..light.curve import Curve
 from ..light.protection import settings_digest
@@ -23,7 +23,7 @@ def version_of(entry: Entry) -> int:
     return int(entry.get("version", 2 if "dim" in entry else 1))
 
 
-def translate(entry: Entry, notes: Mapping[str, Any], settings: Settings) -> Entry:
+def translate(entry: Entry, notes: Mapping[str, Any], settings: BacklightSettings) -> Entry:
     """Bring a backlight's entry up to this version. `notes` are those that it was found in."""
     version = version_of(entry)
     if version > NOTES_VERSION:  # after a downgrade; only the latch is too important to lose
@@ -45,7 +45,7 @@ def _from_version_1(entry: Entry, notes: Mapping[str, Any]) -> Entry:
     return entry
 
 
-def _from_version_2(old: Entry, settings: Settings) -> Entry:
+def _from_version_2(old: Entry, settings: BacklightSettings) -> Entry:
     """Three keys ended in a checksum of the settings that they held for."""
     entry: Entry = {}
     for key, value in old.items():
@@ -74,7 +74,9 @@ def _ambient_checksum(ambient: Any) -> str:
     return str(crc32(f"Settings({sensor=}, {points=}, {interval_s=})".encode()))
 
 
-def keep_the_level(light: Backlight, settings: Settings, scale: Scale, noted: int | None) -> None:
+def keep_the_level(
+    light: Backlight, settings: BacklightSettings, scale: Scale, noted: int | None
+) -> None:
     """Work out the Dim or the idleness that version 1 left out, from the level on the wire."""
     limits = settings.light.limits  # with no default floor, as that release had none
     curve = Curve(limits.narrow(scale), settings.light.gamma)

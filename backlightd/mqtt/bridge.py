@@ -17,7 +17,7 @@ from . import entities
 from .commands import Commands, carry_out, keep_awake
 from .errors import BrokerError
 from .link import Link
-from .settings import Settings
+from .settings import MqttSettings
 
 RETRY_S = 2
 DAEMON_TIMEOUT_S = 10  # the broker is not served meanwhile, and drops us 15 s after a ping is due
@@ -28,7 +28,7 @@ GONE_AFTER_S = 3  # a reload or a stop removes each backlight for a moment
 class Bridge:
     """One loop with no threads, which waits on the broker's socket and on the bus's."""
 
-    def __init__(self, settings: Settings, password: bytes | None, session: bool) -> None:
+    def __init__(self, settings: MqttSettings, password: bytes | None, session: bool) -> None:
         self._settings, self._session = settings, session
         self._link = Link(settings, password, lambda: self._lights or (), self._publish_all_again)
         self._watcher: Watcher | None = None

@@ -16,7 +16,7 @@ from ..errors import reason
 from . import tls
 from .errors import BrokerError as BrokerError
 from .errors import Refused
-from .settings import Settings
+from .settings import MqttSettings
 
 KEEP_ALIVE_S = 30
 TIMEOUT_S = 5
@@ -24,7 +24,7 @@ MOST_AT_ONCE = 500  # packets
 WRONG_LOGIN = (134, 135)  # MQTT 5's reason codes, which paho also gives for 3.1.1
 
 
-def _explain(error: OSError, settings: Settings) -> BrokerError:
+def _explain(error: OSError, settings: MqttSettings) -> BrokerError:
     """Say why no connection could be made."""
     broker = settings.broker
     if isinstance(error, socket.gaierror):
@@ -39,7 +39,7 @@ def _explain(error: OSError, settings: Settings) -> BrokerError:
     return BrokerError(f"cannot reach {broker}: {reason(error)}; check its host and its port")
 
 
-def _no_answer(settings: Settings, closed: bool) -> BrokerError:
+def _no_answer(settings: MqttSettings, closed: bool) -> BrokerError:
     """Say why the other end has not answered our login. `closed` if it has hung up."""
     broker, fix = settings.broker, "check the port, and the broker's log"
     if broker.scheme == "mqtt":
@@ -56,7 +56,7 @@ class Broker:
     Only the bridge has a will. Any other user has another client id, so as not to evict the bridge.
     """
 
-    def __init__(self, settings: Settings, password: bytes | None, is_the_bridge: bool = False):
+    def __init__(self, settings: MqttSettings, password: bytes | None, is_the_bridge: bool = False):
         self.inbox: deque[MQTTMessage] = deque()
         self.refused = False  # whether the broker has refused a subscription
         self._settings = settings

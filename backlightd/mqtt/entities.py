@@ -8,14 +8,14 @@ from typing import Any
 from .. import __version__
 from ..bus.client import Properties
 from ..light.request import LONGEST_IDLE_S, LOWEST_DIM_TO
-from .settings import Settings
+from .settings import MqttSettings
 
 FEATURES = ("current", "light-sensor")  # those that add entities
 # A light has topics of its own, as Home Assistant wants fixed keys in its state. By entity.
 LIGHT_TOPICS = {"light": "shown", "brightness": "brightness"}
 
 
-def retained(settings: Settings, light: Properties, kept_awake: bool) -> dict[str, str]:
+def retained(settings: MqttSettings, light: Properties, kept_awake: bool) -> dict[str, str]:
     """By topic, in the order in which to publish."""
     topic, state = f"{settings.base}/{light['Name']}", _state(light, kept_awake)
     states = {
@@ -27,7 +27,7 @@ def retained(settings: Settings, light: Properties, kept_awake: bool) -> dict[st
     return discovery | {where: json.dumps(message) for where, message in states.items()}
 
 
-def largest(settings: Settings, name: str) -> tuple[str, str]:
+def largest(settings: MqttSettings, name: str) -> tuple[str, str]:
     """The topic and the payload of the largest discovery message for a backlight of this name."""
     return max(_discovery(settings, name, FEATURES).items(), key=lambda each: len("".join(each)))
 
@@ -38,7 +38,7 @@ def whole(percent: float) -> int:
 
 
 @lru_cache(maxsize=256)  # it stays the same while the state changes, and through most reloads
-def _discovery(settings: Settings, name: str, features: tuple[str, ...]) -> dict[str, str]:
+def _discovery(settings: MqttSettings, name: str, features: tuple[str, ...]) -> dict[str, str]:
     topic = f"{settings.base}/{name}"
     device = {"identifiers": [settings.node], "name": settings.name, "model": "backlightd"}
     messages = {}

@@ -5,13 +5,13 @@ from contextlib import closing
 from .broker import Broker
 from .errors import Refused
 from .probe import needs_topics, probe
-from .settings import Settings
+from .settings import MqttSettings
 
 LOOK_S = 0.7  # a broker does not say when it has sent its last retained message
 MOST_LOOKS = 8  # a broker may send only a part of a long list each time
 
 
-def forget(settings: Settings, password: bytes | None) -> None:
+def forget(settings: MqttSettings, password: bytes | None) -> None:
     """Stop the bridge first. Raises BrokerError unless the topics were seen to be gone."""
     with closing(Broker(settings, password)) as broker:
         for _ in range(MOST_LOOKS):

@@ -14,7 +14,7 @@ from .broker import Broker
 from .echoes import Echoes
 from .errors import BrokerError, Refused
 from .probe import needs_topics, probe
-from .settings import Settings
+from .settings import MqttSettings
 
 RETRY_S, RETRY_IF_REFUSED_S, LONGEST_RETRY_S = 2, 30, 300
 STEADY_S = 10  # a connection that ends sooner than this was cut short for a reason
@@ -30,7 +30,7 @@ class Link:
 
     def __init__(
         self,
-        settings: Settings,
+        settings: MqttSettings,
         password: bytes | None,
         names: Callable[[], Collection[str]],
         on_empty: Callable[[], None],

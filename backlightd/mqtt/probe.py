@@ -11,12 +11,12 @@ from contextlib import closing
 from . import entities
 from .broker import Broker
 from .errors import BrokerError, Refused
-from .settings import Settings
+from .settings import MqttSettings
 
 ECHO_TIMEOUT_S = 3
 
 
-def probe(settings: Settings, password: bytes | None, names: Iterable[str] = ()) -> None:
+def probe(settings: MqttSettings, password: bytes | None, names: Iterable[str] = ()) -> None:
     """Try the login, the ACL, and the largest discovery message for backlights of these names.
 
     Raises BrokerError.
@@ -35,7 +35,7 @@ def probe(settings: Settings, password: bytes | None, names: Iterable[str] = ())
         )
 
 
-def needs_topics(settings: Settings) -> str:
+def needs_topics(settings: MqttSettings) -> str:
     user = f"the user {settings.username}" if settings.username else "anonymous clients"
     return (
         f"{settings.broker} does not pass on our topics; in its ACL, let {user} read and write "
@@ -44,7 +44,7 @@ def needs_topics(settings: Settings) -> str:
     )
 
 
-def _come_back(settings: Settings, password: bytes | None, messages: dict[str, str]) -> bool:
+def _come_back(settings: MqttSettings, password: bytes | None, messages: dict[str, str]) -> bool:
     """Whether the broker sends these back to us. Raises BrokerError if it takes no connection."""
     missing = set(messages)
     with closing(Broker(settings, password)) as broker:

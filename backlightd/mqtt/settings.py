@@ -34,7 +34,7 @@ class Address(NamedTuple):
         return f"{self.scheme}://{host}:{self.port}"
 
 
-class Settings(NamedTuple):
+class MqttSettings(NamedTuple):
     """The bridge's file, and the topics that follow from it."""
 
     broker: Address
@@ -135,7 +135,7 @@ def how_to_keep(key: str) -> str:
     return f"run: sudo chgrp {SERVICE_USER} {key}; sudo chmod 640 {key}"
 
 
-def load(path: str) -> Settings:
+def load(path: str) -> MqttSettings:
     data, lines = read_toml(path, PLAIN)
     findings = Findings(path, lines)
     table, password_file = Table(data, "", findings), Path(path).with_name("mqtt.password")
@@ -144,7 +144,7 @@ def load(path: str) -> Settings:
     board_id = table.get("id", _id, None) or _id_of_this_board()
     if not board_id:
         table.require("id", '"kitchen", as this board has no machine id')
-    settings = Settings(
+    settings = MqttSettings(
         broker=table.get("broker", _address, Address("mqtts", "", 0)),
         username=table.get("username", values.name, None),
         password_file=password_file,
@@ -180,7 +180,7 @@ def load(path: str) -> Settings:
     return settings
 
 
-def read_password(settings: Settings) -> bytes | None:
+def read_password(settings: MqttSettings) -> bytes | None:
     """The service cannot read the file, so systemd hands it a copy."""
     if not os.path.lexists(settings.password_file):
         return None

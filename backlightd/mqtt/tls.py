@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import reason
 from .errors import BrokerError, Refused
-from .settings import Settings, how_to_keep
+from .settings import MqttSettings, how_to_keep
 
 TIMEOUT_S = 2  # for the extra connection that finds out a reason
 # From OpenSSL's x509_vfy.h.
@@ -16,7 +16,7 @@ NOT_YET_VALID, EXPIRED = 9, 10
 NO_CHECK_TIME = 0x200000
 
 
-def context_for(settings: Settings) -> ssl.SSLContext:
+def context_for(settings: MqttSettings) -> ssl.SSLContext:
     """Raises Refused if a file cannot be used."""
     try:
         context = ssl.create_default_context(cafile=settings.ca_file)
@@ -42,7 +42,7 @@ def context_for(settings: Settings) -> ssl.SSLContext:
     return context
 
 
-def explain(error: OSError, settings: Settings) -> BrokerError | None:
+def explain(error: OSError, settings: MqttSettings) -> BrokerError | None:
     """Say why a handshake failed. None if the error has nothing to do with TLS."""
     broker = settings.broker
     if isinstance(error, ssl.SSLCertVerificationError):
@@ -59,7 +59,7 @@ def explain(error: OSError, settings: Settings) -> BrokerError | None:
     )
 
 
-def why_closed(settings: Settings) -> Refused | None:
+def why_closed(settings: MqttSettings) -> Refused | None:
     """Ask a broker that has closed our connection for its TLS alert. None if it sends none.
 
     Under TLS 1.3 a broker judges our certificate only after the handshake has ended for us. Our
@@ -77,7 +77,7 @@ def why_closed(settings: Settings) -> Refused | None:
     return None
 
 
-def _refusal(alert: str, settings: Settings) -> Refused:
+def _refusal(alert: str, settings: MqttSettings) -> Refused:
     broker, keys = settings.broker, "cert_file and key_file"
     if alert == "certificate required":
         return Refused(f"{broker} requires a client certificate; give one as {keys}")
@@ -90,13 +90,13 @@ def _refusal(alert: str, settings: Settings) -> Refused:
     return Refused(f"{broker} ends the TLS handshake: {alert}; see its log")
 
 
-def _handshake(context: ssl.SSLContext, settings: Settings) -> ssl.SSLSocket:
+def _handshake(context: ssl.SSLContext, settings: MqttSettings) -> ssl.SSLSocket:
     _, host, port = settings.broker
     with socket.create_connection((host, port), TIMEOUT_S) as plain:
         return context.wrap_socket(plain, server_hostname=host)
 
 
-def _out_of_date(error: ssl.SSLCertVerificationError, settings: Settings) -> Refused:
+def _out_of_date(error: ssl.SSLCertVerificationError, settings: MqttSettings) -> Refused:
     """Give the dates and the clock. A board with no battery often has the wrong time."""
     now = time.time()
     state = "has expired" if error.verify_code == EXPIRED else "is not valid yet"
@@ -112,7 +112,7 @@ def _out_of_date(error: ssl.SSLCertVerificationError, settings: Settings) -> Ref
     )
 
 
-def _certificates(settings: Settings) -> list[tuple[str, Any]]:
+def _certificates(settings: MqttSettings) -> list[tuple[str, Any]]:
     """The broker's certificate and those in ca_file, each with whose it is."""
     context, found = context_for(settings), []
     context.verify_flags |= NO_CHECK_TIME  # only to read the dates: nothing is sent

@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager, asynccontextmanager, nullcontext
 from typing import Any
 
 from ..alarm import Event, now
-from ..config import Settings
+from ..config import BacklightSettings
 from ..errors import HardwareError
 from ..inputs import HeldKeys, Inputs, InputUser, KeyUser, Lids, LidUser
 from ..parse.addresses import identity
@@ -101,7 +101,9 @@ def _on_from_reset(address: Address, label: str) -> bool:
 class SimBoard:
     """One backlight's pins, with its chip on the other end."""
 
-    def __init__(self, settings: Settings, memory: int, supplies: dict[str, Trace]) -> None:
+    def __init__(
+        self, settings: BacklightSettings, memory: int, supplies: dict[str, Trace]
+    ) -> None:
         """`supplies` are the wires that it may share with other backlights."""
         wiring = settings.light.wiring
         self.labels = {each.address.name: each.label for each in wiring.terminals if each.address}
@@ -238,6 +240,6 @@ class Simulator:
         self._memory = memory
         self._supplies: dict[str, Trace] = {}
 
-    def __call__(self, settings: Settings) -> SimBoard:
+    def __call__(self, settings: BacklightSettings) -> SimBoard:
         self.boards[settings.name] = SimBoard(settings, self._memory, self._supplies)
         return self.boards[settings.name]

@@ -51,7 +51,7 @@ def check(
     return BAD_CONFIG if found.has_failed(strict) else 0
 
 
-def _examine(path: str, found: Findings) -> tuple[config.Settings, ...]:
+def _examine(path: str, found: Findings) -> tuple[config.BacklightSettings, ...]:
     """Add to `found`, and return the file's backlights."""
     try:
         loaded = config.load(path)
@@ -73,7 +73,7 @@ def _examine(path: str, found: Findings) -> tuple[config.Settings, ...]:
     return loaded.backlights
 
 
-def _show(backlights: tuple[config.Settings, ...], found: Findings) -> None:
+def _show(backlights: tuple[config.BacklightSettings, ...], found: Findings) -> None:
     for settings in backlights:
         say(f"{settings.name}: {title(settings.light.chip)}")
         for label, text in _explain(settings):
@@ -83,7 +83,7 @@ def _show(backlights: tuple[config.Settings, ...], found: Findings) -> None:
         say(text)
 
 
-def _record(settings: config.Settings) -> dict[str, object]:
+def _record(settings: config.BacklightSettings) -> dict[str, object]:
     rows = [{"label": label, "text": text} for label, text in _explain(settings)]
     return {"name": settings.name, "chip": settings.light.chip, "explanation": rows}
 
@@ -103,7 +103,7 @@ def _is_unguarded_after_exit(light: LightSettings) -> bool:
     return has_a_guard and light.keep_on_exit and light.wiring.supply is not None
 
 
-def _explain(settings: config.Settings) -> Iterator[tuple[str, str]]:
+def _explain(settings: config.BacklightSettings) -> Iterator[tuple[str, str]]:
     light = settings.light
     if light.wiring.dimming == "kernel":
         device = light.wiring.pins["device"]

@@ -14,7 +14,7 @@ from pathlib import Path
 from ... import config
 from ...errors import BacklightError
 from ...mqtt import CONNECTED
-from ...mqtt.settings import SERVICE_USER, Settings, how_to_keep, load, read_password
+from ...mqtt.settings import SERVICE_USER, MqttSettings, how_to_keep, load, read_password
 from .. import CONFIG, MQTT_CONFIG, complain, say
 
 UNIT = "backlightd-mqtt.service"
@@ -44,7 +44,7 @@ def check(path: str, quiet: bool) -> None:
         say(f"{path} is valid.")
 
 
-def try_the_broker(path: str) -> Settings:
+def try_the_broker(path: str) -> MqttSettings:
     """Use the broker as the bridge would, and leave nothing on it. Raises BacklightError."""
     settings = load(path)
     from ...mqtt.probe import probe  # now that paho is known to be there
@@ -63,7 +63,7 @@ def _backlight_names(path: str) -> list[str]:
     return []
 
 
-def _check_that_the_service_can_read(settings: Settings) -> None:
+def _check_that_the_service_can_read(settings: MqttSettings) -> None:
     """Root can read any file, so look as the service's user."""
     try:
         user = pwd.getpwnam(SERVICE_USER)

@@ -66,7 +66,7 @@ def _devices(root: Path) -> dict[str, str]:
     return {name: _connector(mirrored[name], root) if names else "" for name in wanted}
 
 
-def _connector(settings: config.Settings, root: Path) -> str:
+def _connector(settings: config.BacklightSettings, root: Path) -> str:
     """Return the connector that a backlight's `display` key means, such as DSI-1, or nothing."""
     name = settings.needs["display"].name if "display" in settings.needs else ""
     if name and root == Path("/"):

@@ -8,7 +8,7 @@ from ...bus.client import Client, NotRunning, Properties
 from ...chips import chip_class
 from ...chips.faults import KINDS, NO_REALTIME
 from ...chips.scale import Setpoint
-from ...config import Config, Settings
+from ...config import BacklightSettings, Config
 from ...errors import BacklightError
 from ...pins import Kind
 from .findings import Findings
@@ -46,7 +46,7 @@ def failure_of(name: str, state: dict[str, str]) -> list[str]:
     return []
 
 
-def needs_realtime(settings: Settings) -> bool:
+def needs_realtime(settings: BacklightSettings) -> bool:
     address = settings.needs.get("easyscale")
     guarded = settings.light.chip == "tlc5960" and "fault" in settings.needs
     return guarded or (address is not None and address.kind is Kind.GPIO)
@@ -106,7 +106,9 @@ def _ask(patience_s: float) -> dict[str, Properties]:
             time.sleep(0.1)
 
 
-def _examine_backlight(light: Properties, settings: Settings | None, found: Findings) -> None:
+def _examine_backlight(
+    light: Properties, settings: BacklightSettings | None, found: Findings
+) -> None:
     name = light["Name"]
     for fault in light["Faults"]:
         words = f" {KINDS[fault].meaning} {KINDS[fault].check}" if fault in KINDS else ""
@@ -126,7 +128,7 @@ def _examine_backlight(light: Properties, settings: Settings | None, found: Find
             outcome.append(f"the service says of {name}: {notice}")
 
 
-def _notices_when_dim(settings: Settings) -> list[str]:
+def _notices_when_dim(settings: BacklightSettings) -> list[str]:
     """Return the notices that a healthy chip gives at a low brightness."""
     wiring = settings.light.wiring
     return chip_class(settings.light.chip).notices(wiring, Setpoint(1, (1.0,) * wiring.zones))

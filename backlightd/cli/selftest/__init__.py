@@ -78,7 +78,9 @@ def _test(options: SelfTestOptions, report: Report) -> None:
             subject.tester.end()
 
 
-def _choose(configuration: config.Config, options: SelfTestOptions) -> list[config.Settings]:
+def _choose(
+    configuration: config.Config, options: SelfTestOptions
+) -> list[config.BacklightSettings]:
     backlights = list(configuration.backlights)
     there_are = listing(each.name for each in backlights)
     if not backlights:

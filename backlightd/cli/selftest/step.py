@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 from ...bus.client import Denied, NotRunning
-from ...config import Settings
+from ...config import BacklightSettings
 from ...errors import BacklightError
 from ..dialogue import Dialogue
 from ..remote_tester import RemoteTester
@@ -28,7 +28,7 @@ class Step(NamedTuple):
 class Subject:
     """The backlight under test, and the person who may be watching it."""
 
-    def __init__(self, settings: Settings, tester: RemoteTester, talk: Dialogue) -> None:
+    def __init__(self, settings: BacklightSettings, tester: RemoteTester, talk: Dialogue) -> None:
         self.settings = settings
         self.wiring = settings.light.wiring
         self.tester = tester

@@ -6,7 +6,7 @@ from contextlib import closing
 from ...bus.client import Client, Properties
 from ...chips.parts.kernel import scale_of
 from ...chips.scale import Scale
-from ...config import Settings
+from ...config import BacklightSettings
 from ...errors import BacklightError, reason
 from ...light.curve import Curve
 from ...linux.devices import backlight
@@ -50,7 +50,7 @@ def offer(talk: Dialogue, draft: Draft, suggested: bool) -> Draft:
     return draft
 
 
-def _scale(settings: Settings, properties: Properties) -> Scale:
+def _scale(settings: BacklightSettings, properties: Properties) -> Scale:
     """The levels that the service has, with the current at each."""
     wiring = settings.light.wiring
     scale = wiring.scale

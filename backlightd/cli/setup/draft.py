@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from ...config import Config, Settings, parse
+from ...config import BacklightSettings, Config, parse
 from ...errors import BacklightError, ConfigError, printable
 from ...parse.drop_ins import merge, origin_of
 from ...parse.file import File
@@ -46,7 +46,7 @@ class Draft:
         return self._parse(self.text)
 
     @property
-    def settings(self) -> Settings:
+    def settings(self) -> BacklightSettings:
         return next(each for each in self.config.backlights if each.name == self.name)
 
     def has(self, key: str) -> bool:
