@@ -54,13 +54,14 @@ def test_reads_that_want_no_answer_and_huge_calls_are_not_kept(start):
     assert light.Name == "a" and memory_kib(pid, "VmHWM") - before < 1024
 
 
-async def test_callers_alternate_and_one_too_far_ahead_loses_its_oldest_calls(monkeypatch):
-    def call(sender, serial):
-        message = Light(None, "a").message("Wake")
-        message.header.fields[HeaderFields.sender] = sender
-        return codec.Received(message.serialise(serial))
+def call(sender, serial):
+    message = Light(None, "a").message("Wake")
+    message.header.fields[HeaderFields.sender] = sender
+    return codec.Received(message.serialise(serial))
 
-    monkeypatch.setattr(turns, "MOST_WAITING", 300 * len(call(":1.1", 1).raw) - 1)
+
+async def test_callers_alternate_and_one_too_far_ahead_loses_its_oldest_calls(monkeypatch):
+    monkeypatch.setattr(turns, "MAX_QUEUE_BYTES", 300 * len(call(":1.1", 1).raw) - 1)
     served, refused = [], []
     queue = turns.Turns(served.append, refused.append)
     for serial in range(1, 1001):
@@ -69,6 +70,21 @@ async def test_callers_alternate_and_one_too_far_ahead_loses_its_oldest_calls(mo
     await sleep(1)
     assert [each.serial for each in refused] == [*range(1, 701)]
     assert [each.serial for each in served] == [701, 2000, *range(702, 1001)]
+
+
+async def test_floods_share_one_limit_and_cost_a_modest_caller_nothing(monkeypatch):
+    size = len(call(":1.1", 1).raw)
+    monkeypatch.setattr(turns, "MAX_QUEUE_BYTES", 1000 * size)
+    served, refused = [], []
+    queue = turns.Turns(served.append, refused.append)
+    for flooder in (":1.1", ":1.2", ":1.3"):
+        for serial in range(1, 1001):
+            queue.add(call(flooder, serial), alone=False)
+    for serial in range(1, 129):  # all that the system bus allows
+        queue.add(call(":1.4", serial), alone=False)
+    await sleep(1)
+    assert {each.sender for each in refused} == {":1.2", ":1.3"}
+    assert len(served) + len(refused) == 3128 and len(served) < 2000
 
 
 def test_inhibitors_leave_in_linear_time(start):
