@@ -148,28 +148,61 @@ class Watcher:
 
     def next(self, timeout_s: float | None = None) -> None:
         """Take in one change. Raises TimeoutError, NoAnswer, or OSError once the bus has gone."""
-        while True:
+        member = None
+        while member is None:
             signal = self.client.bus.recv_until_filtered(self._signals, timeout=timeout_s)
-            fields = signal.header.fields
-            member = fields[HeaderFields.member]
-            # Anyone can address a signal to us. Only a match rule vouches for the sender.
-            if HeaderFields.destination not in fields and member != "Fault":
-                break
+            member = self._apply(signal)
+        if member == "NameOwnerChanged":
+            self.known = self._if_running()
+        elif member != "PropertiesChanged":
+            self.known = self._after_the_reload()
+
+    def _apply(self, signal: Message) -> str | None:
+        """Copy a signal's values into `_by_path`. Return its name, or None if it is ignored."""
+        fields = signal.header.fields
+        member: str = fields[HeaderFields.member]
+        # Anyone can address a signal to us. Only a match rule vouches for the sender.
+        if HeaderFields.destination in fields or member == "Fault":
+            return None
         if member == "PropertiesChanged":
             self._by_path.get(fields[HeaderFields.path], {}).update(_plain(signal.body[1]))
-        else:
-            self.known = self._if_running()
+        elif member == "InterfacesAdded":
+            path, interfaces = signal.body
+            self._by_path[path] = _plain(interfaces[INTERFACE])
+        elif member == "InterfacesRemoved":
+            self._by_path.pop(signal.body[0], None)
+        return member
+
+    def _after_the_reload(self) -> dict[str, Properties] | None:
+        """Wait until a reload has ended, and return the backlights that it has left.
+
+        A reload removes backlights and adds them again, and our user should not see the gap. The
+        daemon answers no call until the reload is over, and it sends all pending signals before it
+        answers GetAll. So the signals that come before that answer tell the whole change.
+        """
+        root = DBusAddress(ROOT, NAME, PROPERTIES)
+        barrier = new_method_call(root, "GetAll", "s", (OBJECT_MANAGER,))
+        barrier.header.flags |= MessageFlag.no_auto_start
+        try:
+            self.client.ask(barrier)
+        except NoAnswer:
+            raise
+        except NotRunning:
+            return self._if_running()
+        while self._signals:
+            if self._apply(self._signals.popleft()) == "NameOwnerChanged":
+                return self._if_running()
+        return {each["Name"]: each for each in self._by_path.values()}
 
     def _if_running(self) -> dict[str, Properties] | None:
-        """Read all backlights. The daemon answers only once a reload is over."""
+        """Read all backlights from the daemon. Return None if it is not running."""
         try:
             known = self.client.backlights(autostart=False)  # watching must not undo a stop
         except NoAnswer:
             raise
         except NotRunning:
             known = None
-        # The answer covers all that the daemon signalled before it. Reading again for each of
-        # those signals would make a reload's cost grow with the square of its backlights.
+        # The answer is newer than every signal that the daemon sent before it.
         for _ in range(len(self._signals)):
             signal = self._signals.popleft()
             if signal.header.fields[HeaderFields.member] == "NameOwnerChanged":
