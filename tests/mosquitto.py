@@ -72,10 +72,10 @@ class Bridge:
         self.config.write_text(f'broker = "{broker}"\n{more}\n')
         self._env, self.process = bus.env, None
 
-    def start(self):
+    def start(self, **variables):
         command = [BIN / "backlightd", "mqtt", "--session", "--config", self.config]
         with self._log.open("a") as log:
-            self.process = subprocess.Popen(command, stderr=log, env=self._env)
+            self.process = subprocess.Popen(command, stderr=log, env=self._env | variables)
         return self
 
     @property

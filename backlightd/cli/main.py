@@ -6,7 +6,16 @@ import sys
 from contextlib import suppress
 
 from ..errors import AlreadyRunning, BacklightError, ConfigError, reason
-from . import ALREADY_RUNNING, BAD_CONFIG, CONFIG, FAILED, MQTT_CONFIG, command, complain
+from . import (
+    ALREADY_RUNNING,
+    BAD_CONFIG,
+    CONFIG,
+    FAILED,
+    INTERRUPTED,
+    MQTT_CONFIG,
+    command,
+    complain,
+)
 from .options import Options
 
 
@@ -99,5 +108,18 @@ def _bridge(path: str, session: bool) -> None:
     from ..mqtt.bridge import Bridge  # now that paho is known to be there
 
     logs.set_up()
-    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(0))
+    _exit_on_a_signal()
     Bridge(settings, read_password(settings), session).run()
+
+
+def _exit_on_a_signal() -> None:
+    """Make SIGTERM and Ctrl-C end the bridge at once. It has nothing to save or to close.
+
+    A thread waits for the signal, because an ordinary handler is not reliable. Python ignores its
+    exception if a finalizer is running, and does not call it during a DNS look-up.
+    """
+    from threading import Thread
+
+    codes: dict[int, int] = {signal.SIGTERM: 0, signal.SIGINT: INTERRUPTED}
+    signal.pthread_sigmask(signal.SIG_BLOCK, codes)
+    Thread(target=lambda: os._exit(codes[signal.sigwait(codes)]), daemon=True).start()

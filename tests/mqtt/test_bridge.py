@@ -6,7 +6,7 @@ import time
 from types import SimpleNamespace
 
 import pytest
-from harness import KEYPAD, toml, until
+from harness import KEYPAD, PATIENCE_S, toml, until
 from mosquitto import BASE, HOST, Bridge, Listener, Mosquitto
 
 from backlightd.cli.admin.mqtt import remove_the_device
@@ -246,3 +246,26 @@ def test_it_is_right_again_after_any_deaths_in_any_order(home, bus, seed):
         until(lambda: hears.status == "online" and hears.entities() == entities("a"))
         hears.send("a/preset", str(brightness + 1))
         hears.sees(preset=brightness + 1)
+
+
+# Python ignores an exception in a finalizer, and paho runs one after each failed connection.
+SIGNAL_IN_A_FINALIZER = """import os, signal, time
+class Garbage:
+    def __del__(self):
+        os.kill(os.getpid(), {number})
+        time.sleep(0.1)
+signal.signal(signal.SIGALRM, lambda *_: Garbage())
+"""
+
+
+@pytest.mark.parametrize(("number", "code"), [(signal.SIGTERM, 0), (signal.SIGINT, 130)])
+def test_a_signal_ends_the_bridge_whatever_it_is_doing(home, bus, tmp_path, number, code):
+    (tmp_path / "sitecustomize.py").write_text(SIGNAL_IN_A_FINALIZER.format(number=int(number)))
+    bridge = Bridge(bus, tmp_path, f"mqtt://{HOST}:{home.broker.port}")
+    bridge.start(PYTHONPATH=str(tmp_path))
+    try:
+        until(lambda: "connected to mqtt" in bridge.log)
+        bridge.process.send_signal(signal.SIGALRM)
+        assert bridge.process.wait(PATIENCE_S) == code
+    finally:
+        bridge.kill()
