@@ -4,15 +4,17 @@ import gc
 import signal
 import sys
 
+COMMANDS_WITH_TLS = {"mqtt", "check", "doctor", "setup"}  # these may connect to a broker
+
 
 def main() -> int:
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGHUP, signal.SIGPWR})  # until handled
     gc.disable()  # imports make no garbage, and the panel is dark while they run
-    # asyncio does without this, and loading OpenSSL costs a tenth of the time to light.
-    if not {"mqtt", "check", "doctor", "setup"}.intersection(sys.argv[1:]):
+    if not COMMANDS_WITH_TLS.intersection(sys.argv[1:]):
+        # This makes `import ssl` fail, which asyncio allows for. Loading OpenSSL would take a tenth
+        # of the time to light. Without this, `make bench ARGS=speed` misses its target for the
+        # start of a TPS61163 and of a TLC5960: 1.55 and 1.53, where the most is 1.5.
         sys.modules["ssl"] = None  # type: ignore[assignment]
-    if sys.version_info < (3, 12):  # which loads all of datetime in Python before it does this
-        sys.modules["datetime"] = __import__("_datetime")
     from .cli import main as command
 
     if not sys.argv[1:]:
