@@ -8,10 +8,6 @@ import time
 
 import pytest
 from harness import ALL_FOUR, BIN, KEYPAD, NO_BUS, PANEL, TV, run, toml, until
-from hypothesis import given, seed, settings
-from hypothesis import strategies as st
-
-from backlightd.cli.ctl import request
 
 
 def test_set_get_on_off(start):
@@ -300,14 +296,3 @@ def test_the_hints_go_by_what_is_shown(start):
     assert "going to dark, as its power is off" in daemon.ctl("status").stdout
     assert "is going dark" in daemon.ctl("set", "30", "--fade", "1h").stderr
     assert "is still dark" in daemon.ctl("set", "30").stderr
-
-
-WORDS = ["set", "5", "", "a b", "-", "--", "-d", "-D", "-dx", "--device", "--fade", "--fade=1s"]
-
-
-@seed(1)
-@given(st.lists(st.sampled_from([*WORDS, "--all", "--json", "--session", "--al"]), max_size=6))
-@settings(max_examples=500, database=None, deadline=None)
-def test_the_short_cut_around_argparse_agrees_with_it(words):
-    if options := request.plain_options(words):
-        assert options == vars(request.parser().parse_intermixed_args(words))

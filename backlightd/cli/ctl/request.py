@@ -2,13 +2,11 @@
 
 import re
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from ...errors import suggestion
 from ...parse import values
-
-if TYPE_CHECKING:
-    from ..parser import Parser
+from ..parser import Parser
 
 DESCRIPTION = """Reads and sets the backlights that backlightd drives.
 
@@ -55,9 +53,7 @@ class Brightness(NamedTuple):
     is_step: bool
 
 
-def parser() -> "Parser":
-    from ..parser import Parser
-
+def parser() -> Parser:
     p = Parser("backlightctl", DESCRIPTION)
     p.add_argument("words", nargs="*", metavar="COMMAND")
     p.add_argument(
@@ -72,29 +68,10 @@ def parser() -> "Parser":
     return p
 
 
-def plain_options(words: list[str]) -> dict[str, Any] | None:
-    """What the parser would give, or None if it is needed. It costs a sixth of a command's time."""
-    found: dict[str, Any] = {"words": [], "device": [], "fade": None}
-    found |= dict.fromkeys(("all", "json", "session", "no_wake"), False)
-    rest = iter(words)
-    for word in rest:
-        if not word.startswith("-"):
-            found["words"].append(word)
-        elif word in ("--all", "--json", "--session"):
-            found[word[2:]] = True
-        elif word not in TAKE_A_VALUE or (value := next(rest, "-")).startswith("-"):
-            return None
-        elif word == "--fade":
-            found["fade"] = value
-        else:
-            found["device"].append(value)
-    return found
-
-
 def read(arguments: list[str]) -> Request:
     ours, program = _split_off_a_program(arguments)
     ours = [_minus_last(word) for word in ours]
-    options = plain_options(ours) or vars(parser().parse_intermixed_args(ours))
+    options = vars(parser().parse_intermixed_args(ours))
     try:
         return _request(options, program)
     except ValueError as error:
