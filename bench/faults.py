@@ -115,6 +115,18 @@ def through_the_bus_alone():
     return time.monotonic_ns() - began
 
 
+def against_any_other_signal(trials):
+    """The two kinds of trial alternate, so that both meet the same load."""
+    ours, theirs = [], []
+    for _ in range(trials):
+        ours.append(to_the_signal("hmi", lambda: rig.ctl("level 24 0"))[1])
+        theirs.append(through_the_bus_alone())
+    latency("FPO to the Fault signal", ours, None)
+    latency("any signal through the bus", theirs, None)
+    report("ours against any signal, medians", median(ours) / median(theirs), most=1.5)
+    report("  worst", max(ours) / max(theirs), most=1.5)
+
+
 def cpu_while(what, most, *waves):
     rig.ctl(*waves)
     time.sleep(1)
@@ -146,8 +158,7 @@ def loaded():
     with load.hogs_and_a_flood("tv", swamping=True):
         time.sleep(1)
         latencies(trials=20, cut_ms=2, touch_ms=50)
-        fpo_signals(20, most_ms=None)
-        latency("any signal through the bus", [through_the_bus_alone() for _ in range(20)], None)
+        against_any_other_signal(trials=40)
     time.sleep(1)
     chatter = ("wave 6 1000000 400000", "wave 24 200000 100000")
     cpu_while("XFLT chatters at 1 kHz and FPO at 5 kHz", None, *chatter)

@@ -18,6 +18,7 @@ INSTALLED_AT_BOOT = ["--systemd", "--before", "build/vm/bin/python bench/footpri
 # Starting sooner would take the one CPU from the daemon.
 AFTER_THE_BOOT = "sleep 5; build/vm/bin/python bench/footprint.py boot"
 BOOTS = {
+    "soak": on_the_test_kernel("soak.py", options=["--timeout", "14400"]),  # the longest, so first
     "easyscale": on_the_test_kernel("easyscale.py"),
     "service": on_the_test_kernel("footprint.py", "service", options=["--systemd"]),
     "rules": on_the_test_kernel("footprint.py", "rules", options=["--systemd"]),
@@ -26,7 +27,6 @@ BOOTS = {
     "faults": on_the_test_kernel("faults.py", options=["--systemd"]),
     "loaded": on_the_test_kernel("faults.py", "loaded", options=["--systemd"]),
     "guard": on_the_test_kernel("guard.py", options=["--systemd"]),
-    "soak": on_the_test_kernel("soak.py"),
     "idle": on_the_test_kernel("idle.py"),
     "mqtt": on_the_test_kernel("mqtt.py"),
     "boot": ["tests/vm/boot.py", *INSTALLED_AT_BOOT, "--", "sh", "-c", AFTER_THE_BOOT],

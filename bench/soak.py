@@ -1,10 +1,9 @@
-"""A month of a kiosk's life, with the waiting taken out. Nothing that the daemon holds may grow."""
+"""A year of a kiosk's life, with the waiting taken out. Nothing that the daemon holds may grow."""
 
 import os
 import random
 import re
 import time
-from itertools import pairwise
 
 import rig
 from common import finish, report, running
@@ -12,7 +11,7 @@ from devices import Input
 from harness import PANEL, REPO, TV, Light, held_by, memory_kib, toml, until
 from jeepney.io.blocking import open_dbus_connection
 
-DAYS, WARM_UP_DAYS, VISITORS_AN_HOUR = 30, 10, 4
+DAYS, HALF_WAY, VISITORS_AN_HOUR = 365, 182, 4
 HOUR_S = 3600
 POINTS = [[0, 10], [1000, 100]]
 rng = random.Random(1)
@@ -71,20 +70,19 @@ unit = (REPO / "systemd/backlightd.service").read_text()
 os.environ |= dict(re.findall(r"(?m)^Environment=(\w+)=(.*)", unit))
 with running(config(0)) as daemon:
     pid = daemon.process.pid
-    for day in range(WARM_UP_DAYS):
-        a_day(day)
-    before = held()
-    sizes = [before["memory"]]
-    for day in range(WARM_UP_DAYS, DAYS):
+    sizes = []  # in MiB, at the end of each day
+    for day in range(1, DAYS + 1):
         a_day(day)
         sizes.append(memory_kib(pid) / 1024)
+        if day in (1, HALF_WAY) or day % 30 == 0:
+            report(f"resident memory on day {day}", sizes[-1], "MiB")
+        if day == HALF_WAY:
+            before = held()
     after = held()
-    # Python's table of interned names, which pathlib churns, moves up one size once.
-    *other_days, worst_day = sorted(later - earlier for earlier, later in pairwise(sizes))
-    span = f"from day {WARM_UP_DAYS} to day {DAYS}"
     report(f"resident memory on day {DAYS}", after["memory"], "MiB", most=28)
-    report(f"  growth {span}: on the worst day", worst_day, "MiB", most=0.75)
-    report("  on all the others together", sum(other_days), "MiB", most=0.25)
+    span = f"from day {HALF_WAY} to day {DAYS}"
+    highest = max(*sizes[HALF_WAY:], after["memory"])
+    report(f"  its highest rise {span}", highest - before["memory"], "MiB", most=0.25)
     # Threads start on demand, so a rare coincidence adds one. A leak would add one a day.
     for what, key, most in (("threads", "task", 2), ("descriptors", "fd", 0)):
         report(f"{what} on day {DAYS}", after[key])
