@@ -1,4 +1,10 @@
-"""Activity: when a light was last used, who keeps it awake, and whether it is asleep."""
+"""Tracks user activity for one backlight: when it last occurred, and what keeps the light awake.
+
+User activity is a sign that a person is at the panel, such as a touch or a new brightness. The idle
+time counts from the last activity, but does not run while a detector sees someone or a D-Bus caller
+inhibits idling. *Asleep* means that a `Sleep` request has darkened the light until the next
+activity.
+"""
 
 import math
 from collections.abc import Collection
@@ -7,22 +13,31 @@ from itertools import islice
 from ..memory import Entry
 from .request import Inhibit, Presence, Request, Sleep, Suspend, Unblank
 
-SAME_TAP_S = 1.0  # the tap that asked for sleep may be read from its device this much later
-# The hand-over notes must fit in one page of memory.
-MOST_INHIBITORS_NOTED, MOST_NAMES_NOTED, LONGEST_NAME = 64, 6, 80
-# As a detector that sees someone: a person may be using a device that we cannot hear.
+# A tap on a "sleep" button may be read from its input device this long after the sleep began.
+SAME_TAP_S = 1.0
+# These three limits keep the hand-over notes within one page of memory.
+MOST_INHIBITORS_NOTED = 64  # callers
+MOST_NAMES_NOTED = 6  # callers whose description is saved too
+LONGEST_NAME = 80  # characters in a description
+# The name of a detector that is active while another program has grabbed an input device. We
+# receive no events from such a device, so we must assume that a person is using it.
 GRABBED_DEVICE = "an input device"
 
 
 class Activity:
-    """The facts that idleness, sleep and a dark entry of the schedule all depend on."""
+    """The user activity at one backlight. Idleness, sleep and the schedule all depend on it.
+
+    All times are on the monotonic clock. `time` is the initial time of the last activity.
+    """
 
     def __init__(self, time: float) -> None:
         self.used_at = time
         self.asleep_since: float | None = None
-        self.idle_after_s = math.inf  # without use; `Idleness` sets this
+        # The shorter of the two idle timeouts, which `Idleness` sets. It is infinite if the light
+        # never idles.
+        self.idle_after_s = math.inf
         self.present: tuple[str, ...] = ()  # the detectors that see someone now
-        self.inhibitors: dict[str, str] = {}  # callers on the bus, and what to call each
+        self.inhibitors: dict[str, str] = {}  # each caller's bus name, and its description
 
     @property
     def asleep(self) -> bool:
@@ -34,18 +49,21 @@ class Activity:
         return math.inf if self.present or self.inhibitors else self.used_at
 
     def person_has_left(self, time: float) -> bool:
+        """Return True if the light is asleep, or its first idle timeout has passed."""
         return self.asleep or time >= self.idle_since + self.idle_after_s
 
     def just_fell_asleep(self, time: float) -> bool:
+        """Return True if the light is asleep, and has been for less than SAME_TAP_S."""
         return self.asleep_since is not None and time < self.asleep_since + SAME_TAP_S
 
     def forget_detectors(self, but: Collection[str]) -> None:
+        """Remove every detector from `present`, except those named in `but`."""
         self.present = tuple(each for each in self.present if each in but)
 
     def update(self, request: Request, time: float) -> None:
-        """Take note of a simple change."""
+        """Apply a request that carries a simple change."""
         change = request.change
-        if change.is_use or isinstance(change, (Unblank, Suspend)):
+        if change.is_user_activity or isinstance(change, (Unblank, Suspend)):
             self._wake(time)
         elif isinstance(change, Sleep):
             self.asleep_since = time
@@ -74,22 +92,25 @@ class Activity:
             self.present, self.used_at = others, time
 
     def snapshot(self) -> Entry:
-        entry: Entry = {"asleep_since": self.asleep_since}
+        snapshot: Entry = {"asleep_since": self.asleep_since}
         if self.inhibitors:
             names = islice(self.inhibitors.values(), MOST_NAMES_NOTED)
-            entry["inhibitors"] = list(islice(self.inhibitors, MOST_INHIBITORS_NOTED))
-            # JSON would spend up to 12 bytes on each other character.
-            entry["inhibitor_names"] = [name.encode("ascii", "replace").decode() for name in names]
-        if self.idle_after_s < math.inf:  # or input is not watched, and `used_at` means little
-            entry["used_at"] = self.used_at
+            snapshot["inhibitors"] = list(islice(self.inhibitors, MOST_INHIBITORS_NOTED))
+            # Keep to ASCII, because JSON takes up to 12 bytes for any other character.
+            snapshot["inhibitor_names"] = [
+                name.encode("ascii", "replace").decode() for name in names
+            ]
+        # Input may not be watched for a light that never idles, so its time would be unreliable.
+        if self.idle_after_s < math.inf:
+            snapshot["used_at"] = self.used_at
         if self.present:
-            entry["present"] = self.present
-        return entry
+            snapshot["present"] = self.present
+        return snapshot
 
-    def restore(self, entry: Entry) -> None:
-        self.asleep_since = entry.get("asleep_since", self.asleep_since)
-        self.used_at = entry.get("used_at", self.used_at)
-        self.present = tuple(entry.get("present", self.present))
-        names = iter(entry.get("inhibitor_names", ()))
-        for caller in entry.get("inhibitors", ()):
+    def restore(self, snapshot: Entry) -> None:
+        self.asleep_since = snapshot.get("asleep_since", self.asleep_since)
+        self.used_at = snapshot.get("used_at", self.used_at)
+        self.present = tuple(snapshot.get("present", self.present))
+        names = iter(snapshot.get("inhibitor_names", ()))
+        for caller in snapshot.get("inhibitors", ()):
             self.inhibitors[caller] = next(names, "a program")

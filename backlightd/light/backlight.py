@@ -1,4 +1,4 @@
-"""One backlight as users see it. It takes requests, and acts on the decision that each leads to."""
+"""`Backlight`: the object that the D-Bus service, the rules and the driver all work with."""
 
 from ..alarm import Alarm, Event, Timer, now, unix_time
 from ..chips import chip_class
@@ -16,15 +16,19 @@ from .request import DAEMON, FAULT, Recheck, Report, Request
 from .settings import LightSettings
 from .state import LightState
 
-HARDWARE = "hardware"  # the topic of the notice that makes a backlight unavailable
+# A notice on this topic makes the backlight unavailable.
+HARDWARE = "hardware"
 RECHECK = Request(DAEMON, Recheck())
 
 
 class Backlight:
-    """Joins the decision to the clock, the driver, the memory and the history.
+    """One configured backlight: its state, and the entry point for every request.
 
-    Add its `rules` before the first request. Everything else here is for reading: the light
-    changes only through `submit`.
+    It does not touch the chip. `submit` runs the decision (`decision.py`), wakes the driver if the
+    fade has changed, writes the history, saves the state and emits `changed`.
+
+    Fill `rules` before the first request. Treat the controls and the decided state as read-only,
+    and change them only through `submit`.
     """
 
     def __init__(self, settings: LightSettings, memory: Memory, history: History) -> None:
@@ -32,14 +36,15 @@ class Backlight:
         self.memory = memory
         self.history = history
         self.name = settings.name
-        self.datasheet = chip_class(settings.chip)
+        self.datasheet = chip_class(settings.chip)  # the `Chip` class; the driver has the instance
         self.log = backlight_log(self.name, settings.chip)
         self.wake_driver = Alarm()
-        self.changed: Event[[]] = Event()  # for observers, which must not submit from it
+        # Emitted when any property may have changed. A listener must not call `submit`.
+        self.changed: Event[[]] = Event()
 
         self.controls = Controls(settings.default_brightness, settings.wiring.zones)
         memory.register(self.controls)
-        # What the decisions so far have led to.
+        # The state that results from all the requests so far.
         self.decided = LightState(self.controls, Curve(settings.scale, settings.gamma), now())
         self.activity, self.fade = self.decided.activity, self.decided.fade
         self.idleness = self.decided.idleness
@@ -50,17 +55,22 @@ class Backlight:
             memory.register(owner)
         self.protection.changed.listen(self._fault_changed)
         self._timer = Timer(self.recheck)
-        self._notices: dict[str, str] = {}
+        self._notices: dict[str, str] = {}  # by topic
 
     def submit(self, request: Request) -> None:
-        """Apply a request. Raises InvalidValue, having changed nothing, if its value is wrong."""
+        """Apply a request. This does not wait for the chip; see `Driver.when_applied` for that.
+
+        Raises InvalidValue if the request's value is wrong. The request then changes nothing.
+        """
         time = Now(now(), unix_time())
-        if time.monotonic >= self._timer.due:  # so that the history blames the timeout, not this
+        # If a deadline has passed and its timer has not run yet, apply it first. The history would
+        # otherwise give this request as the cause of that change.
+        if time.monotonic >= self._timer.due:
             self._apply(RECHECK, time)
         self._apply(request, time)
 
     def recheck(self) -> None:
-        """Work the target out again. A rule calls this when it has a new reading."""
+        """Recompute the target. A rule calls this when it has a new reading."""
         self.submit(RECHECK)
 
     def _apply(self, request: Request, time: Now) -> None:
@@ -77,12 +87,12 @@ class Backlight:
         self.changed.emit()
 
     def _result(self) -> float:
-        """The brightness that the light is going to, as far as that can be known."""
+        """Return the brightness that the light is going to, or NOT_KNOWN, for the history."""
         protection, target = self.protection, self.fade.target
         if protection.active or self._notices:
             if protection.keeps_dark:
                 return 0.0
-            if self.problem or (protection.darkness and not protection.is_unconfirmed):
+            if self.problem or (protection.darkening_fault and not protection.is_unconfirmed):
                 return NOT_KNOWN
         return target.brightness if target.lit else 0.0
 
@@ -90,7 +100,7 @@ class Backlight:
         self.wake_driver.ring()
         self.submit(Request(FAULT, Report(what)))
 
-    # What it shows
+    # Read-only state
 
     @property
     def curve(self) -> Curve:
@@ -98,6 +108,7 @@ class Backlight:
 
     @property
     def brightness(self) -> float:
+        """The brightness that was set, in percent, before any ceiling or hold applies."""
         return self.controls.brightness
 
     @property
@@ -106,15 +117,17 @@ class Backlight:
 
     @property
     def effective_brightness(self) -> float:
+        """The target, in percent: the brightness after the power, a hold and the ceilings apply."""
         return self.fade.target.brightness
 
     @property
     def woken_by(self) -> tuple[str, str]:
-        """The kind and the name of what last lit it or ended its idleness; empty if nothing has."""
+        """The kind and name of the source that last lit or woke the light; both empty if none."""
         return self._decider.woken_by
 
     @property
     def level(self) -> int:
+        """The chip's level for `brightness`. Under a ceiling, the chip is at a lower level."""
         return self.curve.level(self.brightness)
 
     @property
@@ -124,10 +137,10 @@ class Backlight:
 
     @property
     def state(self) -> str:
-        """As the D-Bus property State."""
+        """The value of the D-Bus property `State`."""
         if self.problem:
             return "unavailable"
-        if self.protection.darkness:
+        if self.protection.darkening_fault:
             return "fault"
         if not self.fade.target.lit:
             return "off"
@@ -135,12 +148,12 @@ class Backlight:
 
     @property
     def dark(self) -> bool:
-        """Whether the wire is dark, and not because something is wrong."""
-        return self.fade.lit is False and not self.protection.darkness
+        """Whether the chip is known to be dark, for a reason other than a fault or a failed pin."""
+        return self.fade.lit is False and not self.protection.darkening_fault
 
     @property
     def notices(self) -> list[str]:
-        """Its standing problems, as sentences."""
+        """The backlight's current problems, as sentences for the user."""
         notices = [*self._notices.values(), *self.settings.circuit.errors]
         if self.protection.needs_power_cycle:
             notices.append(POWER_CYCLE)
@@ -150,27 +163,36 @@ class Backlight:
 
     @property
     def current_ma(self) -> float:
-        """The average current of the brightest string, or 0 with no circuit to work it out from."""
+        """The brightest string's average current at the target; 0 if dark or not known.
+
+        It is calculated from the `circuit` table, not measured.
+        """
         goal = self.goal()
-        if not goal or self.problem or self.protection.darkness:
+        if not goal or self.problem or self.protection.darkening_fault:
             return 0.0
         share = self.datasheet.current(self.settings.wiring, goal)
         return round(1000 * share * (self.settings.circuit.full_scale_a or 0.0), 4)
 
     def goal(self) -> Setpoint | None:
-        """What the chip shows once the fade ends. None is dark."""
+        """Return the setpoint that the chip will have when the fade ends, or None for dark."""
         return self.curve.setpoint(self.fade.target)
 
     # For the driver, the rules and the daemon
 
     def rescale(self, scale: Scale, dimmest_seen: int) -> None:
-        """Take the levels of a chip that can tell them only once it is open."""
+        """Rebuild the curve for the chip's real scale, which some chips know only once open.
+
+        `dimmest_seen` becomes the floor, unless the user has set one.
+        """
         limits = self.settings.limits.with_default_floor(dimmest_seen, scale)
         self.decided.curve = Curve(limits.narrow(scale), self.settings.gamma)
         self.changed.emit()
 
     def notice(self, topic: str, text: str, logged: bool = True) -> None:
-        """Show a standing problem in place of the last one on that topic. Only news is logged."""
+        """Add a problem to `notices`, replacing any on the same topic.
+
+        With `logged` it is also logged, unless the text is unchanged.
+        """
         if text != self._notices.get(topic):
             self._notices[topic] = text
             if logged:
@@ -178,21 +200,21 @@ class Backlight:
             self.changed.emit()
 
     def clear_notice(self, topic: str, logged: bool = True) -> None:
-        """End the standing problem on that topic, if there is one."""
+        """Remove the notice on that topic, if there is one."""
         if self._notices.pop(topic, None) is not None:
             if logged:
                 self.log.info("the %s works again", topic)
             self.changed.emit()
 
     def notice_or_clear(self, topic: str, text: str, logged: bool = True) -> None:
-        """Show a problem, or end it if `text` is empty."""
+        """Set the notice on that topic, or remove it if `text` is empty."""
         if text:
             self.notice(topic, text, logged)
         else:
             self.clear_notice(topic, logged)
 
     def note_shutdown(self) -> None:
-        """Write to the history that the daemon is about to shut the chip down, and let go of it."""
+        """Record in the history that the daemon is about to shut the chip down and release it."""
         report = Report("stopped, and shut it down")
         self.history.add(unix_time(), DAEMON, report, report.text, 0.0, 0.0)
 

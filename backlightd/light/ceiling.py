@@ -1,4 +1,4 @@
-"""What a rule tells its light: a ceiling on the brightness, and when that will next change."""
+"""The interface between a backlight and its rules: each rule returns a `Ceiling`."""
 
 import math
 from typing import NamedTuple, Protocol
@@ -7,34 +7,38 @@ from .request import Request, Source
 
 
 class Now:
-    """The time of a decision, on both clocks."""
+    """The time of one decision, in seconds, on the monotonic clock and as Unix time."""
 
     def __init__(self, monotonic: float, unix: float) -> None:
         self.monotonic, self.unix = monotonic, unix
 
 
 class Ceiling(NamedTuple):
-    """A limit on a light, which leaves the user's brightness as it is."""
+    """A named upper limit on a light. It leaves the user's brightness setting unchanged."""
 
-    source: Source  # whose it is; the kind is the ceiling's name on D-Bus
+    source: Source  # who sets it; `source.kind` is the ceiling's name on D-Bus
     percent: float
     fade_s: float = 0.0  # how long the light takes to follow, when the ceiling moves by itself
-    once_used: float = 0.0  # what use would raise it to, if that is higher
-    deadline: float = math.inf  # when the passing of time alone will move it
-    # True if the wire must be under it within `fade_s`, whatever fade is running (law 6). Such a
-    # ceiling also stays when the daemon exits and leaves the light on.
+    # User activity would raise the ceiling to this. It has no effect if it is below `percent`.
+    after_activity: float = 0.0
+    # The monotonic time at which the ceiling will next change without any request.
+    deadline: float = math.inf
+    # True for the thermal limit. The chip's output must be under such a ceiling within `fade_s`,
+    # whatever fade is running (law 6). It also stays when the daemon exits and leaves the light on.
     protects_hardware: bool = False
-    hold_above: float = math.inf  # a step sets a hold if the light would be above this
+    # The last two fields are for the schedule only. A step sets a hold, instead of changing the
+    # brightness, if the brightness or the step's result is above `hold_above`.
+    hold_above: float = math.inf
     is_hold: bool = False  # `percent` replaces the brightness instead of limiting it
 
     @property
     def in_use(self) -> float:
-        """The ceiling while a person is at the panel."""
-        return max(self.percent, self.once_used)
+        """The ceiling, in percent, while a person is at the panel."""
+        return max(self.percent, self.after_activity)
 
 
 class CeilingRule(Protocol):
-    """A rule, as its light sees it. `rules.Rule` describes these methods."""
+    """The part of a rule that the decision and D-Bus call. `rules.Rule` describes the methods."""
 
     def update(self, request: Request, now: Now) -> Ceiling | None: ...
 

@@ -1,6 +1,8 @@
-"""Turns each compound change into the simple changes that it means for this light, now.
+"""Translates compound changes into simple ones.
 
-This is all the lighting policy that commands need, so clients have none of their own.
+A compound change, such as `Step` or `Toggle`, has a meaning that depends on the light's present
+state. Each function here handles one such change, which `request.py` describes. All the lighting
+policy that commands need is here, so clients need none of their own.
 """
 
 from collections.abc import Callable, Sequence
@@ -32,14 +34,18 @@ from .request import (
 )
 from .state import LightState
 
-FROM_DARK = 50.0  # for a light that is turned on while its brightness is 0
-DIMMEST_PRESET = 1.0  # where a step of the preset brightness stops
-# A fade with less than this to go counts as finished, so that the steps of a held key add up.
+FROM_DARK = 50.0  # the brightness for a light that is turned on while its brightness is 0
+DIMMEST_PRESET = 1.0  # `StepPreset` does not step below this brightness
+# A step treats a fade with less than this time left as finished, and starts from its target. The
+# steps of a held key then add up.
 SHORT_FADE_S = 2.0
 
 
 def simplify(change: Change, state: LightState, time: float) -> Sequence[Change]:
-    """Return one or more simple changes. Raises InvalidValue if the light cannot take the value."""
+    """Return the simple changes that `change` stands for; a simple change stands for itself.
+
+    Raises InvalidValue if this backlight cannot take the value.
+    """
     meaning = _MEANINGS.get(type(change))
     return meaning(change, state, time) if meaning else (change,)
 
@@ -47,7 +53,8 @@ def simplify(change: Change, state: LightState, time: float) -> Sequence[Change]
 def _set_level(change: SetLevel, state: LightState, time: float) -> Sequence[Change]:
     curve, brightness = state.curve, state.controls.brightness
     check_range("Level", change.level, 0, curve.scale.highest)
-    # Many brightnesses give one level. Writing back the level that was read keeps this one.
+    # Many brightnesses give the same level. A caller that writes back the level that it has read
+    # must not change the brightness (law 5).
     is_the_same = change.level == curve.level(brightness)
     return (SetBrightness(brightness if is_the_same else curve.brightness(change.level)),)
 
@@ -64,30 +71,37 @@ def _show(change: ShowBrightness, state: LightState, time: float) -> Sequence[Ch
 
 
 def _step(change: Step, state: LightState, time: float) -> Sequence[Change]:
-    """Move the hold while the schedule keeps the light down, and otherwise the brightness."""
+    """Step from the brightness that the person sees (law 5).
+
+    The result becomes a hold if the schedule limits the light, and otherwise the new brightness.
+    """
     if not change.delta:
         return (Recheck(),)
     controls, fade, up = state.controls, state.fade, change.delta > 0
     schedule = state.ceilings.get("schedule")
-    # The step itself is use, so it starts from the light as that wakes it.
+    # A step is user activity, so use the ceilings as they will be after that activity.
     wanted = min(state.chosen, schedule.in_use) if schedule else state.chosen
     others = [each.in_use for each in state.ceilings.values() if each is not schedule]
     allowed = min([controls.dim, *others])
-    seen = fade.position.brightness if fade.position and fade.ends > time else None
+    shown = fade.position.brightness if fade.position and fade.ends > time else None
     in_a_long_fade = fade.ends - time > SHORT_FADE_S
-    start = seen if seen is not None and in_a_long_fade else min(wanted, allowed)
+    start = shown if shown is not None and in_a_long_fade else min(wanted, allowed)
     if not (up or start):
         return (Recheck(),)
     goal = state.curve.step(start, change.delta)
     if up:
-        goal = max(goal, seen or 0.0)  # it must not darken a light that is still on its way down
+        # A step up must not darken a light that is still fading down.
+        goal = max(goal, shown or 0.0)
     if up and goal <= wanted and goal > (allowed if controls.power else 0):
-        return (Wake(),)  # it could not show, and would only lower what comes back later
+        # The power or another ceiling would hide this step. Storing it could only lower the
+        # brightness that returns later. For example, with a brightness of 80 under a thermal limit
+        # of 30, a step of +5 must not store 35.
+        return (Wake(),)
     return (Hold(goal) if _needs_a_hold(goal, state, time) else SetBrightness(goal),)
 
 
 def _needs_a_hold(goal: float, state: LightState, time: float) -> bool:
-    """Whether the schedule keeps the light down now, or would keep it under `goal`."""
+    """Return True if the schedule limits the light now, or would keep it below `goal`."""
     schedule, fade = state.ceilings.get("schedule"), state.fade
     return schedule is not None and (
         schedule.is_hold
@@ -103,7 +117,7 @@ def _step_preset(change: StepPreset, state: LightState, time: float) -> Sequence
 
 def _toggle(change: Toggle, state: LightState, time: float) -> Sequence[Change]:
     dark_by_itself = not state.fade.fading and any(
-        not ceiling.percent and ceiling.once_used for ceiling in state.ceilings.values()
+        not ceiling.percent and ceiling.after_activity for ceiling in state.ceilings.values()
     )
     return (SetPower(dark_by_itself or not state.controls.power),)
 
@@ -130,7 +144,7 @@ def _turn_on_at(change: TurnOnAt, state: LightState, time: float) -> Sequence[Ch
 
 
 def _undo_darkness(percent: float, state: LightState) -> Sequence[Change]:
-    """Switch the power on, and lift a Dim or zones that would hide a light of `percent`."""
+    """Return changes that switch the power on, and lift a `dim` or zones that hide `percent`."""
     controls = state.controls
     changes: list[Change] = []
     if not controls.dim or controls.dim < percent:

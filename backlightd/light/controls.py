@@ -17,15 +17,19 @@ from .request import (
 
 
 class Controls:
-    """What has been asked for, before any rule limits it. Only `update` changes these."""
+    """The settings of one backlight as they were requested, before any rule limits them.
+
+    Only `update` and `restore` change them. `brightness` is the initial brightness in percent, and
+    `zones` is the number of zones.
+    """
 
     def __init__(self, brightness: float, zones: int) -> None:
         self.brightness = brightness
-        self.zones = (100.0,) * zones
+        self.zones = (100.0,) * zones  # each zone's share of the light, in percent
         self.power = True
-        self.dim = 100.0
-        self.suspended = False
-        self.trial: Output | None = None  # what a self-test shows instead
+        self.dim = 100.0  # a ceiling that scripts can set, in percent
+        self.suspended = False  # whether the system is suspending or suspended
+        self.trial: Output | None = None  # a self-test's output, which overrides the settings
 
     def update(self, change: Change) -> None:
         """Store the value of a simple change, if it has one."""
@@ -53,9 +57,9 @@ class Controls:
             "dim": self.dim,
         }
 
-    def restore(self, entry: Entry) -> None:
-        self.brightness = float(entry.get("brightness", self.brightness))
-        self.power = entry.get("power", self.power)
-        self.dim = entry.get("dim", self.dim)
-        if len(entry.get("zones", ())) == len(self.zones):  # or the wiring has changed
-            self.zones = tuple(map(float, entry["zones"]))
+    def restore(self, snapshot: Entry) -> None:
+        self.brightness = float(snapshot.get("brightness", self.brightness))
+        self.power = snapshot.get("power", self.power)
+        self.dim = snapshot.get("dim", self.dim)
+        if len(snapshot.get("zones", ())) == len(self.zones):  # the wiring may have changed
+            self.zones = tuple(map(float, snapshot["zones"]))

@@ -1,4 +1,4 @@
-"""Converts between brightness, which is how a light looks, and the levels of its chip."""
+"""Converts between brightness (percent, as the eye sees it) and level (the chip's own steps)."""
 
 from typing import NamedTuple
 
@@ -17,9 +17,11 @@ class Output(NamedTuple):
 
 
 class Curve:
-    """Spreads brightness over the currents of a scale, so that no part of a slider is dead.
+    """The mapping from brightness to level for one backlight.
 
-    With a `gamma` of None, brightness is CIE lightness.
+    Brightness from just above 0 to 100 is spread over the LED currents from the lowest level of
+    `scale` to its highest. So a floor or a maximum leaves no part of a slider without effect.
+    `gamma` is the exponent of the curve. If it is None, brightness is CIE lightness.
     """
 
     def __init__(self, scale: Scale, gamma: float | None) -> None:
@@ -27,10 +29,10 @@ class Curve:
         self._gamma = gamma
         self._floor = scale.current(scale.lowest)
         self._span = scale.current(scale.highest) - self._floor
-        self._last = 0.0, 0  # a brightness and its level, as one is asked for several times
+        self._last = 0.0, 0  # a cache of the last brightness and its level
 
     def level(self, brightness: float) -> int:
-        """The level that is nearest to a brightness. Only a brightness of 0 gives level 0."""
+        """Return the level nearest to a brightness. Only a brightness of 0 gives level 0."""
         if brightness <= 0:
             return 0
         if brightness != self._last[0]:
@@ -39,7 +41,7 @@ class Curve:
         return self._last[1]
 
     def setpoint(self, output: Output) -> Setpoint | None:
-        """What the chip must be set to for an output. None is dark."""
+        """Return what the chip must be set to for an output, or None if it must be dark."""
         if not output.lit:
             return None
         level, zones = self.level(output.brightness), output.zones
@@ -50,13 +52,15 @@ class Curve:
         return Setpoint(level)
 
     def brightness(self, level: int) -> float:
-        """A brightness that gives this level."""
+        """Return a brightness that gives this level."""
         scale = self.scale
         if level == 0:
             return 0.0
         if max(level, scale.lowest) >= scale.highest:
             return 100.0
-        if level <= scale.lowest:  # 0 would be dark, so go a little towards the next level
+        # The lowest level lies at brightness 0, but 0 means dark. So go a little way towards the
+        # next level.
+        if level <= scale.lowest:
             return min(1.0, self.brightness(scale.lowest + 1) / 32)
         light = (scale.current(level) - self._floor) / self._span
         if self._gamma:
@@ -64,7 +68,7 @@ class Curve:
         return lightness(light)
 
     def step(self, brightness: float, delta: float) -> float:
-        """Add `delta` to a brightness, moving at least one level and never going dark."""
+        """Return `brightness + delta`, adjusted to move at least one level and never to go dark."""
         target = min(100.0, brightness + delta)
         if delta < 0:
             dimmest = min(brightness, self.brightness(self.scale.lowest))

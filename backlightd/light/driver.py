@@ -1,16 +1,35 @@
-"""The driver: the one task that touches a chip, so that nothing interleaves on its wires.
+"""The driver: the task that keeps one chip at the level that its backlight has decided on.
 
-The task sleeps until its alarm rings, and then makes one pass:
+A write to a chip can take several calls to its pins, and each call may sleep. Two writes must never
+interleave. So each chip has one task that makes all the writes, and other code only updates the
+fade or a flag, and wakes that task.
 
-1. It gets the chip ready, which may mean opening or resetting it. `phases.py` has those phases.
-2. It writes what the fade says that the light should show now, if the wire shows something else.
-3. It answers everyone who was waiting for that, with an error if it could not be done.
+Each time the task wakes, it makes one *pass*:
 
-Requests do not queue up: each pass writes only the newest target. In a fade the task sleeps until
-the next step, and after a failure until the next try. Otherwise it does not wake up at all.
+1. It opens or resets the chip if that is needed. `phases.py` has the state machine for this.
+2. If a self-test has left a job, it runs the job.
+3. It asks the fade what the light should show now, and writes that if the chip shows something
+   else. If a fault forbids light (`protection.py`), it shuts the chip down instead.
+4. It calls the waiters back (`when_applied`), with an error if the pass failed.
 
-The level on the wire is noted for the next daemon, which can then take the chip over without
-restarting it. The note is removed before each write, and put back after it.
+How the pass ends decides when the task wakes next, unless a new request wakes it sooner:
+
+| Result          | The driver also                        | The next pass comes              |
+|-----------------|----------------------------------------|----------------------------------|
+| target reached  |                                        | only when the task is woken      |
+| fade running    |                                        | at the fade's next step          |
+| `NoAck`         | reports the fault to the protection    | at the protection's retry        |
+| `TimingError`   | marks the backlight unavailable        | after a back-off                 |
+| `HardwareError` | does that, and shuts the chip down     | after a back-off, or on hotplug  |
+
+The invariants:
+
+- Requests do not queue. A pass writes only the newest value, so a slow chip never lags behind.
+- `_shown` is UNKNOWN from the start of a write until the write has succeeded. So the pass after a
+  failed write always writes again.
+- The hand-over note "lit" holds the chip's level only while that level is certain. It is removed
+  before each write, and put back afterwards. If the next daemon finds it, that daemon can take the
+  chip over without restarting it.
 """
 
 import math
@@ -28,13 +47,14 @@ from ..errors import AwaitingUdev, BacklightError, Faulted, HardwareError, NoAck
 from ..pins import Board
 from .backlight import HARDWARE, Backlight
 from .curve import Output
-from .phases import TRANSITIONS, Cue, Phase
+from .phases import TRANSITIONS, Phase, Trigger
 from .request import DAEMON, FAULT, Report, Request, Source
 
-FADE_STEP_S = 1 / 60
-LONGEST_STEP_S = 1.25 * FADE_STEP_S
-ROUNDING = 0.001  # of a step, by which a time on the grid may seem off it
-UNKNOWN = Setpoint(-1)
+FADE_STEP_S = 1 / 60  # the time between the steps of a fast fade
+LONGEST_STEP_S = 1.25 * FADE_STEP_S  # a step may be this long while it moves onto the shared grid
+# Floating-point error can put a time on the grid slightly off it. Allow this fraction of a step.
+ROUNDING = 0.001
+UNKNOWN = Setpoint(-1)  # the chip may show anything; this differs from every real setpoint
 STOPPING = HardwareError("The backlight is being shut down or reconfigured.")
 
 Ready = Callable[[], Awaitable[object]]
@@ -43,32 +63,35 @@ Job = Callable[[], Awaitable[None]]
 
 
 class Ending(Enum):
-    """How a driver leaves its chip."""
+    """The state in which a driver leaves its chip when it stops."""
 
-    DARK = auto()
-    AS_IT_IS = auto()
-    HANDED_OVER = auto()  # as it is, with its pins still held for a successor
+    DARK = auto()  # shut down, with the pins closed
+    AS_IT_IS = auto()  # at its target, with the pins closed
+    HANDED_OVER = auto()  # as it is, with the pins kept open for the next driver or daemon
 
 
 def _step_after(time: float) -> float:
-    """The time of the next step of a fade.
+    """Return the time of the fade step that follows a step at `time`.
 
-    All fades drift onto one grid of times, so that they share their wake-ups.
+    Steps are stretched a little until they fall on multiples of FADE_STEP_S. The fades of all
+    backlights then share their wake-ups.
     """
     on_the_grid = math.ceil(time / FADE_STEP_S + 1 - ROUNDING) * FADE_STEP_S
     return min(on_the_grid, time + LONGEST_STEP_S)
 
 
 class Driver:
-    """Keeps the wires of one chip at what its light has decided.
+    """The task that writes one backlight's output to its chip. Creating it starts the task.
 
-    No level is shown until `rules_ready` has returned, as one of the rules may have a ceiling.
+    `rails` holds the supply switches that several chips may share. `rules_ready` is awaited after
+    the chip is opened and before a level is written, because a rule's first reading may set a
+    ceiling.
     """
 
     def __init__(self, light: Backlight, board: Board, rails: Rails, rules_ready: Ready) -> None:
         self.light = light
-        self.writes = 0
-        self.busy_since: float | None = None  # for the watchdog
+        self.writes = 0  # completed writes and shutdowns, for the statistics
+        self.busy_since: float | None = None  # when the running pass began; the watchdog reads it
         self._board = board
         self._rules_ready = rules_ready
         self._alarm = light.wake_driver
@@ -76,25 +99,25 @@ class Driver:
         self._waiters: list[Waiter] = []
         self._job: Job | None = None
         self._phase = Phase.CLOSED
-        self._clear_after_reset = False
+        self._clear_after_reset = False  # the next reset also clears the faults
         self._ending: Ending | None = None
-        self._shown: Setpoint | None = UNKNOWN
+        self._shown: Setpoint | None = UNKNOWN  # what the chip shows; None if it is shut down
         self._next_step = self._written_at = 0.0
-        self._supply_knows_of_short: bool | None = None
-        self._past = Past.LEFT_LIT if board.notes.found.get("lit") else Past.UNKNOWN
+        self._short_reported: bool | None = None
+        self._prior_state = Past.LEFT_LIT if board.notes.found.get("lit") else Past.UNKNOWN
         host = Host(
             light.name,
             board,
             rails,
             on_fault=self._report_fault,
-            on_lost=self._lose,
+            on_lost=self._on_pin_lost,
             on_written=self._alarm.ring,
             restart=self.restart_chip,
         )
         self.chip = light.datasheet(light.settings.wiring, host)
         self._device_writes = None
         if light.settings.wiring.dimming == "kernel":
-            from .device_writes import DeviceWrites  # each import delays the light
+            from .device_writes import DeviceWrites  # imported late, for a faster start
 
             self._device_writes = DeviceWrites(light)
         if self.chip.may_keep_its_level:
@@ -102,92 +125,105 @@ class Driver:
 
             kept_level.note_or_warn(light)
         if board.notes.pins_in_doubt:
-            self._doubt()
-        self._tell_the_supply()
+            self._require_reset()
+        self._report_short_to_supply()
         self._task = spawn(self._run())
 
     @property
     def wire_level(self) -> int:
-        """The level that was last written in full: 0 if the chip is shut down, -1 if in doubt."""
+        """The last level that was written in full: 0 if the chip is shut down, -1 if unknown."""
         return self._shown.level if self._shown else 0
 
     def when_applied(self, waiter: Waiter) -> None:
-        """Call back once the present target or a newer one is on the wire, or cannot be."""
+        """Call `waiter` after the next pass, with None on success and otherwise with the error.
+
+        On success the chip shows the present target, a newer target, or the current step of a
+        running fade. If the chip was restarted after a fault, the call is delayed until its fault
+        outputs have been read again.
+        """
         if self._ending:
             waiter(STOPPING)
             return
         self._waiters.append(waiter)
         self._alarm.ring()
 
-    def lend_chip(self, job: Job) -> None:
-        """Let a self-test's job use the chip in the next pass, if that can get the chip ready."""
+    def queue_job(self, job: Job) -> None:
+        """Have the next pass run a self-test's job, which may use the chip directly.
+
+        The job is dropped if the chip cannot be made ready, or if the driver is stopping.
+        """
         self._job = job
         self._alarm.ring()
 
     def obstacle(self) -> BacklightError | None:
-        """What is known to keep the target from showing."""
+        """Return the error that is already known to keep the target from showing, if any."""
         light, protection = self.light, self.light.protection
         if light.problem:
             return HardwareError(light.problem)
-        if (kind := protection.darkness) and light.goal() and not protection.is_unconfirmed:
+        if (kind := protection.darkening_fault) and light.goal() and not protection.is_unconfirmed:
             return Faulted(f"{light.name} is dark because of a fault. {KINDS[kind].meaning}")
         return None
 
     def clear_faults(self, source: Source) -> None:
-        """Restart the chip and forget its faults. Raises Faulted if only a power cycle can."""
+        """Have the chip restarted and its faults cleared.
+
+        Raises Faulted if only a power cycle can clear them.
+        """
         if self.light.protection.needs_power_cycle:
             raise Faulted(POWER_CYCLE)
         if self._phase in (Phase.CLOSED, Phase.LOST):
-            self._forget_faults()
+            self._clear_recorded_faults()
         else:
             self._clear_after_reset = True
         self.restart_chip(source)
 
     def restart_chip(self, source: Source = DAEMON) -> None:
-        """Shut the chip down and start it again, as its state cannot be trusted."""
-        self._doubt()
+        """Have the next pass shut the chip down and start it again, to get it to a known state."""
+        self._require_reset()
         self.light.submit(Request(source, Report("restarted the chip")))
 
     async def stop(self, ending: Ending) -> None:
-        """Make a last pass, and close the pins or hand them over."""
+        """Make a last pass, close the pins or hand them over, and wait for the task to end."""
         self._ending = ending
         self._alarm.ring()
         await self._task
 
-    # What the chip and its pins tell the driver
+    # Changes of phase, and callbacks from the chip and its pins
 
-    def _cue(self, cue: Cue) -> None:
-        self._phase = TRANSITIONS.get((self._phase, cue), self._phase)
+    def _fire(self, trigger: Trigger) -> None:
+        self._phase = TRANSITIONS.get((self._phase, trigger), self._phase)
 
-    def _doubt(self, cue: Cue = Cue.DOUBT) -> None:
-        self._cue(cue)
-        self._past = Past.IN_DOUBT
+    def _require_reset(self, trigger: Trigger = Trigger.STATE_UNKNOWN) -> None:
+        """Stop trusting the chip's state, so that it is shut down before it is used again."""
+        self._fire(trigger)
+        self._prior_state = Past.IN_DOUBT
         self._board.notes.write("lit", None)
         self._alarm.ring()
 
-    def _lose(self, error: HardwareError) -> None:
+    def _on_pin_lost(self, error: HardwareError) -> None:
         if self._phase not in (Phase.CLOSED, Phase.LOST):
-            self._doubt(Cue.PIN_LOST)
+            self._require_reset(Trigger.PIN_LOST)
             self._become_unavailable(error)
 
     def _report_fault(self, kind: str, active: bool) -> None:
         was_unconfirmed = self.light.protection.is_unconfirmed
         self.light.protection.report(kind, active)
-        self._tell_the_supply()
-        if was_unconfirmed:  # callers may be waiting to hear
+        self._report_short_to_supply()
+        if was_unconfirmed:  # waiters may have been kept back for this reading
             self._alarm.ring()
 
-    def _forget_faults(self, but: Collection[str] = ()) -> None:
-        self.light.protection.clear(but)
-        self._tell_the_supply()
+    def _clear_recorded_faults(self, keep: Collection[str] = ()) -> None:
+        """Clear the faults except `keep`, and any short that a removed chip left on the supply."""
+        self.light.protection.clear(keep)
+        self._report_short_to_supply()
         if self.chip.supply:
             self.chip.supply.rail.forget_the_departed()
 
-    def _tell_the_supply(self) -> None:
-        """A short must keep the supply off, even if other chips share it."""
+    def _report_short_to_supply(self) -> None:
+        """Pass `fet_short` on to the supply, which must then stay off even if it is shared."""
         shorted = self.light.protection.fet_short
-        if self.chip.supply and shorted != self._supply_knows_of_short:
-            self._supply_knows_of_short = shorted
+        if self.chip.supply and shorted != self._short_reported:
+            self._short_reported = shorted
             self.chip.supply.set_shorted(shorted)
 
     def _device_appeared(self) -> None:
@@ -199,18 +235,18 @@ class Driver:
     async def _run(self) -> None:
         try:
             while not self._ending:
-                delay_s = await self._make_a_pass()
+                delay_s = await self._run_pass()
                 if self._phase is Phase.CLOSED:
                     with self._board.hotplug(self._device_appeared):
                         await self._alarm.sleep(delay_s)
                 else:
                     await self._alarm.sleep(delay_s)
-            await self._make_a_pass()
+            await self._run_pass()
         finally:
             await self.chip.close(hand_over=self._ending is Ending.HANDED_OVER)
 
-    async def _make_a_pass(self) -> float | None:
-        """Bring the chip up to date, and answer those who wait. Return how long to sleep."""
+    async def _run_pass(self) -> float | None:
+        """Update the chip and call the waiters back. Return how long to sleep; None is no limit."""
         waiters, self._waiters = self._waiters, []
         job, self._job = self._job, None
         self.busy_since = now()
@@ -218,7 +254,8 @@ class Driver:
         self.busy_since = None
         if self.light.protection.is_unconfirmed and self.chip.lit and not error:
             if not self._ending:
-                self._waiters[:0] = waiters  # until its fault outputs have been read again
+                # The result is not known until the fault outputs have been read again.
+                self._waiters[:0] = waiters
                 return delay_s
             error = STOPPING
         for waiter in waiters:
@@ -228,13 +265,14 @@ class Driver:
     async def _attempt(
         self, job: Job | None, urgent: bool
     ) -> tuple[BacklightError | None, float | None]:
-        """Return the error for those who wait, if any, and how long to sleep."""
+        """Do the I/O of one pass. Return the error for the waiters, and how long to sleep."""
         try:
             if job and not self._ending:
                 await self._get_ready()
-                self._now_shows(UNKNOWN)  # so the level is written again after it
+                self._record_shown(UNKNOWN)  # so that the level is written again after the job
                 await job()
-            while True:  # a guard may cut the chip off meanwhile
+            # Repeat if the phase changed during the write, as when the guard cuts the chip off.
+            while True:
                 await self._get_ready()
                 delay_s = await self._follow_the_fade(urgent)
                 if self._phase is Phase.READY:
@@ -249,13 +287,13 @@ class Driver:
     async def _recover_from(self, error: BacklightError) -> float | None:
         """Leave the chip safe, and report the error. Return how long to wait for the next try."""
         if isinstance(error, HardwareError):
-            self._cue(Cue.FAILED)
-            self._past, self._clear_after_reset = Past.UNKNOWN, False
-            self._now_shows(UNKNOWN)
-            with suppress(HardwareError):  # with whichever pins still work
+            self._fire(Trigger.FAILED)
+            self._prior_state, self._clear_after_reset = Past.UNKNOWN, False
+            self._record_shown(UNKNOWN)
+            with suppress(HardwareError):  # turn off whichever pins still work
                 await self.chip.reset()
         self.light.fade.position = None
-        self._arrived(now())
+        self._finish_step(now())
         if isinstance(error, NoAck):
             self._become_available()
             self.light.protection.report(NO_ACK, True, str(error))
@@ -264,9 +302,9 @@ class Driver:
         return self._backoff.next()
 
     def _become_unavailable(self, error: BacklightError) -> None:
-        is_news = not self.light.problem
+        was_available = not self.light.problem
         self.light.notice(HARDWARE, str(error), logged=not isinstance(error, AwaitingUdev))
-        if is_news:
+        if was_available:
             self.light.submit(Request(FAULT, Report(f"unavailable: {error}")))
 
     def _become_available(self) -> None:
@@ -275,7 +313,7 @@ class Driver:
             self.light.submit(Request(FAULT, Report("its pins work again")))
 
     async def _get_ready(self) -> None:
-        """Take the chip to the phase READY."""
+        """Open or reset the chip until it is READY. Raises HardwareError if a pin fails."""
         chip = self.chip
         is_open = self._phase is Phase.READY or self._phase is Phase.NEEDS_RESET
         if self._device_writes and is_open and (change := await chip.outside_change()):
@@ -283,56 +321,65 @@ class Driver:
         while self._phase is not Phase.READY:
             if self._phase is Phase.LOST:
                 raise HardwareError(self.light.problem)
-            self._cue(Cue.BEGIN)
+            self._fire(Trigger.BEGIN)
             await (self._open() if self._phase is Phase.OPENING else self._reset())
-            self._cue(Cue.DONE)
+            self._fire(Trigger.DONE)
             refusal = NO_REALTIME if chip.realtime is False else ""
             self.light.notice_or_clear("real-time priority", refusal, logged=False)
         if not chip.lit and (output := self._output_at(now())) and output.lit:
-            await chip.rest()  # before the level is chosen, as the target may move meanwhile
+            # A chip must stay off for a minimum time. Wait for that before the level is chosen,
+            # because the target may change during the wait.
+            await chip.rest()
 
     async def _open(self) -> None:
-        past = self._past
+        """Open the pins, and take over a chip that the previous driver left lit."""
+        past = self._prior_state
         await self.chip.open(past)
         self.light.rescale(self.chip.scale, self.chip.dimmest_seen)
         if not self.chip.lit:
-            self._now_shows(None)
+            self._record_shown(None)
         elif past is Past.LEFT_LIT and self.chip.wiring.dimming == "easyscale":
-            # The other chips can be asked, and skip a needless write by themselves.
+            # An EasyScale level cannot be read back, so trust the note. The other kinds of input
+            # can be read, and skip a needless write by themselves.
             self._shown = Setpoint(self._board.notes.found["lit"])
         await self._rules_ready()
 
     async def _reset(self) -> None:
         clearing, self._clear_after_reset = self._clear_after_reset, False
         await self.chip.reset()
-        self._now_shows(UNKNOWN if self.chip.lit else None)
+        self._record_shown(UNKNOWN if self.chip.lit else None)
         if clearing:
-            self._forget_faults(but=self.chip.faults_since_reset())
+            self._clear_recorded_faults(keep=self.chip.faults_since_reset())
 
-    def _now_shows(self, setpoint: Setpoint | None) -> None:
-        """Keep track of the wire, here and in the note that the next daemon will trust."""
+    def _record_shown(self, setpoint: Setpoint | None) -> None:
+        """Record what the chip shows, here and in the hand-over note. None means shut down."""
         self._shown = setpoint
         is_certain = setpoint is not UNKNOWN and self._phase is Phase.READY
         self._board.notes.write("lit", setpoint.level if setpoint and is_certain else None)
         if not setpoint:
-            self.light.protection.chip_is_off()
+            self.light.protection.note_chip_off()
 
     def _follow_another_program(self, change: OutsideChange) -> None:
-        self._now_shows(UNKNOWN)
+        self._record_shown(UNKNOWN)
         if self._device_writes:
             self._device_writes.follow(change)
 
     async def _follow_the_fade(self, urgent: bool) -> float | None:
-        """Write the fade's step if it is due, or `urgent`. Return the time until the next one."""
+        """Write the fade's current step if it is due, or at once if `urgent`.
+
+        Return the time until the next step, or None if the fade is over.
+        """
         time, fade = now(), self.light.fade
         leg, output = fade.leg, self._output_at(time)
         wanted = self.light.curve.setpoint(output) if output else None
         if output is None or output == leg.target:
             await self._write(output, wanted, time, time + FADE_STEP_S)
             return 0.0 if fade.fading else None  # another leg may follow
+        # A slow fade is divided into at most `most_steps` steps, so that it wakes less often.
         step_s = (leg.ends - leg.starts) / self.chip.most_steps
         due = self._next_step
-        if self._shown not in (None, UNKNOWN):  # or a restarted chip would wait in the dark
+        # A chip that was just restarted must not stay dark until a slow fade's next step.
+        if self._shown not in (None, UNKNOWN):
             due = max(due, min(leg.ends, self._written_at + step_s))
         if wanted and wanted != self._shown and not urgent and time < due:
             return due - time
@@ -342,7 +389,7 @@ class Driver:
         return max(0.0, max(following, min(leg.ends, time + step_s)) - now())
 
     def _output_at(self, time: float) -> Output | None:
-        """What the chip is to show at that time. None if it must be dark, whatever the target."""
+        """Return what the chip should show at `time`, or None if it is forced to be dark."""
         light = self.light
         if self._ending is Ending.DARK or light.protection.keeps_dark:
             return None
@@ -351,24 +398,26 @@ class Driver:
     async def _write(
         self, output: Output | None, wanted: Setpoint | None, time: float, next_step: float
     ) -> None:
+        """Set the chip to `wanted`, the setpoint for `output`, unless it already shows that."""
         self.light.fade.position = output
         if wanted != self._shown:
             self._written_at, self._next_step = time, next_step
-            self._now_shows(UNKNOWN)  # in case the write fails
+            self._record_shown(UNKNOWN)  # in case the write fails
             if wanted:
                 await self.chip.light(wanted)
                 if NO_ACK in self.light.protection.active:
                     self.light.protection.report(NO_ACK, False)
             else:
                 await self.chip.shut_down()
-            self._now_shows(wanted)
+            self._record_shown(wanted)
             self.writes += 1
-        self._arrived(time)
+        self._finish_step(time)
         self.chip.watch()
 
-    def _arrived(self, time: float) -> None:
-        is_news = self.light.fade.arrived(time)
-        if is_news or self.light.fade.fading:
+    def _finish_step(self, time: float) -> None:
+        """Tell the fade that its position is on the wire, and save and notify as needed."""
+        changed = self.light.fade.arrived(time)
+        if changed or self.light.fade.fading:
             self.light.memory.save()
-        if is_news:
+        if changed:
             self.light.changed.emit()

@@ -1,8 +1,16 @@
-"""The one fade of a light, and how far along it the wire is.
+"""The fade of one backlight: where the light is going, by which path, and where it is now.
 
-A fade is a straight line from where the light is to its target. The thermal limit is the one
-exception: if that line would stay above the limit for too long, the fade first goes quickly down
-to the limit. A second leg then goes on to the target, and still ends on time.
+A backlight has only one fade. The decision starts it (`head_for`), and a new fade replaces the old
+one. The driver then repeats three things: it reads the output for the present time (`leg.at`),
+stores that in `position` and writes it to the chip, and calls `arrived`.
+
+A fade is normally one *leg*: a linear change of brightness from the present output to the target.
+It starts from what the chip shows and not from the old target, so the light never flashes (law 1).
+If the present output is not known, as after a fault, the light goes to the target at once.
+
+The thermal limit can split a fade into two legs (`keep_under`). For example, a fade from 100 to 20
+has 60 s to go when the limit falls to 50. The first leg goes down to 50 within the limit's own
+short fade time. The second leg goes on to 20, and ends when the original fade would have ended.
 """
 
 from typing import NamedTuple
@@ -13,7 +21,7 @@ from .curve import Curve, Output
 
 
 class Leg(NamedTuple):
-    """A straight stretch of a fade, between two times on the monotonic clock."""
+    """A linear part of a fade. `starts` and `ends` are times on the monotonic clock."""
 
     origin: Output
     target: Output
@@ -27,7 +35,7 @@ class Leg(NamedTuple):
         return self.origin.brightness + (self.target.brightness - self.origin.brightness) * progress
 
     def at(self, time: float, curve: Curve) -> Output:
-        """What the light is to show at that time."""
+        """Return the output at that time."""
         origin, target = self.origin, self.target
         if time >= self.ends:
             return target
@@ -37,6 +45,9 @@ class Leg(NamedTuple):
         # A zone's current is its share times the light's. If one rises while the other falls, the
         # product could pass both its ends (law 1), so each share is kept between those ends.
         progress = (time - self.starts) / (self.ends - self.starts)
+        # A zone's current is its share multiplied by the light's current. If one rises while the
+        # other falls, the product could overshoot both its start and its end value (law 1). So each
+        # share is clamped to keep the product between the two. `sorted(...)[1]` is the clamp.
         first, present, last = (
             curve.scale.current(curve.level(each))
             for each in (origin.brightness, brightness, target.brightness)
@@ -49,26 +60,33 @@ class Leg(NamedTuple):
 
 
 class FadeState:
-    """Where a light is going, and where it is. The driver keeps `position` up to date."""
+    """The target of one backlight, the leg that leads to it, and the output at present."""
 
     def __init__(self, target: Output) -> None:
         self.target = target
-        self.ends = 0.0
-        self.started_by = ""  # the kind of source
+        self.ends = 0.0  # when the last leg ends, on the monotonic clock
+        self.started_by = ""  # the kind of the source that started the fade
         self.leg = Leg(target, target)
-        # What is on the wire, or is being written to it. None if a fault or a lost pin hides that.
+        # What the chip shows, or is being set to. The driver keeps it up to date. It is None before
+        # the first write, and while a fault or a failed pin overrides the fade.
         self.position: Output | None = None
-        self.fading = False  # until the last step is on the wire
-        self.lit: bool | None = None  # on the wire; None if that is not known
+        self.fading = False  # True until the last step has been written
+        self.lit: bool | None = None  # whether the last write lit the chip; None if not known
+        # The thermal limit, and the time by which the light must be under it.
         self._limit, self._limit_due = 100.0, 0.0
 
     def head_for(
         self, target: Output, fade_s: float, curve: Curve, time: float, started_by: str
     ) -> None:
-        """Start a fade from where the light is. A fade that nobody could see takes no time."""
+        """Start a fade from the present output to `target`.
+
+        If both give the same setpoint, there is nothing to see and the fade takes no time.
+        """
         origin = self.position
         if fade_s and origin and origin.zones == target.zones == self.leg.target.zones:
-            # Keep what was gained since the last step, or a dragged slider would never move.
+            # Include the old fade's progress since the last write, clamped between `position` and
+            # the new target. A dragged slider can send requests faster than the steps are written,
+            # and the light would otherwise never move.
             origin = sorted((origin, self.leg.at(time, curve), target))[1]
         if fade_s and origin and curve.setpoint(origin) != curve.setpoint(target):
             self.leg, self.fading = Leg(origin, target, time, time + fade_s), True
@@ -77,9 +95,9 @@ class FadeState:
         self.target, self.ends, self.started_by = target, self.leg.ends, started_by
 
     def keep_under(self, limit: float, within_s: float, time: float) -> bool:
-        """See that the light is under `limit` within that time of the limit's last fall.
+        """Reroute a running fade so that it is under `limit` in time. Return True if it changed.
 
-        Return True if the fade had to be bent for it.
+        The deadline is `within_s` after the call in which the limit last fell.
         """
         if limit < self._limit:
             self._limit_due = time + within_s
@@ -95,7 +113,10 @@ class FadeState:
         return True
 
     def arrived(self, time: float) -> bool:
-        """Note that `position` is now on the wire. Return True if `fading` or `lit` changed."""
+        """Record that `position` has been written, and start the second leg if the first is over.
+
+        Return True if `fading` or `lit` changed.
+        """
         before, position = (self.fading, self.lit), self.position
         if not position:
             self.leg, self.ends = Leg(self.target, self.target), 0.0
@@ -112,14 +133,14 @@ class FadeState:
             "limit": (self._limit, self._limit_due),
         }
 
-    def restore(self, entry: Entry) -> None:
-        """The wire has stood still meanwhile, so the fade goes on from there and ends on time."""
-        self._limit, self._limit_due = entry.get("limit", (self._limit, self._limit_due))
-        if not entry.get("fade"):
+    def restore(self, snapshot: Entry) -> None:
+        """Resume a saved fade from its last written step, so that it ends at its original time."""
+        self._limit, self._limit_due = snapshot.get("limit", (self._limit, self._limit_due))
+        if not snapshot.get("fade"):
             return
-        *outputs, ends, started_by = entry["fade"]
+        *outputs, ends, started_by = snapshot["fade"]
         position, target = (Output(brightness, tuple(zones)) for brightness, zones in outputs)
-        if len(target.zones) == len(self.target.zones):  # or the wiring has changed
+        if len(target.zones) == len(self.target.zones):  # the wiring may have changed
             self.position, self.target, self.fading = position, target, position != target
             self.ends, self.started_by = ends, started_by
             self.leg = Leg(position, target, now(), ends)

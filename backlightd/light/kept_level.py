@@ -1,8 +1,8 @@
-"""Warns when a chip that may still hold an EasyScale level is to be dimmed by PWM.
+"""Warns when a chip is changed from EasyScale to PWM dimming, and may still hold its old level.
 
-A TPS61165 keeps that level until it loses power, and may scale PWM dimming by it. Only EasyScale
-can put it back to full, and that would flash the panel past `max_current`. So the daemon leaves the
-level alone, and tells the user.
+A TPS61165 keeps its EasyScale level until it loses power, and may scale PWM dimming by it. Only
+EasyScale can set it back to full, and that would flash the panel past `max_current`. So the daemon
+leaves the level alone, and warns the user.
 """
 
 from ..memory import Entry
@@ -12,17 +12,20 @@ KEY = "chip_keeps_level"  # in the hand-over notes
 
 
 class KeptLevel:
-    """Notes, for the backlight that follows this one, that its chip is given EasyScale levels."""
+    """A marker in the hand-over notes, which says that the chip has been dimmed by EasyScale."""
 
     def snapshot(self) -> Entry:
         return {KEY: True}
 
-    def restore(self, entry: Entry) -> None:
-        """There is nothing to take back, as the wiring says the same."""
+    def restore(self, snapshot: Entry) -> None:
+        """Do nothing: the marker follows from the wiring, so there is no state to restore."""
 
 
 def note_or_warn(light: Backlight) -> None:
-    """Call before the light's first request, while its memory is still its forerunner's."""
+    """Leave the marker if the chip uses EasyScale. Otherwise warn if the marker was left.
+
+    Call this before the backlight's first request, which overwrites the previous snapshot.
+    """
     wiring = light.settings.wiring
     if wiring.supply:  # every shutdown then takes the chip's power away
         return

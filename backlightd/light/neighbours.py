@@ -1,20 +1,26 @@
-"""Which of the daemon's backlights are lit, for those that must not take input from the others."""
+"""Tracks which of the daemon's backlights are lit.
+
+A dark backlight swallows the input that wakes it. It must not do so while a person may be using the
+same devices with another backlight. For example, a dark keyboard light must not swallow what is
+typed at a lit panel.
+"""
 
 from ..alarm import Event
 
 
 class Neighbours:
-    """Shared by all backlights. A dark keyboard light must not swallow what is typed at a panel."""
+    """The set of lit backlights. All backlights share one instance."""
 
     def __init__(self) -> None:
         self.changed: Event[[]] = Event()  # some answer of `another_is_lit` may have changed
         self._lit: set[str] = set()
 
     def note(self, name: str, lit: bool) -> None:
-        """Keep track of one backlight."""
+        """Record whether the named backlight is lit."""
         if lit != (name in self._lit):
             self._lit ^= {name}
-            if len(self._lit - {name}) < 2:  # or each of them still has a lit neighbour
+            # With two or more others lit, every backlight has a lit neighbour either way.
+            if len(self._lit - {name}) < 2:
                 self.changed.emit()
 
     def another_is_lit(self, name: str) -> bool:

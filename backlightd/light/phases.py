@@ -1,42 +1,47 @@
-"""The phases that a driver takes its chip through, as a table."""
+"""The state machine by which a driver opens and resets its chip.
+
+A chip normally goes CLOSED -> OPENING -> READY. A restart is READY -> NEEDS_RESET -> RESETTING ->
+READY. After a failed or lost pin the chip returns to CLOSED, and the driver opens it again.
+"""
 
 from enum import Enum, auto
 
 
 class Phase(Enum):
-    """Where the chip stands. Levels are written only while it is READY."""
+    """The state of a chip, as its driver sees it. Levels are written only while it is READY."""
 
     CLOSED = auto()  # some or all of its pins are not open
     OPENING = auto()
     READY = auto()
-    NEEDS_RESET = auto()  # its mode is in doubt, or its latches are to be cleared
+    NEEDS_RESET = auto()  # its mode is not known, or its latched faults must be cleared
     RESETTING = auto()
-    LOST = auto()  # a pin has gone, and the others have yet to be turned off
+    LOST = auto()  # a pin has disappeared, and the other pins are not turned off yet
 
 
-class Cue(Enum):
-    """What moves a chip from one phase to another."""
+class Trigger(Enum):
+    """An event that moves a chip from one phase to another."""
 
     BEGIN = auto()  # the driver starts to open it or reset it
     DONE = auto()  # the driver has finished that
-    DOUBT = auto()  # a suspend, a glitch on a fault output, or the user's `clear`
+    STATE_UNKNOWN = auto()  # as after a suspend, a glitch on a fault output, or the user's `clear`
     PIN_LOST = auto()  # a pin has vanished between two calls
     FAILED = auto()  # a call to a pin has failed, and the driver turns the others off
 
 
-# A cue that is not listed leaves the phase as it is. So a doubt or a lost pin that comes while the
-# chip is being opened or reset is not forgotten when that work is done.
+# A trigger that is not listed leaves the phase as it is. In particular, DONE does nothing in
+# NEEDS_RESET or LOST. So a trigger that arrives while the chip is being opened or reset still takes
+# effect when that work is done.
 TRANSITIONS = {
-    (Phase.CLOSED, Cue.BEGIN): Phase.OPENING,
-    (Phase.OPENING, Cue.DONE): Phase.READY,
-    (Phase.OPENING, Cue.DOUBT): Phase.NEEDS_RESET,
-    (Phase.OPENING, Cue.PIN_LOST): Phase.LOST,
-    (Phase.READY, Cue.DOUBT): Phase.NEEDS_RESET,
-    (Phase.READY, Cue.PIN_LOST): Phase.LOST,
-    (Phase.NEEDS_RESET, Cue.BEGIN): Phase.RESETTING,
-    (Phase.NEEDS_RESET, Cue.PIN_LOST): Phase.LOST,
-    (Phase.RESETTING, Cue.DONE): Phase.READY,
-    (Phase.RESETTING, Cue.DOUBT): Phase.NEEDS_RESET,
-    (Phase.RESETTING, Cue.PIN_LOST): Phase.LOST,
-    **{(phase, Cue.FAILED): Phase.CLOSED for phase in Phase},
+    (Phase.CLOSED, Trigger.BEGIN): Phase.OPENING,
+    (Phase.OPENING, Trigger.DONE): Phase.READY,
+    (Phase.OPENING, Trigger.STATE_UNKNOWN): Phase.NEEDS_RESET,
+    (Phase.OPENING, Trigger.PIN_LOST): Phase.LOST,
+    (Phase.READY, Trigger.STATE_UNKNOWN): Phase.NEEDS_RESET,
+    (Phase.READY, Trigger.PIN_LOST): Phase.LOST,
+    (Phase.NEEDS_RESET, Trigger.BEGIN): Phase.RESETTING,
+    (Phase.NEEDS_RESET, Trigger.PIN_LOST): Phase.LOST,
+    (Phase.RESETTING, Trigger.DONE): Phase.READY,
+    (Phase.RESETTING, Trigger.STATE_UNKNOWN): Phase.NEEDS_RESET,
+    (Phase.RESETTING, Trigger.PIN_LOST): Phase.LOST,
+    **{(phase, Trigger.FAILED): Phase.CLOSED for phase in Phase},
 }

@@ -1,17 +1,40 @@
-"""Protection: a backlight's faults, and whether its chip may run.
+"""Protection: records a backlight's faults, and decides whether its chip may run.
 
-Most faults that darken a panel are latched in the chip, and restarting the chip resets the latch.
-So when one is reported, the chip is shut down, and started again after the next wait in `retries`.
-If the fault is reported again, that uses another try. `TRANSITIONS` is the whole machine.
+This module does not touch the chip. The driver passes each fault to `report`, and keeps the chip
+shut down while `keeps_dark` is true.
 
-Two faults are outside it, as no retry helps. A shorted FET keeps the chip dark until the user
-clears it, and a supply that was cut for another chip's short, until that one is cleared.
+Most faults that darken a panel are latched in the chip, and a restart of the chip clears the latch.
+So the chip is shut down, and is started again after the next delay in the `retries` setting. Each
+restart uses one *try*.
 
-A chip that is shut down cannot show that its fault has gone. The fault stays active meanwhile, but
+| State   | Event                                    | Next state                     |
+|---------|------------------------------------------|--------------------------------|
+| RUNNING | a darkening fault, with a try left       | WAITING, and the timer starts  |
+| RUNNING | a darkening fault, with no try left      | GAVE_UP                        |
+| WAITING | the timer expires                        | RUNNING                        |
+| WAITING | the fault ends, or the user clears it    | RUNNING                        |
+| GAVE_UP | the fault ends, or the user clears it    | RUNNING                        |
+
+The chip is shut down in WAITING and GAVE_UP. All tries are restored when the user clears the
+faults, or when a fault begins HEALTHY_S or more after the last darkening fault ended.
+
+A chip that is shut down cannot show whether its fault has gone. So the fault stays in `active`, but
 is *unconfirmed* until the chip runs and its fault output has been read again.
 
-Each public method first brings the state up to date, and only then tells the listeners. No
-listener may call back in.
+These cases differ from the table:
+
+- A shorted FET is never retried. It keeps the chip dark until the user clears it, and is saved so
+  that it lasts through a reboot.
+- A supply that was cut for another chip's short keeps this chip dark until that short is cleared.
+- A missing EasyScale acknowledge follows the table, but the chip is not shut down, because it may
+  be lit and working. A retry writes the level again.
+- The fault `protection` never leads to GAVE_UP. With no try left the chip stays enabled, because it
+  protects itself and may still light some strings.
+- A chip that has no pin to restart it stays in RUNNING. Only a power cycle clears its latch.
+- A fault that leaves the light on, such as one open string, is only recorded.
+
+Each public method updates all the state before it notifies the listeners. A listener may read the
+state, but must not call a method that changes it.
 """
 
 import time
@@ -25,13 +48,13 @@ from ..logs import Adapter
 from ..memory import Entry, digest
 from .settings import LightSettings
 
-HISTORY = 64
-LASTING = (FET_SHORT, SUPPLY_CUT)  # no retry helps
-HEALTHY_S = 600  # this long without a fault restores the tries
+HISTORY_LENGTH = 64  # how many beginnings and ends of faults are kept
+NOT_RETRIED = (FET_SHORT, SUPPLY_CUT)  # restarting the chip cannot cure these
+HEALTHY_S = 600  # after this long without a fault, all the tries are available again
 
 
 class State(Enum):
-    """Whether a fault holds the chip off."""
+    """The states of the retry machine."""
 
     RUNNING = auto()  # the chip may be lit
     WAITING = auto()  # it is shut down until the next retry
@@ -39,18 +62,18 @@ class State(Enum):
 
 
 class Trigger(Enum):
-    """What moves the protection from one state to another."""
+    """An event that moves the retry machine from one state to another."""
 
-    TRIPPED = auto()  # a fault has darkened it, and a try is left
-    TRIPPED_FOR_GOOD = auto()  # the same, with no try left
+    TRIPPED = auto()  # a fault has darkened the light, and a try is left
+    TRIPPED_NO_TRY_LEFT = auto()  # the same, with no try left
     RETRY_DUE = auto()
-    FAULT_GONE = auto()  # it has ended by itself, or was cleared
+    FAULT_GONE = auto()  # the fault has ended by itself, or the user has cleared it
 
 
 # A trigger that is not listed leaves the state as it is.
 TRANSITIONS = {
     (State.RUNNING, Trigger.TRIPPED): State.WAITING,
-    (State.RUNNING, Trigger.TRIPPED_FOR_GOOD): State.GAVE_UP,
+    (State.RUNNING, Trigger.TRIPPED_NO_TRY_LEFT): State.GAVE_UP,
     (State.WAITING, Trigger.RETRY_DUE): State.RUNNING,
     (State.WAITING, Trigger.FAULT_GONE): State.RUNNING,
     (State.GAVE_UP, Trigger.FAULT_GONE): State.RUNNING,
@@ -58,7 +81,11 @@ TRANSITIONS = {
 
 
 def settings_digest(settings: LightSettings) -> int:
-    """Stands for the settings without which a noted wait for a retry means nothing."""
+    """Return a checksum of the wiring, the fault outputs and the retry delays.
+
+    A retry state from the hand-over notes is restored only if this checksum is unchanged. A
+    self-test uses it to check that it has read the same configuration as the daemon.
+    """
     senses = [
         (each.fault, each.address and each.address.fingerprint, each.blanking_s)
         for each in settings.wiring.senses
@@ -67,20 +94,23 @@ def settings_digest(settings: LightSettings) -> int:
 
 
 class Protection:
-    """The faults of one backlight, and its retries."""
+    """The active faults of one backlight, their history, and the state of its retries."""
 
     def __init__(self, settings: LightSettings, log: Adapter) -> None:
-        self.active: list[str] = []
-        self.history: deque[tuple[int, str, bool]] = deque(maxlen=HISTORY)
-        self.faulted: Event[[str, bool]] = Event()  # a kind of fault began or ended
-        self.changed: Event[[str]] = Event()  # that, or the state changed; with what happened
+        self.active: list[str] = []  # keys of `KINDS`, oldest first
+        # Each item is the Unix time in microseconds, the kind, and True if the fault began.
+        self.history: deque[tuple[int, str, bool]] = deque(maxlen=HISTORY_LENGTH)
+        # Emitted with the kind and True when a fault begins, and with False when it ends.
+        self.faulted: Event[[str, bool]] = Event()
+        # Emitted when the faults or the state change, with a text for the backlight's history.
+        self.changed: Event[[str]] = Event()
         self._log = log
         self._retries_s = settings.retries_s
         self._restartable = settings.wiring.restartable
         self._sensed = {each.fault for each in settings.wiring.senses}
         self._digest = settings_digest(settings)
         self._state = State.RUNNING
-        self._tries = 0  # that have been used
+        self._tries = 0  # how many have been used
         self._healthy_since = now()
         self._unconfirmed: set[str] = set()
         self._timer = Timer(self._retry)
@@ -100,20 +130,20 @@ class Protection:
         return self._state is not State.RUNNING and NO_ACK not in self.active
 
     @property
-    def darkness(self) -> str | None:
-        """The fault that has put the light out, if any."""
+    def darkening_fault(self) -> str | None:
+        """The kind of the oldest active fault that darkens the light, or None."""
         return next(filter(self._darkens, self.active), None) if self.active else None
 
     @property
     def is_unconfirmed(self) -> bool:
-        """Whether the chip may run, and has yet to show if the fault that darkened it is gone."""
+        """Whether the chip may run, but a darkening fault has not been read again yet."""
         if not self._unconfirmed or self.keeps_dark:
             return False
         return any(map(self._darkens, self._unconfirmed))
 
     @property
     def needs_power_cycle(self) -> bool:
-        """Whether the chip has latched a fault, and has no pin by which we could restart it."""
+        """Whether the chip has latched a fault, and no pin is wired that could restart it."""
         own = [kind for kind in self.active if kind != SUPPLY_CUT]
         return bool(own) and not self._restartable and not self.fet_short
 
@@ -126,18 +156,22 @@ class Protection:
         return KINDS[kind].dark
 
     def report(self, kind: str, active: bool, detail: str = "") -> None:
-        """Take what the chip shows now. After a retry, that may repeat an active fault."""
+        """Record that a fault is present or absent, and schedule a retry if one is needed.
+
+        A fault that is already active may be reported again after a retry, which uses another try.
+        `detail` replaces the fault's standard text in the log.
+        """
         if not (active or kind in self.active):
             return
         state, was_active = self._state, kind in self.active
         self._unconfirmed.discard(kind)
         if active and not was_active:
             self._begin(kind, detail)
-        elif not active and kind != FET_SHORT:  # only the user ends a short
+        elif not active and kind != FET_SHORT:  # only `clear` ends a short
             self._end(kind)
-        if active and kind not in LASTING and self._darkens(kind) and self._restartable:
+        if active and kind not in NOT_RETRIED and self._darkens(kind) and self._restartable:
             has_tries = self._tries < len(self._retries_s)
-            self._fire(Trigger.TRIPPED if has_tries else Trigger.TRIPPED_FOR_GOOD)
+            self._fire(Trigger.TRIPPED if has_tries else Trigger.TRIPPED_NO_TRY_LEFT)
 
         if was_active != (kind in self.active):
             self.faulted.emit(kind, active)
@@ -145,17 +179,20 @@ class Protection:
         elif state is not self._state:
             self.changed.emit(f"{kind} is still there")
 
-    def chip_is_off(self) -> None:
-        """Note that the chip is shut down, so its fault outputs mean nothing until it runs."""
+    def note_chip_off(self) -> None:
+        """Mark the faults that came from fault outputs as unconfirmed, as the chip is shut down."""
         self._unconfirmed = self._sensed.intersection(self.active)
 
-    def clear(self, but: Collection[str] = ()) -> None:
-        """End the faults because the user asks, and restore the tries."""
-        ended = [kind for kind in self.active if kind != SUPPLY_CUT and kind not in but]
+    def clear(self, keep: Collection[str] = ()) -> None:
+        """End the faults at the user's request, and restore all the tries.
+
+        The kinds in `keep` stay active. So does SUPPLY_CUT, which another chip's short causes.
+        """
+        ended = [kind for kind in self.active if kind != SUPPLY_CUT and kind not in keep]
         self._fire(Trigger.FAULT_GONE)
         self._tries = 0
         for kind in ended:
-            self._record(kind, False)
+            self._record(kind, active=False)
         for kind in ended:
             self.faulted.emit(kind, False)
         if ended:
@@ -169,7 +206,7 @@ class Protection:
         self.changed.emit("the chip is tried again")
 
     def _fire(self, trigger: Trigger) -> None:
-        """Follow the table, and do what entering the new state takes."""
+        """Apply a trigger, and start or stop the retry timer to suit the new state."""
         state = TRANSITIONS.get((self._state, trigger))
         if state is State.WAITING:
             delay_s = self._retries_s[self._tries]
@@ -186,11 +223,11 @@ class Protection:
         if now() - self._healthy_since >= HEALTHY_S:
             self._tries = 0
             self._healthy_since = now()
-        self._record(kind, True, detail)
+        self._record(kind, active=True, detail=detail)
 
     def _end(self, kind: str) -> None:
-        self._record(kind, False)
-        if KINDS[kind].dark and not self.darkness:
+        self._record(kind, active=False)
+        if KINDS[kind].dark and not self.darkening_fault:
             self._healthy_since = now()
             self._fire(Trigger.FAULT_GONE)
 
@@ -210,21 +247,21 @@ class Protection:
             self._log.info("%s has ended", kind, extra=fields)
 
     def snapshot(self) -> Entry:
-        entry: Entry = {"fet_short": FET_SHORT in self.active}
+        snapshot: Entry = {"fet_short": FET_SHORT in self.active}
         if self._tries or self._state is not State.RUNNING:
             waiting = [] if self._state is State.RUNNING else self.active
-            entry["recovery"] = {
+            snapshot["recovery"] = {
                 "settings": self._digest,
                 "tries": self._tries,
                 "retry_at": self._timer.due,
-                "faults": [kind for kind in waiting if kind not in LASTING],
+                "faults": [kind for kind in waiting if kind not in NOT_RETRIED],
             }
-        return entry
+        return snapshot
 
-    def restore(self, entry: Entry) -> None:
-        if entry.get("fet_short") and not self.fet_short:
-            self._record(FET_SHORT, True)
-        recovery = entry.get("recovery")
+    def restore(self, snapshot: Entry) -> None:
+        if snapshot.get("fet_short") and not self.fet_short:
+            self._record(FET_SHORT, active=True)
+        recovery = snapshot.get("recovery")
         if not recovery or recovery["settings"] != self._digest:
             return
         self._tries = recovery["tries"]
@@ -232,4 +269,4 @@ class Protection:
             self._timer.set(recovery["retry_at"])
             self._state = State.GAVE_UP if self._timer.due == float("inf") else State.WAITING
         for kind in recovery["faults"]:
-            self._record(kind, True)
+            self._record(kind, active=True)

@@ -1,7 +1,11 @@
-"""Requests: the only way to change a light.
+"""Requests: the only way to change a backlight's settings.
 
-A request says who asks (its source), what for (its change), and how long the change may take.
+A request says who asks (its source), what for (its change), and how long the fade takes.
 `Backlight.submit` takes requests, and `decision.py` works out what each one does.
+
+There are two groups of changes. A *simple* change sets one thing. A *compound* change depends on
+the light's state, and is translated into simple changes before it is applied. For *hold* and
+*lift*, see `rules/schedule/__init__.py`.
 """
 
 from collections.abc import Sequence
@@ -9,22 +13,23 @@ from typing import ClassVar, Literal, NamedTuple
 
 from ..errors import InvalidValue
 
+# These names are public: D-Bus shows them in the history, and as the names of the ceilings.
 SourceKind = Literal[
     "program",  # a caller on D-Bus
-    "mqtt",  # the caller that is our bridge
+    "mqtt",  # our own MQTT bridge, which is also a caller on D-Bus
     "input",  # a touchscreen, keyboard, pointer or gamepad that was used
     "key",  # a brightness key or a dial
     "pin",  # a wake pin
     "sysfs",  # another program's write to a kernel backlight
     "light-sensor",
-    "heat",
+    "heat",  # the thermal limit
     "schedule",
     "idle",
     "display",
     "lid",
     "battery",
     "fault",
-    "daemon",  # its start, its exit, or a suspend
+    "daemon",  # the daemon's start or exit, or a system suspend
 ]
 
 
@@ -39,8 +44,8 @@ DAEMON = Source("daemon", "backlightd")
 DEVICE_WRITE = Source("sysfs", "another program, through /sys/class/backlight")
 FAULT = Source("fault", "a fault")
 
-SHORTEST_IDLE_S, LONGEST_IDLE_S = 0.1, 7 * 86400
-LOWEST_DIM_TO = 0.01
+SHORTEST_IDLE_S, LONGEST_IDLE_S = 0.1, 7 * 86400  # the range of an idle timeout
+LOWEST_DIM_TO = 0.01  # in percent
 
 
 def check_range(what: str, value: float, low: float, high: float) -> None:
@@ -50,22 +55,26 @@ def check_range(what: str, value: float, low: float, high: float) -> None:
 
 
 class Change:
-    """What a request asks for. Making one raises InvalidValue if its value is out of range."""
+    """The base class of everything that a request can ask for.
 
-    is_use: ClassVar[bool] = False  # it shows that a person is at the panel
+    A constructor raises InvalidValue if its value is out of range.
+    """
+
+    is_user_activity: ClassVar[bool] = False  # True if it shows that a person is at the panel
     # True if it replaces a running fade even when the target stays the same (law 2).
     replaces_fade: ClassVar[bool] = True
     text = ""
 
     def describe(self) -> str:
-        """What the history says that the source did."""
+        """Return the text for the history, which says what the source did."""
         return self.text
 
 
 class Request:
-    """A change, with its source and its fade time.
+    """A change, with its source and its fade time in seconds.
 
-    A `fade_s` of None is no fade, unless a ceiling that moves has a fade of its own.
+    If `fade_s` is None there is no fade, unless the change is automatic and moves a ceiling that
+    has a fade time of its own.
     """
 
     def __init__(self, source: Source, change: Change, fade_s: float | None = None) -> None:
@@ -86,17 +95,21 @@ class _Percent(Change):
         return f"{self._verb} {self.percent:.4g}%"
 
 
-# Simple changes. Each moves one thing, and these are all that rules ever see.
+# Simple changes. Each sets one thing. Rules receive only these.
 
 
 class SetBrightness(_Percent):
-    """Set the brightness. Raising it lifts the schedule until its next entry."""
+    """Set the brightness. This ends a hold.
 
-    is_use = True
+    A value above the schedule's ceiling also lifts the schedule until its next entry, unless the
+    value is lower than the old brightness.
+    """
+
+    is_user_activity = True
 
 
 class PresetBrightness(_Percent):
-    """Set the brightness without counting as use or lifting the schedule."""
+    """Set the brightness without counting as user activity, and without lifting the schedule."""
 
     _verb = "preset the brightness to"
 
@@ -111,21 +124,21 @@ class FollowSensor(_Percent):
 class Hold(_Percent):
     """Show this instead of the brightness and the schedule, until the schedule's next entry."""
 
-    is_use = True
+    is_user_activity = True
 
 
 class HoldIfNeeded(Hold):
-    """Like Hold, but end the hold if use would show this level without one."""
+    """Like Hold, but end the hold if user activity alone would give this brightness."""
 
 
 class LiftSchedule(_Percent):
     """Raise the schedule's ceiling to this, until its next entry."""
 
-    is_use = True
+    is_user_activity = True
 
 
 class SetDim(_Percent):
-    """Set the ceiling that belongs to scripts."""
+    """Set `dim`, a ceiling that scripts can use without changing the user's brightness."""
 
     _label, _verb = "Dim", "set dim to"
 
@@ -133,7 +146,7 @@ class SetDim(_Percent):
 class SetPower(Change):
     """Switch the light on or off, keeping the brightness."""
 
-    is_use = True
+    is_user_activity = True
 
     def __init__(self, on: bool) -> None:
         self.on = on
@@ -151,20 +164,20 @@ class SetZones(Change):
 
 
 class Wake(Change):
-    """Count as use, and change nothing else."""
+    """Count as user activity, and change nothing else."""
 
-    is_use = True
+    is_user_activity = True
     text = "woke it"
 
 
 class Sleep(Change):
-    """Go dark until the next use."""
+    """Go dark until the next user activity."""
 
     text = "sent it to sleep"
 
 
 class SetIdle(Change):
-    """Replace one of the file's idle settings. `key` is dim_after, off_after or dim_to."""
+    """Override one of the file's idle settings. `key` is dim_after, off_after or dim_to."""
 
     replaces_fade = False
 
@@ -191,7 +204,10 @@ class ResetIdle(Change):
 
 
 class Inhibit(Change):
-    """Begin or end a caller's request that the light does not idle."""
+    """Begin or end a D-Bus caller's request to keep the light from idling.
+
+    `caller` is its bus name, and `why` is the reason that it gave.
+    """
 
     replaces_fade = False
 
@@ -211,9 +227,10 @@ class Presence(Change):
 
 
 class Unblank(Change):
-    """Start the idle time again, because the display has come on.
+    """Restart the idle time and end a sleep, because the display has come on.
 
-    This is not use, so it lifts no dark entry of a schedule: every boot enables the display.
+    This is not user activity, so it does not override a dark entry of the schedule. Otherwise every
+    boot would light the panel, because every boot enables the display.
     """
 
     replaces_fade = False
@@ -229,9 +246,10 @@ class Suspend(Change):
 
 
 class Exit(Change):
-    """End any fade, because the daemon is about to leave the light as it is.
+    """End any fade or trial, because the daemon is about to exit and leave the light on.
 
-    `drop_ceilings` also removes the ceilings that nothing would lift afterwards.
+    `drop_ceilings` also removes `dim` and every ceiling except the thermal limit. With no daemon
+    running, nothing could raise them again.
     """
 
     text = "is exiting, and leaves it on"
@@ -241,9 +259,9 @@ class Exit(Change):
 
 
 class Trial(Change):
-    """Show this for a self-test, whatever the controls say. A `percent` of None ends that.
+    """Show this brightness for a self-test, whatever the controls say. None ends the trial.
 
-    Only the thermal limit and a suspend still apply. Nothing of it is saved.
+    Only the thermal limit and a suspend still apply. The controls that are saved do not change.
     """
 
     def __init__(self, percent: float | None, zones: Sequence[float] = ()) -> None:
@@ -252,14 +270,14 @@ class Trial(Change):
 
 
 class Recheck(Change):
-    """Work the target out again, because time has passed or a rule has a new reading."""
+    """Recompute the target, because time has passed or a rule has a new reading."""
 
     replaces_fade = False
     text = "changed"
 
 
 class Report(Change):
-    """Like Recheck, but always written to the history: something has happened to the chip."""
+    """Like Recheck, but always write `text` to the history. It reports an event such as a fault."""
 
     replaces_fade = False
 
@@ -267,8 +285,8 @@ class Report(Change):
         self.text = text
 
 
-# Compound changes. What they mean depends on the light, and `compound.py` turns them into simple
-# ones.
+# Compound changes. Their meaning depends on the light's state. `compound.py` translates them into
+# simple changes, except for `Touch`, which `decision.py` translates.
 
 
 class ShowBrightness(_Percent):
@@ -284,7 +302,10 @@ class SetLevel(Change):
 
 
 class Step(Change):
-    """Step from the light that the person sees, by at least one level, and never to dark."""
+    """Add `delta` percentage points to the brightness that the person sees.
+
+    The light moves by at least one level, and never goes dark.
+    """
 
     def __init__(self, delta: float) -> None:
         check_range("The step", delta, -100, 100)
@@ -293,7 +314,7 @@ class Step(Change):
 
 
 class StepPreset(Change):
-    """Step the brightness without counting as use, and never to dark."""
+    """Add `delta` to the brightness without counting as user activity. It never reaches 0."""
 
     text = "stepped the preset brightness"
 
@@ -309,28 +330,36 @@ class Toggle(Change):
 
 
 class TurnOn(_Percent):
-    """Undo whatever a command could have done to darken the light. 0 keeps the brightness."""
+    """Turn the light on at this brightness, or with 0 at the brightness that it has.
+
+    This undoes whatever a command could have done to darken the light: the power, `dim`, the zones
+    or a brightness of 0. It also lifts a schedule that would hide the new brightness.
+    """
 
     def describe(self) -> str:
         return f"turned it on at {self.percent:.4g}%" if self.percent else "turned it on"
 
 
 class TurnOnAt(TurnOn):
-    """Like TurnOn, but under the schedule it sets a hold, and leaves the brightness alone.
+    """Like TurnOn, but if the schedule limits the light, set a hold and keep the brightness.
 
-    The level that the light shows in use anyway is the same as 0: it changes no level (law 5).
+    A value equal to `LightState.in_use_brightness` is treated like 0. So a client that writes back
+    the value that it has read changes no brightness (law 5).
     """
 
 
 class TurnOff(_Percent):
-    """Switch the light off, and preset the brightness to come back to. 0 keeps the brightness."""
+    """Switch the light off, and preset the brightness for the next time. 0 keeps the brightness."""
 
     def describe(self) -> str:
         return "turned it off"
 
 
 class Touch(Change):
-    """Use of an input device or a wake pin. `began_at` is when the finger or the key went down."""
+    """User activity on an input device.
+
+    `began_at` is the monotonic time at which the finger or the key went down.
+    """
 
     text = "woke it"
 
@@ -339,17 +368,20 @@ class Touch(Change):
 
 
 class StillInUse(Change):
-    """Use that began before the last request, such as a finger that is still on a slider.
+    """User activity that began before the last request, such as a finger still on a slider.
 
-    It is the simple form of such a Touch, and leaves that request's fade alone.
+    This is the simple change for such a Touch. It leaves that request's fade running.
     """
 
-    is_use = True
+    is_user_activity = True
     replaces_fade = False
 
 
 class Several(Change):
-    """Simple changes that make one decision, so that the light shows nothing in between."""
+    """A group of simple changes that are applied in one decision.
+
+    The light shows nothing in between them. `text` is for the history.
+    """
 
     def __init__(self, text: str, *changes: Change) -> None:
         self.text, self.changes = text, changes

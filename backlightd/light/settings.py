@@ -1,4 +1,4 @@
-"""A backlight's own keys in the configuration, as plain data."""
+"""Reads the keys of a `[backlight.NAME]` table into plain data. Each rule reads its own keys."""
 
 import sys
 from typing import NamedTuple
@@ -10,13 +10,19 @@ from ..chips.wiring import DimmerWiring, Wiring
 from ..parse import values
 from ..parse.table import Table
 
-CURVES = {"cie1931": None, "linear": 1.0}  # and their gammas
-SUSPICIOUSLY_DIM = 0.02  # 100 of a PWM chip's 10000 levels, meant as 100%, is 1%
+CURVES = {"cie1931": None, "linear": 1.0}  # each curve's name, and its gamma
+# Warn if `max_level` allows no more than this share of the current. A user who writes 100 probably
+# means 100%, but level 100 of a PWM chip's 10000 is 1%.
+SUSPICIOUSLY_DIM = 0.02
 DEFAULT_RETRIES_S = (1.0, 10.0, 60.0)
 
 
 class Limits(NamedTuple):
-    """The user's limits on a chip's range, as levels and as shares of the full current."""
+    """The user's limits on a chip's range, from `min_level`, `max_level` and `max_current`.
+
+    `lowest` and `highest` are levels. `least` and `most` are shares of the full current, from 0 to
+    1. All four apply together.
+    """
 
     lowest: int = 0
     highest: int = sys.maxsize
@@ -24,36 +30,39 @@ class Limits(NamedTuple):
     most: float = 1.0
 
     def with_default_floor(self, level: int, scale: Scale) -> "Limits":
-        """Use `level` as the lowest, unless the user has set a lowest of their own."""
+        """Return these limits with `level` as the floor, unless they have a floor already."""
         if self.lowest or self.least:
             return self
         return self._replace(lowest=min(level, self.narrow(scale).highest))
 
     def narrow(self, scale: Scale) -> Scale:
-        """The part of a scale that lies within these limits."""
+        """Return the part of a scale that lies within these limits."""
         lowest = min(scale.highest, max(scale.lowest, self.lowest, scale.at_least(self.least)))
         highest = min(scale.highest, self.highest, scale.at_most(self.most))
         return scale._replace(lowest=lowest, highest=max(lowest, highest))
 
 
 class LightSettings(NamedTuple):
-    """A backlight's table, without the tables of its rules."""
+    """The settings of one backlight, without those of its rules."""
 
     name: str
     chip: str
     wiring: Wiring
-    circuit: Analysis
+    circuit: Analysis  # the results of the design equations
     limits: Limits
-    gamma: float | None
-    default_brightness: float
-    restore_power: bool
-    keep_on_exit: bool
-    retries_s: tuple[float, ...]
-    is_default: bool  # among several backlights
+    gamma: float | None  # None is CIE lightness
+    default_brightness: float  # in percent; used until a brightness has been saved
+    restore_power: bool  # whether a light that was switched off stays off after a reboot
+    keep_on_exit: bool  # whether the light stays on when the daemon exits
+    retries_s: tuple[float, ...]  # the delay before each restart after a fault
+    is_default: bool  # the `default` key, which picks one of several backlights
 
     @property
     def fingerprint(self) -> str:
-        """Names the chip and its wiring. A daemon takes a running chip over only if it is equal."""
+        """A text that identifies the chip and the wiring of its inputs.
+
+        A daemon takes a running chip over only if this text is unchanged.
+        """
         inputs = self.wiring.inputs
         pins = [f"{each.label} {each.address.fingerprint}" for each in inputs if each.address]
         periods = [str(each.period_ns) for each in inputs if isinstance(each, DimmerWiring)]
@@ -61,11 +70,15 @@ class LightSettings(NamedTuple):
 
     @property
     def scale(self) -> Scale:
+        """The chip's levels, narrowed to the user's limits."""
         return self.limits.narrow(self.wiring.scale)
 
 
 def read_light(name: str, table: Table) -> LightSettings | None:
-    """Read a backlight's own keys. Return None if the chip is not known."""
+    """Read a backlight's own keys. Return None if the chip is missing or not known.
+
+    Mistakes are recorded in `table`, and are not raised.
+    """
     table.require("chip", '"tps61165"')
     chip = table.get("chip", chip_name, None)
     gamma = table.get("curve", _gamma, None)
@@ -117,6 +130,7 @@ def _refuse_other_chips_keys(table: Table, chip: str) -> None:
 
 
 def _level_or_share(table: Table, key: str, scale: Scale) -> tuple[int | None, float | None]:
+    """Read a key as (level, None), or as (None, share) if it is written as a percentage."""
     if str(table.data.get(key)).strip().endswith("%"):
         percent = table.get(key, values.percent, None)
         return None, None if percent is None else percent / 100
@@ -155,7 +169,7 @@ def _with_max_current(
     if not full_scale_a:
         key = chip_class(chip).full_scale_key
         fix = f"add {key} to [{table.where('circuit')}]" if key else 'use max_level, such as "80%"'
-        if key not in table.table("circuit").data:  # or its own mistake is already reported
+        if key not in table.table("circuit").data:  # if it is there, its error is reported already
             table.error("max_current", f"the full-scale current is not known; {fix}")
         return limits
     scale = limits.narrow(wiring.scale)

@@ -9,11 +9,11 @@ from .idleness import Idleness
 
 
 class LightState:
-    """All that the decision knows about a light.
+    """Everything that the decision knows about one backlight.
 
-    The target is the chosen brightness under `dim` and every ceiling, or dark if the power is off.
-    For example, a brightness of 80 under a schedule entry of 20 gives 20. A hold of 25 replaces
-    both and gives 25, and `dim 10` on top of that gives 10.
+    The target is the lowest of the chosen brightness, `dim` and every ceiling. It is dark if the
+    power is off. For example, a brightness of 80 under a schedule entry of 20 gives 20. A hold of
+    25 replaces both and gives 25, and `dim 10` on top of that gives 10.
     """
 
     def __init__(self, controls: Controls, curve: Curve, time: float) -> None:
@@ -23,7 +23,7 @@ class LightState:
         self.idleness = Idleness(self.activity)
         self.fade = FadeState(Output(controls.brightness, controls.zones))
         self.ceilings: dict[str, Ceiling] = {}  # by name
-        self.hold: float | None = None
+        self.hold: float | None = None  # the schedule's hold, in percent
 
     @property
     def chosen(self) -> float:
@@ -32,12 +32,12 @@ class LightState:
 
     @property
     def in_use_brightness(self) -> float:
-        """What the light shows while its power is on and a person is at the panel."""
+        """The brightness that shows while the power is on and a person is at the panel."""
         ceilings = (each.in_use for each in self.ceilings.values())
         return min(self.chosen, self.controls.dim, *ceilings)
 
     def target(self, in_use: bool = False) -> Output:
-        """Work out the target, or with `in_use` what a touch would make it."""
+        """Return the target. With `with_activity`, return the target that a touch would give."""
         controls = self.controls
         if controls.trial and not controls.suspended:
             limits = [each.percent for each in self.ceilings.values() if each.protects_hardware]

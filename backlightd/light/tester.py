@@ -1,11 +1,14 @@
-"""The daemon's half of a self-test: it shows levels and takes readings, and judges nothing.
+"""The daemon's half of a self-test: it shows levels and takes readings.
+
+The other half, in `cli/selftest/`, calls it over D-Bus and judges the results.
 
 A test never writes to the controls that users set, so it has nothing to restore and changes nothing
-that is saved. Its level is a `Trial`, which stands in front of those controls. A trial ends when
-the caller says so, when the caller leaves the bus, or TRIAL_TIMEOUT_S after it was shown. So a
+that is saved. It shows its brightness with a `Trial`, which overrides those controls. A trial ends
+when the caller ends it, when the caller leaves the bus, or TRIAL_TIMEOUT_S after it was shown. So a
 test that is killed or frozen cannot leave a screen dark.
 
-Work that needs the chip's pins is lent the chip by the driver, which writes the level again after.
+Work that drives the chip directly runs as a job in the driver's task (`Driver.queue_job`). The
+driver writes the normal level again afterwards.
 """
 
 import asyncio
@@ -21,17 +24,23 @@ from ..errors import BacklightError, Faulted, InvalidValue
 from ..measurements import Description, FaultLines, LineLevels, TestFrame, Wire
 from ..pins import Outcome, Reading
 from .driver import Driver, Job
-from .protection import LASTING, settings_digest
+from .protection import NOT_RETRIED, settings_digest
 from .request import Request, Source, Trial, check_range
 
 TRIAL_TIMEOUT_S = 10.0
-FRAMES_IN_A_CALL = 25  # few enough that the thermal limit does not have to wait for them
-LINES_SETTLE_S = 0.1  # after the chip is switched, if `blanking` is no longer
-LATE = (Outcome.ABANDONED, Outcome.SPOILED)
+# The driver cannot apply the thermal limit during a job, so a job must be short.
+FRAMES_IN_A_CALL = 25
+# The wait between switching the chip and reading its fault lines. After switching it on, `blanking`
+# is used instead if that is longer.
+LINES_SETTLE_S = 0.1
+LATE = (Outcome.ABANDONED, Outcome.SPOILED)  # the outcomes of a frame that missed its timing
 
 
 class Tester:
-    """Carries out one caller's test of one backlight. Make one call at a time."""
+    """One caller's self-test of one backlight. Calls to it must not overlap.
+
+    `source` is how the history names that caller.
+    """
 
     def __init__(self, driver: Driver, source: Source) -> None:
         self._driver, self._light, self._chip = driver, driver.light, driver.chip
@@ -41,11 +50,16 @@ class Tester:
         self._closed = False
 
     async def describe(self) -> Description:
+        """Return the daemon's version, a digest of the wiring, and any warnings about the pins."""
         doubts = [doubt for pin in self._chip.open_pins for doubt in pin.doubts]
         return Description(__version__, settings_digest(self._light.settings), doubts)
 
     async def show(self, percent: float, zones: list[float]) -> None:
-        """Show a brightness, with every zone at full unless `zones` gives their shares."""
+        """Show a brightness as a trial, and wait until it has been written.
+
+        Every zone is at full unless `zones` gives their shares. Raises InvalidValue for a wrong
+        value, or the driver's error if the write fails.
+        """
         count = self._light.settings.wiring.zones
         if len(zones) not in (0, count):
             raise InvalidValue(f"Zones takes {count} value(s) here, not {len(zones)}.")
@@ -57,6 +71,7 @@ class Tester:
         await self._applied()
 
     async def read_wire(self) -> Wire:
+        """Return what the chip's inputs are set to, and what its switches read back."""
         light, chip, level = self._light, self._chip, self._driver.wire_level
         wired = [each for each in (chip.supply, *chip.sequence) if each and each.wiring.address]
         active = {each.wiring.key: each.share_active for each in wired}
@@ -72,10 +87,10 @@ class Tester:
         return float(await rule.board.lux(rule.settings.sensor))
 
     async def read_fault_lines(self) -> FaultLines:
-        """Read each fault line with the chip off, and then with it at its dimmest.
+        """Read each fault line with the chip off, and then with the chip at its lowest level.
 
-        The chip is lit even while it waits for a retry, as a miswired line would never let it be.
-        It is not lit if a shorted FET has cut its supply.
+        The chip is lit even while it waits for a retry, because a miswired line would otherwise
+        keep it off for ever. It is not lit after a shorted FET, or during a suspend.
         """
         chip, lines = self._chip, FaultLines({}, {})
         blanking_s = [sense.wiring.blanking_s for sense in chip.senses.values()]
@@ -86,7 +101,7 @@ class Tester:
             await chip.rest()
             await asyncio.sleep(LINES_SETTLE_S)
             lines.off.update(await self._read_the_lines())
-            is_cut_off = any(kind in LASTING for kind in self._light.protection.active)
+            is_cut_off = any(kind in NOT_RETRIED for kind in self._light.protection.active)
             if not (is_cut_off or self._light.controls.suspended):
                 await chip.light(dimmest)
                 await asyncio.sleep(max([LINES_SETTLE_S, *blanking_s]))
@@ -96,6 +111,7 @@ class Tester:
         return lines
 
     async def _read_the_lines(self) -> dict[str, LineLevels]:
+        """Sample each fault line as it is configured, and then, if safe, pulled up and down."""
         senses = self._chip.senses
         found = {
             key: LineLevels(_high(each, await each.pin.sample())) for key, each in senses.items()
@@ -103,7 +119,8 @@ class Tester:
 
         async def pull_each_both_ways() -> None:
             for key, sense in senses.items():
-                # With no `bias` the last pull stays. So end on the one that gives the level found.
+                # A line with no `bias` keeps the last pull. So end with the pull that gives the
+                # level that was found.
                 high = found[key].high
                 order = (False, True) if high > 0.5 else (True, False)
                 pulled = {up: _high(sense, await sense.pin.sample_pulled(up)) for up in order}
@@ -113,13 +130,18 @@ class Tester:
         return found
 
     async def send_test_frames(self) -> list[TestFrame]:
-        """Send frames that a lit chip ignores, and then its level again. It must be lit."""
+        """Send EasyScale frames that the chip ignores, and return the timing of each.
+
+        The chip must be lit. Its level is written again afterwards. Raises InvalidValue if it is
+        not dimmed by EasyScale.
+        """
         frames: list[TestFrame] = []
         terminals = [each for each in self._chip.sequence if isinstance(each, EasyScale)]
         if not terminals:
             raise InvalidValue(f"{self._light.name} is not dimmed by EasyScale.")
         wiring = self._chip.wiring
-        level = max(wiring.scale.lowest, wiring.default_min_level)  # safe even if it were taken
+        # Choose a level that is safe even if the chip does accept a frame.
+        level = max(wiring.scale.lowest, wiring.default_min_level)
 
         async def job() -> None:
             for _ in range(FRAMES_IN_A_CALL):
@@ -133,19 +155,25 @@ class Tester:
         return frames
 
     async def expect_short(self) -> None:
-        """Note that the person will ground XFLT, so that `put_back` clears the latch."""
+        """Record that the person is about to ground XFLT, so that `put_back` clears the latch.
+
+        Raises Faulted if a short is latched already.
+        """
         if self._light.protection.fet_short:
             raise Faulted("A short is latched already, and a test must not clear it.")
         self._expects_short = True
 
     async def end(self) -> None:
-        """Put everything back, and wait until the wire shows that."""
+        """Call `put_back`, and wait until the chip has been updated."""
         self.put_back()
         with suppress(BacklightError):  # a fault that is still there shows in Faults
             await self._applied()
 
     def put_back(self) -> None:
-        """End the trial, and clear a short that was asked for. A real one latches again."""
+        """End the trial, and clear a short that `expect_short` announced.
+
+        If the short is real, it latches again.
+        """
         self._end_the_trial()
         if self._expects_short and self._light.protection.fet_short:
             self._driver.clear_faults(self._source)
@@ -167,7 +195,7 @@ class Tester:
             raise error
 
     async def _with_the_chip(self, job: Job) -> None:
-        """Run a job in the driver's task. Raise the driver's error only if the job did not end."""
+        """Run a job in the driver's task. Raise the driver's error unless the job completed."""
         ended = False
 
         async def whole_job() -> None:
@@ -175,7 +203,7 @@ class Tester:
             await job()
             ended = True
 
-        self._driver.lend_chip(whole_job)
+        self._driver.queue_job(whole_job)
         try:
             await self._applied()
         except BacklightError:
@@ -184,6 +212,6 @@ class Tester:
 
 
 def _high(sense: Sense, reading: Reading) -> float:
-    """The share of the samples that were high."""
+    """Return the share of the samples that were high, whatever the line's polarity."""
     is_active_low = sense.wiring.address and sense.wiring.address.active_low
     return 1 - reading.active if is_active_low else reading.active

@@ -1,10 +1,10 @@
-"""Watches for use of the panel: its input devices, and its wake pins.
+"""Watches a backlight's input devices and wake pins, and submits requests for user activity.
 
-Each sign of a person becomes a request. This also tells the input devices when to swallow a touch,
-so that the touch that wakes a dark screen reaches no application.
+It also tells the input devices when to *swallow* input, which means hiding it from applications.
+The touch that wakes a dark screen must not press a button that the person could not see.
 
-With an `idle` table, or an idle time that a request has set, input is watched all the time.
-Otherwise it is watched only during a sleep, so that a sleep leaves nothing behind once it is over.
+Input is watched all the time if there is an `idle` table, or if a request has set an idle timeout.
+Otherwise it is watched only during a sleep, and the devices are closed again afterwards.
 """
 
 import asyncio
@@ -21,35 +21,47 @@ from .backlight import Backlight
 from .neighbours import Neighbours
 from .request import Presence, Request, Several, Source, Touch, Wake
 
-PROBE_AHEAD_S = 0.2  # of each idle stage
-DEBOUNCE_S = 0.05
-# After a sleep, the devices stay open until the waking touch or barcode has been swallowed whole.
+# This long before each idle timeout, check whether another program has grabbed a device. A grabbed
+# device sends us no events, which would look like idleness.
+PROBE_AHEAD_S = 0.2
+DEBOUNCE_S = 0.05  # a wake pin is not read for this long after it becomes active
+# The devices stay open this long after a sleep, so that all of the touch or the barcode that ended
+# the sleep is swallowed.
 LINGER_S = 12.0
 
 
-class UseSettings(NamedTuple):
-    """The keys of the `idle` table that say what counts as use, and what is swallowed."""
+class ActivitySettings(NamedTuple):
+    """The keys of the `idle` table that say what counts as user activity, and what is swallowed."""
 
-    inputs: tuple[str, ...] | None = None  # None is every device that is made for hands
-    wake: tuple[Address, ...] = ()
-    swallow: bool | str = True  # or "dimmed"
-    lock_when_off: bool = False
+    # Patterns for the devices' names. None means every touchscreen, keyboard, pointer, knob and
+    # gamepad.
+    inputs: tuple[str, ...] | None = None
+    wake: tuple[Address, ...] = ()  # GPIO lines that are active while a person is present
+    swallow: bool | str = True  # True swallows input while dark; "dimmed" also while dimmed
+    lock_when_off: bool = False  # swallow touchscreens while a command keeps the light dark
 
     @property
     def detectors(self) -> list[str]:
-        """The names of all that can say that someone is present."""
+        """The names of the detectors that these settings can put in `Activity.present`."""
         return [pin.name for pin in self.wake] + ([] if self.inputs == () else [GRABBED_DEVICE])
 
 
 class UseWatcher:
-    """Turns use into requests for one light. `settings` is None if it has no `idle` table."""
+    """The watcher of one backlight's input devices and wake pins.
+
+    `settings` is None if the backlight has no `idle` table.
+    """
 
     def __init__(
-        self, light: Backlight, board: Board, neighbours: Neighbours, settings: UseSettings | None
+        self,
+        light: Backlight,
+        board: Board,
+        neighbours: Neighbours,
+        settings: ActivitySettings | None,
     ) -> None:
         self._light, self._board, self._neighbours = light, board, neighbours
         self._has_table = settings is not None
-        self._settings = settings or UseSettings()
+        self._settings = settings or ActivitySettings()
         self._inputs: Inputs | None = None
         self._probe = Timer(lambda: self._inputs.probe() if self._inputs else None)
         self._last_answers: tuple[bool, ...] = ()
@@ -71,12 +83,13 @@ class UseWatcher:
     # Input devices
 
     @property
-    def _always(self) -> bool:
+    def _watches_always(self) -> bool:
+        """Whether input is watched all the time, and not only during a sleep."""
         return self._has_table or self._light.activity.idle_after_s < math.inf
 
     @property
     def _is_listening(self) -> bool:
-        return self._always or self._light.activity.asleep
+        return self._watches_always or self._light.activity.asleep
 
     @property
     def _input_is_for_another(self) -> bool:
@@ -95,33 +108,36 @@ class UseWatcher:
             self._light.clear_notice("input device", logged=False)
 
     async def _listen(self) -> None:
-        """Keep the devices open while they are needed, and tell them of each new idle time."""
+        """Keep the devices open while they are needed. Register again if the timeout changes."""
         activity = self._light.activity
         async with AsyncExitStack() as stack:
             while self._is_listening:
                 user = InputUser(
                     names=self._settings.inputs,
                     idles_after_s=activity.idle_after_s,
-                    on_use=self._used,
+                    on_use=self._on_activity,
                     on_problem=self._input_problem,
                     swallows=self._swallows,
                     is_dark=self._is_dark,
                 )
-                async with stack.pop_all():  # the old user leaves last, so that no grab ends
+                # Register the new user before the old one is removed, so that no grab is released
+                # in between.
+                async with stack.pop_all():
                     self._inputs = await stack.enter_async_context(self._board.inputs(user))
                 self._light_changed()
                 await self._until_outdated(user)
 
     async def _until_outdated(self, user: InputUser) -> None:
-        """Wait until the idle time has changed, or the devices have not been needed for a while."""
+        """Wait until the idle timeout changes, or the devices have been unneeded for LINGER_S."""
         with suppress(TimeoutError):
             while not self._is_listening or user.idles_after_s == self._light.activity.idle_after_s:
-                if not self._always:  # a grab matters only to a light that idles
-                    self._note_grab(False)
+                if not self._watches_always:  # a grab matters only to a light that idles
+                    self._note_grab(grabbed=False)
                 async with asyncio.timeout(None if self._is_listening else LINGER_S):
                     await self._needs_changed.sleep()
 
     def _light_changed(self) -> None:
+        """Schedule the next probe, and notify the devices if they must swallow differently."""
         light = self._light
         if (needs := (light.activity.asleep, light.activity.idle_after_s)) != self._needs:
             self._needs = needs
@@ -131,24 +147,28 @@ class UseWatcher:
         idle = light.decided.ceilings.get("idle")
         probe_at = idle.deadline - PROBE_AHEAD_S if idle else math.inf
         self._probe.set(probe_at if probe_at > now() else math.inf)
-        answers = (self._swallows(True), self._swallows(False), self._is_dark())
+        answers = (
+            self._swallows(touchscreen=True),
+            self._swallows(touchscreen=False),
+            self._is_dark(),
+        )
         if answers != self._last_answers:
             self._last_answers = answers
             self._inputs.reconsider()
 
-    def _used(self, began_at: float, device: str) -> None:
+    def _on_activity(self, began_at: float, device: str) -> None:
         if self._is_listening:
             self._light.submit(Request(Source("input", device), Touch(began_at)))
 
     def _is_dark(self) -> bool:
-        """Whether the panel is dark, and a touch would light it."""
+        """Return True if the panel is dark, and a touch would light it."""
         light = self._light
         if not self._is_listening or self._input_is_for_another:
             return False
         return light.dark and light.decided.target(in_use=True).lit
 
     def _swallows(self, touchscreen: bool) -> bool:
-        """Whether applications must see nothing of a touchscreen, or of another kind of device."""
+        """Return True if input must be hidden from applications, for this kind of device."""
         light, controls, swallow = self._light, self._light.controls, self._settings.swallow
         if not self._is_listening or self._input_is_for_another:
             return False
@@ -156,10 +176,11 @@ class UseWatcher:
             wanted = controls.power and light.decided.chosen and controls.dim
             by_command = not (wanted and any(controls.zones))
             locked = touchscreen and self._settings.lock_when_off and by_command
-            # A touch that would leave the screen dark may be what a compositor is waiting for.
+            # Do not swallow a touch that would leave the screen dark. A compositor that has blanked
+            # the display may be waiting for that touch.
             return locked or bool(swallow and light.decided.target(in_use=True).lit)
         shown = light.fade.position
-        if swallow != "dimmed" or not shown or light.protection.darkness:
+        if swallow != "dimmed" or not shown or light.protection.darkening_fault:
             return False
         dimmed_to = min(shown.brightness, light.effective_brightness)
         is_idle = light.activity.person_has_left(now())
@@ -167,16 +188,18 @@ class UseWatcher:
 
     def _input_problem(self, text: str, grabbed: bool) -> None:
         self._light.notice_or_clear("input device", text)
-        self._note_grab(grabbed and self._always)
+        self._note_grab(grabbed and self._watches_always)
 
     def _note_grab(self, grabbed: bool) -> None:
+        """Keep the light from idling while another program has grabbed one of its devices."""
         source = Source("input", "a device that another program has grabbed")
-        # Finding a grab is not use, so it does not end a sleep. A touch will.
+        # Finding a grab must not end a sleep. Only real user activity does that.
         self._detect(source, GRABBED_DEVICE, grabbed, wakes=not self._light.activity.asleep)
 
     # Wake pins
 
     def _detect(self, source: Source, detector: str, active: bool, wakes: bool = True) -> None:
+        """Submit a detector's new state. With `wakes`, becoming active is also user activity."""
         if active == (detector in self._light.activity.present):
             return
         change = Presence(detector, active)
@@ -184,6 +207,7 @@ class UseWatcher:
         self._light.submit(Request(source, waking if active and wakes else change))
 
     async def _watch_pin(self, address: Address) -> None:
+        """Report each edge of a wake pin. If the pin fails, keep trying to open it again."""
         light, name = self._light, address.name
         claim = Claim(address, f"backlightd {light.name} wake", on_lost=lambda error: None)
         source, topic, backoff = Source("pin", name), f"wake pin {name}", Backoff()
@@ -200,6 +224,6 @@ class UseWatcher:
                 finally:
                     await pin.close()
             except HardwareError as error:
-                self._detect(source, name, False)
+                self._detect(source, name, active=False)
                 light.notice(topic, str(error), logged=not isinstance(error, AwaitingUdev))
             await asyncio.sleep(backoff.next())
