@@ -1,4 +1,8 @@
-"""Rules: what limits or steers a light by itself. None knows a chip or another rule."""
+"""Rules: the optional features that limit or change a light automatically, such as a schedule.
+
+This module has their base class, and loads them by name. A rule works only with its `Backlight` and
+the board. It knows nothing of the chip or of other rules.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
@@ -13,22 +17,26 @@ from ..pins import Address, Board
 
 S = TypeVar("S")
 
-# Each is a key of a backlight's table, and a file that is loaded only if that key is there.
+# Each name is a key in a backlight's table, and also a module in this package. The module is
+# imported only if the key is present. Its class has the same name, with a capital letter.
 RULES = ("thermal", "ambient", "idle", "schedule", "display", "lid", "battery", "keys", "mirror")
 
 
 class Rule(ABC, Generic[S]):
-    """One rule of one light. The class reads its settings, of type S, and an instance runs it.
+    """The base class of the rules. An instance is one rule running for one backlight.
 
-    A rule has two halves. `update` is its logic, and does no I/O. `start` and `run` do the I/O:
-    they fetch readings from `board`, and then call the light's `recheck` or `submit`.
-    A rule that has state to keep registers itself with the light's `memory`.
+    The class methods read and describe the rule's settings, which have the type S. An instance has
+    two halves. `update` is the logic, and does no I/O. `start` and `run` do the I/O: they get
+    readings from `board`, and then call the light's `recheck` or `submit`.
+
+    A rule whose state must last through a restart has a `snapshot` and a `restore` method, and
+    registers itself with the light's `memory`.
     """
 
     @classmethod
     @abstractmethod
     def read(cls, table: Table) -> S:
-        """Read its settings from the backlight's table."""
+        """Read the rule's settings from the backlight's table, and record any mistakes there."""
 
     @classmethod
     def explain(cls, settings: S) -> Iterable[tuple[str, str]]:
@@ -37,12 +45,12 @@ class Rule(ABC, Generic[S]):
 
     @classmethod
     def needs(cls, settings: S) -> dict[str, Address]:
-        """The pins and devices for `check` and `doctor` to look up, by their keys."""
+        """Return the pins and devices that `check` and `doctor` should look up, by their keys."""
         return {}
 
     @classmethod
     def beside_the_default(cls, settings: S) -> S:
-        """Adjust the settings for a backlight, when another backlight is the default."""
+        """Return the settings to use if another backlight is marked as the default."""
         return settings
 
     def __init__(self, settings: S, light: Backlight, board: Board) -> None:
@@ -51,32 +59,37 @@ class Rule(ABC, Generic[S]):
         self.board = board
 
     def update(self, request: Request, now: Now) -> Ceiling | None:
-        """Take note of a simple change and of the time, and return the rule's ceiling, if any.
+        """Handle a request with a simple change, and return the rule's ceiling, if it has one.
 
-        The light's controls do not have the change yet. This must not submit a request.
+        This is called for every request, before the change is stored in the light's controls. It
+        must not submit a request.
         """
         return None
 
     def properties(self) -> dict[str, object]:
-        """The values of the D-Bus properties that belong to this rule, by name."""
+        """Return the values of the D-Bus properties that belong to this rule, by name."""
         return {}
 
     async def start(self) -> None:
-        """Fetch the readings that must be known before the light first comes on."""
+        """Get the readings that are needed before the light first comes on.
+
+        The driver waits only a short time for this, so that a stuck sensor cannot keep the panel
+        dark.
+        """
 
     async def run(self) -> None:
         """Keep the readings up to date, until cancelled."""
 
 
 class RuleSettings(NamedTuple):
-    """A rule that is configured for a backlight."""
+    """The name and the settings of one rule that is configured for a backlight."""
 
     name: str
-    settings: Any  # the rule's own plain data
+    settings: Any  # what the rule's `read` returned
 
 
 def rule_class(name: str) -> type[Rule[Any]]:
-    """Load the rule for a key in RULES."""
+    """Import and return the class for a name in RULES."""
     module = import_module(f".{name}", __name__)
     found: type[Rule[Any]] = getattr(module, name.capitalize())
     return found

@@ -1,4 +1,4 @@
-"""Limits a light while the board runs on its battery, and further when the charge is low."""
+"""The `battery` rule: limits a light on battery power, and further when the charge is low."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -16,23 +16,24 @@ from . import Rule
 
 SOURCE = Source("battery", "the battery")
 FADE_S = 1.0
-# A dimmer panel lets a battery's voltage recover, so a gauge may then read a few percent more.
+# The charge counts as low until it is this many percentage points above `low`. A dimmer panel lets
+# the battery's voltage recover, so a gauge may then read a few percent more.
 HYSTERESIS = 5.0
 
 
 class BatterySettings(NamedTuple):
-    """The `battery` table. All are in percent."""
+    """The settings in the `battery` table. All are in percent."""
 
-    limit: float
-    low: float | None
+    limit: float  # the ceiling on battery power
+    low: float | None  # the charge at or below which `low_limit` applies
     low_limit: float
 
 
 class Battery(Rule[BatterySettings]):
-    """Has a ceiling of `limit` on battery, and of `low_limit` at or below a charge of `low`.
+    """The rule that sets a ceiling from the power source and the battery's charge.
 
-    It reads the battery only when the kernel announces a change. One that cannot be read limits
-    nothing.
+    It does not poll: it reads the battery when the kernel announces a change. If the battery cannot
+    be read, the light is not limited.
     """
 
     @classmethod
@@ -78,11 +79,12 @@ class Battery(Rule[BatterySettings]):
         await self._read_the_battery()
 
     async def run(self) -> None:
-        news = Alarm()
-        with self.board.power_changes(news.ring):
+        power_changed = Alarm()
+        with self.board.power_changes(power_changed.ring):
             while True:
-                await self._read_the_battery()  # at first, for a change since `start`
-                await news.sleep()
+                # The first read catches any change since `start`.
+                await self._read_the_battery()
+                await power_changed.sleep()
 
     async def _read_the_battery(self) -> None:
         low = self.settings.low
@@ -100,6 +102,6 @@ class Battery(Rule[BatterySettings]):
     def snapshot(self) -> Entry:
         return {"on_battery": self._on_battery, "battery_low": self._is_low}
 
-    def restore(self, entry: Entry) -> None:
-        self._on_battery = entry.get("on_battery", self._on_battery)
-        self._is_low = entry.get("battery_low", self._is_low)
+    def restore(self, snapshot: Entry) -> None:
+        self._on_battery = snapshot.get("on_battery", self._on_battery)
+        self._is_low = snapshot.get("battery_low", self._is_low)

@@ -1,4 +1,4 @@
-"""Keeps a light out while its display is blanked or switched off."""
+"""The `display` rule: keeps a light dark while its display is blanked or switched off."""
 
 import asyncio
 from collections.abc import Iterator
@@ -16,17 +16,22 @@ from . import Rule
 
 SOURCE = Source("display", "the display")
 POLL_S = 0.25  # the kernel sends no event when a display is blanked or switched off
-POLLS_TO_ENABLE = 8  # a panel's driver turns its backlight on some time after the display
+# A panel's kernel driver turns its backlight on some time after the display comes on. So for this
+# many polls our driver is woken, to check that a light that should be dark still is.
+POLLS_TO_ENABLE = 8
 
 
 class DisplaySettings(NamedTuple):
-    """The `display` key."""
+    """The value of the `display` key: the name of a DRM connector, or a pattern for it."""
 
     connector: str
 
 
 class Display(Rule[DisplaySettings]):
-    """Polls a DRM connector, and has a ceiling of 0 while that is off."""
+    """The rule that polls a DRM connector, and sets a ceiling of 0 while it is off.
+
+    A connector that cannot be read counts as on.
+    """
 
     @classmethod
     def read(cls, table: Table) -> DisplaySettings:
@@ -59,7 +64,7 @@ class Display(Rule[DisplaySettings]):
             await self._read_the_connector()
             polls_left = POLLS_TO_ENABLE if self._display_on > was_on else max(0, polls_left - 1)
             if polls_left:
-                self.light.wake_driver.ring()  # so that a light that is to be dark is checked
+                self.light.wake_driver.ring()
 
     async def _read_the_connector(self) -> None:
         try:
@@ -79,5 +84,5 @@ class Display(Rule[DisplaySettings]):
     def snapshot(self) -> Entry:
         return {"display_on": self._display_on}
 
-    def restore(self, entry: Entry) -> None:
-        self._display_on = entry.get("display_on", self._display_on)
+    def restore(self, snapshot: Entry) -> None:
+        self._display_on = snapshot.get("display_on", self._display_on)

@@ -1,7 +1,8 @@
-"""The `idle` table, which dims a light and then puts it out while nobody uses the board.
+"""The `idle` rule: dims a light and then turns it off when there is no user activity.
 
-This rule only reads the table. Every light can idle, so the timeouts are in `light/idleness.py`,
-and what counts as use is in `light/use.py`.
+This rule only reads and explains the `idle` table. A request can make any backlight idle, even one
+with no such table. So the timeouts run in `light/idleness.py`, and user activity is detected in
+`light/activity_watcher.py`.
 """
 
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from typing import NamedTuple
 
 from ..light.idleness import DEFAULTS
 from ..light.request import LONGEST_IDLE_S, LOWEST_DIM_TO, SHORTEST_IDLE_S
-from ..light.use import UseSettings
+from ..light.use import ActivitySettings
 from ..parse import addresses, values
 from ..parse.table import Table
 from ..pins import Address, Kind
@@ -17,16 +18,19 @@ from . import Rule
 
 
 class IdleSettings(NamedTuple):
-    """The `idle` table. Both times count from the last use."""
+    """The settings in the `idle` table.
+
+    Both times count from the last user activity, and None means never. `dim_to` is in percent.
+    """
 
     dim_after_s: float | None
     dim_to: float
     off_after_s: float | None
-    use: UseSettings
+    use: ActivitySettings
 
     @property
     def timeouts(self) -> dict[str, float]:
-        """The settings that a request can replace, by their keys. A time of 0 is never."""
+        """The settings that a request can override, by their keys. A time of 0 means never."""
         dim_s, off_s = self.dim_after_s or 0.0, self.off_after_s or 0.0
         return {"dim_after": dim_s, "dim_to": self.dim_to, "off_after": off_s}
 
@@ -40,7 +44,7 @@ def _swallow(value: object) -> bool | str:
 
 
 class Idle(Rule[IdleSettings]):
-    """Reads and explains the `idle` table."""
+    """The rule that reads and explains the `idle` table. It does nothing at run time."""
 
     @classmethod
     def read(cls, table: Table) -> IdleSettings:
@@ -52,7 +56,7 @@ class Idle(Rule[IdleSettings]):
             dim_after_s=table.get("dim_after", time, None),
             dim_to=table.get("dim_to", values.number(LOWEST_DIM_TO, 100, "%"), DEFAULTS["dim_to"]),
             off_after_s=table.get("off_after", time, None),
-            use=UseSettings(
+            use=ActivitySettings(
                 inputs=tuple(names) if "inputs" in table else None,
                 wake=tuple(pin for pin in pins if pin),
                 swallow=table.get("swallow", _swallow, True),

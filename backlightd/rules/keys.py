@@ -1,4 +1,4 @@
-"""Steps and switches the light by keys, chords and a dial."""
+"""The `keys` rule: steps and switches a light with keys, key combinations and a dial."""
 
 import asyncio
 import math
@@ -18,10 +18,11 @@ from ..pins import Address, Board, Kind
 from . import Rule
 
 DEFAULTS = {"up": "KEY_BRIGHTNESSUP", "down": "KEY_BRIGHTNESSDOWN", "toggle": None}
-REPEATS_AFTER_S, REPEATS_EVERY_S = 0.4, 0.1  # ours, as buttons and gamepads have none
-MOST_CLICKS = 20  # in one event
+# The delay and the period of auto-repeat. The rule does its own, as buttons and gamepads have none.
+REPEATS_AFTER_S, REPEATS_EVERY_S = 0.4, 0.1
+MOST_CLICKS = 20  # one event from a dial makes at most this many steps
 MOUSE_AXES = ("REL_X", "REL_Y", "REL_WHEEL", "REL_HWHEEL", "REL_WHEEL_HI_RES", "REL_HWHEEL_HI_RES")
-# What the kernel's names stand for, by how they begin.
+# What each prefix of the kernel's names means, for error messages.
 KINDS_OF_NAME = {
     "KEY": "a key",
     "BTN": "a button",
@@ -32,22 +33,22 @@ KINDS_OF_NAME = {
 
 
 class Binding(NamedTuple):
-    """Keys that do something when all of them are down."""
+    """An action, and the *chord* that triggers it: one or more keys that are down together."""
 
     action: str  # "up", "down" or "toggle"
-    chord: frozenset[int]  # the kernel's codes
-    text: str  # their names
-    is_default: bool  # and not named in the file
+    chord: frozenset[int]  # the kernel's key codes
+    text: str  # the keys' names, joined by "+"
+    is_default: bool  # True if it comes from DEFAULTS, and not from the file
 
 
 class KeysSettings(NamedTuple):
-    """The `keys` table."""
+    """The settings in the `keys` table."""
 
     bindings: tuple[Binding, ...]
-    dial: str | None
-    dial_is_default: bool
-    step: float
-    inputs: tuple[str, ...] | None
+    dial: str | None  # the name of a relative axis, such as "REL_DIAL"
+    dial_is_default: bool  # True if the file names no dial
+    step: float  # in percentage points of brightness
+    inputs: tuple[str, ...] | None  # patterns for the devices' names; None allows any device
 
 
 def _name(value: object, prefixes: tuple[str, ...], example: str) -> str:
@@ -74,7 +75,10 @@ def _chord(value: object) -> list[str]:
 
 
 class Keys(Rule[KeysSettings]):
-    """Turns presses and clicks into requests. On a dark panel they only light it."""
+    """The rule that turns key presses and dial clicks into requests.
+
+    On a dark panel, any of them only turns the light on.
+    """
 
     @classmethod
     def read(cls, table: Table) -> KeysSettings:
@@ -112,7 +116,7 @@ class Keys(Rule[KeysSettings]):
 
     @classmethod
     def beside_the_default(cls, settings: KeysSettings) -> KeysSettings:
-        """Keep only what the file names, or one key would move two lights."""
+        """Drop the default keys and dial, which would otherwise change two backlights at once."""
         named = tuple(each for each in settings.bindings if not each.is_default)
         dial = None if settings.dial_is_default else settings.dial
         return settings._replace(bindings=named, dial=dial)
@@ -145,7 +149,7 @@ class Keys(Rule[KeysSettings]):
             dial=ecodes.ecodes[self.settings.dial] if self.settings.dial else None,
             on_press=self._pressed,
             on_turn=self._turned,
-            on_problem=lambda text, unheard: self.light.notice_or_clear("keyboard", text),
+            on_problem=lambda text, grabbed: self.light.notice_or_clear("keyboard", text),
         )
         self._note_darkness()
         with self.light.changed.listening(self._note_darkness):
@@ -156,7 +160,11 @@ class Keys(Rule[KeysSettings]):
                     self._timer.cancel()
 
     def _note_darkness(self) -> None:
-        """Remember until when the panel was dark: the same key may wake it before we hear."""
+        """Record when the panel was last dark.
+
+        The activity watcher may wake the light before this rule receives the same key press. That
+        press must still count as one on a dark panel.
+        """
         self._dark_until = math.inf if self.light.dark else min(self._dark_until, now())
 
     def _are_held(self, keys: frozenset[int]) -> bool:
@@ -164,11 +172,11 @@ class Keys(Rule[KeysSettings]):
 
     def _pressed(self, code: int, at: float, device: str) -> None:
         pressed = (each for each in self.settings.bindings if code in each.chord)
-        whole = [each for each in pressed if self._are_held(each.chord - {code})]
-        if not whole:
+        complete = [each for each in pressed if self._are_held(each.chord - {code})]
+        if not complete:
             return
         self._timer.cancel()
-        binding, source = max(whole, key=lambda each: len(each.chord)), Source("key", device)
+        binding, source = max(complete, key=lambda each: len(each.chord)), Source("key", device)
         if self._was_dark(at):
             self._light_up(source)
         elif binding.action == "toggle":
@@ -193,7 +201,10 @@ class Keys(Rule[KeysSettings]):
             self.light.submit(Request(source, Step(self.settings.step)))
 
     def _step(self, binding: Binding, source: Source, again_s: float) -> None:
-        """Step, and repeat later unless the light is at its end. So a stuck key costs nothing."""
+        """Make one step, and schedule a repeat in `again_s` only if the light has changed.
+
+        So a stuck key causes no more wake-ups once the light is at the end of its range.
+        """
         light, delta = self.light, self.settings.step * (1 if binding.action == "up" else -1)
         before = light.effective_brightness
         light.submit(Request(source, Step(delta)))

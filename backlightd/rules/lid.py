@@ -1,4 +1,4 @@
-"""Keeps a light dark while the lid is closed. Opening the lid counts as use."""
+"""The `lid` rule: keeps a light dark while the lid is closed. Opening it is user activity."""
 
 import asyncio
 from collections.abc import Iterator
@@ -18,13 +18,16 @@ SOURCE = Source("lid", "the lid")
 
 
 class LidSettings(NamedTuple):
-    """The `lid` key."""
+    """The value of the `lid` key."""
 
     enabled: bool
 
 
 class Lid(Rule[LidSettings]):
-    """Has a ceiling of 0 while a lid switch is closed. A lid that cannot be read counts as open."""
+    """The rule that sets a ceiling of 0 while a lid switch is closed.
+
+    A lid that cannot be read counts as open.
+    """
 
     @classmethod
     def read(cls, table: Table) -> LidSettings:
@@ -43,7 +46,7 @@ class Lid(Rule[LidSettings]):
         super().__init__(settings, light, board)
         self._closed = False
         self._lids: Lids | None = None
-        self._has_looked = asyncio.Event()
+        self._devices_scanned = asyncio.Event()
         self._user = LidUser(on_move=self._read_the_lid, on_problem=self._devices_changed)
         if settings.enabled:
             light.memory.register(self)
@@ -54,7 +57,7 @@ class Lid(Rule[LidSettings]):
     async def start(self) -> None:
         if self.settings.enabled:
             async with self.board.lids(self._user) as self._lids:
-                await self._has_looked.wait()
+                await self._devices_scanned.wait()
 
     async def run(self) -> None:
         if self.settings.enabled:
@@ -67,7 +70,7 @@ class Lid(Rule[LidSettings]):
             self.light.notice("lid", f"{problem or NO_LID_SWITCH} The lid counts as open.")
         else:
             self.light.clear_notice("lid")
-        self._has_looked.set()
+        self._devices_scanned.set()
 
     def _read_the_lid(self) -> None:
         closed = self._lids.is_closed() if self._lids else None
@@ -76,11 +79,11 @@ class Lid(Rule[LidSettings]):
         self._closed = bool(closed)
         if closed is False:
             self.light.submit(Request(SOURCE, Wake()))
-        else:  # it has closed, or its switch has gone, which is not use
+        else:  # the lid has closed, or its switch has disappeared; neither is user activity
             self.light.recheck()
 
     def snapshot(self) -> Entry:
         return {"lid_closed": self._closed}
 
-    def restore(self, entry: Entry) -> None:
-        self._closed = entry.get("lid_closed", self._closed)
+    def restore(self, snapshot: Entry) -> None:
+        self._closed = snapshot.get("lid_closed", self._closed)

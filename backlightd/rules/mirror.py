@@ -1,4 +1,8 @@
-"""Keeps a backlight and a device in /sys/class/backlight in agreement, in both directions."""
+"""The `mirror` rule: keeps a backlight and a device in /sys/class/backlight in step.
+
+Desktop tools can then control the backlight through that device. Changes pass in both directions.
+The device shows the brightness and the power as they were set, without the ceilings.
+"""
 
 import asyncio
 from collections.abc import Iterator
@@ -15,13 +19,13 @@ from . import Rule
 
 
 class MirrorSettings(NamedTuple):
-    """The `mirror` key."""
+    """The value of the `mirror` key."""
 
     device: Address
 
 
 class Mirror(Rule[MirrorSettings]):
-    """Shows the brightness and the power on a kernel device, and follows writes to it."""
+    """The rule that copies the brightness and power to a kernel device, and back."""
 
     @classmethod
     def read(cls, table: Table) -> MirrorSettings:
@@ -46,7 +50,7 @@ class Mirror(Rule[MirrorSettings]):
             with self.board.hotplug(self._device_appeared):
                 device = await self._open()
             try:
-                await self._agree(device)
+                await self._synchronise(device)
             except HardwareError as error:
                 self.light.notice("mirror", str(error))
                 await asyncio.sleep(self._backoff.next())
@@ -70,35 +74,38 @@ class Mirror(Rule[MirrorSettings]):
         self._backoff.reset()
         self._alarm.ring()
 
-    async def _agree(self, device: KernelBacklight) -> None:
+    async def _synchronise(self, device: KernelBacklight) -> None:
         """Pass changes on in both directions, until the device fails."""
 
-        def we_changed() -> None:
-            if self._ours(device) != agreed:
+        def light_changed() -> None:
+            if self._wanted_state(device) != agreed:
                 self._alarm.ring()
 
-        found = agreed = await device.read()  # so at first, ours wins
-        with self.light.changed.listening(we_changed):
+        # `agreed` is the last state that both sides shared. It starts as the device's state, so
+        # that our values overwrite the device's at first.
+        found = agreed = await device.read()
+        with self.light.changed.listening(light_changed):
             while True:
                 self._follow(device, agreed, found)
-                agreed = self._ours(device)
+                agreed = self._wanted_state(device)
                 if agreed != found:
                     await device.write(found, agreed)
                 self.light.clear_notice("mirror")
                 await self._alarm.sleep()
                 found = await device.read()
 
-    def _ours(self, device: KernelBacklight) -> Shown:
-        """What the device should show."""
+    def _wanted_state(self, device: KernelBacklight) -> Shown:
+        """Return what the device should show. A brightness above 0 never rounds to 0."""
         brightness = self.light.brightness
         value = round(brightness / 100 * device.most)
         return Shown(max(value, 1) if brightness > 0 else 0, self.light.power)
 
     def _follow(self, device: KernelBacklight, agreed: Shown, found: Shown) -> None:
-        """Submit what another program has written. `agreed` is what we last left there."""
+        """Submit what another program has written. `agreed` is what we last left on the device."""
         if found.value != agreed.value:
             percent = min(100.0, 100 * found.value / device.most)
             self.light.submit(Request(DEVICE_WRITE, SetBrightness(percent)))
-        # A display's driver also switches it, unannounced, and that is not the user's choice.
+        # A display's kernel driver also switches the device's power, with no notification. That is
+        # not the user's choice, so follow only an explicit write.
         if device.power_was_written and found.on != agreed.on:
             self.light.submit(Request(DEVICE_WRITE, SetPower(found.on)))

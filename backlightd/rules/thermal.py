@@ -1,4 +1,4 @@
-"""Lowers a ceiling as a sensor warms up."""
+"""The `thermal` rule: lowers a ceiling, the thermal limit, as a temperature sensor warms up."""
 
 import asyncio
 from collections.abc import Iterator
@@ -14,24 +14,29 @@ from ..parse.table import Table
 from ..pins import Address, Board, Kind
 from . import Rule
 
-SOURCE = Source("heat", "the temperature")
+SOURCE = Source("heat", "the temperature")  # "heat" is the thermal limit's name on D-Bus
 ABSOLUTE_ZERO_C = -273.0
-LONGEST_FADE_S = 1.5  # which leaves a slow chip time to be under the limit within 2 s (law 6)
+# The light must be under a new limit within 2 s (law 6). The rest of that time is for a slow chip.
+LONGEST_FADE_S = 1.5
 
 
 class ThermalSettings(NamedTuple):
-    """The `thermal` table."""
+    """The settings in the `thermal` table. Temperatures are in °C."""
 
-    sensor: str
-    warm_c: float
-    hot_c: float
-    floor: float
-    hysteresis_c: float
-    interval_s: float
+    sensor: str  # the type of a thermal zone, or the name of a hwmon device
+    warm_c: float  # the limit starts to fall here
+    hot_c: float  # the limit reaches `floor` here
+    floor: float  # the lowest limit, in percent
+    hysteresis_c: float  # how far the sensor must cool before the limit rises
+    interval_s: float  # between readings
 
 
 class Thermal(Rule[ThermalSettings]):
-    """Limits the light by temperature: from 100 at `warm`, in a line down to `floor` at `hot`."""
+    """The rule that limits a light by temperature.
+
+    The limit falls linearly from 100 at `warm` to `floor` at `hot`. A sensor that cannot be read
+    counts as hot, to fail safe.
+    """
 
     @classmethod
     def read(cls, table: Table) -> ThermalSettings:
@@ -63,7 +68,9 @@ class Thermal(Rule[ThermalSettings]):
 
     def __init__(self, settings: ThermalSettings, light: Backlight, board: Board) -> None:
         super().__init__(settings, light, board)
-        self._felt_c = ABSOLUTE_ZERO_C  # follows a rise at once, and a fall with hysteresis
+        # The temperature after hysteresis. It follows a rising reading at once, and stays up to
+        # `hysteresis_c` above a falling one.
+        self._filtered_c = ABSOLUTE_ZERO_C
         self._unreadable = False
         light.memory.register(self)
 
@@ -77,9 +84,9 @@ class Thermal(Rule[ThermalSettings]):
     @property
     def _limit(self) -> float:
         settings = self.settings
-        heat = (self._felt_c - settings.warm_c) / (settings.hot_c - settings.warm_c)
-        heat = 1.0 if self._unreadable else min(1.0, max(0.0, heat))
-        return round(100 - heat * (100 - settings.floor), 1)
+        derating = (self._filtered_c - settings.warm_c) / (settings.hot_c - settings.warm_c)
+        derating = 1.0 if self._unreadable else min(1.0, max(0.0, derating))
+        return round(100 - derating * (100 - settings.floor), 1)
 
     async def start(self) -> None:
         await self._read_the_sensor()
@@ -93,7 +100,9 @@ class Thermal(Rule[ThermalSettings]):
         problem = ""
         try:
             celsius = await self.board.celsius(self.settings.sensor)
-            self._felt_c = min(max(self._felt_c, celsius), celsius + self.settings.hysteresis_c)
+            self._filtered_c = min(
+                max(self._filtered_c, celsius), celsius + self.settings.hysteresis_c
+            )
         except HardwareError as error:
             problem = f"{error} The light is limited as if it were hot."
         self._unreadable = bool(problem)
@@ -101,8 +110,8 @@ class Thermal(Rule[ThermalSettings]):
         self.light.recheck()
 
     def snapshot(self) -> Entry:
-        return {"felt_c": self._felt_c, "unreadable": self._unreadable}
+        return {"felt_c": self._filtered_c, "unreadable": self._unreadable}
 
-    def restore(self, entry: Entry) -> None:
-        self._felt_c = entry.get("felt_c", self._felt_c)
-        self._unreadable = entry.get("unreadable", self._unreadable)
+    def restore(self, snapshot: Entry) -> None:
+        self._filtered_c = snapshot.get("felt_c", self._filtered_c)
+        self._unreadable = snapshot.get("unreadable", self._unreadable)

@@ -1,11 +1,21 @@
-"""Sets the brightness from a light sensor.
+"""The `ambient` rule: sets the brightness from a light sensor.
 
-The sensor's readings are filtered (`steady.py`), and a curve gives the brightness (`points.py`).
-A brightness that is set by hand corrects the curve at the present light.
+The sensor is polled, and each reading goes through these steps:
 
-Many sensors also see the panel. Making the panel brighter then raises the reading, which would make
-it brighter still. So after a setting by hand, a reading that moves the same way as the panel is
-taken for the panel's own light, and the correction is made to hold at that reading too.
+1. A filter removes noise and passing shadows (`steady.py`). Its output is the *steady* lux value.
+2. When that value changes, a curve converts it to a brightness (`points.py`).
+3. The rule submits that brightness. It sets no ceiling, so the other rules still limit the result.
+
+When a person sets the brightness, the rule adds a *correction* to the curve: a point with the
+present lux value and the new brightness. So the panel returns to that brightness in the same light.
+A brightness of 0 is not a correction, and the rule leaves it at 0.
+
+Many sensors also see the panel. A brighter panel then raises the reading, which would make the
+panel brighter still. To break that loop, the rule checks the readings just after a correction. If
+one moves in the same direction as the panel did, it is treated as the panel's own light. The
+correction is then applied at that reading too, and the brightness stays as it was set.
+
+If the sensor fails, the brightness stays as it is.
 """
 
 import asyncio
@@ -28,32 +38,32 @@ from .points import MOST_CORRECTIONS, Points, brightness_at, corrected, with_cor
 from .steady import SteadyLight, differ
 
 SOURCE = Source("light-sensor", "the light sensor")
-DIMMEST = 1.0
+DIMMEST = 1.0  # the lowest brightness that this rule sets, in percent
 FADE_S = 1.5
-FULL_SUN_LUX = 100_000.0
-SENSOR_LAG_S = 1.0  # from a change of the panel until a slow sensor shows all of it
+FULL_SUN_LUX = 100_000.0  # assumed when the sensor is saturated
+SENSOR_LAG_S = 1.0  # how long a slow sensor takes to show all of a change of the panel
 
 
 class AmbientSettings(NamedTuple):
-    """The `ambient` table."""
+    """The settings in the `ambient` table."""
 
-    sensor: str
-    points: Points
-    interval_s: float
+    sensor: str  # the name of an IIO device
+    points: Points  # the curve, darkest first
+    interval_s: float  # between readings
 
     @property
     def digest(self) -> int:
-        """Stands for the settings without which a noted reading means nothing."""
+        """A checksum of the sensor and the curve. A saved reading is used only if it matches."""
         return digest(self.sensor, self.points)
 
 
-class OwnLight(NamedTuple):
-    """A setting by hand whose effect on the sensor has yet to be seen."""
+class ManualChange(NamedTuple):
+    """A manual change of brightness that may still change the sensor's reading."""
 
-    lux_before: float
-    is_brighter: bool
-    corrections: Points  # as the setting left them
-    seen_by: float  # a reading from this time on shows all of the effect
+    lux_before: float  # the steady value at the time of the change
+    is_brighter: bool  # the direction of the change
+    corrections: Points  # just after the change
+    settled_at: float  # a reading at or after this monotonic time shows the whole effect
 
 
 def _points(value: object) -> Points:
@@ -68,7 +78,7 @@ def _points(value: object) -> Points:
 
 
 class Ambient(Rule[AmbientSettings]):
-    """Follows the light sensor. It moves the brightness itself, and so has no ceiling."""
+    """The rule that follows a light sensor. It sets the brightness, and has no ceiling."""
 
     @classmethod
     def read(cls, table: Table) -> AmbientSettings:
@@ -93,25 +103,29 @@ class Ambient(Rule[AmbientSettings]):
     def __init__(self, settings: AmbientSettings, light: Backlight, board: Board) -> None:
         super().__init__(settings, light, board)
         self._digest = settings.digest
-        self._steady = SteadyLight()  # what the present brightness answers to
-        self._auto = True
-        self._failing = False
+        self._steady = SteadyLight()  # the present brightness is based on its `lux`
+        self._auto = True  # whether the brightness follows the sensor
+        self._failing = False  # whether the last read of the sensor failed
         self._corrections: Points = ()
-        # Releases up to 0.3.0 saved a shift of the whole curve. It holds until the next correction.
+        # An offset for the whole curve, in percentage points, from a state file of release 0.3.0
+        # or earlier. It applies until the next correction.
         self._shift = 0.0
-        self._own_light: OwnLight | None = None
+        self._manual_change: ManualChange | None = None
         light.memory.register(self)
 
     def update(self, request: Request, now: Now) -> None:
+        """Add a correction if the request sets the brightness by hand."""
         change, lux, before = request.change, self._steady.lux, self.light.brightness
         if not isinstance(change, (SetBrightness, PresetBrightness)):
             return
-        self._own_light = None if change.percent != before else self._own_light
+        self._manual_change = None if change.percent != before else self._manual_change
         if self._auto and lux is not None and change.percent not in (0, before):
             self._corrections = with_correction(self._corrections, lux, change.percent)
             self._shift = 0.0
-            seen_by = now.monotonic + (request.fade_s or 0) + SENSOR_LAG_S
-            self._own_light = OwnLight(lux, change.percent > before, self._corrections, seen_by)
+            settled_at = now.monotonic + (request.fade_s or 0) + SENSOR_LAG_S
+            self._manual_change = ManualChange(
+                lux, change.percent > before, self._corrections, settled_at
+            )
 
     def properties(self) -> dict[str, object]:
         lux = -1.0 if self._failing or self._steady.lux is None else self._steady.lux
@@ -131,8 +145,8 @@ class Ambient(Rule[AmbientSettings]):
             self.light.recheck()
 
     def reset(self, source: Source) -> None:
-        """Follow the sensor by the curve of the configuration, with no corrections."""
-        self._auto, self._corrections, self._shift, self._own_light = True, (), 0.0, None
+        """Drop the corrections, and follow the sensor with the configured curve."""
+        self._auto, self._corrections, self._shift, self._manual_change = True, (), 0.0, None
         self._follow(source)
 
     async def start(self) -> None:
@@ -148,7 +162,7 @@ class Ambient(Rule[AmbientSettings]):
             reading = await self.board.lux(self.settings.sensor)
         except HardwareError as error:
             self._steady.forget_readings()
-            self._failing, self._own_light = True, None
+            self._failing, self._manual_change = True, None
             self.light.notice("light sensor", f"{error} The brightness is held.")
             return
         self._failing = False
@@ -159,28 +173,30 @@ class Ambient(Rule[AmbientSettings]):
         if reading == math.inf:  # it is saturated
             reading = max(FULL_SUN_LUX, self.settings.points[-1][0])
         if not self._take_as_own_light(reading) and self._steady.add(reading):
-            self._own_light = None
+            self._manual_change = None
             self._follow(SOURCE)
 
     def _take_as_own_light(self, reading: float) -> bool:
-        """Extend the last correction to a reading that the panel may have caused."""
-        own = self._own_light
-        if not own:
+        """Return True if the panel may have caused this reading, and add a correction for it."""
+        manual = self._manual_change
+        if not manual:
             return False
-        if now() >= own.seen_by:
-            self._own_light = None
-        moved_with_the_panel = (reading > own.lux_before) == own.is_brighter
-        if not (self._auto and moved_with_the_panel and differ(own.lux_before, reading)):
+        if now() >= manual.settled_at:
+            self._manual_change = None
+        moved_with_the_panel = (reading > manual.lux_before) == manual.is_brighter
+        if not (self._auto and moved_with_the_panel and differ(manual.lux_before, reading)):
             return False
-        self._corrections = with_correction(own.corrections, reading, self.light.brightness)
+        self._corrections = with_correction(manual.corrections, reading, self.light.brightness)
         self._steady.lux = reading
         self._steady.forget_readings()
         self.light.recheck()
         return True
 
     def _follow(self, source: Source) -> None:
+        """Submit the brightness that the corrected curve gives for the steady lux value."""
         lux = self._steady.lux
-        if not (self._auto and lux is not None and self.light.brightness):  # 0 is the user's dark
+        # A brightness of 0 means that the user wants the light dark, so it is left alone.
+        if not (self._auto and lux is not None and self.light.brightness):
             self.light.recheck()
             return
         curve = corrected(self.settings.points, self._corrections)
@@ -195,10 +211,10 @@ class Ambient(Rule[AmbientSettings]):
             "lux": {"settings": self._digest, "steady": self._steady.lux},
         }
 
-    def restore(self, entry: Entry) -> None:
-        self._auto = entry.get("auto", self._auto)
-        self._shift = entry.get("shift", self._shift)
-        corrections = entry.get("corrections", self._corrections)[-MOST_CORRECTIONS:]
+    def restore(self, snapshot: Entry) -> None:
+        self._auto = snapshot.get("auto", self._auto)
+        self._shift = snapshot.get("shift", self._shift)
+        corrections = snapshot.get("corrections", self._corrections)[-MOST_CORRECTIONS:]
         self._corrections = tuple((lux, brightness) for lux, brightness in corrections)
-        if (lux := entry.get("lux")) and lux["settings"] == self._digest:
+        if (lux := snapshot.get("lux")) and lux["settings"] == self._digest:
             self._steady.lux = lux["steady"]

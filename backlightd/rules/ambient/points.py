@@ -1,16 +1,19 @@
-"""The curve from the light around a panel to its brightness, and corrections of it by hand."""
+"""The curve from ambient light (lux) to brightness (percent), and the user's corrections to it."""
 
 from itertools import pairwise
 
 from .steady import differ, distance
 
-MOST_CORRECTIONS = 8
+MOST_CORRECTIONS = 8  # beyond this, the oldest is dropped
 
-Points = tuple[tuple[float, float], ...]  # lux and brightness
+Points = tuple[tuple[float, float], ...]  # each point is (lux, brightness)
 
 
 def brightness_at(points: Points, lux: float) -> float:
-    """Interpolate between the points, which are in the order of their lux."""
+    """Return the brightness for `lux`, interpolated on a logarithmic scale of lux.
+
+    The points must be sorted by lux. Beyond the first or the last point, the curve is flat.
+    """
     for (low_lux, low), (high_lux, high) in pairwise(points):
         if lux < high_lux:
             along = distance(low_lux, lux) / distance(low_lux, high_lux)
@@ -19,17 +22,17 @@ def brightness_at(points: Points, lux: float) -> float:
 
 
 def with_correction(corrections: Points, lux: float, brightness: float) -> Points:
-    """Add a correction, oldest first. It replaces any that was made in much the same light."""
+    """Return the corrections with a new one at the end. It replaces any made in similar light."""
     others = [each for each in corrections if differ(each[0], lux)]
     return (*others, (lux, brightness))[-MOST_CORRECTIONS:]
 
 
 def corrected(points: Points, corrections: Points) -> Points:
-    """Add each correction to the curve, moving the other points only as far as they must.
+    """Return the curve with each correction added, moving the other points as little as possible.
 
     With 10% at 0 lx, 50% at 100 lx and 100% at 1000 lx, a correction of 30% at 1000 lx lowers the
-    50% to 30%, so that the curve still rises. It leaves the 10% alone. A curve that falls, as a
-    keyboard light's may, is kept falling.
+    50% to 30%, so that more light never gives a lower brightness. It leaves the 10% alone. A curve
+    that falls, as a keyboard light's may, is kept falling.
     """
     darker, brighter = (min, max) if points[0][1] <= points[-1][1] else (max, min)
     for lux, brightness in corrections:

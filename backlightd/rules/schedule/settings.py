@@ -1,4 +1,9 @@
-"""Reads a schedule's tables, and explains them."""
+"""Reads the `schedule` table, warns of likely mistakes, and explains it for `backlightd check`.
+
+A *plain* entry, such as "07:00" = 100, applies on every day. A key that names days, such as `sat`,
+replaces all the plain entries on those days. Its value is a table of entries, or one ceiling for
+the whole day.
+"""
 
 import time
 from collections.abc import Iterator
@@ -11,16 +16,16 @@ from ...parse import times, values
 from ...parse.table import Table
 from .timetable import DAY_S, Place, ScheduleEntry, Timetable, offset_s
 
-TWO_ENTRIES = '"07:00" = 100 and "22:00" = 20'
+TWO_ENTRIES = '"07:00" = 100 and "22:00" = 20'  # an example for messages
 SOLSTICES = {"June": 20625, "December": 20808}  # of 2026, in days since 1970
 
 
 class ScheduleSettings(NamedTuple):
-    """The `schedule` table."""
+    """The settings in the `schedule` table."""
 
     timetable: Timetable
-    fade_s: float
-    located_by_zone: bool  # the sun is computed for the time zone's own city
+    fade_s: float  # the fade time when an entry begins
+    located_by_zone: bool  # with no `location`, sunrise and sunset are for the time zone's city
 
 
 def _location(value: object) -> Place:
@@ -44,7 +49,11 @@ def _read_entries(table: Table, keys: list[str]) -> dict[str, ScheduleEntry]:
 
 
 def _names_days(table: Table, key: str) -> bool:
-    """Whether a key is meant as days. A table need not be: an unquoted 22.15 makes one too."""
+    """Return True if a key is meant to name days, even if it is misspelt.
+
+    A key that holds a table usually is. But TOML also reads an unquoted time such as 22.15 as a
+    table, so a key that starts with a digit is not.
+    """
     try:
         times.days(key)
     except ValueError:
@@ -75,12 +84,12 @@ def read(outer: Table) -> ScheduleSettings:
         except ValueError as error:
             table.unknown(key, str(error))
 
-    in_use = {entry for entries in week for entry in entries.values()}
-    by_the_sun = any(entry.after != "midnight" for entry in in_use)
-    if not in_use and len(plain) == len(keys) - len(for_days):
+    effective = {entry for entries in week for entry in entries.values()}
+    by_the_sun = any(entry.after != "midnight" for entry in effective)
+    if not effective and len(plain) == len(keys) - len(for_days):
         if isinstance(outer.data["schedule"], dict):
             outer.error("schedule", f"this is empty; add entries such as {TWO_ENTRIES}")
-    elif len(in_use) == 1 and len(keys) == 1:
+    elif len(effective) == 1 and len(keys) == 1:
         outer.warn("schedule", f"one entry applies all day; give two or more, as in {TWO_ENTRIES}")
     if by_the_sun and not find_spec("astral"):
         fix = "install python3-astral, or with pip backlightd[sun]"
@@ -98,7 +107,10 @@ def read(outer: Table) -> ScheduleSettings:
 def _warn_of_a_lost_level(
     table: Table, days: str, own: list[ScheduleEntry], plain: list[ScheduleEntry]
 ) -> None:
-    """Warn of a table for some days that seems meant to add to the plain entries."""
+    """Warn if the table for some days seems meant to add to the plain entries.
+
+    It replaces them, so a ceiling that only a plain entry has would never begin on those days.
+    """
     levels = {entry.ceiling for entry in own}
     is_for_the_whole_day = any((entry.after, entry.by_s) == ("midnight", 0) for entry in own)
     lost = sorted({entry.ceiling for entry in plain} - levels)
@@ -112,7 +124,11 @@ def _warn_of_a_lost_level(
 
 
 def _place_of_the_zone(table: Table) -> Place:
-    """Where the time zone is. It never fails, or a new zone could leave the next boot dark."""
+    """Return the place of the time zone's city, or a place on the equator if it has none.
+
+    The second case is only a warning. An error would let a change of time zone make the
+    configuration invalid, and leave the panel dark at the next boot.
+    """
     from . import sun
 
     if not (city := sun.city()):
@@ -127,7 +143,7 @@ def _place_of_the_zone(table: Table) -> Place:
 def _warn_of_crossings(
     table: Table, entries: dict[str, ScheduleEntry], timetable: Timetable
 ) -> None:
-    """Warn if the seasons carry an entry by the sun past one by the clock."""
+    """Warn if a sunrise or sunset entry and a fixed-time entry change order during the year."""
     for (key, entry), (other_key, other) in combinations(entries.items(), 2):
         if entry.ceiling == other.ceiling or (entry.after, other.after).count("midnight") != 1:
             continue
@@ -144,7 +160,7 @@ def _warn_of_crossings(
 
 
 def explain(settings: ScheduleSettings) -> Iterator[tuple[str, str]]:
-    """Rows for `check`: the entries if all days are alike, and otherwise the coming week."""
+    """Yield rows for `check`: the entries if all days are alike, or else the coming week."""
     timetable = settings.timetable
     if len(set(timetable.week)) == 1 and not timetable.place:
         for _, from_s, ceiling in timetable.week[0]:

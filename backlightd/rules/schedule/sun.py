@@ -1,4 +1,4 @@
-"""When the sun is up, and where."""
+"""Computes sunrise and sunset, and finds a place to compute them for from the time zone."""
 
 import os
 import re
@@ -15,14 +15,17 @@ from astral.sun import elevation, noon
 
 ZONES = Path("/usr/share/zoneinfo")
 LOCALTIME = Path("/etc/localtime")
-HORIZON = -0.833  # degrees: the sun's radius and the air's refraction
+# The elevation of the sun's centre at sunrise and sunset, in degrees. It allows for the sun's
+# radius and for refraction.
+HORIZON = -0.833
 HALF_DAY_S = 43200
 
 
 class Daylight(NamedTuple):
-    """Sunrise and sunset, in Unix time.
+    """The sunrise and the sunset of one day, in Unix time.
 
-    In a polar day they are two solar midnights. In a polar night they are the same time.
+    In a polar day they are the solar midnights before and after. In a polar night both are solar
+    noon.
     """
 
     begins: int
@@ -31,25 +34,29 @@ class Daylight(NamedTuple):
 
 @lru_cache(maxsize=128)
 def daylight(place: tuple[float, float], day: int, offset_s: int) -> Daylight:
-    """Find the daylight of a local day since 1970, to the minute.
+    """Return the sunrise and the sunset of a local day, to the minute.
 
-    It searches by the sun's elevation, because astral's own sunrise fails near the poles.
+    `place` is in degrees north and east, `day` counts from 1970, and `offset_s` is how far local
+    time is ahead of UTC. This does a binary search on the sun's elevation, because astral's own
+    sunrise function fails near the poles.
     """
     observer = Observer(*place)
-    by_the_clock = (2 * day + 1) * HALF_DAY_S - offset_s
-    highest = int(noon(observer, date(1970, 1, 1) + timedelta(day)).timestamp())
-    highest = by_the_clock + (highest - by_the_clock + HALF_DAY_S) % (2 * HALF_DAY_S) - HALF_DAY_S
-    highest -= highest % 60
+    clock_noon = (2 * day + 1) * HALF_DAY_S - offset_s
+    solar_noon = int(noon(observer, date(1970, 1, 1) + timedelta(day)).timestamp())
+    # Shift solar noon by whole days, to within 12 hours of noon by the local clock.
+    solar_noon = clock_noon + (solar_noon - clock_noon + HALF_DAY_S) % (2 * HALF_DAY_S) - HALF_DAY_S
+    solar_noon -= solar_noon % 60
 
     def is_down(at: int) -> bool:
         return elevation(observer, datetime.fromtimestamp(at, UTC), with_refraction=False) < HORIZON
 
-    def lasts_s(way: int) -> int:
+    def lasts_s(direction: int) -> int:
+        """Return how long the sun is up before solar noon (`direction` -1) or after it (1)."""
         return 60 * bisect_left(
-            range(30, HALF_DAY_S, 60), True, key=lambda s: is_down(highest + way * s)
+            range(30, HALF_DAY_S, 60), True, key=lambda s: is_down(solar_noon + direction * s)
         )
 
-    return Daylight(highest - lasts_s(-1), highest + lasts_s(1))
+    return Daylight(solar_noon - lasts_s(-1), solar_noon + lasts_s(1))
 
 
 def city() -> tuple[float, float] | None:
@@ -58,7 +65,8 @@ def city() -> tuple[float, float] | None:
         named = os.environ.get("TZ", "").lstrip(":") or LOCALTIME
         path, lines = ZONES / named, (ZONES / "zone.tab").read_text().splitlines()
         places = {row[2]: row[1] for line in lines if len(row := line.split("\t")) > 2}
-        # One link first: a second may lead to another city with the same clocks.
+        # Try the first link's target before the fully resolved path. A second link may lead to
+        # another city that has the same clock rules.
         for each in (path, path.readlink() if path.is_symlink() else path, path.resolve()):
             if place := places.get(str(each).rpartition("zoneinfo/")[2]):
                 north, east = re.findall(r"[-+]\d+", place)
@@ -67,7 +75,7 @@ def city() -> tuple[float, float] | None:
 
 
 def on_the_equator() -> tuple[float, float]:
-    """Where the sun keeps to this time zone's 06:00 and 18:00."""
+    """Return the place where the sun rises at about 06:00 and sets at 18:00 in this time zone."""
     return 0.0, (180 - time.timezone / 240) % 360 - 180
 
 

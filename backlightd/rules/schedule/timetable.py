@@ -1,4 +1,8 @@
-"""A week's entries, and which of them holds at any time."""
+"""The entries of a week, and the search for the one that applies at a given time.
+
+Two kinds of time are used. *Unix time* is in UTC. *Local seconds* are Unix time plus the time
+zone's offset, so dividing them by DAY_S gives the local day, counted from 1970.
+"""
 
 import time
 from bisect import bisect_left
@@ -6,17 +10,19 @@ from functools import lru_cache
 from typing import NamedTuple
 
 DAY_S = 86400
-REACH_DAYS = 9  # a week, and as far as an entry can stray from its day
+# How many days to search on each side of today: a week, plus the furthest that an entry can fall
+# outside its own day.
+REACH_DAYS = 9
 
 Place = tuple[float, float]  # degrees north and east
 
 
 class ScheduleEntry(NamedTuple):
-    """A time in the day, and the ceiling from then on."""
+    """One entry of a schedule: a time of day, and the ceiling from then on."""
 
     after: str  # "midnight", "sunrise" or "sunset"
-    by_s: int
-    ceiling: float
+    by_s: int  # seconds after that event; negative for a time before it
+    ceiling: float  # in percent
 
 
 class Occurrence(NamedTuple):
@@ -24,11 +30,13 @@ class Occurrence(NamedTuple):
 
     at: int  # in local seconds since 1970
     entry: ScheduleEntry
-    event: tuple[int, bool] | None = None  # the sun's, in their order: the day, and whether it sets
+    # For a sunrise or sunset entry: the day, and True for sunset. These tuples sort in the order in
+    # which the sun's events happen.
+    event: tuple[int, bool] | None = None
 
 
 class Period(NamedTuple):
-    """The time from one entry to the next."""
+    """The time from one entry to the next, and the ceiling during it."""
 
     began: int  # in local seconds since 1970
     ends: int
@@ -36,25 +44,25 @@ class Period(NamedTuple):
 
 
 def offset_s(when: int) -> int:
-    """How far the local time is ahead of UTC at that Unix time."""
+    """Return how many seconds local time is ahead of UTC at that Unix time."""
     return time.localtime(when).tm_gmtoff
 
 
-def next_look(period: Period, when: int) -> int:
-    """The Unix time at which the period ends, or daylight saving changes if that is sooner."""
-    now_s = offset_s(when)
-    until_then = range(when, period.ends - now_s)
-    return when + bisect_left(until_then, True, key=lambda at: offset_s(at) != now_s)
+def next_check_time(period: Period, when: int) -> int:
+    """Return the Unix time of the period's end, or of an earlier change of the UTC offset."""
+    present_offset_s = offset_s(when)
+    until_then = range(when, period.ends - present_offset_s)
+    return when + bisect_left(until_then, True, key=lambda at: offset_s(at) != present_offset_s)
 
 
 class Timetable(NamedTuple):
     """The entries of each day of the week."""
 
     week: tuple[tuple[ScheduleEntry, ...], ...]  # from Monday
-    place: Place | None = None  # if an entry goes by the sun
+    place: Place | None = None  # set only if an entry refers to sunrise or sunset
 
     def occurrences_on(self, day: int, entries: tuple[ScheduleEntry, ...]) -> list[Occurrence]:
-        """When these entries occur on a local day since 1970."""
+        """Return the occurrences of these entries on a local day, counted from 1970."""
         occurrences = [Occurrence(day * DAY_S + each.by_s, each) for each in entries]
         if not self.place:
             return occurrences
@@ -74,11 +82,14 @@ class Timetable(NamedTuple):
         return occurrences
 
     def occurrences_around(self, day: int) -> list[Occurrence]:
-        """All occurrences from over a week before that day to as long after it, in order."""
+        """Return all occurrences within REACH_DAYS of a local day, in order of time."""
         return _occurrences_around(self, day, (time.tzname, time.timezone))
 
     def at(self, when: int) -> tuple[Period, float]:
-        """The period at a Unix time, and the ceiling of the latest entry that is not dark."""
+        """Return the period at a Unix time, and the ceiling of the latest entry that is not dark.
+
+        The second value is 100 if every entry is dark.
+        """
         local = when + offset_s(when)
         occurrences = self.occurrences_around(local // DAY_S)
         following = bisect_left(occurrences, local + 1, key=lambda occurrence: occurrence.at)
@@ -90,7 +101,7 @@ class Timetable(NamedTuple):
 
 @lru_cache(maxsize=16)
 def _occurrences_around(timetable: Timetable, today: int, zone: object) -> list[Occurrence]:
-    """`zone` is only part of the cache's key."""
+    """Compute `Timetable.occurrences_around`. `zone` only makes the cache depend on the zone."""
     days = range(today - REACH_DAYS, today + REACH_DAYS + 1)
     occurrences = [
         occurrence
@@ -102,7 +113,10 @@ def _occurrences_around(timetable: Timetable, today: int, zone: object) -> list[
     solar = [(each.event, each.at) for each in occurrences if each.event]
 
     def is_overtaken(occurrence: Occurrence) -> bool:
-        """Whether a later event of the sun comes first, as it can in a very short night."""
+        """Return True if the entry for a later sunrise or sunset occurs no later than this one.
+
+        In a very short night, "sunset + 2 h" can fall after the next "sunrise". It is then dropped.
+        """
         own = occurrence.event
         return own is not None and any(event > own and at <= occurrence.at for event, at in solar)
 
