@@ -1,14 +1,22 @@
-"""All that a backlight remembers, and for how long.
+"""Saves a backlight's state, and restores it after a reload, a restart or a boot.
 
-Whatever has state to keep is an *owner*, with a `snapshot` and a `restore` that spell its keys out.
-The snapshots of all owners make one flat entry, which goes to two places:
+Each object that has state to keep is an *owner*. It has a `snapshot` and a `restore` method, which
+name its keys explicitly, and it registers with the backlight's `Memory`. After each change, the
+snapshots of all owners are merged into one flat dictionary, which is saved in two places:
 
-- The whole entry goes to the hand-over notes. Those are in RAM, and last through a reload, a
-  restart or a crash.
-- The keys in `THROUGH_A_BOOT` also go to the state file, which lasts through a stop or a boot.
+| Place           | Holds              | Is written                  | Lasts through        |
+|-----------------|--------------------|-----------------------------|----------------------|
+| hand-over notes | every key          | at once, as they are in RAM | a reload, a restart  |
+|                 |                    |                             | or a crash           |
+| state file      | the keys listed in | later, to spare the disk    | a stop or a boot too |
+|                 | `STATE_FILE_KEYS`  | (`store.py`)                |                      |
 
-The keys are stored formats. To change what one means, raise `NOTES_VERSION`, and translate the old
-notes in `daemon/upgrade.py`.
+An owner is restored first from the state file and then from the notes, so the notes win if there
+are any. A lower brightness reaches the state file only after it has settled (`settling.py`). The
+history is not a part of the snapshot, and has a file of its own (`ring.py`).
+
+All owners share one set of keys, so each key must be unique. The keys are a stored format. To
+change what one means, raise `NOTES_VERSION`, and translate the old notes in `daemon/upgrade.py`.
 """
 
 import json
@@ -21,11 +29,12 @@ from .store import Entry, Record
 
 __all__ = ["NOTE", "NOTES_VERSION", "Entry", "Memory", "Owner", "digest"]
 
-NOTE = "light"  # the entry's name in the notes
+NOTE = "light"  # the name of the snapshot in the hand-over notes
 NOTES_VERSION = 3
 
-# Each key of the state file, and the key whose level must settle before it is saved.
-THROUGH_A_BOOT: dict[str, str | None] = {
+# The keys that go to the state file. Each maps to the key whose value must settle before it is
+# saved, or to None if it need not wait.
+STATE_FILE_KEYS: dict[str, str | None] = {
     "brightness": "brightness",
     "shift": "brightness",
     "corrections": "brightness",
@@ -38,24 +47,33 @@ THROUGH_A_BOOT: dict[str, str | None] = {
 
 
 class Owner(Protocol):
-    """Something whose state is remembered."""
+    """An object whose state is saved and restored."""
 
     def snapshot(self) -> Entry:
-        """Return its state as values that JSON can hold, and that it will not change later."""
+        """Return the state as values that JSON can hold. Do not modify those values afterwards."""
 
-    def restore(self, entry: Entry) -> None:
-        """Take back those of its keys that are in `entry`. Tuples may come back as lists."""
+    def restore(self, snapshot: Entry) -> None:
+        """Restore the state from `snapshot`, in which any key may be missing.
+
+        This is called twice: with the state file's keys, and then with the notes. Tuples may come
+        back as lists.
+        """
 
 
 def digest(*settings: object) -> int:
-    """A short stand-in for some plain values, for state that holds only while they do."""
+    """Return a checksum of some JSON values.
+
+    An owner saves it with state that is valid only while those settings stay the same.
+    """
     return crc32(json.dumps(settings).encode())
 
 
 class Memory:
-    """Restores the owners of one backlight, and saves them after each change.
+    """The saved state of one backlight. It restores the owners, and saves them after each change.
 
-    `carried` is the `entry` of the backlight that this one carries on from, or empty.
+    `record` is the backlight's part of the state file, and `notes` are its hand-over notes.
+    `carried` is the `last_snapshot` of the backlight that this one replaces, or is empty. The power
+    is kept through a boot only with `restore_power`.
     """
 
     def __init__(self, record: Record, notes: Notes, carried: Entry, restore_power: bool) -> None:
@@ -63,58 +81,62 @@ class Memory:
         self._record = record
         self._notes = notes
         self._owners: list[Owner] = []
-        self._boot_keys = {key for key in THROUGH_A_BOOT if restore_power or key != "power"}
-        self._for_a_boot: Entry = {}  # as a boot would restore it now
+        self._boot_keys = {key for key in STATE_FILE_KEYS if restore_power or key != "power"}
+        self._boot_values: Entry = {}  # the values that a boot would restore now
         self._saved_at_once: list[str] = []  # the keys that need not settle
         self._settlings = {
-            key: Settling(key, self._for_a_boot, self._save_for_a_boot)
+            key: Settling(key, self._boot_values, self._save_to_state_file)
             for key in ("brightness", "zones")
         }
         if not restore_power:
-            record.forget("power")  # or it would return when the setting is next switched on
+            # A stale value would otherwise come back when `restore_power` is next enabled.
+            record.forget("power")
 
     def register(self, owner: Owner) -> None:
-        """Restore an owner from the state file and then from the notes, and save it from now on."""
+        """Restore an owner's state, and include the owner in every later `save`."""
         self._owners.append(owner)
         saved = self._record.saved
         owner.restore({key: saved[key] for key in self._boot_keys if key in saved})
         for key, value in owner.snapshot().items():
             if key in self._boot_keys:
-                self._for_a_boot[key] = value
-                if not (leader := THROUGH_A_BOOT[key]):
+                self._boot_values[key] = value
+                if not (leader := STATE_FILE_KEYS[key]):
                     self._saved_at_once.append(key)
                 elif leader != key:
                     self._settlings[leader].keys.append(key)
         owner.restore(self._carried)
 
     def save(self, may_have_missed_steps: bool = False) -> None:
-        """Write whatever has changed.
+        """Take a snapshot of every owner, and save what has changed. This does not block.
 
-        `may_have_missed_steps` is for another program's write to a kernel backlight. We read only
-        the latest of those, so one that looks single may be part of a ramp.
+        Pass `may_have_missed_steps` after another program's write to a kernel backlight. We read
+        only the latest such write, so what looks like a single change may be part of a ramp.
         """
-        entry: Entry = {"version": NOTES_VERSION}
+        snapshot: Entry = {"version": NOTES_VERSION}
         for owner in self._owners:
-            entry |= owner.snapshot()
+            snapshot |= owner.snapshot()
         before = {} if self.entry is self._carried else self.entry
-        if entry == before:
+        if snapshot == before:
             return
-        self.entry = entry
-        self._notes.write(NOTE, entry)
+        self.entry = snapshot
+        self._notes.write(NOTE, snapshot)
         for settling in self._settlings.values():
             for key in settling.keys:
-                if entry[key] != before.get(key):
-                    settling.see(entry, may_have_missed_steps)
+                if snapshot[key] != before.get(key):
+                    settling.observe(snapshot, may_have_missed_steps)
                     break
-        self._save_for_a_boot(entry, self._saved_at_once)
+        self._save_to_state_file(snapshot, self._saved_at_once)
 
     def close(self, carried_on: bool) -> None:
-        """If no backlight carries on from this one, save a level that has not settled yet."""
+        """Stop the timers. Save a value that has not settled yet, unless `carried_on`.
+
+        `carried_on` means that another `Memory` takes over from this one's snapshot.
+        """
         for settling in self._settlings.values():
             settling.close(settle=not carried_on)
 
-    def _save_for_a_boot(self, entry: Entry, keys: list[str]) -> None:
+    def _save_to_state_file(self, snapshot: Entry, keys: list[str]) -> None:
         for key in keys:
-            if entry[key] != self._for_a_boot[key]:
-                self._for_a_boot[key] = entry[key]
-                self._record.update({key: entry[key]})
+            if snapshot[key] != self._boot_values[key]:
+                self._boot_values[key] = snapshot[key]
+                self._record.update({key: snapshot[key]})

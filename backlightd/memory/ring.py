@@ -1,7 +1,8 @@
-"""A file that keeps the last few records, for a folder in RAM such as /run.
+"""A ring buffer of records in a file. It keeps a backlight's history through a restart.
 
-The file is a ring of slots of one size. Each holds a line of JSON: a serial number, and then the
-record's fields. A slot is written in one call, so a daemon that is killed leaves no half record.
+The file consists of slots of one size. Each holds a line of JSON: a serial number, and then the
+record's fields. The serial number gives both the slot and the order of the records. A slot is
+written with one system call, so a daemon that is killed never leaves half a record.
 """
 
 import json
@@ -10,13 +11,14 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-SLOT = 1024  # bytes; it divides a page of memory
+SLOT = 1024  # in bytes; it divides the page size, so no slot crosses a page boundary
 
 
 class RingFile:
-    """Writes to RAM do not sleep, so these calls are made on the event loop.
+    """A file at `path` that keeps the last `slots` records.
 
-    With no `path`, or if the file cannot be used, nothing is kept, and nothing else fails.
+    The file must be in RAM, as /run is, because it is written directly from the event loop. If
+    `path` is None or the file cannot be used, nothing is kept and no error is raised.
     """
 
     def __init__(self, path: str | None, slots: int) -> None:
@@ -55,6 +57,7 @@ class RingFile:
 
 
 def _open(path: str) -> int | None:
+    """Open or create the file, replacing one that we may not write. Return None on failure."""
     flags = os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW
     with suppress(OSError):
         if not os.access(path, os.W_OK):  # a daemon that root ran by hand may have left it

@@ -1,8 +1,16 @@
-"""Tells the level that someone settled on from a step on the way to dark.
+"""Decides when a new brightness is written to the state file.
 
 Many tools ramp a backlight down to 0 before a shutdown. Saving the last lit step of that ramp would
-bring the board back nearly black. So a higher level is saved at once, and a lower one only when it
-has stood for a while. A single lower level that is followed by dark is no ramp, and is saved too.
+make the panel nearly black after the next boot. So the saved value follows these rules:
+
+| The new value is            | Action                                                         |
+|-----------------------------|----------------------------------------------------------------|
+| the saved value, or higher  | Save it at once.                                               |
+| lower                       | Save it when it has stayed unchanged for SETTLE_S.             |
+| 0, after one lower value    | Save that lower value, because a single step is not a ramp.    |
+| 0, after several            | Save nothing, and keep the value from before the ramp.         |
+
+The value 0 itself is never saved. The same rules apply to the zones' shares.
 """
 
 from collections.abc import Callable
@@ -12,48 +20,53 @@ from typing import Any
 from ..alarm import Timer, now
 from .store import Entry
 
-SETTLE_S = 2.0  # a lower level must stand this long
+SETTLE_S = 2.0  # a lower value is saved after it has stayed unchanged for this long
 
 
 def _is_lower(new: Any, old: Any) -> bool:
-    """Compare two levels, or two tuples with a level for each zone."""
+    """Return True if `new` is lower than `old`. For tuples of zones, if any zone is lower."""
     return any(map(lt, new, old)) if isinstance(new, tuple) else bool(new < old)
 
 
 class Settling:
-    """Follows one key that holds a level, or a level for each zone.
+    """The delay before one key, the brightness or the zones, is written to the state file.
 
-    `settled` holds the values that were last saved. `on_settled` must save those keys of an entry.
+    `settled` holds the values that were last saved, and the caller keeps it up to date.
+    `on_settled` receives a snapshot and a list of keys, and must save those keys.
     """
 
     def __init__(
         self, key: str, settled: Entry, on_settled: Callable[[Entry, list[str]], None]
     ) -> None:
-        self.keys = [key]  # and the other keys that are saved along with it
+        self.keys = [key]  # the caller appends the keys that are saved together with it
         self._settled = settled
         self._on_settled = on_settled
-        self._seen: Entry = {}
-        self._steps = 0  # down, since it last settled
+        self._pending: Entry = {}
+        self._steps = 0  # how many lower values have come since the last save
         self._timer = Timer(self._settle)
 
-    def see(self, entry: Entry, may_have_missed_steps: bool) -> None:
-        """Take a backlight's entry, in which one of `keys` has changed."""
-        level = entry[self.keys[0]]
-        if not (any(level) if isinstance(level, tuple) else level):
-            if self._steps == 1:  # one call and then dark is no ramp
+    def observe(self, snapshot: Entry, may_have_missed_steps: bool) -> None:
+        """Handle a new snapshot in which one of `keys` has changed.
+
+        With `may_have_missed_steps`, a lower value counts as part of a ramp even if it is the
+        first.
+        """
+        value = snapshot[self.keys[0]]
+        if not (any(value) if isinstance(value, tuple) else value):
+            if self._steps == 1:  # a single step followed by dark is not a ramp
                 self._settle()
             self._timer.cancel()
             self._steps = 0
             return
-        self._seen = entry
-        if _is_lower(level, self._settled[self.keys[0]]):
+        self._pending = snapshot
+        if _is_lower(value, self._settled[self.keys[0]]):
             self._steps += 2 if may_have_missed_steps else 1
             self._timer.set(now() + SETTLE_S)
         else:
             self._settle()
 
     def close(self, settle: bool) -> None:
-        """Stop. With `settle`, first save a lower level that has not stood for long enough."""
+        """Stop the timer. With `settle`, first save a lower value that is still waiting."""
         if settle and self._steps:
             self._settle()
         self._timer.cancel()
@@ -62,4 +75,4 @@ class Settling:
         if self._steps:
             self._steps = 0
             self._timer.cancel()
-        self._on_settled(self._seen, self.keys)
+        self._on_settled(self._pending, self.keys)

@@ -1,4 +1,18 @@
-"""The state file: versioned JSON, replaced atomically and not too often."""
+"""The state file, `state.json`, which keeps a part of each backlight's state through a boot.
+
+It is JSON, with a version and an entry for each backlight by name. It is read once at start-up.
+Changes are made in memory, and a task writes the whole file from a thread, at most once in
+INTERVAL_S to spare the disk. The file is replaced atomically, so a power cut cannot damage it.
+
+The latch for a shorted FET is a safety matter, and is treated differently. It is written at once,
+and the write is retried until it succeeds.
+
+No problem with the file stops the daemon:
+
+- If it is damaged, its valid values are used, and a copy is kept as `state.json.damaged`.
+- If it cannot be read, or is from a newer release, it is neither used nor overwritten.
+- If it cannot be written, that is reported, and is tried again at the next change and on exit.
+"""
 
 import asyncio
 import json
@@ -16,10 +30,13 @@ from ..logs import log
 from ..parse.file import read_bytes
 
 VERSION = 1
-INTERVAL_S = 5.0
-LATCH_RETRY_S = 10.0  # the kernel does not announce that a disk has room again
+INTERVAL_S = 5.0  # the shortest time between two ordinary saves
+# How often a failed save of the latch is retried. The kernel sends no event when a full disk has
+# room again.
+LATCH_RETRY_S = 10.0
 MAX_BYTES = 1 << 20
 
+# Saved state, as keys with values that JSON can hold.
 Entry = dict[str, Any]
 
 
@@ -28,18 +45,19 @@ def _is_number(value: object, low: float, high: float = 100) -> bool:
 
 
 def _is_list_of(value: object, valid: Callable[[object], bool]) -> bool:
+    """Return True for a list of valid items, of which at least one is not zero or empty."""
     return isinstance(value, list) and all(map(valid, value)) and any(value)
 
 
 def _is_point(value: object) -> bool:
-    """A correction of the light sensor's curve: lux and brightness."""
+    """Return True for a valid correction of the light sensor's curve: [lux, brightness]."""
     if not (isinstance(value, list) and len(value) == 2 and _is_number(value[1], 0)):
         return False
     return _is_number(value[0], 0, sys.float_info.max)
 
 
 def _is_idle_setting(key: str, pair: object) -> bool:
-    """An idle setting that a request has replaced: its value, and the file's."""
+    """Return True for a valid override of an idle setting: [its value, the file's value]."""
     if not (isinstance(pair, list) and len(pair) == 2):
         return False
     if key == "dim_to":
@@ -61,18 +79,22 @@ _VALID: dict[str, Callable[[Any], bool]] = {
 
 
 def _valid_part(entry: object) -> Entry:
-    """Drop the bad values of an entry. Any true-like `fet_short` is a short, to fail safe."""
+    """Return an entry without its invalid values. Unknown keys are kept.
+
+    Treat any true-like `fet_short` value as a short, to fail safe.
+    """
     if not isinstance(entry, dict):
         return {}
-    sound = {key: value for key, value in entry.items() if key not in _VALID or _VALID[key](value)}
-    return sound | {"fet_short": True} if entry.get("fet_short") else sound
+    valid = {key: value for key, value in entry.items() if key not in _VALID or _VALID[key](value)}
+    return valid | {"fet_short": True} if entry.get("fet_short") else valid
 
 
 class Store:
-    """The state file, with an entry for each backlight by name.
+    """The state file, which all backlights share. Creating it reads the file, which blocks.
 
-    With no `directory`, the entries last only across reloads. `on_problem` gets a sentence when
-    saving fails, and an empty one when it works again.
+    With no `directory`, nothing is written, and the entries last only through reloads. `on_problem`
+    is called with a sentence when the file cannot be used or saved, and with an empty string after
+    each successful save.
     """
 
     def __init__(self, directory: str | None, on_problem: Callable[[str], None]) -> None:
@@ -90,9 +112,10 @@ class Store:
         self._task = spawn(self._run())
 
     def changed(self, latch: bool = False) -> None:
-        """Save the entries soon. Saves are 5 s apart, to spare the disk.
+        """Schedule a save, after a change to `entries`.
 
-        A change of the `latch` for a short is saved at once, and tried again until that works.
+        Pass `latch` if `fet_short` has changed. The save then starts at once, and is retried until
+        it succeeds.
         """
         if latch:
             self._next_save, self._latch_is_unsaved = -math.inf, True
@@ -178,7 +201,8 @@ class Store:
 class Record:
     """One backlight's entry in the state file.
 
-    A short is saved with the chip's `pins`, so that it still holds if the backlight is renamed.
+    A short is saved together with the chip's `pins`. So it stays latched even if the backlight is
+    renamed: a new record on any of those pins inherits it.
     """
 
     def __init__(self, store: Store, name: str, pins: list[str]) -> None:
@@ -190,22 +214,25 @@ class Record:
     def saved(self) -> Entry:
         return self._store.entries.get(self._name, {})
 
-    def update(self, news: Entry) -> None:
-        """Change some keys, and have the file saved."""
-        if news.get("fet_short"):
-            news = news | {"pins": self._pins}
-        elif "fet_short" in news:
+    def update(self, changes: Entry) -> None:
+        """Change some keys, and schedule a save.
+
+        Clearing a short also clears it in the other entries that share these pins.
+        """
+        if changes.get("fet_short"):
+            changes = changes | {"pins": self._pins}
+        elif "fet_short" in changes:
             for entry in self._shorted():
                 entry["fet_short"] = False
-        self._store.entries.setdefault(self._name, {}).update(news)
-        self._store.changed(latch="fet_short" in news)  # a crash must not lose it
+        self._store.entries.setdefault(self._name, {}).update(changes)
+        self._store.changed(latch="fet_short" in changes)  # a crash must not lose the latch
 
     def forget(self, key: str) -> None:
         if self.saved.pop(key, None) is not None:
             self._store.changed()
 
     def _shorted(self) -> list[Entry]:
-        """The entries with a short, of this name or on any of these pins."""
+        """Return the entries that have a short, and have this name or share one of these pins."""
         pins = set(self._pins)
         return [
             entry
@@ -215,7 +242,7 @@ class Record:
 
 
 def _replace(path: str, content: bytes) -> None:
-    """Write a file so that a power cut leaves the old one or the new one. Blocks."""
+    """Replace a file atomically, so that a power cut leaves the old or the new one. Blocks."""
     fresh = f"{path}.new"
     with suppress(FileNotFoundError):
         os.unlink(fresh)  # left by a crash, perhaps of another user's run
