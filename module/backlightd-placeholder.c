@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Backlight devices that drive nothing. Desktop tools write to them, and backlightd
- * mirrors them onto the real chips.
+ * A kernel module that creates placeholder devices in /sys/class/backlight.
+ *
+ * Desktop tools set the brightness by writing to such a device, but a chip that backlightd drives
+ * from user space has none. A placeholder drives no hardware. It only stores what is written, and
+ * backlightd copies that to the real chip.
  */
 #include <linux/backlight.h>
 #include <linux/module.h>
@@ -19,7 +22,10 @@ MODULE_PARM_DESC(displays, "for each device, the connector that it lights, such 
 static struct platform_device *parent;
 static struct backlight_device *devices[ARRAY_SIZE(names)];
 
-/* The core wakes poll() for a change of brightness, but not for one of bl_power. */
+/*
+ * The backlight core wakes poll() for a change of brightness, but not for a change of bl_power. It
+ * calls this function for both, so wake poll() here.
+ */
 static int update_status(struct backlight_device *device)
 {
 	sysfs_notify(&device->dev.kobj, NULL, "actual_brightness");
@@ -59,7 +65,7 @@ static void remove_all(void)
 
 static int __init add_all(void)
 {
-	/* Desktops skip a raw device that belongs to no display connector. */
+	/* The type is PLATFORM, as desktops skip a RAW device that has no display connector. */
 	const struct backlight_properties properties = {
 		.type = BACKLIGHT_PLATFORM,
 		.scale = BACKLIGHT_SCALE_NON_LINEAR,
@@ -73,7 +79,8 @@ static int __init add_all(void)
 	for (int i = 0; i < count; i++) {
 		char *display = displays[i] ?: "";
 		struct backlight_device *device =
-			backlight_device_register(names[i], &parent->dev, display, &ops, &properties);
+			backlight_device_register(names[i], &parent->dev, display, &ops,
+						  &properties);
 		int error = PTR_ERR_OR_ZERO(device);
 
 		if (!error) {

@@ -1,4 +1,8 @@
-"""The real pins, as a pins.Board. Each kind is loaded when used: imports delay the light."""
+"""The real board: opens pins, reads sensors and connects to input devices for a backlight.
+
+The module for each kind of pin is imported when it is first used, because every import at start-up
+delays the moment when the light comes on.
+"""
 
 import asyncio
 from collections.abc import Callable
@@ -33,6 +37,7 @@ T = TypeVar("T", bound=LinuxPin)
 
 
 def _steps_to_turn_off(pin: LinuxPin) -> list[str]:
+    """Return the pin's steps for the exit plan."""
     if not isinstance(pin, KernelBacklight):
         return pin.steps_to_turn_off()
     from .devices.backlight import POWER_OFF, path_of
@@ -43,6 +48,11 @@ def _steps_to_turn_off(pin: LinuxPin) -> list[str]:
 
 
 class LinuxBoard:
+    """One backlight's access to the real hardware. It implements `pins.Board`: see there.
+
+    `wiring` is the fingerprint of the backlight's wiring, under which the keeper holds its notes.
+    """
+
     hotplug = staticmethod(hotplug)
     power_changes = staticmethod(power_changes)
 
@@ -50,7 +60,7 @@ class LinuxBoard:
         self.notes = keeper.notes(wiring)
         self._keeper = keeper
         self._wiring = wiring
-        self._marked: set[str] = set()
+        self._marked: set[str] = set()  # the names given to `instance.mark_backlight`
         self._connector: Connector | None = None
 
     def close(self, hand_over: bool) -> None:
@@ -60,6 +70,8 @@ class LinuxBoard:
         self._close_the_connector()
 
     async def _open(self, make: Callable[..., T], claim: Claim, *args: object) -> T:
+        """Construct a pin on a thread, add it to the exit plan, and start watching it."""
+
         def make_and_note() -> T:
             pin = make(claim, *args)
             if steps := _steps_to_turn_off(pin):
@@ -72,7 +84,8 @@ class LinuxBoard:
         except OSError as error:
             raise failure(claim.address, error) from None
         except asyncio.CancelledError:
-            with suppress(OSError, HardwareError):  # the thread cannot be stopped
+            # The thread cannot be stopped, so wait for the pin that it opens, and close it.
+            with suppress(OSError, HardwareError):
                 await (await opening).close()
             raise
         for doubt in pin.doubts:
@@ -128,7 +141,7 @@ class LinuxBoard:
         return await asyncio.to_thread(lux, sensor)
 
     async def display_is_on(self, connector: str) -> bool:
-        """Only finding the connector takes a thread, so a look costs no more than its timer."""
+        """Read the connector's state. It stays open, so that a repeated poll needs no thread."""
         if self._connector and (is_on := self._connector.is_on()) is not None:
             return is_on
         from .devices.display import Connector, find

@@ -1,4 +1,7 @@
-"""What real pins share: any call may sleep in a driver, so each runs on a thread."""
+"""The base classes of all real pins, and the messages for their errors.
+
+Any call to a pin may sleep in a kernel driver, so each call runs on a thread.
+"""
 
 import asyncio
 import errno
@@ -15,10 +18,12 @@ from .service.keeper import Keeper
 
 T = TypeVar("T")
 
+# The Unix group that gives access to each kind of pin.
 GROUPS = {Kind.GPIO: "gpio", Kind.PWM: "gpio", Kind.UART: "dialout", Kind.BACKLIGHT: "video"}
 
 
 def explain(address: Address, error: OSError) -> str:
+    """Return a sentence for the user that says what went wrong with a pin, and what to do."""
     name = address.name
     if address.kind is Kind.BACKLIGHT:
         name = f"The kernel backlight {name}"
@@ -31,18 +36,25 @@ def explain(address: Address, error: OSError) -> str:
 
 
 def failure(address: Address, error: OSError) -> HardwareError:
-    from .events.udev import AT_BOOT  # only failures pay for this import
+    """Return the exception to raise for a pin's OSError.
 
-    if error.errno == errno.EACCES and AT_BOOT.lasts():
+    It is AwaitingUdev if access was denied during the boot, while udev may still grant it.
+    """
+    from .events.udev import BOOT_GRACE  # imported late, as only a failure needs it
+
+    if error.errno == errno.EACCES and BOOT_GRACE.may_grant_access():
         return AwaitingUdev(f"{address.name} is waiting for udev to grant access to it.")
     return HardwareError(explain(address, error))
 
 
 class LinuxPin(Pin):
-    """Blocks while it is made, so that too happens on a thread."""
+    """A pin or device of the real board, with an open descriptor.
+
+    The constructors of its subclasses block, so they too are called on a thread.
+    """
 
     fd: int
-    thread: Executor | None = None
+    thread: Executor | None = None  # runs its calls; None is the event loop's default executor
 
     def __init__(self, claim: Claim) -> None:
         self.claim = claim
@@ -51,6 +63,10 @@ class LinuxPin(Pin):
     async def call(
         self, function: Callable[..., T], *args: object, thread: Executor | None = None
     ) -> T:
+        """Run a blocking function on `thread`, or else on the pin's own, and return its result.
+
+        An OSError marks the pin as broken, and is raised as a HardwareError.
+        """
         loop = asyncio.get_running_loop()
         try:
             return await loop.run_in_executor(thread or self.thread, function, *args)
@@ -59,19 +75,21 @@ class LinuxPin(Pin):
             raise failure(self.address, error) from None
 
     def watch(self) -> None:
-        """Called on the event loop once the pin is made."""
+        """Start watching for changes or removal. Called on the event loop once the pin is open."""
 
     def steps_to_turn_off(self) -> list[str]:
-        """For the exit plan. A UART has none, as its break ends when it is closed."""
+        """Return the pin's steps for the exit plan. A UART has none: closing it ends its break."""
         return []
 
     def lose(self) -> None:
+        """Mark the pin as broken, and notify its owner that the device has vanished."""
         asyncio.get_running_loop().remove_reader(self.fd)
         self.broken = True
         self.claim.on_lost(HardwareError(explain(self.address, OSError(errno.ENODEV, ""))))
 
     @abstractmethod
-    def let_go(self) -> None: ...
+    def let_go(self) -> None:
+        """Close the descriptors and free whatever else the pin holds. Blocks."""
 
     async def close(self) -> None:
         asyncio.get_running_loop().remove_reader(self.fd)
@@ -80,7 +98,11 @@ class LinuxPin(Pin):
 
 
 class KeptPin(LinuxPin):
-    """One that would change when its descriptor closed, so a copy is kept beyond this process."""
+    """A pin whose descriptor is kept open from one daemon to the next: a GPIO output or a UART.
+
+    Such a pin could change state if its descriptor were closed. It takes the descriptor from the
+    keeper if one is waiting, and otherwise requests a new one. See service/keeper.py.
+    """
 
     def __init__(self, claim: Claim, keeper: Keeper) -> None:
         super().__init__(claim)
@@ -92,10 +114,12 @@ class KeptPin(LinuxPin):
             keeper.keep(self.address, self.fd)
 
     @abstractmethod
-    def request(self) -> int: ...
+    def request(self) -> int:
+        """Open the pin, and return its descriptor. Called only if none was inherited."""
 
     @contextmanager
     def setting_up(self) -> Iterator[None]:
+        """Release the pin if the enclosed part of a constructor fails."""
         try:
             yield
         except (OSError, HardwareError):

@@ -1,4 +1,4 @@
-"""Reading /sys."""
+"""Reads files in /sys. Paths are built from ROOT, which the tests point at a tree of their own."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -7,7 +7,7 @@ ROOT = Path("/sys")
 
 
 def text(path: Path) -> str:
-    """Empty if it cannot be read."""
+    """Return a file's text, stripped of spaces, newlines and NULs. Empty if it cannot be read."""
     with suppress(OSError):
         return path.read_text(errors="replace").strip("\0\n ")
     return ""

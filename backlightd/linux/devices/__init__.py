@@ -1,1 +1,1 @@
-"""Devices that the kernel offers in /sys/class: PWM, backlights, LEDs, sensors and displays."""
+"""Devices in sysfs: PWM, kernel backlights, LEDs, sensors, batteries and display connectors."""

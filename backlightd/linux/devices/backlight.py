@@ -1,4 +1,4 @@
-"""A device in /sys/class/backlight, and finding one there or in /sys/class/leds."""
+"""Drives a device in /sys/class/backlight, and finds a device there or in /sys/class/leds."""
 
 import asyncio
 import math
@@ -21,9 +21,14 @@ from ..find.names import matches
 from ..pin import LinuxPin
 
 POWER_ON, POWER_OFF = 0, 4  # FB_BLANK_UNBLANK and FB_BLANK_POWERDOWN
-TRIES, TRY_AGAIN_S = 3, 0.02  # a display shares its I2C bus with a touchscreen
-WRITER_S = 0.05  # a change shows, and may wake us, before its writer has returned and inotify tells
-SLOW_S = 0.01  # a write over a monitor's DDC takes 50 ms, and may wear it
+# A write is retried, because it can fail when a display shares its I2C bus with a touchscreen.
+TRIES, TRY_AGAIN_S = 3, 0.02
+# inotify reports a write only when it returns, and the new value can be read before that. This is
+# how long to wait for the report, to tell a program's write from a change that the kernel made.
+INOTIFY_DELAY_S = 0.05
+# A device whose writes take longer is `slow`. One over a monitor's DDC takes 50 ms, and many such
+# writes may wear the monitor out.
+SLOW_S = 0.01
 # The dimmest value that can be seen, by driver or by `compatible`, as users report it.
 DIMMEST = {
     "rpi_touchscreen_attiny": 10,  # Raspberry Pi's 7-inch display
@@ -33,24 +38,30 @@ DIMMEST = {
 
 
 def scan() -> list[str]:
+    """Return the names of the devices in /sys/class/backlight."""
     return sorted(path.name for path in sysfs.ROOT.glob("class/backlight/*"))
 
 
 def scan_leds() -> list[str]:
-    """The names of the LEDs, as the configuration writes them."""
+    """Return the names of the LEDs, as the configuration writes them."""
     return sorted(LEDS + path.name for path in sysfs.ROOT.glob("class/leds/*"))
 
 
 def path_of(name: str) -> Path:
+    """Return the folder in sysfs of the backlight or LED with that exact name."""
     return sysfs.ROOT / "class" / (name if name.startswith(LEDS) else f"backlight/{name}")
 
 
 def name_of(path: Path) -> str:
+    """Return the configuration's name for a folder in sysfs. The inverse of `path_of`."""
     return LEDS + path.name if path.parent.name == "leds" else path.name
 
 
 def find(name: str) -> Path:
-    """The one device that a name or a pattern stands for."""
+    """Return the folder of the one device that a name or a pattern matches.
+
+    Raises NotFound if there is none, and HardwareError if there are several.
+    """
     known = scan_leds() if name.startswith(LEDS) else scan()
     found = [each for each in known if matches(name, each)]
     if len(found) > 1:
@@ -67,9 +78,11 @@ def find(name: str) -> Path:
 
 
 class Description(NamedTuple):
-    most: int
-    perceptual: bool
-    dimmest: int
+    """The fixed properties of a kernel backlight or an LED."""
+
+    most: int  # max_brightness
+    perceptual: bool  # its values follow perceived brightness, not current
+    dimmest: int  # the lowest value that can be seen
 
 
 def describe(path: Path) -> Description:
@@ -83,7 +96,10 @@ def describe(path: Path) -> Description:
 
 
 def write_with_retries(fd: int, number: int, tries: int = TRIES) -> float:
-    """Blocks. Returns how long the write took."""
+    """Write a number to a sysfs file. Return the seconds that the successful try took.
+
+    Blocks. Raises OSError if every try fails.
+    """
     began = time.monotonic()
     try:
         os.pwrite(fd, b"%d" % number, 0)
@@ -96,6 +112,13 @@ def write_with_retries(fd: int, number: int, tries: int = TRIES) -> float:
 
 
 class SysfsBacklight(LinuxPin, KernelBacklight):
+    """A device in /sys/class/backlight, which other programs may write to as well.
+
+    `fd` is an epoll descriptor that gathers every sign of a change, and `on_written` is called
+    after each. `read` then works out whether another program wrote to `brightness` or to
+    `bl_power`.
+    """
+
     def __init__(self, claim: Claim, on_written: Callable[[], None]) -> None:
         super().__init__(claim)
         self._on_written = on_written
@@ -114,19 +137,20 @@ class SysfsBacklight(LinuxPin, KernelBacklight):
         with ExitStack() as files:
             self._value = opened("brightness", os.O_RDWR)
             self._power = opened("bl_power", os.O_RDWR)
-            # A sysfs file is always readable, and tells of a change by POLLPRI alone.
+            # A sysfs file is always readable, and signals a change only by POLLPRI.
             self._changes = files.enter_context(select.epoll())
             actual = opened("actual_brightness", os.O_RDONLY)
             self._changes.register(actual, select.EPOLLPRI | select.EPOLLET)
-            # The kernel announces no change of bl_power, but a program's write is a write.
+            # The kernel does not announce a change of bl_power, but inotify reports a write.
             power_writes = inotify.Watch(path / "bl_power", inotify.MODIFY)
             self._power_writes = files.enter_context(closing(power_writes))
             self._changes.register(power_writes.fd, select.EPOLLIN)
-            # Asked only on our own thread, where our own writes can be told from the rest.
+            # This watch is read only on the pin's thread, which can tell our writes from others.
             value_writes = inotify.Watch(path / "brightness", inotify.MODIFY)
             self._value_writes = files.enter_context(closing(value_writes))
             self._changes.register(value_writes.fd, select.EPOLLIN | select.EPOLLET)
-            self._removals: Uevents | None = None  # the next read tells whether it was this device
+            # Any removal wakes us. The next read then fails if it was this device.
+            self._removals: Uevents | None = None
             with suppress(OSError):  # a container may forbid netlink
                 self._removals = files.enter_context(closing(Uevents(b"remove")))
                 self._changes.register(self._removals.fd, select.EPOLLIN)
@@ -149,8 +173,9 @@ class SysfsBacklight(LinuxPin, KernelBacklight):
         written, self._power_written = self._power_writes.happened() or self._power_written, False
         known, shown = self._known, await self.call(self._read)
         if known and known.on != shown.on and not written:
-            await asyncio.sleep(WRITER_S)
-        # A write meanwhile may have come before the read or after it, so it counts for both.
+            await asyncio.sleep(INOTIFY_DELAY_S)
+        # A write during this call may have come before or after the read. So it is reported by this
+        # read and by the next.
         if self._power_writes.happened():
             self._power_written = True
             self._on_written()
@@ -164,14 +189,14 @@ class SysfsBacklight(LinuxPin, KernelBacklight):
         written = self._value_writes.happened()
         value = int(os.pread(self._value, 32, 0))
         if self._known and self._known.value != value and not written:
-            written = self._value_writes.happens_within(WRITER_S)
+            written = self._value_writes.happens_within(INOTIFY_DELAY_S)
             value = int(os.pread(self._value, 32, 0))
         power = int(os.pread(self._power, 32, 0))
         self.value_was_written, self._known = written, Shown(value, power == POWER_ON)
         return self._known
 
     def _write(self, old: Shown | None, new: Shown) -> None:
-        """In the order that shows nothing in between."""
+        """Write the value before a power-on and after a power-off, so that nothing flashes."""
         writes = []
         if not old or new.value != old.value:
             writes.append((self._value, new.value))
@@ -181,7 +206,7 @@ class SysfsBacklight(LinuxPin, KernelBacklight):
             took_s = write_with_retries(fd, number)
             if fd == self._value:
                 self._value_writes.happened()
-                # One write may only have been held up.
+                # It takes two slow writes in a row, as one may only have been preempted.
                 self.slow = min(took_s, self._last_write_s) > SLOW_S
                 self._last_write_s = took_s
         self._known = new

@@ -1,4 +1,4 @@
-"""DRM connectors in sysfs."""
+"""Finds a display's DRM connector in sysfs, and reads whether the display is on."""
 
 import os
 from contextlib import suppress
@@ -14,15 +14,17 @@ def _connectors() -> list[Path]:
 
 
 def _short_name(connector: Path) -> str:
-    """DSI-1 for card1-DSI-1, as the cards' numbers move."""
+    """Return "DSI-1" for card1-DSI-1. The cards' numbers can change from boot to boot."""
     return connector.name.partition("-")[2]
 
 
 def scan() -> list[str]:
+    """Return the short name of every connector, such as "DSI-1"."""
     return [_short_name(each) for each in _connectors()]
 
 
 def connected() -> list[str]:
+    """Return the short names of the connectors that have a display attached."""
     return [_short_name(each) for each in _connectors() if _is_connected(each)]
 
 
@@ -31,6 +33,10 @@ def _is_connected(connector: Path) -> bool:
 
 
 def find(name: str) -> Path:
+    """Return the folder of the one connector that a name or a pattern matches, ignoring case.
+
+    Raises HardwareError if there is none, or if there are several.
+    """
     wanted = name.lower()
     found = [
         each
@@ -48,10 +54,10 @@ def find(name: str) -> Path:
 
 
 class Connector:
-    """A connector's files, kept open.
+    """One display connector, whose sysfs files are kept open for polling.
 
-    The kernel answers them from memory and takes no lock of the display's, so reading them does
-    not block, even during a modeset.
+    The kernel answers reads of them from memory and takes none of the display's locks. So reading
+    does not block, even during a modeset.
     """
 
     def __init__(self, path: Path) -> None:
@@ -62,18 +68,19 @@ class Connector:
         self._status = sysfs.text(path / "status")
 
     def is_on(self) -> bool | None:
-        """Blanking shows in `dpms`, and an output that is switched off in `enabled`.
+        """Return False if the display is blanked (`dpms`) or switched off (`enabled`), else True.
 
-        None if it has gone, or a display was plugged in or out. Its name may then mean another.
+        Return None if the connector has gone, or a display was plugged in or out. The caller must
+        then look the name up again, as it may match another connector.
         """
         try:
-            words = {name: os.pread(fd, 32, 0).decode().strip() for name, fd in self._files.items()}
+            texts = {name: os.pread(fd, 32, 0).decode().strip() for name, fd in self._files.items()}
         except OSError:
             return None
-        if not words or words.get("status", "") != self._status:
+        if not texts or texts.get("status", "") != self._status:
             return None
-        blanked = words.get("dpms") in ("Off", "Standby", "Suspend")
-        return not blanked and words.get("enabled") != "disabled"
+        blanked = texts.get("dpms") in ("Off", "Standby", "Suspend")
+        return not blanked and texts.get("enabled") != "disabled"
 
     def close(self) -> None:
         while self._files:

@@ -15,11 +15,12 @@ from .backlight import describe, find, name_of, write_with_retries
 
 
 class SysfsLed(LinuxPin, KernelBacklight):
-    """An LED's files.
+    """A device in /sys/class/leds, presented as a kernel backlight that is always powered.
 
     The kernel may write to an LED's hardware some time after our write has returned, and reads the
     hardware to answer a read. So a value that differs from ours counts only if a program has
-    written to the file, or if the driver has announced a change, as it does for a key of its own.
+    written to the file, or if the driver has announced a change. A driver does that when the
+    hardware handles a brightness key by itself. `on_written` is called after each sign of a change.
     """
 
     has_power = False
@@ -44,7 +45,8 @@ class SysfsLed(LinuxPin, KernelBacklight):
                 self._announcements = os.open(path / "brightness_hw_changed", os.O_RDONLY)
                 files.callback(os.close, self._announcements)
                 self._changes.register(self._announcements, select.EPOLLPRI | select.EPOLLET)
-            self._removals: Uevents | None = None  # the next read tells whether it was this device
+            # Any removal wakes us. The next read then fails if it was this device.
+            self._removals: Uevents | None = None
             with suppress(OSError):  # a container may forbid netlink
                 self._removals = files.enter_context(closing(Uevents(b"remove")))
                 self._changes.register(self._removals.fd, select.EPOLLIN)
@@ -80,7 +82,7 @@ class SysfsLed(LinuxPin, KernelBacklight):
 
     def _write(self, value: int) -> None:
         write_with_retries(self._value, value)
-        self._writes.happened()  # that was our own
+        self._writes.happened()  # discard the event for our own write
         self._known = value
 
     def let_go(self) -> None:

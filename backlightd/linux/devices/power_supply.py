@@ -11,9 +11,10 @@ PAIRS = (("energy_now", "energy_full"), ("charge_now", "charge_full"))
 
 
 def _supplies() -> tuple[list[Path], list[Path]]:
-    """The batteries and the chargers. A mouse's or a gamepad's own has the scope "Device"."""
+    """Return the board's batteries and chargers, without those of a mouse or a gamepad."""
     batteries, chargers = [], []
     for path in sorted(sysfs.ROOT.glob("class/power_supply/*")):
+        # The scope "Device" marks the supply of a peripheral.
         if sysfs.text(path / "scope") == "Device":
             continue
         if sysfs.text(path / "type") not in ("Battery", "UPS"):
@@ -24,7 +25,10 @@ def _supplies() -> tuple[list[Path], list[Path]]:
 
 
 def charge() -> Charge:
-    """Read the batteries. Raises HardwareError if they cannot be read. Blocks."""
+    """Return the batteries' mean charge, and whether the board is running on them.
+
+    Blocks. Raises HardwareError if there is no battery, or one cannot be read.
+    """
     batteries, chargers = _supplies()
     if not batteries:
         raise NotFound("There is no battery in /sys/class/power_supply; check its driver.")
@@ -33,7 +37,7 @@ def charge() -> Charge:
     online = {sysfs.text(each / "online") for each in chargers} - {""}
     if online - {"0"}:
         return Charge(on_battery=False, percent=percent)
-    # Some chargers have no driver, so the battery's own word comes first.
+    # No charger is online, but some chargers have no driver. So ask the battery's status first.
     if statuses & {"Discharging", "Charging"}:
         return Charge("Charging" not in statuses, percent)
     if online or statuses & {"Full", "Not charging"}:

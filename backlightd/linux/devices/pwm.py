@@ -16,19 +16,25 @@ from ..pin import LinuxPin
 from ..service.exit_plan import write_step
 
 UDEV_S = 2.0  # how long udev may take to grant access to a new export
+# The errors with which drivers refuse a period.
 REFUSALS = (errno.EINVAL, errno.EBUSY, errno.ERANGE)
 
 _setting_up = threading.Lock()  # channels of one controller affect each other
-_holders: dict[Channel, str] = {}  # one channel can go by two names
-_refused: set[Channel] = set()  # ours, and left at a period that is no longer wanted
+_holders: dict[Channel, str] = {}  # who has each open channel, as one can have two names
+_refused: set[Channel] = set()  # our channels whose new period was refused
 
 
 class PeriodRefused(HardwareError):
-    pass
+    """The PWM driver does not accept the requested period."""
 
 
 class SysfsPwm(LinuxPin, PwmPin):
-    """It stays exported, as exporting again would reset it."""
+    """A PWM channel in /sys/class/pwm, running with a period of `period_ns`.
+
+    A channel that is found running at that period keeps its duty cycle, and is `inherited`. Any
+    other starts at 0. Closing leaves the channel exported, because exporting it again would reset
+    it.
+    """
 
     def __init__(self, claim: Claim, period_ns: int) -> None:
         super().__init__(claim)
@@ -48,6 +54,7 @@ class SysfsPwm(LinuxPin, PwmPin):
             _holders[channel] = claim.holder
 
     def _export(self) -> None:
+        """Export the channel, and wait for udev to make its files writable."""
         controller = self._channel.controller
         try:
             (controller.path / "export").write_text(str(self._channel.number))
@@ -62,10 +69,11 @@ class SysfsPwm(LinuxPin, PwmPin):
             time.sleep(0.01)
 
     def _set_up_beside_siblings(self, active_low: bool) -> None:
-        """Channels that share a clock each refuse a new period while another has the old one.
+        """Set the channel up, even if it shares a clock with other channels of ours.
 
-        So the last of them to ask frees the others, which then succeed at their next try.
-        A channel that is not ours is never touched.
+        Such channels each refuse a new period while another runs with the old one. So the last of
+        them to be refused frees the others, which then succeed at their next try. A channel that is
+        not ours is never touched.
         """
         try:
             self._set_up(active_low)
@@ -80,7 +88,11 @@ class SysfsPwm(LinuxPin, PwmPin):
         _refused.discard(self._channel)
 
     def _set_up(self, active_low: bool) -> None:
-        """Each write applies the whole state, so each must leave a valid one."""
+        """Set the period and the polarity, and enable the channel.
+
+        The kernel applies the whole state at each write, so each write must leave a valid state.
+        For example, the duty must be shortened before the period is.
+        """
         enabled = self._read("enable") == "1"
         old_period_ns, old_duty_ns = int(self._read("period")), int(self._read("duty_cycle"))
         if old_period_ns > self._period_ns:
@@ -98,9 +110,10 @@ class SysfsPwm(LinuxPin, PwmPin):
         else:
             self.duty_ns = 0
             self._write("duty_cycle", self._flipped(0))
-            self._apply_period("enable", 1)  # some drivers first look at the period here
+            self._apply_period("enable", 1)  # some drivers check the period only here
 
     def _apply_period(self, name: str, value: int) -> None:
+        """Write to a file that makes the driver check the period. May raise PeriodRefused."""
         try:
             self._write(name, value)
         except OSError as error:
@@ -118,6 +131,7 @@ class SysfsPwm(LinuxPin, PwmPin):
         (self._channel.path / name).write_text(str(value))
 
     def _flipped(self, duty_ns: int) -> int:
+        """Convert between our duty and the kernel's, which differ if we invert in software."""
         return self._period_ns - duty_ns if self._invert else duty_ns
 
     def _allowed(self, duty_ns: int) -> int:

@@ -9,14 +9,14 @@ from ...errors import HardwareError, not_found, reason
 from .. import sysfs
 from ..sysfs import text
 
-# Drivers keep settings beside their readings, such as in_illuminance0_target_input.
+# The pattern is strict, because settings have similar names, such as in_illuminance0_target_input.
 LIGHT_READING = re.compile(r"in_illuminance[0-9]*_(input|raw)")
 # How some light sensors' drivers report too much light: max44000 and si1145 respectively.
 SATURATED = (errno.ERANGE, errno.EOVERFLOW)
 
 
 def thermometers() -> list[tuple[list[str], Path]]:
-    """Each sensor's names, the stable one first, and its file."""
+    """Return each temperature sensor's names, with the stable one first, and its file."""
     found = [
         ([text(file.with_name("type")), file.parent.name], file)
         for file in sorted(sysfs.ROOT.glob("class/thermal/thermal_zone*/temp"))
@@ -29,6 +29,7 @@ def thermometers() -> list[tuple[list[str], Path]]:
 
 
 def light_meters() -> list[tuple[list[str], Path]]:
+    """Return each light sensor's names and its file. A file in lux is preferred to a raw one."""
     found = []
     for device in sorted(sysfs.ROOT.glob("bus/iio/devices/iio:device*")):
         files = [file for file in device.iterdir() if LIGHT_READING.fullmatch(file.name)]
@@ -39,9 +40,10 @@ def light_meters() -> list[tuple[list[str], Path]]:
 
 
 def _find(name: str, kind: str, sensors: list[tuple[list[str], Path]]) -> Path:
+    """Return the file of the one sensor with that name. `kind` is for the error message."""
     found = [(names, file) for names, file in sensors if name in names]
     if len(found) == 1 or (found and found[0][1].name == "temp" != found[1][1].name):
-        return found[0][1]  # a thermal zone often has a twin in hwmon
+        return found[0][1]  # a thermal zone is often in hwmon too, and then the zone is used
     if found:
         options = " or ".join(f'"{names[1]}"' for names, _ in found)
         raise HardwareError(f"{name} names {len(found)} {kind}s; write {options}.")
@@ -64,6 +66,7 @@ def _number(name: str, file: Path, may_saturate: bool = False) -> float:
 
 
 def celsius(name: str) -> float:
+    """Read a temperature sensor. Blocks. Raises HardwareError if it is missing or fails."""
     degrees = _number(name, _find(name, "temperature sensor", thermometers())) / 1000
     if degrees < -100:  # some drivers report a failure as absolute zero
         raise HardwareError(f"The sensor {name} gives {degrees:g} °C; check its wiring.")
@@ -71,7 +74,10 @@ def celsius(name: str) -> float:
 
 
 def lux(name: str) -> float:
-    """Read a light sensor. One that is saturated gives infinity. Blocks."""
+    """Read a light sensor. One that is saturated gives infinity.
+
+    Blocks. Raises HardwareError if the sensor is missing or fails.
+    """
     file = _find(name, "light sensor", light_meters())
     value = _number(name, file, may_saturate=True)
 

@@ -1,5 +1,10 @@
 /*
- * Times EasyScale's edges on the descriptor of a one-line gpiod request, holding no GIL.
+ * The Python extension that sends EasyScale frames on a GPIO, through the descriptor of a one-line
+ * gpiod request. It releases the GIL. It also wakes a chip on a UART. See _edges.pyi for the calls.
+ *
+ * Each bit is a low phase and then a high phase. The low is the longer in a 0, and the high in a 1.
+ * Linux can take the processor away at any moment (a "stall"), which lengthens a phase. A frame is
+ * "late" if one of its phases may have broken a limit.
  *
  * Limits, the same for the TPS61163 (section 7.6) and the TPS61165:
  *   a bit's short phase   2 to 180 us
@@ -12,9 +17,11 @@
  * An edge happens somewhere between two clock readings. Every check takes the worst case,
  * so a frame reported as sent was within these limits whatever interrupted it.
  *
- * Nobody knows what resets a chip after half a frame, so no frame stops early. A late one goes
+ * No datasheet says what resets a chip after half a frame, so no frame stops early. A late one goes
  * on to its last edge, ends in a long low and is followed by a long high. That leaves a chip at
  * the start of a frame whether it only counts edges, times out on a low, or times out on a high.
+ * The exception is a low so long that the chip may have shut down. The line is then left low, and
+ * the caller must wake the chip again.
  */
 #include "../include/extension.h"
 #include "../include/locked.h"
@@ -24,9 +31,12 @@
 
 #define SHORTEST (2 * US)
 #define LONGEST (359 * US) /* 360 us, less what a slow edge can add */
-/* Margin stops lengthening a 0's low here, so that a stall in the low has room too. */
+/* The margin lengthens a 0's low only up to this, which leaves room for a stall in the low. */
 #define ROOMY_LOW (240 * US)
-/* Past the 520 us at which a chip may time out, and the 512 us for which it may acknowledge. */
+/*
+ * The low that ends a late frame. It is longer than the 520 us at which a chip may time out, and
+ * the 512 us for which it may acknowledge.
+ */
 #define RESETTING_LOW (700 * US)
 #define LEAST_RESETTING_LOW (540 * US)
 /* Shutdown is certain at 2.5 ms. The datasheets do not say how much sooner it can come. */
@@ -38,17 +48,20 @@
 #define DETECT_LOW (290 * US)
 #define DETECT_WINDOW (1000 * US)
 
-/* The acknowledge has no shortest time. Later than half its longest, a high proves nothing. */
+/*
+ * The datasheets give the acknowledge no shortest time. So a high line shows a missing acknowledge
+ * only if it is read within half of the longest time.
+ */
 #define ACK_READ_BY (256 * US)
 #define ACK_OVER (600 * US)
 
 /* A write that takes longer is a stall, not the line's speed. Keep in step with gpio.py. */
 #define SLOWEST_WRITE (25 * US)
-/* Resends follow at once, as a chip may be showing a wrong level. Python then takes over. */
+/* Resends follow at once, as a chip may be showing a wrong level. Python makes any later tries. */
 #define TRIES 4
 
-#define UART_BYTE (313 * US)
-/* No frame on a UART has come near its last bit by then. */
+#define UART_BYTE (313 * US) /* ten bits at 32000 baud */
+/* Until this long after waking, no frame on a UART is near its last bit. */
 #define UART_EARLY (6 * UART_BYTE)
 
 /* Keep in step with pins.Outcome. */
@@ -60,14 +73,16 @@ struct frame {
 	int exposed;
 };
 
+/* The two clock readings between which an edge happened. */
 struct edge {
 	ns before, after;
 };
 
+/* The state of the GPIO line during one call. */
 struct line {
 	int fd, error, ack;
-	bool high, asleep;
-	struct edge fall, rise;
+	bool high, asleep; /* asleep: the chip may have shut down, so the line is to be left low */
+	struct edge fall, rise; /* the latest of each */
 	ns pulse; /* a bit's short phase */
 	ns least_long; /* a bit's long phase is no shorter, for a chip that wants slow bits */
 	ns margin; /* how long a stall in the high of a 0 may be */
@@ -101,7 +116,7 @@ static ns wait_until(struct line *l, ns deadline)
 	return t;
 }
 
-/* `before` is a clock reading the caller has just taken. */
+/* Sets the line and records the edge. `before` is a clock reading the caller has just taken. */
 static void set(struct line *l, bool high, ns before)
 {
 	struct gpio_v2_line_values values = { .bits = high, .mask = 1 };
@@ -136,6 +151,7 @@ static void calibrate(struct line *l)
 	l->write = write - l->overhead;
 }
 
+/* These two give the bounds of the last low phase. */
 static ns low_at_least(const struct line *l)
 {
 	return l->rise.before - l->fall.after;
@@ -146,7 +162,10 @@ static ns low_at_most(const struct line *l)
 	return l->rise.after - l->fall.before;
 }
 
-/* Ends a low phase. False if the chip may have shut down, as it would wake in PWM mode. */
+/*
+ * Ends a low phase after `low`. Returns false if the chip may have shut down by then. The line must
+ * not rise in that case, because the chip would wake in PWM mode.
+ */
 static bool rise_after(struct line *l, ns low)
 {
 	ns t = wait_until(l, l->fall.after + low);
@@ -167,19 +186,26 @@ static ns fall_after(struct line *l, ns high)
 	return l->fall.after - l->rise.before;
 }
 
-/* A slow edge moves time from a long phase to the short one, which costs three times as much. */
+/*
+ * Returns the time to add to a long phase for slow edges. A slow edge moves time from the long
+ * phase to the short one. As the long phase must be twice the short one, that costs three times the
+ * time that was moved.
+ */
 static ns room_for_edges(const struct line *l)
 {
 	return (l->pulse - SHORTEST) * 3 / 2;
 }
 
-/* The long phase to go with a short one. */
+/* Returns the length of the long phase that a short phase of `brief` needs. */
 static ns long_for(const struct line *l, ns brief)
 {
 	return most(l->least_long, 2 * brief + room_for_edges(l) + l->write);
 }
 
-/* These three go from a symbol's falling edge to the next one's, and say if it was in time. */
+/*
+ * Each of the next three functions sends one symbol, from its falling edge to that of the next
+ * symbol, and returns true if it was in time.
+ */
 
 static bool zero(struct line *l)
 {
@@ -194,7 +220,9 @@ static bool zero(struct line *l)
 	return spare >= 0 && low_max <= LONGEST;
 }
 
-/* However late, its high outlasts its low. So a stall can turn a 0 into a 1, but not back. */
+/*
+ * However late a 1 is, its high outlasts its low. So a stall can turn a 0 into a 1, but not back.
+ */
 static bool one(struct line *l)
 {
 	ns low;
@@ -225,7 +253,7 @@ static bool symbol(struct line *l, char kind)
 	return kind == '0' ? zero(l) : kind == '1' ? one(l) : between_bytes(l);
 }
 
-/* From shutdown to the first falling edge of the frame. */
+/* Sends the detection sequence, up to the frame's first falling edge. Returns true if in time. */
 static bool detect(struct line *l)
 {
 	ns woke = now();
@@ -238,7 +266,10 @@ static bool detect(struct line *l)
 	return l->fall.after - woke <= DETECT_WINDOW;
 }
 
-/* From the frame's first falling edge to its last, unless the chip may have shut down. */
+/*
+ * Sends the symbols, from the frame's first falling edge to its last. After a late one it goes on
+ * with the harmless symbols. It stops early only on an error, or if the chip may have shut down.
+ */
 static enum outcome bits(struct line *l, const struct frame *f)
 {
 	enum outcome outcome = SENT;
@@ -254,19 +285,21 @@ static enum outcome bits(struct line *l, const struct frame *f)
 		 * The line rose too late, and is about to be pulled low again. If the chip is awake
 		 * after all, that edge completes the level, so this 1 too must stay a 1.
 		 */
-		if (l->asleep && l->high && last && exposed && kind == '1' && low_at_least(l) < ASLEEP)
+		if (l->asleep && l->high && last && exposed && kind == '1' &&
+		    low_at_least(l) < ASLEEP)
 			wait_until(l, l->rise.after + least(low_at_most(l), ASLEEP) + LONGEST / 2);
 	}
 	return outcome;
 }
 
+/* Reads the acknowledge: the chip must hold the open-drain line low, and then release it. */
 static enum outcome acknowledge(struct line *l)
 {
 	wait_until(l, l->rise.after + 2 * l->pulse); /* or a slow pull-up would pass for the chip */
-	if (get(l->fd, &l->error))
+	if (read_line(l->fd, &l->error))
 		return now() - l->fall.before <= ACK_READ_BY ? NO_ACK : ABANDONED;
 	sleep_until(l->fall.after + ACK_OVER);
-	l->asleep = !get(l->fd, &l->error);
+	l->asleep = !read_line(l->fd, &l->error);
 	return l->asleep ? NO_PULL_UP : ACKNOWLEDGED;
 }
 
@@ -277,7 +310,10 @@ static enum outcome end_of_stream(struct line *l)
 	return l->ack ? acknowledge(l) : SENT;
 }
 
-/* Shorter if its own falling edge was stalled, so that the two do not add up to a shutdown. */
+/*
+ * Returns the length of the low that ends a late frame. It is shorter if its own falling edge was
+ * stalled, so that the stall and the low do not add up to a shutdown.
+ */
 static ns resetting_low(const struct line *l)
 {
 	ns room = MAY_SLEEP - LONGEST / 2 - (l->fall.after - l->fall.before);
@@ -290,7 +326,8 @@ static bool is_late(enum outcome outcome)
 	return outcome == ABANDONED || outcome == SPOILED;
 }
 
-static enum outcome burst(struct line *l, const struct frame *f, bool wake)
+/* Makes one try at sending the frame, after a detection sequence if `wake` is set. */
+static enum outcome try_frame(struct line *l, const struct frame *f, bool wake)
 {
 	enum outcome outcome;
 
@@ -330,15 +367,17 @@ static PyObject *py_send(PyObject *Py_UNUSED(self), PyObject *args)
 	ns resend_margin, resync;
 	int wake;
 
-	if (!PyArg_ParseTuple(args, "i(ssi)pp(LLLLL)", &l.fd, &symbols, &harmless, &f.exposed, &wake,
-			      &l.ack, &l.pulse, &l.least_long, &l.margin, &resend_margin, &resync))
+	if (!PyArg_ParseTuple(args, "i(ssi)pp(LLLLL)", &l.fd, &symbols, &harmless, &f.exposed,
+			      &wake, &l.ack, &l.pulse, &l.least_long, &l.margin, &resend_margin,
+			      &resync))
 		return NULL;
 	if (!*symbols || strlen(symbols) != strlen(harmless) || l.pulse < SHORTEST ||
-	    !copy(f.symbols, sizeof(f.symbols), symbols) || !copy(f.harmless, sizeof(f.harmless), harmless))
+	    !copy(f.symbols, sizeof(f.symbols), symbols) ||
+	    !copy(f.harmless, sizeof(f.harmless), harmless))
 		return fail(EINVAL);
 	Py_BEGIN_ALLOW_THREADS
 	while (tries < TRIES) {
-		enum outcome outcome = burst(&l, &f, wake);
+		enum outcome outcome = try_frame(&l, &f, wake);
 
 		outcomes[tries++] = outcome;
 		if (!is_late(outcome) || l.asleep || l.error)

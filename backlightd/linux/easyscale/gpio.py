@@ -1,4 +1,4 @@
-"""EasyScale on a GPIO: sets the pace for the C loop."""
+"""EasyScale on a GPIO. This module chooses the timing, and _edges.c makes the edges."""
 
 from ... import boards
 from ...errors import HardwareError
@@ -10,10 +10,18 @@ from . import _edges
 from .pace import DEFAULT_PULSE_NS, MOST_MARGIN_NS, Pace
 from .thread import IS_REALTIME, THREAD
 
-SLOWEST_WRITE_NS = 25_000  # a write over 1 MHz I2C takes longer
+# A line whose writes take longer is refused. Even a write over 1 MHz I2C takes longer. Keep it in
+# step with SLOWEST_WRITE in _edges.c.
+SLOWEST_WRITE_NS = 25_000
 
 
 class GpioWriter(DrivenGpio, EasyScalePin):
+    """A GPIO that sends EasyScale frames.
+
+    It starts low, which shuts the chip down. With `adopt`, a line that was inherited high stays
+    high, so that the chip stays lit. The constructor raises HardwareError if the line is too slow.
+    """
+
     def __init__(self, claim: Claim, keeper: Keeper, timing: Timing, adopt: bool) -> None:
         super().__init__(claim, keeper, keep_its_level=False)
         default_ns = boards.EASYSCALE_PULSES_NS.get(self.line.label, DEFAULT_PULSE_NS)
@@ -23,7 +31,7 @@ class GpioWriter(DrivenGpio, EasyScalePin):
         with self.setting_up():
             self.inherited = self.inherited and adopt and get_line(self.fd)
             if not self.inherited:
-                self._refuse_if_slow()  # by writing lows
+                self._refuse_if_slow()  # which also leaves the line low
         self._realtime = IS_REALTIME.result()
         if not self._realtime:
             warn_of_no_priority("more EasyScale frames will need resending")
@@ -33,7 +41,8 @@ class GpioWriter(DrivenGpio, EasyScalePin):
         return self._realtime
 
     def _refuse_if_slow(self) -> None:
-        # Not timed on the real-time thread, where an expander would hold up the other pins.
+        # This is not timed on the real-time thread, where a slow GPIO expander would delay the
+        # frames of the other pins.
         times_ns = sorted(_edges.time_write(self.fd) for _ in range(15))
         if times_ns[3] > SLOWEST_WRITE_NS:  # the slower ones may have been interrupted
             raise HardwareError(
@@ -44,7 +53,8 @@ class GpioWriter(DrivenGpio, EasyScalePin):
 
     async def send(self, frame: Frame, wake: bool) -> Sent:
         pace, ack = self._pace, self.address.open_drain
-        margin_ns = MOST_MARGIN_NS if wake else pace.margin_ns  # a late waking frame is a blink
+        # A waking frame gets the most margin, because the panel blinks if that frame is late.
+        margin_ns = MOST_MARGIN_NS if wake else pace.margin_ns
         times_ns = (pace.pulse_ns, self._least_long_ns, margin_ns, MOST_MARGIN_NS, self._resync_ns)
         outcomes, left_low, stall_ns, spare_ns = await self.call(
             _edges.send, self.fd, frame, wake, ack, times_ns, thread=THREAD

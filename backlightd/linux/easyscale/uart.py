@@ -1,4 +1,4 @@
-"""EasyScale on a UART's TX pin: the hardware times the frames, and a break is shutdown."""
+"""EasyScale on a UART's TX pin. The hardware times the frames, and a break shuts the chip down."""
 
 import asyncio
 import errno
@@ -20,6 +20,11 @@ TIOCSBRK = getattr(termios, "TIOCSBRK", 0x5427)
 
 
 class UartWriter(KeptPin, EasyScalePin):
+    """A UART that sends EasyScale frames.
+
+    It starts with a break, which holds TX low. With `adopt`, an inherited port is left as it is.
+    """
+
     def __init__(self, claim: Claim, keeper: Keeper, adopt: bool) -> None:
         super().__init__(claim, keeper)
         path = self.address.name
@@ -36,7 +41,7 @@ class UartWriter(KeptPin, EasyScalePin):
             )
 
     def request(self) -> int:
-        import serial  # a daemon that inherits its port does without
+        import serial  # imported late, as a daemon that inherits its port does not need it
 
         try:
             with serial.Serial(self.address.name, UART_BAUD, timeout=0, exclusive=True) as port:
@@ -50,7 +55,7 @@ class UartWriter(KeptPin, EasyScalePin):
         asyncio.get_running_loop().add_reader(self.fd, self._readable)
 
     def _readable(self) -> None:
-        """Either noise arrived on RX, or the port has gone."""
+        """Discard any noise that arrived on RX. If that fails, the port has gone."""
         try:
             termios.tcflush(self.fd, termios.TCIFLUSH)
         except (OSError, termios.error):
@@ -63,7 +68,7 @@ class UartWriter(KeptPin, EasyScalePin):
             return Sent([Outcome.SENT], left_low=False)
         arguments = (self.fd, UART_DETECTION + data, self._may_sleep)
         if await self.call(_edges.wake_uart, *arguments, thread=THREAD):
-            await self.call(self._transmit, b"")
+            await self.call(self._transmit, b"")  # only waits until the frame has been sent
             return Sent([Outcome.SENT], left_low=False)
         await self.hold_low()
         return Sent([Outcome.ABANDONED], left_low=True)
@@ -72,6 +77,7 @@ class UartWriter(KeptPin, EasyScalePin):
         await self.call(fcntl.ioctl, self.fd, TIOCSBRK)
 
     def _transmit(self, data: bytes) -> None:
+        """Write the bytes, and block until the port has sent them."""
         try:
             if os.write(self.fd, data) < len(data):
                 raise OSError(errno.EAGAIN, "its buffer is full")
@@ -86,7 +92,10 @@ class UartWriter(KeptPin, EasyScalePin):
 
 
 def _keep_awake(path: str) -> bool:
-    """A sleeping port sends some time after write() has returned."""
+    """Forbid the kernel to put the idle port to sleep. Return False if that is not allowed.
+
+    A sleeping port sends some time after write() has returned, which can be too late for detection.
+    """
     try:
         if control := uart.sleep_control(path):
             control.write_text("on")
@@ -96,6 +105,7 @@ def _keep_awake(path: str) -> bool:
 
 
 def _refusal(address: Address, error: Exception) -> HardwareError:
+    """Return the error to show for a port that could not be opened."""
     path = address.name
     code = getattr(error, "errno", None)
     if code == errno.ENOENT:
@@ -108,6 +118,7 @@ def _refusal(address: Address, error: Exception) -> HardwareError:
 
 
 def _holder(path: str) -> str:
+    """Return the name of a process that has the port open, as far as /proc shows it."""
     target = os.path.realpath(path)
     for pid in filter(str.isdigit, os.listdir("/proc")):
         with suppress(OSError), os.scandir(f"/proc/{pid}/fd") as files:

@@ -1,10 +1,10 @@
-/* Descriptors that wake the event loop, and that Python 3.11 cannot make. */
+/* The Python extension that makes timerfd and inotify descriptors. _events.pyi documents it. */
 #include "../include/extension.h"
 
 #include <sys/inotify.h>
 #include <sys/timerfd.h>
 
-/* The descriptor, unless setting it up has failed. */
+/* Returns the descriptor to Python. If setting it up failed, closes it and raises OSError. */
 static PyObject *result(int fd, bool failed)
 {
 	int error = errno;

@@ -1,5 +1,10 @@
+"""Descriptors that Python 3.11 cannot make, from _events.c. A failure raises OSError."""
+
 def wall_timer(seconds: int, /) -> int:
-    """Readable at that Unix time (0 is never), when the clock is set, and after a resume."""
+    """Return a timerfd that becomes readable at that Unix time, where 0 is never.
+
+    It also becomes readable when the clock is set, and after a resume.
+    """
 
 def inotify(path: bytes, mask: int, /) -> int:
-    """Readable when one of those events happens to the path."""
+    """Return an inotify descriptor that is readable after one of those events on the path."""

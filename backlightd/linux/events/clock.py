@@ -1,4 +1,4 @@
-"""Hears when the wall clock jumps, its zone changes or the system resumes, without polling."""
+"""Notifications of a jump of the wall clock, a new time zone or a resume, without polling."""
 
 import asyncio
 import os
@@ -11,13 +11,15 @@ from ...logs import log
 from ..service.keeper import Keeper
 from . import _events, inotify
 
-NEVER = 0
-COUNTED_WITHIN_S = 0.5  # programs run again a little before the kernel counts the suspend
+NEVER = 0  # as a time for `wall_timer`
+# After a resume, programs run again a little before the kernel counts the suspend. This is how long
+# to wait for the count.
+COUNTED_WITHIN_S = 0.5
 
 
 @contextmanager
 def wall_timer(unix_time: int, callback: Callable[[], None]) -> Iterator[None]:
-    """While entered, call back at that time, when the clock is set, and after a resume."""
+    """While entered, call back once: at that time, when the clock is set, or after a resume."""
     loop, fd = asyncio.get_running_loop(), _events.wall_timer(unix_time)
 
     def fired() -> None:
@@ -34,18 +36,21 @@ def wall_timer(unix_time: int, callback: Callable[[], None]) -> Iterator[None]:
 
 @contextmanager
 def zone_changes(callback: Callable[[], None]) -> Iterator[None]:
-    """While entered, call back when /etc/localtime may have changed. It is usually replaced."""
+    """While entered, call back when /etc/localtime may have changed.
+
+    All of /etc is watched, because that file is usually replaced and not rewritten.
+    """
     events = inotify.CREATE | inotify.MOVED_TO | inotify.CLOSE_WRITE | inotify.DELETE
     with ExitStack() as stack:
         try:
-            stack.enter_context(inotify.hearing("/etc", events, callback))
+            stack.enter_context(inotify.watching("/etc", events, callback))
         except OSError as error:
             log.warning("a new time zone will show only at the next entry: %s", reason(error))
         yield
 
 
 async def follow_resumes(keeper: Keeper, on_resume: Callable[[], None]) -> None:
-    """Also those that logind knows nothing of."""
+    """Call `on_resume` after each resume, even one that logind does not announce. Never returns."""
     alarm = Alarm()
     while True:
         with wall_timer(NEVER, alarm.ring):

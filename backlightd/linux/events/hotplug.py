@@ -1,4 +1,4 @@
-"""Hears from the kernel when a device appears, goes or changes."""
+"""Notifications from the kernel (uevents) when a device appears, goes or changes."""
 
 import array
 import asyncio
@@ -8,24 +8,31 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 
 NETLINK_KOBJECT_UEVENT = 15
-KERNEL_GROUP = 1
+KERNEL_GROUP = 1  # the netlink group of the kernel's own events, as opposed to udev's
 SO_ATTACH_FILTER = 26
-LONGEST = 4096  # an event's path and its variables take up to 2048 bytes each
+MAX_EVENT_SIZE = 4096  # bytes in an event, whose path and variables take up to 2048 each
 LOAD_WORD, JUMP_IF_EQUAL, RETURN = 0x20, 0x15, 0x06  # classic BPF, as in linux/bpf_common.h
 
 
 def _accepting(beginnings: tuple[bytes, ...]) -> bytes:
-    """A socket filter. An instruction is a code, jumps for true and false, and a value."""
+    """Return a BPF socket filter that accepts only messages with one of those beginnings.
+
+    It compares the first four bytes. Each instruction is an opcode, the jumps for true and for
+    false, and a value.
+    """
     program = [(LOAD_WORD, 0, 0, 0)]
     for index, beginning in enumerate(beginnings):
         to_accept = len(beginnings) - index
         program.append((JUMP_IF_EQUAL, to_accept, 0, int.from_bytes(beginning[:4], "big")))
-    program += [(RETURN, 0, 0, 0), (RETURN, 0, 0, LONGEST)]  # how many bytes to let through
+    program += [(RETURN, 0, 0, 0), (RETURN, 0, 0, MAX_EVENT_SIZE)]  # how many bytes to let through
     return b"".join(struct.pack("HBBI", *instruction) for instruction in program)
 
 
 class Uevents:
-    """Readable after one of these actions. The other actions wake nobody."""
+    """A netlink socket whose `fd` becomes readable after one of those actions, such as b"add".
+
+    The kernel filters out the other actions, so they do not wake the daemon.
+    """
 
     def __init__(self, *actions: bytes) -> None:
         kind = socket.SOCK_DGRAM | socket.SOCK_NONBLOCK
@@ -46,10 +53,10 @@ class Uevents:
         wanted, found = b"\0SUBSYSTEM=" + subsystem, False
         try:
             while True:
-                found |= wanted in self._socket.recv(LONGEST)
+                found |= wanted in self._socket.recv(MAX_EVENT_SIZE)
         except BlockingIOError:
             return found
-        except OSError:  # some were dropped
+        except OSError:  # the socket's buffer overflowed, so events were lost
             return True
 
 

@@ -1,4 +1,8 @@
-"""Whether udev may be about to grant access. The service starts before it has seen any device."""
+"""Tells whether udev may still be about to grant access to a device.
+
+At boot the service starts before udev has set the permissions of any device. "Permission denied"
+then means "not yet", and must not be reported as a mistake in the installation.
+"""
 
 import math
 import os
@@ -6,18 +10,25 @@ import time
 
 from ..service.systemd import is_our_manager
 
-GRANTS_WITHIN_S = 2.0  # once it is no longer busy
-LONGEST_WAIT_S = 60.0  # a container has no udev
+GRANTS_WITHIN_S = 2.0  # the time that udev is given to grant access, once it is not busy
+LONGEST_WAIT_S = 60.0  # the limit of the grace period, as a container has no udev at all
+# This link exists once systemd has started the unit that makes udev handle the existing devices.
 TRIGGERED = "/run/systemd/units/invocation:systemd-udev-trigger.service"
-QUEUE = "/run/udev/queue"  # there while it has events to handle
+QUEUE = "/run/udev/queue"  # exists while udev has events to handle
 
 
-class Patience:
+class BootGrace:
+    """The grace period after the daemon's start, in which denied access is not yet an error."""
+
     def __init__(self) -> None:
         self._ends = time.monotonic() + LONGEST_WAIT_S
         self._busy_at = -math.inf
 
-    def lasts(self) -> bool:
+    def may_grant_access(self) -> bool:
+        """Return True if udev is busy, has not begun, or was found so in the last 2 s.
+
+        Always False without systemd, and once LONGEST_WAIT_S has passed.
+        """
         now = time.monotonic()
         if not is_our_manager() or now > self._ends:
             return False
@@ -26,4 +37,4 @@ class Patience:
         return now < self._busy_at + GRANTS_WITHIN_S
 
 
-AT_BOOT = Patience()
+BOOT_GRACE = BootGrace()

@@ -17,7 +17,7 @@ OFF = (b"off", b"false", b"no", b"0")
 
 
 class Line(NamedTuple):
-    """A line that this board may read."""
+    """A line of config.txt that may apply to this board."""
 
     number: int  # from 0
     text: bytes
@@ -25,10 +25,12 @@ class Line(NamedTuple):
 
 
 def path() -> Path:
+    """Return where config.txt is, or else where it would be on a current Raspberry Pi OS."""
     return next((each for each in PATHS if each.exists()), PATHS[0])
 
 
 def read() -> bytes | None:
+    """Return the content of config.txt, or None if it cannot be read."""
     with suppress(OSError):
         return path().read_bytes()
     return None
@@ -67,10 +69,10 @@ def switches_audio_on(content: bytes) -> bool:
 
 
 def with_audio_off(content: bytes) -> bytes:
-    """Change each such line where it is.
+    """Return the content with audio=off in each line that switches the analogue audio on.
 
-    A new line at the end would not do. A dtparam belongs to the overlay above it if that has such
-    a parameter, and the stock vc4-kms-v3d has one named audio, for HDMI.
+    Adding a line at the end would not work. A dtparam belongs to the overlay above it if that has
+    such a parameter, and the stock vc4-kms-v3d has one named audio, for HDMI.
     """
     texts = content.splitlines(keepends=True)
     for line, switches_on in _audio_settings(content):

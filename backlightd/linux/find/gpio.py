@@ -1,4 +1,4 @@
-"""GPIO lines, by name, by a Raspberry Pi's numbers, or as LABEL:OFFSET."""
+"""Finds GPIO lines: by name, by a Raspberry Pi's numbers, or as LABEL:OFFSET."""
 
 import os
 import re
@@ -15,11 +15,13 @@ from ..pin import failure
 
 
 class Line(NamedTuple):
-    path: str
-    label: str
-    offset: int
+    """One GPIO line, as the kernel describes it."""
+
+    path: str  # of its chip, such as /dev/gpiochip0
+    label: str  # of its chip
+    offset: int  # its number on that chip
     name: str
-    holder: str | None
+    holder: str | None  # who has requested it, or None if it is free
 
     @property
     def address(self) -> str:
@@ -32,6 +34,7 @@ class Line(NamedTuple):
 
     @property
     def usual_name(self) -> str:
+        """The name to show: GPIOn on a Raspberry Pi's header, else its own. It may be empty."""
         if self.pi_gpio in boards.HEADER.values():
             return f"GPIO{self.pi_gpio}"
         return "" if self.name == "-" else self.name
@@ -46,7 +49,7 @@ def _name_and_holder(chip: gpiod.Chip, offset: int) -> tuple[str, str | None]:
 
 
 def scan() -> tuple[list[Line], list[HardwareError]]:
-    """Every line on the board, and what kept any chip from being read."""
+    """Return every line on the board, and an error for each chip that could not be read."""
     lines, problems = [], []
     names = [name for name in os.listdir("/dev") if name.startswith("gpiochip")]
     for path in sorted({os.path.realpath(f"/dev/{name}") for name in names}):  # some are links
@@ -61,13 +64,20 @@ def scan() -> tuple[list[Line], list[HardwareError]]:
 
 
 def matches(name: str, lines: list[Line]) -> list[Line]:
-    """The lines that the surest reading of the name gives."""
+    """Return the lines that a name means. The first of these readings that finds any is used.
+
+    1. A Raspberry Pi's GPIO number or header position.
+    2. The line's own name.
+    3. On another board, a GPIO number n as the line named GPIOn.
+    4. CHIP:OFFSET, where CHIP is a label or a name in /dev.
+    """
     number = boards.gpio_number(name)
     if number is not None and (found := [line for line in lines if line.pi_gpio == number]):
         return found
     if found := [line for line in lines if line.name == name]:
         return found
-    if number is not None and boards.header_position(name) is None:  # other headers differ
+    # A header position is not tried, as other boards have other headers.
+    if number is not None and boards.header_position(name) is None:
         return [line for line in lines if line.name == f"GPIO{number}"]
     chip, offset = chip_and_offset(name)
     path = os.path.realpath(f"/dev/{chip}")
@@ -79,6 +89,7 @@ def matches(name: str, lines: list[Line]) -> list[Line]:
 
 
 def find(name: str) -> Line:
+    """Return the one line that a name means. Raises HardwareError if there are none or several."""
     lines, problems = scan()
     found = matches(name, lines)
     if len(found) == 1:
@@ -99,12 +110,13 @@ def find(name: str) -> Line:
 
 
 def busy(name: str, line: Line) -> str:
+    """Return the message for a line that is in use. It lists the free lines."""
     free = [each.usual_name or each.address for each in scan()[0] if not each.holder]
     return f'{name} is held by "{line.holder}"; free it, or use one of {listing(_runs(free))}.'
 
 
 def overview(lines: list[Line]) -> list[str]:
-    """A line of text for each chip."""
+    """Return a short description of each chip, with its offsets and the names of its lines."""
     texts = []
     for _, group in groupby(lines, lambda line: line.path):
         chip = list(group)
@@ -114,7 +126,7 @@ def overview(lines: list[Line]) -> list[str]:
 
 
 def _runs(names: list[str]) -> list[str]:
-    """GPIO2, GPIO3 and GPIO4 become GPIO2..GPIO4."""
+    """Shorten runs of names: GPIO2, GPIO3 and GPIO4 become GPIO2..GPIO4."""
     runs: list[list[str]] = []
     for name in names:
         if runs and name == _successor(runs[-1][-1]):

@@ -1,4 +1,4 @@
-"""Input devices by name. sysfs shows them to anyone."""
+"""Finds input devices by name. It uses sysfs, which needs no access to /dev/input."""
 
 from ...errors import not_found
 from .. import sysfs
@@ -6,26 +6,29 @@ from .names import matches
 
 
 def names() -> dict[str, str]:
-    """By the path of each in /dev."""
+    """Return the name of each input device, by its path in /dev."""
     devices = sorted(sysfs.ROOT.glob("class/input/event*"))
     return {f"/dev/input/{each.name}": sysfs.text(each / "device/name") for each in devices}
 
 
 def lid_switches() -> dict[str, str]:
-    """Those of `names` that have SW_LID, which is bit 0 of a mask in hexadecimal."""
+    """Return those entries of `names` whose devices have a lid switch."""
 
     def has_a_lid(path: str) -> bool:
         device = sysfs.ROOT / "class/input" / path.rpartition("/")[2] / "device"
+        # SW_LID is bit 0 of this mask, which is in hexadecimal.
         return bool(int(sysfs.text(device / "capabilities/sw")[-1:] or "0", 16) & 1)
 
     return {path: name for path, name in names().items() if has_a_lid(path)}
 
 
 def is_named(pattern: str, name: str) -> bool:
+    """Return True if a device's name matches the pattern, ignoring case."""
     return matches(pattern.casefold(), name.casefold())
 
 
 def find(name: str) -> str:
+    """Return the path of the first device that matches. Raises NotFound if none does."""
     known = names()
     for path, its_name in known.items():
         if is_named(name, its_name):

@@ -1,4 +1,4 @@
-"""PWM channels, by chip, by parent device, or by a Raspberry Pi's pin."""
+"""Finds PWM channels: by chip, by parent device, or by a Raspberry Pi's pin."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -12,24 +12,29 @@ from . import raspberry_pi
 
 
 class Controller(NamedTuple):
-    path: Path
-    device: str
-    channels: int
+    """A PWM controller, which sysfs calls a pwmchip."""
+
+    path: Path  # /sys/class/pwm/pwmchipN, whose N can change from boot to boot
+    device: str  # the name of its parent device, which is stable
+    channels: int  # how many it has
 
     def __str__(self) -> str:
         return f"{self.device}:0..{self.channels - 1} (now {self.path.name})"
 
     @property
     def consumers(self) -> list[str]:
+        """The kernel's devices that use this controller, such as a fan or a backlight."""
         return [link.name.split(":", 2)[-1] for link in self.path.glob("device/consumer:*")]
 
     @property
     def compatible(self) -> str:
-        """The device tree's name for its driver, or nothing."""
+        """The device tree's name for its driver, or an empty string."""
         return sysfs.text(self.path / "device/of_node/compatible")
 
 
 class Channel(NamedTuple):
+    """One output of a PWM controller. Its `path` exists only while it is exported."""
+
     controller: Controller
     number: int
 
@@ -48,6 +53,10 @@ def scan() -> list[Controller]:
 
 
 def find(name: str) -> Channel:
+    """Return the channel that "CHIP:NUMBER" or a Raspberry Pi's pin name means.
+
+    Raises HardwareError, with advice, unless there is exactly one.
+    """
     chip, number = chip_and_offset(name)
     if number is None:
         return _behind_pin(name)
@@ -71,6 +80,7 @@ def find(name: str) -> Channel:
 
 
 def _behind_pin(name: str) -> Channel:
+    """Return the channel that can drive a pin of a Raspberry Pi."""
     pi, gpio = raspberry_pi.model(), boards.gpio_number(name)
     if not pi:
         has = listing(map(str, scan()))
@@ -91,7 +101,7 @@ def _behind_pin(name: str) -> Channel:
 
 
 def one_pin_controllers(controllers: list[Controller]) -> dict[int, Controller]:
-    """Return those that a Raspberry Pi's overlays pwm-gpio and pwm-pio have made, by GPIO."""
+    """Return the controllers made by a Raspberry Pi's overlays pwm-gpio and pwm-pio, by GPIO."""
     return {
         gpio: each
         for each in controllers
@@ -124,7 +134,7 @@ def gpios_with_pwm(pi: boards.RaspberryPi) -> list[int]:
 
 
 def wrong_functions(pi: boards.RaspberryPi) -> dict[int, str]:
-    """Return the pins that an overlay has given to the PWM in vain, each with the fix.
+    """Return the pins that an overlay gives to the PWM with the wrong function, each with the fix.
 
     `dtoverlay=pwm,pin=13` does that: it keeps the function that is right for GPIO18.
     """
@@ -137,12 +147,16 @@ def wrong_functions(pi: boards.RaspberryPi) -> dict[int, str]:
 
 
 def _what_works(pi: boards.RaspberryPi) -> str:
+    """Return advice on what to write in the configuration to get PWM on the header."""
     names = " or ".join(f'"GPIO{gpio}"' for gpio in gpios_with_pwm(pi))
     return f"write {names}" if names else f'write "GPIO18", {raspberry_pi.pwm_advice(18)}'
 
 
 def doubts(name: str, channel: Channel) -> list[str]:
-    """Why it may drive nothing: a Raspberry Pi's drivers accept channels that go nowhere."""
+    """Return the reasons why the channel may drive no pin, each with its fix.
+
+    A Raspberry Pi's drivers accept a channel that is routed nowhere, so opening it proves nothing.
+    """
     pi, device = raspberry_pi.model(), channel.controller.device
     if not pi or not device.endswith(".pwm"):  # a controller outside the processor has its own pins
         return []
@@ -166,5 +180,5 @@ def shares_with_audio(name: str) -> bool:
         return False
     try:
         return find(name).controller.device == pi.pwm_device
-    except HardwareError:  # it will once its overlay is loaded
+    except HardwareError:  # the channel is missing, but would be shared once its overlay is loaded
         return boards.gpio_number(name) in pi.pwm_channels

@@ -1,4 +1,4 @@
-"""Which Raspberry Pi this is, and where its device tree routes each device."""
+"""Reads the device tree: which Raspberry Pi this is, and which GPIOs each device is given."""
 
 import re
 import struct
@@ -14,10 +14,12 @@ ENABLED = ("", "ok", "okay")  # a node's status
 
 
 def model_name() -> str:
+    """Return the board's name from the device tree, or "" if it has none."""
     return sysfs.text(sysfs.ROOT / TREE / "model")
 
 
 def model() -> RaspberryPi | None:
+    """Return this board's row of the table of Raspberry Pis, or None for any other board."""
     name = model_name()
     for pi in RASPBERRY_PIS:
         if name.startswith(tuple(f"Raspberry Pi {each}" for each in pi.models)):
@@ -26,10 +28,12 @@ def model() -> RaspberryPi | None:
 
 
 def advice(setting: str) -> str:
+    """Return the words that tell a user to add a setting to config.txt."""
     return f"add {setting} to /boot/firmware/config.txt, and reboot"
 
 
 def pwm_advice(gpio: int) -> str:
+    """Return the words that tell a user how to get PWM on that GPIO."""
     for gpios, overlay in PWM_OVERLAYS.items():
         if gpio in gpios:
             return advice(overlay)
@@ -37,12 +41,15 @@ def pwm_advice(gpio: int) -> str:
 
 
 def routed_gpios(device: Path) -> set[int]:
-    """The processor's GPIOs that are muxed to a device. The GPIO driver calls them free."""
+    """Return the processor's GPIOs that are muxed to a device in sysfs.
+
+    Only the device tree shows this. The GPIO driver reports such lines as free.
+    """
     return set(routes(device))
 
 
 def routes(device: Path) -> dict[int, int | None]:
-    """Return those GPIOs in the device tree's order, each with its brcm,function if it has one."""
+    """Return a device's GPIOs in the device tree's order, each with its brcm,function or None."""
     # The node belongs to the hardware, a few levels above a port or a controller in a class.
     real = device.resolve()
     settings = [folder / "of_node/pinctrl-0" for folder in (real, *real.parents[:4])]
@@ -51,13 +58,14 @@ def routes(device: Path) -> dict[int, int | None]:
 
 
 def taken_gpios() -> set[int]:
-    """Those that any enabled device is given, such as an SPI bus or a parallel display."""
+    """Return the GPIOs of every enabled device, such as an SPI bus or a parallel display."""
     settings = (sysfs.ROOT / TREE).glob("**/pinctrl-0")
     enabled = [each for each in settings if sysfs.text(each.with_name("status")) in ENABLED]
     return set(_routes_of([handle for each in enabled for handle in _cells(each)]))
 
 
 def _routes_of(handles: list[int]) -> dict[int, int | None]:
+    """Return the GPIOs and functions in the pin groups that have those phandles."""
     if not handles:
         return {}
     labelled = (sysfs.ROOT / TREE).glob("**/gpio@*/*/phandle")
@@ -66,7 +74,10 @@ def _routes_of(handles: list[int]) -> dict[int, int | None]:
 
 
 def _routes_in(group: Path) -> Iterator[tuple[int, int | None]]:
-    """Broadcom's binding lists numbers. The generic one lists names, perhaps in subnodes."""
+    """Yield the GPIOs and functions of one pin group.
+
+    Broadcom's binding lists numbers. The generic binding lists names, perhaps in subnodes.
+    """
     gpios, functions = _cells(group / "brcm,pins"), _cells(group / "brcm,function")
     if len(functions) == 1:  # for every pin
         functions *= len(gpios)
@@ -78,6 +89,7 @@ def _routes_in(group: Path) -> Iterator[tuple[int, int | None]]:
 
 
 def _cells(path: Path) -> list[int]:
+    """Return a device tree property as its 32-bit cells, or [] if it cannot be read."""
     with suppress(OSError, struct.error):
         return [cell for (cell,) in struct.iter_unpack(">I", path.read_bytes())]
     return []

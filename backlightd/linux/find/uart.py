@@ -1,4 +1,4 @@
-"""UARTs, and what makes one unfit for EasyScale."""
+"""Finds UARTs, and checks whether one is fit for EasyScale."""
 
 from pathlib import Path
 
@@ -16,23 +16,26 @@ FREE_THE_CONSOLE = (
 
 
 def scan() -> list[str]:
+    """Return the path in /dev of each serial port that has hardware behind it."""
     ports = [link.parent for link in sorted(sysfs.ROOT.glob("class/tty/*/device"))]
     real = [port for port in ports if sysfs.text(port / "type") != "0"]  # 0: no hardware
     return [f"/dev/{port.name}" for port in real]
 
 
 def folder(path: str) -> Path:
-    """The port in sysfs."""
+    """Return the folder in sysfs of a port in /dev, whether or not it exists."""
     return sysfs.ROOT / "class/tty" / Path(path).resolve().name
 
 
 def find(path: str) -> Path:
+    """Return the port's path with any links resolved. Raises HardwareError if it is missing."""
     if not folder(path).exists():
         raise missing(path)
     return Path(path).resolve()
 
 
 def missing(path: str) -> HardwareError:
+    """Return the error for a missing port. On a Raspberry Pi it says how to enable the port."""
     pi, ports = raspberry_pi.model(), scan()
     if not pi or not path.startswith(("/dev/ttyAMA", "/dev/ttyS", "/dev/serial0")):
         return not_found("UART", path, ports, ports)
@@ -48,7 +51,10 @@ def _is_usb(port: Path) -> bool:
 
 
 def sleep_control(path: str) -> Path | None:
-    """If the kernel may put the idle port to sleep, the file in which "on" forbids that."""
+    """Return the port's power/control file, if the kernel may put the idle port to sleep.
+
+    Writing "on" to that file keeps the port awake.
+    """
     power = folder(path) / "device/power"
     manages = sysfs.text(power / "runtime_status") not in ("", "unsupported")
     if manages and sysfs.text(power / "control") == "auto" and not _is_usb(folder(path)):
@@ -88,6 +94,7 @@ def _timing_doubts(path: str) -> list[str]:
 
 
 def _another() -> str:
+    """Return advice on what to use instead of an unfit port."""
     if not (pi := raspberry_pi.model()):
         return "use a GPIO or another UART."
     options = (f"/dev/{name} ({uart.setting})" for name, uart in pi.uarts.items())

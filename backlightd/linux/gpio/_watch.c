@@ -1,4 +1,7 @@
-/* Watches a fault line on the descriptor of a one-line gpiod request, holding no GIL. */
+/*
+ * The Python extension that waits for and samples an input line, through the descriptor of a
+ * one-line gpiod request. Each function releases the GIL. _watch.pyi documents them.
+ */
 #include "../include/extension.h"
 #include "../include/sense.h"
 
@@ -25,7 +28,7 @@ static PyObject *py_sample(PyObject *Py_UNUSED(self), PyObject *args)
 		return NULL;
 	Py_BEGIN_ALLOW_THREADS
 	for (int i = 0; i < count && !s.error; i++) {
-		bool value = get_within(&s, 10 * US);
+		bool value = read_with_jitter(&s, 10 * US);
 
 		active += value;
 		flips += i && value != last;
@@ -46,7 +49,7 @@ static PyObject *py_stuck(PyObject *Py_UNUSED(self), PyObject *args)
 		return NULL;
 	Py_BEGIN_ALLOW_THREADS
 	deadline += now();
-	while (!(stuck = is_steady(&s, 0) && lasts(&s)) && !s.error && now() < deadline &&
+	while (!(stuck = is_steady(&s, 0) && stays_active(&s)) && !s.error && now() < deadline &&
 	       poll(&cancel, 1, 8) < 1)
 		;
 	Py_END_ALLOW_THREADS

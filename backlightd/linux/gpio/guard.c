@@ -1,33 +1,50 @@
 /*
- * backlightd-guard: cuts a TLC5960's LED supply when its XFLT line stays low, which means a shorted
- * FET. One process guards one chip. It needs only the C library, and opens no file or device.
- * docs/faults.md gives the reasons for its timing, and guard.py is the daemon's side.
+ * backlightd-guard: turns off a TLC5960's LED supply when one of the chip's external FETs shorts.
  *
- * Start. The guard begins with one socket, its link to the daemon. The first message carries its
- * file descriptors: the state page, the lock file, XFLT, and up to two outputs (supply, then EN).
+ * The problem. A shorted FET passes unlimited current, and the chip cannot stop it. The chip only
+ * reports it, by holding its fault output XFLT low. (Thermal shutdown looks the same. The other
+ * faults make XFLT toggle at about 80 kHz; see Table 2 of the datasheet.) The supply must be cut at
+ * once, even if the daemon is busy, stopped or restarting. So the guard is a separate real-time
+ * process, one for each chip. It needs only the C library, and opens no file or device. To "cut" is
+ * to turn the guard's outputs off: first the supply, then EN.
  *
- * Lifetime. systemd holds the daemon's end of the link from one daemon to the next. End of file
- * therefore means that no daemon is coming, and the guard cuts the outputs and exits. It does the
- * same on a signal to stop, and when a line fails. Only the order QUIT leaves the outputs alone.
+ * guard.py is the daemon's side. docs/faults.md gives the reasons for the timing.
  *
- * Its own death. systemd also holds the guard's descriptors, and starts it again at once. The
- * state is in the mapped page, so the new process goes on where the old one ended. Without systemd
- * the daemon sees end of file, turns the chip off and starts another guard.
+ * Start. The guard begins with one socket, its "link" to the daemon. The first message carries its
+ * other file descriptors: the state page (a small file that it maps into memory), the lock file,
+ * the XFLT line, and up to two outputs. After that the daemon sends commands, and the guard sends
+ * replies and notifications; see enum kind.
  *
- *   State     Event                        Action             Next state
- *   WATCHING  XFLT low for 0.5 ms          cut                CUT
- *   CUT       XFLT rises within 5 ms       send GLITCH        WATCHING
- *   CUT       XFLT stays low               send SHORT         LATCHED
- *   LATCHED   the order REARM                                 WATCHING
+ * States. The state is kept in the page.
  *
- * Where a needless cut would do harm, the guard waits those 5 ms before it cuts.
+ *   State     Event                               Action                    Next state
+ *   WATCHING  XFLT is low for 0.5 ms              cut (the "early cut")     CUT
+ *   CUT       XFLT rises within 5 ms more         send GLITCH, end the cut  WATCHING
+ *   CUT       XFLT stays low for those 5 ms       send SHORT                LATCHED
+ *   WATCHING  the same 5.5 ms, with no early cut  cut, send SHORT           LATCHED
+ *   LATCHED   the command REARM                   end the cut               WATCHING
  *
- * No write undoes a cut. The daemon turns a guarded output on only by asking a guard. Cascaded
- * chips share a supply, so each line has one byte in the lock file. A guard holds a read lock on
- * that byte for as long as its cut lasts, and needs the write lock to turn the output on. The
- * daemon never takes these locks, so a stopped daemon cannot delay a cut.
+ * There is no early cut if the guard has no outputs, if the daemon has forbidden it (a chip without
+ * EN could not be restarted after a needless cut), or for 10 s after a glitch (so that noise cannot
+ * make the panel blink). Ending a cut turns nothing on. It only allows the daemon to do so.
  *
- * A running guard outlives an upgrade. Change GUARD in keeper.py with the page or the messages.
+ * Invariant: a write that was already on its way cannot undo a cut. The daemon never turns a
+ * guarded output on by itself, but asks a guard to. Cascaded chips share a supply, so several
+ * guards may have the same output. Each GPIO line therefore has one byte in the lock file. A guard
+ * holds a read lock on an output's byte for as long as its cut lasts, and needs the write lock to
+ * turn that output on. The daemon never takes these locks, so a stopped daemon cannot delay a cut.
+ *
+ * When the daemon ends. systemd holds the daemon's end of the link open from one daemon process to
+ * the next. End of file on the link therefore means that no daemon will follow, and the guard cuts
+ * and exits. It does the same on a signal to stop, and when it cannot read a line. Only the command
+ * QUIT makes a running guard exit without a cut.
+ *
+ * When the guard is killed. systemd also holds the guard's descriptors, and starts a new guard at
+ * once, which continues from the state in the page. Without systemd the daemon sees end of file,
+ * turns the chip off and starts another guard.
+ *
+ * Upgrades. A running guard is not replaced by an upgrade, so a new daemon may meet an old guard.
+ * If you change struct page or the messages, change GUARD in service/keeper.py too.
  */
 #define _GNU_SOURCE
 #include "../include/line.h"
@@ -43,41 +60,51 @@
 #include <sys/socket.h>
 #include <sys/un.h>
 
-#define SUSPICIOUS (500 * US)
-#define ON_TRIAL (10 * 1000 * 1000 * US) /* after a glitch, a low must be confirmed before a cut */
-/* A line that toggles is polled, until it has been quiet for that many looks. */
-#define LOOK_EVERY_MS 3
-#define QUIET_LOOKS 3
+/* XFLT must be low for this long before an early cut. */
+#define EARLY_CUT_AFTER (500 * US)
+/* After a glitch there is no early cut for this long. */
+#define GLITCH_HOLDOFF (10 * 1000 * 1000 * US)
+/*
+ * A toggling XFLT is too fast for interrupts. It is polled at this interval instead, until
+ * QUIET_POLLS polls in a row have found it high.
+ */
+#define POLL_EVERY_MS 3
+#define QUIET_POLLS 3
 #define LONGEST_PERIOD (17 * US) /* of XFLT, at 60 kHz */
-#define MOST_OUTPUTS 2
-#define PRIORITY 59 /* under the EasyScale writer, or each look at XFLT would spoil a frame */
-#define FIRST_PASSED_FD 3
+#define MAX_OUTPUTS 2
+/* Lower than the EasyScale writer's priority, or each poll of XFLT could spoil a frame. */
+#define PRIORITY 59
+#define FIRST_PASSED_FD 3 /* systemd's SD_LISTEN_FDS_START */
 
 enum state { WATCHING, CUT, LATCHED };
 
+/* The state page. Keep it in step with PAGE in service/guard_process.py. */
 struct page {
 	uint8_t state;
-	uint8_t may_cut_early; /* before a short is confirmed */
+	uint8_t may_cut_early; /* the guard may cut before a short is confirmed */
 	uint8_t report_activity; /* send ACTIVE when XFLT is next seen low */
-	uint8_t outputs;
+	uint8_t outputs; /* how many there are */
 	uint32_t line_flags; /* XFLT's polarity and bias */
-	uint32_t line_lock, output_locks[MOST_OUTPUTS]; /* offsets in the lock file */
+	uint32_t line_lock, output_locks[MAX_OUTPUTS]; /* offsets in the lock file */
 };
 
+/* The kinds of message on the link. Keep them in step with guard.py. */
 enum kind {
-	/* Orders. Each but QUIT is answered by DONE, with the same serial and an errno. */
+	/* Commands from the daemon. Each but QUIT gets the reply DONE. */
 	HELLO = 'h', /* Check the lines, and repeat SHORT if latched. EPERM: not real-time. */
-	TURN_ON = 'o', /* The value is the output. ECANCELED: it is cut. */
-	TURN_ON_LATCHED = 'O', /* The same, from a daemon that knows of the latch. */
-	REARM = 'r',
-	ALLOW_EARLY_CUT = 'e',
-	REPORT_ACTIVITY = '?',
-	QUIT = 'q',
+	/* Turn on output number `value`. ECANCELED: it is cut. */
+	TURN_ON = 'o',
+	/* The same, but this guard's own latch does not refuse it. */
+	TURN_ON_LATCHED = 'O',
+	REARM = 'r', /* Clear the latch, and check XFLT before replying. */
+	ALLOW_EARLY_CUT = 'e', /* Set may_cut_early to `value`. */
+	REPORT_ACTIVITY = '?', /* Request one ACTIVE. */
+	QUIT = 'q', /* Exit, and leave the outputs as they are. */
 	/* To the daemon. */
-	DONE = 'd',
-	ACTIVE = 'a',
-	GLITCH = 'g',
-	SHORT = 'x',
+	DONE = 'd', /* It has the command's serial, and `value` is an errno or 0. */
+	ACTIVE = 'a', /* XFLT was seen low, so the chip may be showing a fault code. */
+	GLITCH = 'g', /* The outputs were cut, but XFLT rose again. */
+	SHORT = 'x', /* A short is confirmed and latched. */
 };
 
 struct message {
@@ -86,20 +113,21 @@ struct message {
 	uint32_t serial;
 };
 
-enum descriptor { LINK, PAGE, LOCKS, LINE, OUTPUT, DESCRIPTORS = OUTPUT + MOST_OUTPUTS };
+/* Indexes into fds[]. LINE is XFLT, and OUTPUT is the first of the outputs. */
+enum descriptor { LINK, PAGE, LOCKS, LINE, OUTPUT, DESCRIPTORS = OUTPUT + MAX_OUTPUTS };
 
-/* In systemd's file descriptor store. */
+/* The descriptors' names in systemd's file descriptor store. */
 static const char *const NAMES[DESCRIPTORS] = { "link", "page", "locks", "line", "out0", "out1" };
 
 static int fds[DESCRIPTORS] = { -1, -1, -1, -1, -1, -1 };
 static volatile struct page *page;
 static struct sense xflt;
 static bool is_realtime;
-static ns on_trial_until;
+static ns no_early_cut_until;
 
 /* --- The outputs --- */
 
-/* Returns an errno. */
+/* Returns 0 or an errno. */
 static int set(int output, bool active)
 {
 	struct gpio_v2_line_values values = { .bits = active, .mask = 1 };
@@ -107,6 +135,7 @@ static int set(int output, bool active)
 	return ioctl(fds[OUTPUT + output], GPIO_V2_LINE_SET_VALUES_IOCTL, &values) ? errno : 0;
 }
 
+/* Locks or unlocks one byte of the lock file. Returns true on success. */
 static bool lock(uint32_t offset, int command, short type)
 {
 	struct flock byte = { .l_type = type, .l_whence = SEEK_SET, .l_start = offset, .l_len = 1 };
@@ -114,7 +143,10 @@ static bool lock(uint32_t offset, int command, short type)
 	return !fcntl(fds[LOCKS], command, &byte);
 }
 
-/* If a write fails, the daemon repeats it when it hears of the cut. */
+/*
+ * Turns every output off, and holds it off with a read lock. A failed write is not retried here,
+ * because the daemon turns the outputs off again when it is notified of the cut.
+ */
 static void cut(void)
 {
 	for (int i = 0; i < page->outputs; i++) {
@@ -123,6 +155,7 @@ static void cut(void)
 	}
 }
 
+/* Allows the outputs to be turned on again. They stay off until the daemon asks. */
 static void end_the_cut(void)
 {
 	page->state = WATCHING;
@@ -130,7 +163,7 @@ static void end_the_cut(void)
 		lock(page->output_locks[i], F_SETLK, F_UNLCK);
 }
 
-/* Returns an errno. */
+/* Turns an output on, unless it is cut. Returns 0 or an errno. */
 static int turn_on(int output, bool despite_the_latch)
 {
 	bool latched = page->state == LATCHED;
@@ -145,28 +178,30 @@ static int turn_on(int output, bool despite_the_latch)
 	return error;
 }
 
-/* The link closes last, so that the lines are free when the daemon sees end of file. */
-static _Noreturn void leave(void)
+/* Exits. The link closes last, so that the lines are free when the daemon sees end of file. */
+static _Noreturn void close_and_exit(void)
 {
 	for (int i = DESCRIPTORS - 1; i >= 0; i--)
 		close(fds[i]);
 	_exit(0);
 }
 
-static _Noreturn void cut_and_leave(int signal_number)
+/* This is also the handler of the signals that stop the guard. */
+static _Noreturn void cut_and_exit(int signal_number)
 {
 	(void)signal_number;
 	cut();
-	leave();
+	close_and_exit();
 }
 
 /* --- The link --- */
 
-static void tell(enum kind kind, int value, uint32_t serial)
+/* Never blocks, so a daemon that does not read cannot delay the guard. */
+static void send_message(enum kind kind, int value, uint32_t serial)
 {
-	struct message news = { .kind = kind, .value = value, .serial = serial };
+	struct message message = { .kind = kind, .value = value, .serial = serial };
 
-	send(fds[LINK], &news, sizeof(news), MSG_DONTWAIT | MSG_NOSIGNAL);
+	send(fds[LINK], &message, sizeof(message), MSG_DONTWAIT | MSG_NOSIGNAL);
 }
 
 static int hello(void)
@@ -174,52 +209,53 @@ static int hello(void)
 	int error = 0;
 
 	for (int i = LINE; i < OUTPUT + page->outputs; i++)
-		get(fds[i], &error);
+		read_line(fds[i], &error);
 	if (error)
-		cut_and_leave(0);
+		cut_and_exit(0);
 	if (page->state == LATCHED)
-		tell(SHORT, 0, 0);
+		send_message(SHORT, 0, 0);
 	return is_realtime ? 0 : EPERM;
 }
 
-static void judge(void);
+static void check_xflt(void);
 
-/* Returns an errno. */
-static int obey(struct message order)
+/* Returns the value for the reply: 0 or an errno. */
+static int run_command(struct message request)
 {
-	switch (order.kind) {
+	switch (request.kind) {
 	case HELLO:
 		return hello();
 	case TURN_ON:
 	case TURN_ON_LATCHED:
-		return turn_on(order.value, order.kind == TURN_ON_LATCHED);
+		return turn_on(request.value, request.kind == TURN_ON_LATCHED);
 	case REARM:
 		end_the_cut();
-		on_trial_until = 0;
-		judge();
+		no_early_cut_until = 0;
+		check_xflt();
 		return 0;
 	case ALLOW_EARLY_CUT:
-		page->may_cut_early = order.value;
+		page->may_cut_early = request.value;
 		return 0;
 	case REPORT_ACTIVITY:
 		page->report_activity = true;
 		return 0;
 	case QUIT:
-		leave();
+		close_and_exit();
 	}
 	return EINVAL;
 }
 
-static void take_an_order(int within_ms)
+/* Waits that long for one command (-1 is for ever), runs it and replies. */
+static void serve_command(int within_ms)
 {
 	struct pollfd link = { fds[LINK], POLLIN, 0 };
-	struct message order;
+	struct message request;
 
 	if (poll(&link, 1, within_ms) < 1)
 		return;
-	if (recv(link.fd, &order, sizeof(order), 0) != sizeof(order))
-		cut_and_leave(0);
-	tell(DONE, obey(order), order.serial);
+	if (recv(link.fd, &request, sizeof(request), 0) != sizeof(request))
+		cut_and_exit(0);
+	send_message(DONE, run_command(request), request.serial);
 }
 
 /* --- XFLT --- */
@@ -227,24 +263,24 @@ static void take_an_order(int within_ms)
 /* Decides between a short and a glitch, for a line that has been low for a while. */
 static void confirm(void)
 {
-	if (lasts(&xflt)) {
+	if (stays_active(&xflt)) {
 		page->state = LATCHED;
 		cut();
-		tell(SHORT, 0, 0);
+		send_message(SHORT, 0, 0);
 		return;
 	}
-	on_trial_until = now() + ON_TRIAL;
+	no_early_cut_until = now() + GLITCH_HOLDOFF;
 	if (page->state == CUT) {
-		tell(GLITCH, 0, 0);
+		send_message(GLITCH, 0, 0);
 		end_the_cut();
 	}
 }
 
-/* Acts on a line that may be low. */
-static void judge(void)
+/* If XFLT is steadily low, makes the early cut where allowed, and then confirms the short. */
+static void check_xflt(void)
 {
-	if (is_steady(&xflt, SUSPICIOUS)) {
-		if (page->outputs && page->may_cut_early && now() >= on_trial_until) {
+	if (is_steady(&xflt, EARLY_CUT_AFTER)) {
+		if (page->outputs && page->may_cut_early && now() >= no_early_cut_until) {
 			page->state = CUT;
 			cut();
 		}
@@ -252,11 +288,11 @@ static void judge(void)
 	}
 }
 
-static void judge_and_report(void)
+static void check_and_report(void)
 {
-	judge();
+	check_xflt();
 	if (page->report_activity && page->state == WATCHING) {
-		tell(ACTIVE, 0, 0);
+		send_message(ACTIVE, 0, 0);
 		page->report_activity = false;
 	}
 }
@@ -266,46 +302,49 @@ static bool is_watching(void)
 	return page->state == WATCHING && !xflt.error;
 }
 
+/* Spins for one period of XFLT's wave, so that a toggling line is seen low whatever its phase. */
 static bool goes_low_within_a_period(void)
 {
 	ns until = now() + LONGEST_PERIOD;
 
 	do {
-		if (get(xflt.fd, &xflt.error))
+		if (read_line(xflt.fd, &xflt.error))
 			return true;
 	} while (now() < until);
 	return false;
 }
 
+/* Polls a toggling XFLT, and serves the daemon's commands between the polls. */
 static void poll_until_quiet(void)
 {
-	for (int quiet = 0; quiet < QUIET_LOOKS && is_watching();) {
-		take_an_order(LOOK_EVERY_MS);
+	for (int quiet = 0; quiet < QUIET_POLLS && is_watching();) {
+		serve_command(POLL_EVERY_MS);
 		quiet = is_watching() && goes_low_within_a_period() ? 0 : quiet + 1;
 		if (!quiet)
-			judge_and_report();
+			check_and_report();
 	}
 }
 
-static _Noreturn void keep_watch(void)
+/* The main loop. While XFLT is high, it sleeps until an edge or a command arrives. */
+static _Noreturn void watch_forever(void)
 {
-	if (page->state != WATCHING) /* as an earlier guard left it */
+	if (page->state != WATCHING) /* the previous guard ended during a cut */
 		cut();
 	if (page->state == CUT)
 		confirm();
 	else if (page->state == LATCHED)
-		tell(SHORT, 0, 0);
+		send_message(SHORT, 0, 0);
 	while (!xflt.error) {
 		if (page->state == LATCHED) {
-			take_an_order(-1);
+			serve_command(-1);
 		} else if (wait_for(&xflt, true, fds[LINK])) {
-			judge_and_report();
+			check_and_report();
 			poll_until_quiet();
 		} else {
-			take_an_order(0);
+			serve_command(0);
 		}
 	}
-	cut_and_leave(0);
+	cut_and_exit(0);
 }
 
 /* --- Starting --- */
@@ -332,11 +371,13 @@ static void inherit_descriptors(char *names)
 		fds[LINK] = connection;
 }
 
+/* An aligned buffer for the descriptors in an SCM_RIGHTS message. */
 union rights {
 	struct cmsghdr header;
 	char space[CMSG_SPACE((DESCRIPTORS - PAGE) * sizeof(int))];
 };
 
+/* Receives the daemon's first message, which carries every descriptor from PAGE on. */
 static void receive_descriptors(void)
 {
 	union rights rights = { 0 };
@@ -384,7 +425,7 @@ static void store(const char *manager, enum descriptor which)
 	close(fd);
 }
 
-/* Leaves the daemon no child to wait for. */
+/* Forks and ends the parent, so that a daemon that ran this program has no child to wait for. */
 static void detach(void)
 {
 	pid_t child = fork();
@@ -414,7 +455,7 @@ int main(void)
 		receive_descriptors();
 		if (!names)
 			detach();
-		/* The page goes last, as it tells the next guard that the rest is there. */
+		/* The page is stored last. A guard that inherits it has the rest too. */
 		for (int i = 0; manager && i < DESCRIPTORS; i++)
 			if (i != PAGE && fds[i] >= 0)
 				store(manager, i);
@@ -422,14 +463,14 @@ int main(void)
 			store(manager, PAGE);
 	}
 	page = mmap(NULL, sizeof(*page), PROT_READ | PROT_WRITE, MAP_SHARED, fds[PAGE], 0);
-	if (page == MAP_FAILED || page->outputs > MOST_OUTPUTS)
+	if (page == MAP_FAILED || page->outputs > MAX_OUTPUTS)
 		give_up("cannot use its state page; reinstall backlightd");
-	/* Two guards would turn each other's interrupt off. */
+	/* Allow one guard for each XFLT line. Two would disable each other's interrupt. */
 	if (!lock(page->line_lock, F_SETLK, F_WRLCK))
 		give_up("another guard has this line and does not answer; end that process");
 	for (size_t i = 0; i < sizeof(stops) / sizeof(*stops); i++)
-		signal(stops[i], cut_and_leave);
+		signal(stops[i], cut_and_exit);
 	xflt = (struct sense){ .fd = fds[LINE], .flags = page->line_flags, .seed = now() };
 	become_realtime();
-	keep_watch();
+	watch_forever();
 }

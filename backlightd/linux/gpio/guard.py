@@ -1,6 +1,40 @@
-"""The daemon's side of backlightd-guard, the process that cuts off a shorted FET.
+"""The daemon's side of backlightd-guard, the process that cuts the supply when a FET shorts.
 
-guard.c has the theory of operation. service/guard_process.py starts and ends the process.
+The guard process watches a TLC5960's fault line, and turns the chip's outputs (supply and EN) off
+without the daemon's help. guard.c describes how. This module keeps such a process running, sends it
+commands over a socket (the "link"), and reports its cuts to the chip's code.
+service/guard_process.py starts and ends the process.
+
+A `Guard` is in one of four states:
+
+  none       There is no link.
+  inherited  There is a link from the hand-over, but this object has not used it yet.
+  watching   The process has replied to HELLO.
+  latched    The process has also reported a confirmed short.
+
+The transitions:
+
+  State              Event                    Action                          Next state
+  none               `arm`                    start a process, send HELLO     watching
+  inherited          `arm`                    send HELLO; if there is no      watching
+                                              reply, start another process
+  watching           GLITCH arrives           call on_cut(False)              watching
+  watching           SHORT arrives            call on_cut(True)               latched
+  latched            `arm`                    send REARM                      watching
+  watching, latched  end of file, or timeout  close, call on_cut(False)       none
+  any                `dismiss`                send QUIT, which does not cut   none
+  any                `hand_over`              give the link to the keeper     none
+
+A process that is latched already says so before its reply to HELLO, and `arm` then ends in the
+state latched. So a short that happened between two daemons reaches the second one.
+
+Invariants:
+
+- While a process is watching, its outputs are turned on only through it (`turn_on`). It refuses
+  during a cut, so the daemon cannot undo a cut whose notification is still unread.
+- Messages are handled in the order in which they were sent. An output's `is_on` therefore ends up
+  False if a cut follows the reply to TURN_ON.
+- Losing the process counts as an unconfirmed cut. The chip then restarts under a new guard.
 """
 
 import asyncio
@@ -19,19 +53,20 @@ from ..service.keeper import Keeper, get_line, lock_offset
 from .output import GpioOutput
 from .realtime import warn_of_no_priority
 
-# enum kind in guard.c
+# The kinds of message: commands, and then what the process sends. See enum kind in guard.c.
 HELLO, TURN_ON, TURN_ON_LATCHED, REARM, ALLOW_EARLY_CUT, REPORT_ACTIVITY = b"hoOre?"
 DONE, ACTIVE, GLITCH, SHORT = b"dagx"
 
 
 class Guard:
-    """The guard of one fault line, whose process may be running or not.
+    """The daemon's handle on the guard of one fault line, whose process may or may not be running.
 
-    `name` is the name of the link to that process in systemd's file descriptor store.
+    `flags` are the line's polarity and bias, from `line_flags`. `name` is the name of the link in
+    systemd's file descriptor store.
     """
 
     def __init__(self, line: LinuxPin, flags: int, keeper: Keeper, name: str) -> None:
-        self.realtime: bool | None = None  # as the process last reported it
+        self.realtime: bool | None = None  # whether the process has real-time priority, if known
         self._line = line
         self._flags = flags
         self._keeper = keeper
@@ -40,48 +75,59 @@ class Guard:
         self._link = None if fd is None else socket.socket(fileno=fd)
         self._outputs: Sequence[GpioOutput] = ()
         self._on_cut: Callable[[bool], None] | None = None  # set while we listen to the link
-        self._on_watch = False  # the process has answered this daemon
+        self._is_watching = False  # the process has replied to our HELLO
         self._latched = False
         self._active = asyncio.Event()
-        self._answers: dict[int, Callable[[int | None], None]] = {}  # by serial
-        # Answers to the previous daemon may still be in the link.
+        self._reply_handlers: dict[int, Callable[[int | None], None]] = {}  # by serial
+        # Start at random, because replies to the previous daemon may still be in the link.
         self._serial = int.from_bytes(os.urandom(3))
 
-    async def post(self, outputs: Sequence[GpioOutput], on_cut: Callable[[bool], None]) -> None:
-        """Make sure that a process guards those outputs, and has had its first look."""
-        if self._on_watch and outputs != self._outputs:
+    async def arm(self, outputs: Sequence[GpioOutput], on_cut: Callable[[bool], None]) -> None:
+        """Make sure that a process guards those outputs, and has checked the fault line once.
+
+        This clears a latch that has been reported already. After each cut, `on_cut` is called with
+        True for a confirmed short, and with False for a glitch or a lost process. Raises
+        HardwareError if no guard can be started.
+        """
+        if self._is_watching and outputs != self._outputs:
             await self.dismiss()
-        if self._on_watch and self._latched:
+        if self._is_watching and self._latched:
             self._latched = False
-            await self._ask(REARM)
-        if self._on_watch or (self._link and await self._greet(outputs, on_cut)):
+            await self._request(REARM)
+        if self._is_watching or (self._link and await self._handshake(outputs, on_cut)):
             return
-        await self._line.call(get_line, self._line.fd)  # a vanished pin fails under its own name
+        # Read each pin first, so that the error for a vanished pin names the pin, not the guard.
+        await self._line.call(get_line, self._line.fd)
         for output in outputs:
             if not await output.call(get_line, output.fd) and output.is_on:
-                output.is_on = False  # the last guard cut it as it ended, and nobody was listening
+                # The previous guard cut this output as it exited, when no daemon was listening.
+                output.is_on = False
                 on_cut(False)
         await self._start(outputs)
-        if not await self._greet(outputs, on_cut):
+        if not await self._handshake(outputs, on_cut):
             raise HardwareError(
                 f"The guard of {self._line.address.name} did not start, so the chip stays off; "
                 "see journalctl -t backlightd-guard, and run backlightd install."
             )
 
     async def until_active(self) -> None:
-        """Sleep until the line is next seen active."""
+        """Sleep until the process next sees the fault line active."""
         self._active.clear()
         self._send(REPORT_ACTIVITY)
         await self._active.wait()
 
     async def turn_on(self, output: GpioOutput) -> None:
-        """Turn the output on, unless this guard or another has cut it."""
-        order = TURN_ON_LATCHED if self._latched else TURN_ON
+        """Turn the output on, unless this guard or another has cut it.
 
-        def note(error: int) -> None:
+        A refusal is not an error: the output's `is_on` stays False. Raises HardwareError if the
+        write to the line fails.
+        """
+        command = TURN_ON_LATCHED if self._latched else TURN_ON
+
+        def on_reply(error: int) -> None:
             output.is_on = not error
 
-        error = await self._ask(order, self._outputs.index(output), note)
+        error = await self._request(command, self._outputs.index(output), on_reply)
         if error and error != errno.ECANCELED:
             output.broken = True
             raise failure(output.address, OSError(error, os.strerror(error)))
@@ -96,16 +142,16 @@ class Guard:
             return
         on_cut = self._stop_listening()
         self._link = None
-        last_words = await asyncio.to_thread(process.dismiss, link)
+        unread_kinds = await asyncio.to_thread(process.dismiss, link)
         if on_cut:
-            if SHORT in last_words and not self._latched:
+            if SHORT in unread_kinds and not self._latched:
                 on_cut(True)
-            # From here on, the daemon's own state holds any latch.
+            # The daemon's own state holds any latch from here on, so the page is not needed.
             await asyncio.to_thread(process.delete_page, lock_offset(self._line.address))
         await asyncio.to_thread(self._keeper.forget, self._name)
 
     def hand_over(self) -> bool:
-        """Leave the process running for whoever opens the line next. False if there is none."""
+        """Leave the process running for the line's next owner. Return False if there is none."""
         if not self._link:
             return False
         self._stop_listening()
@@ -114,6 +160,7 @@ class Guard:
         return True
 
     async def _start(self, outputs: Sequence[GpioOutput]) -> None:
+        """Start a process, and put the link to it in systemd's store."""
         pins = [self._line, *outputs]
         setup = process.Setup(
             line_flags=self._flags,
@@ -130,67 +177,71 @@ class Guard:
 
         self._link = await asyncio.to_thread(start)
 
-    async def _greet(self, outputs: Sequence[GpioOutput], on_cut: Callable[[bool], None]) -> bool:
-        """Start listening to the process. Return True if it answers."""
+    async def _handshake(
+        self, outputs: Sequence[GpioOutput], on_cut: Callable[[bool], None]
+    ) -> bool:
+        """Start listening to the process, and send HELLO. Return True if it replies."""
         assert self._link
         self._outputs, self._on_cut, self._latched = outputs, on_cut, False
         self._link.setblocking(False)
         asyncio.get_running_loop().add_reader(self._link, self._receive)
-        self._receive()  # what happened while there was no daemon
+        self._receive()  # messages that were sent while there was no daemon
         self.outputs_changed()
-        answer = await self._ask(HELLO)
+        answer = await self._request(HELLO)
         self.realtime = None if answer is None else answer != errno.EPERM
         if self.realtime is False:
             warn_of_no_priority("a shorted FET may be cut off late")
         if self._link:
-            self._on_watch = True
+            self._is_watching = True
             for output in outputs:
                 output.guards.append(self)
-        return self._on_watch
+        return self._is_watching
 
     def _stop_listening(self) -> Callable[[bool], None] | None:
-        """Return the listener, if there was one."""
+        """Stop reading the link, and end each wait for a reply. Return the `on_cut` it had."""
         if self._link:
             asyncio.get_running_loop().remove_reader(self._link)
-        for output in self._outputs if self._on_watch else ():
+        for output in self._outputs if self._is_watching else ():
             output.guards.remove(self)
-        for serial in list(self._answers):
-            self._answers.pop(serial)(None)
-        on_cut, self._on_cut, self._on_watch = self._on_cut, None, False
+        for serial in list(self._reply_handlers):
+            self._reply_handlers.pop(serial)(None)
+        on_cut, self._on_cut, self._is_watching = self._on_cut, None, False
         return on_cut
 
-    def _send(self, order: int, value: int = 0) -> int:
+    def _send(self, command: int, value: int = 0) -> int:
+        """Send a command without waiting for the reply. Return its serial number."""
         self._serial = (self._serial + 1) % 2**32
         if self._link:
-            with suppress(OSError):  # end of file or a timeout follows
-                self._link.send(MESSAGE.pack(order, value, self._serial))
+            with suppress(OSError):  # a dead link shows later, as end of file or a timeout
+                self._link.send(MESSAGE.pack(command, value, self._serial))
         return self._serial
 
-    async def _ask(
-        self, order: int, value: int = 0, note: Callable[[int], None] | None = None
+    async def _request(
+        self, command: int, value: int = 0, on_reply: Callable[[int], None] | None = None
     ) -> int | None:
-        """Return the errno in the answer, or None if the process is lost.
+        """Send a command. Return the errno in the reply (0 is success), or None if there is none.
 
-        `note` gets the errno at once, before any later message is handled.
+        `on_reply` gets the errno at once, before any later message is handled.
         """
         if not self._link:
             return None
         answer: asyncio.Future[int | None] = asyncio.get_running_loop().create_future()
 
         def answered(error: int | None) -> None:
-            if note and error is not None:
-                note(error)
+            if on_reply and error is not None:
+                on_reply(error)
             answer.set_result(error)
 
-        self._answers[self._send(order, value)] = answered
+        self._reply_handlers[self._send(command, value)] = answered
         await asyncio.wait([answer], timeout=TIMEOUT_S)
         if not answer.done():
-            self._receive()  # the daemon itself may have been held up
+            self._receive()  # the reply may be waiting, if the daemon itself was delayed
         if not answer.done():
-            self._lose()
+            self._drop_process()
         return answer.result()
 
     def _receive(self) -> None:
+        """Handle every message that is waiting on the link."""
         while self._link and self._on_cut:
             try:
                 data = self._link.recv(MESSAGE.size)
@@ -199,11 +250,11 @@ class Guard:
             except OSError:
                 data = b""
             if not data:
-                self._lose()
+                self._drop_process()
                 return
             kind, value, serial = MESSAGE.unpack(data)
-            if kind == DONE and serial in self._answers:
-                self._answers.pop(serial)(value)
+            if kind == DONE and serial in self._reply_handlers:
+                self._reply_handlers.pop(serial)(value)
             elif kind == ACTIVE:
                 self._active.set()
             elif kind == GLITCH or (kind == SHORT and not self._latched):
@@ -215,15 +266,18 @@ class Guard:
             output.is_on = False
         on_cut(confirmed)
 
-    def _lose(self) -> None:
-        """The process has ended or does not answer. The chip restarts, and posts another."""
+    def _drop_process(self) -> None:
+        """Drop a process that has exited or does not reply.
+
+        This is reported as an unconfirmed cut, so the chip restarts and arms another guard.
+        """
         assert self._link
-        was_on_watch = self._on_watch
+        was_watching = self._is_watching
         on_cut = self._stop_listening()
         with suppress(OSError):  # if it ever runs again, end of file makes it cut and exit
             self._link.shutdown(socket.SHUT_RDWR)
         self._link.close()
         self._link = None
-        if on_cut and was_on_watch:
+        if on_cut and was_watching:
             log.warning("the guard of %s has ended", self._line.address.name)
             self._report_cut(on_cut, False)

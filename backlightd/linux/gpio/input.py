@@ -1,4 +1,4 @@
-"""GPIO lines that are read."""
+"""GPIO inputs: a chip's fault output, or a button or motion sensor that wakes the panel."""
 
 import asyncio
 import os
@@ -21,15 +21,17 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-SAMPLES = 400  # a standard error of 2.5% at worst
+SAMPLES = 400  # per `Reading`, which gives a standard error of 2.5% at worst
 PULL_SETTLES_S = 0.002  # 100 kΩ into a 4 nF filter needs about this long
 
 
 class GpioInput(LinuxPin, InputPin):
-    """A fault line. It has a thread of its own, which sleeps while the line is quiet.
+    """A GPIO line that is read. It has a thread of its own, which sleeps while the line is quiet.
 
-    A guard holds its line open, so the next daemon could not request it. A guarded line is
-    therefore handed over, together with the link to its guard.
+    A guard process holds its fault line open, so the next daemon could not request that line. A
+    guarded line is therefore handed over, together with the link to its guard. Any other is closed.
+
+    `wiring` is the fingerprint of the backlight's wiring. A guard is inherited only if it matches.
     """
 
     def __init__(self, claim: Claim, keeper: Keeper, wiring: str) -> None:
@@ -38,7 +40,7 @@ class GpioInput(LinuxPin, InputPin):
         self._name, self._link_name = guard_names(wiring, self.address)
         self._flags = line_flags(self.address)
         fd = keeper.inherit(self._name)
-        self._is_kept = fd is not None
+        self._is_kept = fd is not None  # systemd's store has a copy of the descriptor
         self.fd = self._request() if fd is None else fd
         self._guard = self._make_guard() if self._is_kept else None
         self._cancel = os.eventfd(0)
@@ -50,7 +52,7 @@ class GpioInput(LinuxPin, InputPin):
             return os.dup(request.fd)
 
     def _make_guard(self) -> "Guard":
-        from .guard import Guard  # only a TLC5960 pays for this import
+        from .guard import Guard  # imported late, as only a TLC5960 needs it
 
         return Guard(self, self._flags, self._keeper, self._link_name)
 
@@ -59,7 +61,8 @@ class GpioInput(LinuxPin, InputPin):
         return self._guard.realtime if self._guard else None
 
     async def wait(self, active: bool) -> None:
-        if self._guard:  # the line's interrupt is the guard's
+        # The guard process owns the line's interrupt, and can only report "active".
+        if self._guard:
             await self._guard.until_active()
         else:
             await self._cancellable(_watch.wait, self.fd, self._cancel, self._flags, active)
@@ -91,7 +94,7 @@ class GpioInput(LinuxPin, InputPin):
         if not self._is_kept:
             self._is_kept = True
             await self.call(self._keeper.keep, self._name, self.fd)
-        await self._guard.post(cast(Sequence[GpioOutput], outputs), on_cut)
+        await self._guard.arm(cast(Sequence[GpioOutput], outputs), on_cut)
 
     async def close(self) -> None:
         if self._guard:
@@ -106,11 +109,13 @@ class GpioInput(LinuxPin, InputPin):
         self._keeper.hand_over(self._name, self.fd)
 
     async def _cancellable(self, function: Callable[..., T], *args: object) -> T:
+        """Run a function of `_watch` on the thread, and wake it if this task is cancelled."""
         try:
             return await self.call(function, *args)
         except asyncio.CancelledError:
             os.eventfd_write(self._cancel, 1)
             if self.thread:
+                # Reset the eventfd once the function has returned, ready for the next call.
                 self.thread.submit(os.eventfd_read, self._cancel)
             raise
 

@@ -1,4 +1,4 @@
-"""GPIO lines through gpiod, and those that are driven."""
+"""GPIO outputs, and the helpers with which any GPIO line is requested through gpiod."""
 
 import asyncio
 import os
@@ -26,23 +26,31 @@ BIAS_FLAGS = {None: 0, "pull-up": 1 << 8, "pull-down": 1 << 9, "none": 1 << 10}
 
 
 def line_flags(address: Address) -> int:
-    """The polarity, bias and drive, for C code that configures the line."""
+    """Return the polarity, bias and drive as the kernel's flags, for the C code."""
     polarity = ACTIVE_LOW_FLAG if address.active_low else 0
     return polarity | BIAS_FLAGS[address.bias] | (OPEN_DRAIN_FLAG if address.open_drain else 0)
 
 
 def line_settings(address: Address, direction: Direction, **more: Any) -> gpiod.LineSettings:
+    """Return gpiod's settings for that address. `more` is passed on to `LineSettings`."""
+    # The kernel accepts a bias only together with a direction.
     bias = Bias.AS_IS if direction is Direction.AS_IS else BIASES[address.bias]
     return gpiod.LineSettings(direction=direction, active_low=address.active_low, bias=bias, **more)
 
 
 def request_line(claim: Claim, line: Line, settings: gpiod.LineSettings) -> gpiod.LineRequest:
+    """Request one line. Raises HardwareError if it is in use, and OSError for other failures."""
     if line.holder:
         raise HardwareError(busy(claim.address.name, line))
     return gpiod.request_lines(line.path, consumer=claim.holder, config={line.offset: settings})
 
 
 class DrivenGpio(KeptPin):
+    """A GPIO line that the daemon drives: the base of plain outputs and of the EasyScale writer.
+
+    A newly requested line starts inactive, or with `keep_its_level` in the state that it has.
+    """
+
     def __init__(self, claim: Claim, keeper: Keeper, keep_its_level: bool) -> None:
         self.line = find(claim.address.name)
         self._keep_its_level = keep_its_level
@@ -63,12 +71,12 @@ class DrivenGpio(KeptPin):
         return [gpio_step(self.line.path, self.line.offset, line_flags(self.address))]
 
     def watch(self) -> None:
-        """The kernel hangs up the descriptor when its chip goes."""
+        """Report the pin as lost when its GPIO chip is removed, which hangs up the descriptor."""
         asyncio.get_running_loop().add_reader(self.fd, self.lose)
 
 
 class OutputGuard(Protocol):
-    """What an output needs of `guard.Guard`."""
+    """The methods of `guard.Guard` that an output calls. This avoids a circular import."""
 
     async def turn_on(self, output: "GpioOutput") -> None: ...
 
@@ -78,7 +86,11 @@ class OutputGuard(Protocol):
 
 
 class GpioOutput(DrivenGpio, OutputPin):
-    """An enable or supply pin. If it has a guard, only the guard turns it on: see guard.c."""
+    """A GPIO that switches a chip's enable input or its supply.
+
+    It starts inactive, or with `adopt` as it was found. While it has `guards`, only a guard process
+    turns it on; guard.c says why. `is_on` is its last known state, which a `Guard` also updates.
+    """
 
     def __init__(self, claim: Claim, keeper: Keeper, adopt: bool) -> None:
         super().__init__(claim, keeper, keep_its_level=adopt)
@@ -98,10 +110,10 @@ class GpioOutput(DrivenGpio, OutputPin):
             await self.call(set_line, self.fd, False)
             self.is_on = False
         elif self.is_on:
-            return  # another write could undo a cut that we have not heard of yet
+            return  # another write could undo a cut whose notification is still unread
         elif self.guards:
             await self.guards[0].turn_on(self)
-        elif not self._keeper.is_cut(self.address):  # by a guard that the last daemon left
+        elif not self._keeper.is_cut(self.address):  # a guard from the last daemon may hold it off
             await self.call(set_line, self.fd, True)
             self.is_on = True
 
@@ -114,6 +126,6 @@ class GpioOutput(DrivenGpio, OutputPin):
             guard.outputs_changed()
 
     async def close(self) -> None:
-        for guard in list(self.guards):  # or the line would stay busy
+        for guard in list(self.guards):  # a guard process holds the line open too
             await guard.dismiss()
         await super().close()

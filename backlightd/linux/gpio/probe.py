@@ -15,11 +15,11 @@ from ..pin import failure
 from . import _watch
 from .output import line_settings, request_line
 
-SAMPLE_NS = 5000  # the least time between samples, on average; they come at random moments
+SAMPLE_NS = 5000  # the least mean time between samples, which are taken at random moments
 
 
 def is_on_the_processor(address: Address) -> bool:
-    """Whether a pin is the processor's own. One behind I2C, SPI or USB may swing to 5 V."""
+    """Return True for one of the processor's own pins. One behind I2C, SPI or USB may use 5 V."""
     if address.kind is Kind.GPIO:
         device = sysfs.ROOT / "bus/gpio/devices" / Path(gpio.find(address.name).path).name
     elif address.kind is Kind.PWM:
@@ -34,7 +34,10 @@ def is_on_the_processor(address: Address) -> bool:
 
 
 class Probe:
-    """The spare GPIO, as an input. Raises HardwareError if the line cannot be spared."""
+    """The spare GPIO, requested as an input.
+
+    The constructor raises HardwareError if the line is in use, or is not the processor's own.
+    """
 
     def __init__(self, address: Address) -> None:
         self.address = address
@@ -55,13 +58,16 @@ class Probe:
         self._request.release()
 
     def share_high(self, bias: str, samples: int) -> float:
-        """Measure the share of the time for which the line is high, under that bias."""
+        """Return the fraction of the time for which the line is high with that bias."""
         self._configure(bias)
         high, _ = _watch.sample(self._request.fd, samples)
         return high / samples
 
     def sees_edges(self, during: Callable[[], object]) -> bool:
-        """Whether the line falls during a call. Only for a steady line, as it uses an interrupt."""
+        """Call `during`, and return True if the line had a falling edge meanwhile.
+
+        This enables an interrupt, so use it only on a line that is otherwise steady.
+        """
         self._configure("pull-down", Edge.FALLING)
         try:
             while self._request.wait_edge_events(0):

@@ -9,7 +9,7 @@ PRIORITY = 60  # above threaded interrupt handlers, which run at 50
 
 @cache
 def warn_of_no_priority(consequence: str) -> None:
-    """Warn once of each consequence."""
+    """Log that real-time priority was refused. Each different `consequence` is logged once."""
     log.warning(
         "real-time priority is not allowed, so %s; run the systemd service, or set ulimit -r %d",
         consequence,

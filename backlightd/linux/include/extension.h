@@ -4,6 +4,7 @@
 
 #include "line.h"
 
+/* Raises OSError for that errno. Returns NULL, for the caller to return to Python. */
 static inline PyObject *fail(int error)
 {
 	errno = error;

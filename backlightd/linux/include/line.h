@@ -1,4 +1,4 @@
-/* The clock and the reading of a GPIO line, for the Python extensions and the guard. */
+/* Timing and GPIO helpers, shared by the Python extensions, the guard and backlightd-off. */
 #include <errno.h>
 #include <limits.h>
 #include <linux/gpio.h>
@@ -9,8 +9,9 @@
 #include <time.h>
 #include <unistd.h>
 
-#define US 1000LL
+#define US 1000LL /* one microsecond, in nanoseconds */
 
+/* A duration, or a time on CLOCK_MONOTONIC, in nanoseconds. */
 typedef long long ns;
 
 static inline ns now(void)
@@ -21,6 +22,7 @@ static inline ns now(void)
 	return t.tv_sec * 1000000000LL + t.tv_nsec;
 }
 
+/* Busy-waits, and returns the clock reading that ended the wait. */
 static inline ns spin_until(ns deadline)
 {
 	ns t;
@@ -38,7 +40,11 @@ static inline void sleep_until(ns deadline)
 		;
 }
 
-static inline bool get(int fd, int *error)
+/*
+ * Returns true if the line of a one-line GPIO request is active. "Active" follows the line's
+ * polarity, so an active-low line is active when it is low. A failure sets *error.
+ */
+static inline bool read_line(int fd, int *error)
 {
 	struct gpio_v2_line_values values = { .mask = 1 };
 

@@ -3,8 +3,9 @@
 #include <stdbool.h>
 
 /*
- * Takes that priority, or the highest below it that RLIMIT_RTPRIO allows. False if none is allowed.
- * musl answers sched_setscheduler() with ENOSYS, so this cannot be done from Python.
+ * Takes SCHED_FIFO priority `highest`, or the highest below it that RLIMIT_RTPRIO allows. Returns
+ * false if none is allowed. Python cannot do this, because it calls sched_setscheduler(), which
+ * fails with ENOSYS on musl.
  */
 static inline bool take_realtime_priority(int highest)
 {

@@ -1,20 +1,30 @@
-/* Reading a fault line, on the descriptor of a one-line gpiod request. */
+/*
+ * Reads a chip's fault output, through the descriptor of a one-line GPIO request. The guard and
+ * gpio/_watch.c share this code.
+ *
+ * The TLC5960's XFLT shows most faults as an 80 kHz wave, whose duty cycle is the fault's code, and
+ * a shorted FET as a steady low. These functions tell the two apart by reading at random moments.
+ */
 #include <poll.h>
 
 /*
- * XFLT's longest code is low for 75% of the time. A slow pull-up can stretch that to 87%, which is
- * still no short: 0.87^160 is 2e-10.
+ * is_steady() needs this many active readings in a row. XFLT's longest code is low for 75% of the
+ * time, and a slow pull-up can stretch that to 87%. The chance that such a wave passes for a short
+ * is 0.87^160, or 2e-10.
  */
 #define QUICK_READINGS 160
+/* stays_active() needs at least this many active readings, over at least CONFIRM_TIME. */
 #define SLOW_READINGS 20
-#define LASTING (5000 * US)
+#define CONFIRM_TIME (5000 * US)
 
+/* One fault line. A call that fails leaves its errno in `error`, which is never cleared. */
 struct sense {
 	int fd, error;
 	unsigned long long flags; /* its polarity and bias */
-	unsigned int seed;
+	unsigned int seed; /* for the random waits */
 };
 
+/* Makes the line an input with an interrupt on that edge. An `edge` of 0 disables it. */
 static inline void configure(struct sense *s, unsigned long long edge)
 {
 	struct gpio_v2_line_config config = { .flags = GPIO_V2_LINE_FLAG_INPUT | s->flags | edge };
@@ -24,52 +34,58 @@ static inline void configure(struct sense *s, unsigned long long edge)
 }
 
 /*
- * True once the line has been in that state, and false if `other` became readable first.
- * Interrupts are on for one edge only. XFLT raises 80,000 a second, which leaves a slow board
- * so little time that Python would need most of a second to turn them off.
+ * Sleeps until the line has been in that state, however briefly, and returns true. Returns false if
+ * the descriptor `other` became readable first.
+ *
+ * The interrupt is disabled again after the first edge. A toggling XFLT raises 80,000 interrupts a
+ * second. That leaves a slow board so little time that Python would need most of a second to
+ * disable them, so it is done here.
  */
 static inline bool wait_for(struct sense *s, bool active, int other)
 {
 	struct pollfd fds[2] = { { s->fd, POLLIN, 0 }, { other, POLLIN, 0 } };
 	struct gpio_v2_line_event stale[16];
-	bool there;
+	bool in_state;
 
 	while (poll(fds, 1, 0) > 0 && read(s->fd, stale, sizeof(stale)) > 0)
 		;
 	configure(s, active ? GPIO_V2_LINE_FLAG_EDGE_RISING : GPIO_V2_LINE_FLAG_EDGE_FALLING);
-	while (!(there = get(s->fd, &s->error) == active) && !s->error && poll(fds, 2, -1) < 0 &&
-	       errno == EINTR)
+	while (!(in_state = read_line(s->fd, &s->error) == active) && !s->error &&
+	       poll(fds, 2, -1) < 0 && errno == EINTR)
 		;
 	configure(s, 0);
-	return there || fds[0].revents;
+	return in_state || fds[0].revents;
 }
 
-/* A random wait before each reading keeps any frequency on the line from aliasing. */
-static inline bool get_within(struct sense *s, ns jitter)
+/* Reads the line after a random wait of up to `jitter`, so that no wave can alias. */
+static inline bool read_with_jitter(struct sense *s, ns jitter)
 {
 	spin_until(now() + rand_r(&s->seed) % jitter);
-	return get(s->fd, &s->error);
+	return read_line(s->fd, &s->error);
 }
 
-/* Active, and no fast wave. It spins for at least that long, unless the answer is no. */
+/*
+ * Returns true if the line is steadily active, and not toggling. It busy-waits for at least
+ * `least`, but returns false at the first inactive reading.
+ */
 static inline bool is_steady(struct sense *s, ns least)
 {
 	ns until = now() + least;
 
 	for (int i = 0; i < QUICK_READINGS || now() < until; i++)
-		if (!get_within(s, 4 * US))
+		if (!read_with_jitter(s, 4 * US))
 			return false;
 	return true;
 }
 
-/* It stays active, so it is no glitch. */
-static inline bool lasts(struct sense *s)
+/* Returns true if the line stays active for CONFIRM_TIME, so it is no glitch. Mostly sleeps. */
+static inline bool stays_active(struct sense *s)
 {
-	ns until = now() + LASTING;
+	ns until = now() + CONFIRM_TIME;
 
 	for (int i = 0; i < SLOW_READINGS || now() < until; i++) {
 		sleep_until(now() + 50 * US + rand_r(&s->seed) % (200 * US));
-		if (!get(s->fd, &s->error))
+		if (!read_line(s->fd, &s->error))
 			return false;
 	}
 	return true;

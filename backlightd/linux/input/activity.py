@@ -1,4 +1,16 @@
-"""Tells a person from a device's own noise. It does no I/O, and keeps no key that is up."""
+"""Decides which of an input device's events are user activity, and which are noise.
+
+Noise must not keep a panel lit for ever. Three kinds are filtered out:
+
+- Jitter. An axis must move by a minimum distance from where it last counted.
+- A stuck key or contact. Its repeats count only for HELD_S after the last real change.
+- Ghost touches, which are contacts shorter than GHOST_TOUCH_S. A touch normally counts as soon as
+  it begins, so that the panel wakes at once. After three ghosts in a row, a touch counts only when
+  it has lasted that long. A real touch or key ends this, once GHOST_MEMORY_S has passed with no
+  ghost.
+
+This module does no I/O, and does not store which keys were pressed.
+"""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -9,25 +21,36 @@ from evdev import ecodes as e
 from .events import Event
 from .node import NO_CONTACT, NO_SLOT, POSITIONS, Axis
 
-HELD_S = 2.5  # for so long after a real change, what is held down counts as use
-PHANTOM_S = 0.005  # no finger comes and goes so soon
-PHANTOMS_BELIEVED = 2  # in a row; waking cannot wait to see how long a touch lasts
-HAUNTED_S = 600  # after the last phantom
-FINGER_MOVES, STICK_MOVES = 0.01, 0.08  # as shares of an axis
-FEW_STEPS = 32  # a hat or a dial, each of whose steps counts
+HELD_S = 2.5  # for this long after a real change, any event still counts as activity
+GHOST_TOUCH_S = 0.005  # no finger makes a contact as short as this
+GHOSTS_TOLERATED = 2  # more than this many in a row mean that the device has ghost touches
+GHOST_MEMORY_S = 600  # how long after the last ghost touch the device is still distrusted
+# The least movement that counts, as a fraction of the axis's range.
+FINGER_MOVES, STICK_MOVES = 0.01, 0.08
+FEW_STEPS = 32  # an axis with no larger range is a hat or a dial, and its every step counts
+# BTN_TOUCH, BTN_TOOL_FINGER and the like. They accompany contacts, and do not count as keys.
 TOUCH_KEYS = range(e.BTN_DIGI, e.BTN_WHEEL)
 
 
 class Use(IntEnum):
-    NONE = auto()
-    GOES_ON = auto()
-    REAL = auto()
+    """What a batch of events shows."""
+
+    NONE = auto()  # nothing, or only noise
+    GOES_ON = auto()  # earlier activity continues: a repeat, a small movement or a release
+    REAL = auto()  # a press, a touch or a clear movement
 
 
 class Activity:
+    """The noise filter of one input device.
+
+    `axes` are the device's absolute axes, by code. `is_pointer` is True if they give the position
+    of a finger or a pen, and False for joysticks.
+    """
+
     def __init__(self, axes: Mapping[int, Axis], points: bool) -> None:
         self.real_at = -math.inf  # when something last really changed
-        self.pressed_at = -math.inf  # by the kernel's stamp, as it may be read late
+        # When the last press began. This is the kernel's timestamp, as events may be read late.
+        self.pressed_at = -math.inf
         self._has_slots = e.ABS_MT_SLOT in axes
         self._least_moves = {
             code: least_move(axis, FINGER_MOVES if points else STICK_MOVES)
@@ -35,25 +58,32 @@ class Activity:
             if code in POSITIONS or not points
         }
         self._slot = axes[e.ABS_MT_SLOT].value if self._has_slots else NO_SLOT
+        # Where each axis was when it last counted as moved, by slot and code.
         self._anchors = {(NO_SLOT, code): axis.value for code, axis in axes.items()}
-        self._young: dict[int, float] = {}  # by slot: when each contact began that may be a phantom
-        self._phantoms, self._phantom_at = 0, -math.inf
+        # When each contact began that may still prove to be a ghost, by slot.
+        self._new_contacts: dict[int, float] = {}
+        self._ghosts, self._last_ghost_at = 0, -math.inf
 
     @property
     def haunted(self) -> bool:
-        return self._phantoms > PHANTOMS_BELIEVED
+        """Whether the device has reported so many ghost touches that they are being ignored."""
+        return self._ghosts > GHOSTS_TOLERATED
 
     @property
     def undecided(self) -> bool:
-        """Whether a contact will count if it is still down in a moment."""
-        return self.haunted and bool(self._young)
+        """Whether a contact has begun that will count if it is still down after GHOST_TOUCH_S."""
+        return self.haunted and bool(self._new_contacts)
 
     def see(self, events: Iterable[Event], time: float) -> Use:
-        """Call with what has come since the last call, even if that is nothing."""
-        heard = began = moved = changing = released = False
+        """Classify the events since the last call. `time` is the present, on the monotonic clock.
+
+        While `undecided` is True, call it again after GHOST_TOUCH_S, even with no events.
+        """
+        any_event = began = moved = changing = released = False
         for seconds, microseconds, kind, code, value in events:
-            heard = heard or kind != e.EV_SYN
-            if kind == e.EV_SYN:  # a contact is given its place as it begins, which is no move
+            any_event = any_event or kind != e.EV_SYN
+            # The end of a frame. The position that comes with a new contact is no movement.
+            if kind == e.EV_SYN:
                 if moved and not (changing or self.undecided):
                     return self._real(time)
                 moved = changing = False
@@ -69,40 +99,45 @@ class Activity:
                 return self._real(time)
             elif kind == e.EV_KEY and code not in TOUCH_KEYS:
                 released |= value == 0
-                if value == 1:  # and not a repeat
+                if value == 1:  # a press; 2 would be a repeat
                     self.pressed_at = seconds + microseconds / 1e6
                     return self._real(time)
-        if self.haunted and any(time - at >= PHANTOM_S for at in self._young.values()):
+        if self.haunted and any(time - at >= GHOST_TOUCH_S for at in self._new_contacts.values()):
             return self._real(time)
         if began and not self.haunted:
             self.real_at = time
             return Use.REAL
-        return Use.GOES_ON if released or (heard and time < self.real_at + HELD_S) else Use.NONE
+        return Use.GOES_ON if released or (any_event and time < self.real_at + HELD_S) else Use.NONE
 
     def _real(self, time: float) -> Use:
-        """The rest of the events go unread, which keeps a moving finger cheap."""
+        """Record real activity.
+
+        The caller skips the rest of the events, which keeps a moving finger cheap.
+        """
         self.real_at = time
-        self._young.clear()
-        if not self.haunted or time > self._phantom_at + HAUNTED_S:
-            self._phantoms = 0
+        self._new_contacts.clear()
+        if not self.haunted or time > self._last_ghost_at + GHOST_MEMORY_S:
+            self._ghosts = 0
         return Use.REAL
 
     def _contact(self, kind: int, code: int, value: int) -> bool | None:
-        """Whether one begins or ends, if either."""
+        """Return True if the event begins a contact, False if it ends one, and otherwise None."""
         if self._has_slots:
             return value != NO_CONTACT if (kind, code) == (e.EV_ABS, e.ABS_MT_TRACKING_ID) else None
         return bool(value) if (kind, code) == (e.EV_KEY, e.BTN_TOUCH) else None
 
     def _lasted(self, down: bool, time: float) -> bool:
+        """Record a contact's beginning or end. Return True if it ended, and was not a ghost."""
         if down:
-            self._young[self._slot] = self.pressed_at = time
-        elif self._slot in self._young:
-            if time - self._young.pop(self._slot) >= PHANTOM_S:
+            self._new_contacts[self._slot] = self.pressed_at = time
+        elif self._slot in self._new_contacts:
+            if time - self._new_contacts.pop(self._slot) >= GHOST_TOUCH_S:
                 return True
-            self._phantoms, self._phantom_at = self._phantoms + 1, time
+            self._ghosts, self._last_ghost_at = self._ghosts + 1, time
         return False
 
     def _moves(self, code: int, value: int) -> bool:
+        """Return True if the axis has moved far enough to count, and then measure from there."""
         if code not in self._least_moves:
             return False
         key = self._slot if code > e.ABS_MT_SLOT else NO_SLOT, code
@@ -114,6 +149,6 @@ class Activity:
 
 
 def least_move(axis: Axis, share: float) -> float:
-    """Return how far an axis must move to count as use. 0 means that any step counts."""
+    """Return how far an axis must move to count as activity. 0 means that any step counts."""
     span = axis.maximum - axis.minimum
     return max(share * span, axis.flat) if span > FEW_STEPS else 0

@@ -1,4 +1,7 @@
-"""The kernel's input events. python-evdev 1.9.1 leaks memory for each one that it reads."""
+"""Packs and unpacks the kernel's input events.
+
+python-evdev could read them, but version 1.9.1 leaks memory for each one.
+"""
 
 import struct
 from collections.abc import Iterator
@@ -14,4 +17,5 @@ def unpack(data: bytes) -> Iterator[Event]:
 
 
 def pack(kind: int, code: int, value: int) -> bytes:
+    """Return one event to write to a device. The kernel adds the time."""
     return EVENT.pack(0, 0, kind, code, value)

@@ -1,6 +1,9 @@
-"""Follows input devices as they come and go.
+"""Opens and closes input devices as they are plugged in and out, for the users that want them.
 
-While the hub has users, one task looks for devices, and each open device has a task that reads it.
+A "user" is not a person, but a part of the daemon that wants input: an `InputUser`, a `KeyUser` or
+a `LidUser`. Each of the three kinds has its own hub.
+
+While the hub has users, one task scans for devices, and each open device has a task that reads it.
 These tasks are never cancelled. They open, grab and close devices on threads, and a thread cannot
 be stopped: cancelling its caller would lose the descriptor that it opens, skip a close, or close a
 descriptor that it still uses. Instead each task is woken, and ends by itself when it has no user.
@@ -19,24 +22,28 @@ from ..events.hotplug import hotplug
 from ..find import input as find
 
 FOLDER = "/dev/input"
-RECHECK_S = 0.1  # for a new user, while waiting for the devices to close
+RECHECK_S = 0.1  # how often to check for a new user while waiting for the devices to close
 
 
 class Reader(Protocol):
-    """Of one device, for those users whom it suits."""
+    """The object that reads one open device, on behalf of the users that want that device."""
 
-    problem: str
-    taken: bool
-
-    @property
-    def users(self) -> Sequence[object]: ...
+    problem: str  # what is wrong with the device, as a sentence, or ""
+    grabbed_by_other: bool  # another program has a grab, so no events arrive
 
     @property
-    def reconsider(self) -> Callable[[], None]: ...
+    def users(self) -> Sequence[object]:
+        """Those of the hub's users that want this device."""
 
-    async def run(self) -> None: ...
+    @property
+    def reconsider(self) -> Callable[[], None]:
+        """A function that wakes `run`, because the users or their needs have changed."""
 
-    def close(self) -> None: ...
+    async def run(self) -> None:
+        """Read the device until it is unplugged or has no users, and then close it."""
+
+    def close(self) -> None:
+        """Close the device. Blocks."""
 
 
 U = TypeVar("U", bound=InputUser | KeyUser | LidUser)
@@ -44,7 +51,12 @@ R = TypeVar("R", bound=Reader)
 
 
 class Hub(Generic[U, R]):
-    """Keeps a `reader` open on each of the `candidates` that one of its users wants."""
+    """The set of open input devices for one kind of user.
+
+    `candidates` returns the names of the devices to consider, by path. `reader` opens one of them,
+    on a thread. Its arguments are the path, a function that returns the hub's users, and a function
+    to call when its `problem` changes.
+    """
 
     def __init__(
         self,
@@ -55,12 +67,13 @@ class Hub(Generic[U, R]):
         self._candidates = candidates
         self._users: list[U] = []
         self._devices: dict[str, tuple[R, asyncio.Task[None]]] = {}  # by path
-        self._denied_since: dict[str, float] = {}
+        self._denied_since: dict[str, float] = {}  # when access to each path was first denied
         self._alarm = Alarm()
         self._task: asyncio.Task[None] | None = None
 
     @asynccontextmanager
     async def serving(self, user: U) -> AsyncIterator[Self]:
+        """Serve that user while entered. The last user's exit waits for the devices to close."""
         self._users.append(user)
         self._task = self._task or spawn(self._run())
         self._alarm.ring()
@@ -84,30 +97,35 @@ class Hub(Generic[U, R]):
         return [device for device, _ in self._devices.values()]
 
     def reconsider(self) -> None:
+        """Wake every reader, because the users or their needs have changed."""
         for device in self.readers:
             device.reconsider()
 
     async def _run(self) -> None:
         try:
             while self._users:
-                with self._hearing_of_changes():
-                    patient = await self._look()
-                    await self._alarm.sleep(udev.GRANTS_WITHIN_S if patient else None)
+                with self._watching_for_devices():
+                    awaiting_udev = await self._scan()
+                    await self._alarm.sleep(udev.GRANTS_WITHIN_S if awaiting_udev else None)
         finally:
             self._task = None
 
     @contextmanager
-    def _hearing_of_changes(self) -> Iterator[None]:
+    def _watching_for_devices(self) -> Iterator[None]:
+        """While entered, ring the alarm when a device appears, goes or changes its permissions."""
         events = inotify.CREATE | inotify.ATTRIB | inotify.DELETE
         with ExitStack() as stack:
             try:
-                stack.enter_context(inotify.hearing(FOLDER, events, self._alarm.ring))
-            except OSError:  # the folder comes with the first device
+                stack.enter_context(inotify.watching(FOLDER, events, self._alarm.ring))
+            except OSError:  # /dev/input does not exist until there is a device
                 stack.enter_context(hotplug(self._alarm.ring))
             yield
 
-    async def _look(self) -> bool:
-        """True if it is still waiting for access to a device."""
+    async def _scan(self) -> bool:
+        """Open any new devices that are wanted, and report the problems to each user.
+
+        Return True if access to a device was denied, but udev may still grant it.
+        """
         denied = {}
         for path, name in (await asyncio.to_thread(self._candidates)).items():
             if path not in self._devices and self._may_be_wanted(name):
@@ -119,14 +137,16 @@ class Hub(Generic[U, R]):
                     continue
         self._denied_since = denied
         overdue = [path for path, since in denied.items() if now() - since >= udev.GRANTS_WITHIN_S]
-        if denied and udev.AT_BOOT.lasts():
+        if denied and udev.BOOT_GRACE.may_grant_access():
             overdue = []
         for user in list(self._users):
             missing = await asyncio.to_thread(_problem, user, overdue)
             devices = [device for device in self.readers if user in device.users]
             problems = [*(device.problem for device in devices), missing]
             if user in self._users:
-                user.on_problem(" ".join(filter(None, problems)), any(d.taken for d in devices))
+                user.on_problem(
+                    " ".join(filter(None, problems)), any(d.grabbed_by_other for d in devices)
+                )
         return len(overdue) < len(denied)
 
     def _may_be_wanted(self, name: str) -> bool:
@@ -143,7 +163,7 @@ class Hub(Generic[U, R]):
 
         def ended(task: asyncio.Task[None]) -> None:
             del self._devices[path]
-            self._alarm.ring()  # another may have its path already
+            self._alarm.ring()  # a new device may have the same path already
 
         reader = spawn(device.run())
         reader.add_done_callback(ended)
@@ -151,6 +171,7 @@ class Hub(Generic[U, R]):
 
 
 def _problem(user: InputUser | KeyUser | LidUser, denied: list[str]) -> str:
+    """Return a sentence on a device that is unreadable, or that is named and missing, or ""."""
     if denied:
         return f"{denied[0]} may not be read; run backlightd install, or join the group input."
     try:

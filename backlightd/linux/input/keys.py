@@ -1,4 +1,7 @@
-"""One evdev device, for the keys and dials that a user has named. The kernel sends it no others."""
+"""Reports the keys and dials that the configuration binds, such as the brightness keys.
+
+The kernel is told to send no other keys, so this code never receives what is typed.
+"""
 
 import asyncio
 from collections.abc import Callable
@@ -13,7 +16,7 @@ from . import events
 from .hub import Hub
 from .node import Node
 
-# Many gamepads have a hat in place of these buttons.
+# Many gamepads report their direction pad as two axes, a "hat". Its ends count as these buttons.
 HATS = {
     e.ABS_HAT0X: {-1: e.BTN_DPAD_LEFT, 1: e.BTN_DPAD_RIGHT},
     e.ABS_HAT0Y: {-1: e.BTN_DPAD_UP, 1: e.BTN_DPAD_DOWN},
@@ -21,12 +24,15 @@ HATS = {
 
 
 class Keyboard:
-    """Blocks while it is made. It grabs nothing, so it is deaf under any grab, even our own."""
+    """The `hub.Reader` of one device that has a bound key or dial. The constructor blocks.
 
-    problem, taken = "", False
+    It takes no grab. So it receives nothing while anything else has one, even our own `Device`.
+    """
+
+    problem, grabbed_by_other = "", False
 
     def __init__(
-        self, path: str, users: Callable[[], list[KeyUser]], on_news: Callable[[], None]
+        self, path: str, users: Callable[[], list[KeyUser]], on_problem_change: Callable[[], None]
     ) -> None:
         self._node = node = Node(path)
         self._all_users = users
@@ -38,9 +44,9 @@ class Keyboard:
 
     @property
     def users(self) -> list[KeyUser]:
-        return [user for user in self._all_users() if self._suits(user)]
+        return [user for user in self._all_users() if self._is_wanted_by(user)]
 
-    def _suits(self, user: KeyUser) -> bool:
+    def _is_wanted_by(self, user: KeyUser) -> bool:
         name = self._node.name.strip()
         named = user.names is None or any(is_named(each, name) for each in user.names)
         return named and bool(user.keys & self._keys or user.dial in self._node.dials)
@@ -50,7 +56,10 @@ class Keyboard:
             self._node.close()
 
     def held(self) -> set[int]:
-        """Of the keys that it saw go down. A grab can hide their release."""
+        """Return the bound keys that were seen to go down, and are still down.
+
+        It checks with the kernel, because a grab can hide a key's release.
+        """
         with suppress(OSError):
             self._down &= self._really_down() if self._down else set()
         return self._down
@@ -60,7 +69,6 @@ class Keyboard:
         return self._node.keys_down().union(hats)
 
     async def run(self) -> None:
-        """Until it is unplugged, or nobody wants it."""
         loop, node = asyncio.get_running_loop(), self._node
         loop.add_reader(node.fd, self._alarm.ring)
         try:
@@ -69,16 +77,17 @@ class Keyboard:
                     keys = set().union(*(user.keys for user in users))
                     hats = {axis for axis, ends in self._hats.items() if keys & {*ends.values()}}
                     dials = {user.dial for user in users if user.dial is not None}
-                    node.hear_only({e.EV_KEY: keys, e.EV_ABS: hats, e.EV_REL: dials})
+                    node.receive_only({e.EV_KEY: keys, e.EV_ABS: hats, e.EV_REL: dials})
                     for event in events.unpack(node.read()):
-                        self._tell(users, event)
+                        self._dispatch(users, event)
                     await self._alarm.sleep()
         finally:
             self._down.clear()
             loop.remove_reader(node.fd)
             await asyncio.to_thread(self.close)
 
-    def _tell(self, users: list[KeyUser], event: events.Event) -> None:
+    def _dispatch(self, users: list[KeyUser], event: events.Event) -> None:
+        """Report one event to the users that have bound its key or dial."""
         seconds, microseconds, kind, code, value = event
         at = seconds + microseconds / 1e6
         if kind == e.EV_ABS and code in self._hats:
@@ -96,6 +105,8 @@ class Keyboard:
 
 
 class KeyHub(Hub[KeyUser, Keyboard]):
+    """The hub of the devices with bound keys or dials. It implements `inputs.HeldKeys`."""
+
     def held(self) -> set[int]:
         return set().union(*(each.held() for each in self.readers))
 

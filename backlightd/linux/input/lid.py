@@ -14,16 +14,19 @@ from .node import SWITCH_MOVED_UNDER_OUR_GRAB, Node
 
 
 class LidSwitch:
-    """One input device. An event only wakes it: the lid's state is always asked of the kernel."""
+    """The `hub.Reader` of one device with a lid switch. The constructor blocks.
 
-    problem, taken = "", False
+    An event only wakes it. The lid's state is always read from the kernel, so a missed event cannot
+    leave a wrong state behind.
+    """
+
+    problem, grabbed_by_other = "", False
 
     def __init__(
-        self, path: str, users: Callable[[], list[LidUser]], on_news: Callable[[], None]
+        self, path: str, users: Callable[[], list[LidUser]], on_problem_change: Callable[[], None]
     ) -> None:
-        """Blocks."""
         self._node = Node(path)
-        self._is_open = True
+        self._node_is_open = True  # the device file, not the lid
         self._all_users = users
         self._alarm = Alarm()
         self.reconsider = self._alarm.ring
@@ -33,9 +36,9 @@ class LidSwitch:
         return self._all_users()
 
     def is_closed(self) -> bool | None:
-        """None if the device has gone."""
+        """Return whether the lid is closed, or None if the device has gone."""
         with suppress(OSError):
-            return e.SW_LID in self._node.switches_on() if self._is_open else None
+            return e.SW_LID in self._node.switches_on() if self._node_is_open else None
         return None
 
     def close(self) -> None:
@@ -43,25 +46,25 @@ class LidSwitch:
             self._node.close()
 
     async def run(self) -> None:
-        """Tell the users of each move, until the device is unplugged or nobody wants it."""
+        """Notify the users of each movement, until the device is unplugged or has no users."""
         loop, node = asyncio.get_running_loop(), self._node
         loop.add_reader(node.fd, self._alarm.ring)
         try:
             with suppress(OSError), SWITCH_MOVED_UNDER_OUR_GRAB.listening(self._alarm.ring):
-                node.hear_only({e.EV_SW: [e.SW_LID]})
+                node.receive_only({e.EV_SW: [e.SW_LID]})
                 while users := self.users:
                     node.read()
                     for user in users:
                         user.on_move()
                     await self._alarm.sleep()
         finally:
-            self._is_open = False
+            self._node_is_open = False
             loop.remove_reader(node.fd)
             await asyncio.to_thread(self.close)
 
 
 class LidHub(Hub[LidUser, LidSwitch]):
-    """All the lid switches of the board."""
+    """The hub of all the board's lid switches. It implements `inputs.Lids`."""
 
     def is_closed(self) -> bool | None:
         states = {each.is_closed() for each in self.readers} - {None}

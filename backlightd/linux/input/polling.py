@@ -1,4 +1,4 @@
-"""Finds use of an input device by reading its state, for when another program has grabbed it.
+"""Detects user activity by reading a device's state, for when another program has grabbed it.
 
 A grab hides every event from us, but the kernel still answers which keys are down and where each
 axis is. A touch's position stays after the finger has lifted, so even a tap that came and went
@@ -11,15 +11,15 @@ from .node import Node
 
 
 class Poller:
-    """Compares a device's state with what it was. Making it takes the first reading."""
+    """A reading of a device's state, to compare with the next. The constructor takes the first."""
 
     def __init__(self, node: Node) -> None:
         self._node = node
         self._positions = node.positions()
         self._held = node.held()
-        self._sticks = {} if node.points else {code: node.axis(code) for code in node.axes}
+        self._sticks = {} if node.is_pointer else {code: node.axis(code) for code in node.axes}
 
-    def was_used(self) -> bool:
+    def shows_activity(self) -> bool:
         """Return True if something was pressed, touched or pushed since the last reading."""
         positions, held = self._node.positions(), self._node.held()
         # A finger that was already down may be the one that asked for sleep, or a stuck contact.

@@ -1,8 +1,8 @@
-"""The steps that turn each pin off, kept in a file for when the daemon cannot take them.
+"""The exit plan: a file with the steps that turn each pin off, for when no daemon can do it.
 
 A PWM channel and a kernel backlight stay lit without a daemon, and so does a GPIO on some kernels.
-Two readers use the plan. backlightd-off (off.c, which describes the format) follows it when the
-service stops. The next daemon follows it for pins that have left the configuration.
+The plan has two readers. backlightd-off (off.c, which describes the format) runs it when the
+service stops. The next daemon runs the steps of any pins that have left the configuration.
 """
 
 import os
@@ -15,15 +15,21 @@ PLAN = f"{RUN}/on-exit"
 
 
 def write_step(path: object, value: int) -> str:
+    """Return the step that writes a number to a file in sysfs."""
     return f"write {value} {path}"
 
 
 def gpio_step(chip: object, offset: int, flags: int) -> str:
+    """Return the step that drives a GPIO line inactive. `chip` is the path of its device."""
     return f"gpio {offset} {flags} {chip}"
 
 
 class ExitPlan:
-    """Pins go by their names in the keeper. The methods block, but only on /run and sysfs."""
+    """The steps for each pin, which it keeps up to date in the file PLAN.
+
+    It starts from the file that the last daemon left. A pin is identified by its name in systemd's
+    store (see keeper.py). The methods are thread-safe. They block, but only on /run and sysfs.
+    """
 
     def __init__(self) -> None:
         self._steps: dict[str, list[str]] = {}
@@ -35,21 +41,26 @@ class ExitPlan:
         for line in self._text.splitlines():
             pin, _, step = line.partition(" ")
             self._steps.setdefault(pin, []).append(step)
-        self.left_behind = set(self._steps)  # by the last daemon, and not opened since
+        # The pins in the last daemon's plan that this daemon has not opened.
+        self.left_behind = set(self._steps)
 
     def add(self, pin: str, steps: list[str]) -> None:
-        """Note how to turn off a pin that has just been opened."""
+        """Record how to turn off a pin that has just been opened."""
         with self._lock:
             self.left_behind.discard(pin)
             self._steps[pin] = steps
             self._save()
 
-    def follow(self, used: set[str], kept: set[str]) -> None:
-        """Follow a new configuration, which uses those pins and keeps some of them on exit."""
+    def update(self, used: set[str], kept: set[str]) -> None:
+        """Update the plan for a new configuration, and turn off unused pins that were left behind.
+
+        `used` are all of its pins, and `kept` are those that stay on when the daemon exits.
+        """
         with self._lock:
             for pin in self._steps.keys() - used:
                 steps = self._steps.pop(pin)
-                if pin in self.left_behind:  # the daemon has turned off those that it opened
+                # The daemon has already turned off the pins that it opened itself.
+                if pin in self.left_behind:
                     _take_sysfs_steps(steps)
             self._to_turn_off = used - kept
             self._save()
@@ -67,7 +78,7 @@ class ExitPlan:
 
 
 def _take_sysfs_steps(steps: list[str]) -> None:
-    """The keeper turns GPIOs off, as it holds them."""
+    """Run the "write" steps. GPIOs are left to the keeper, which holds their descriptors."""
     for step in steps:
         with suppress(OSError, ValueError):
             action, value, path = step.split(" ", 2)

@@ -1,7 +1,7 @@
-"""Starts and ends a backlightd-guard process. Every function here blocks.
+"""Starts and ends a backlightd-guard process (gpio/guard.c). Every function here blocks.
 
-Under systemd each guard is a unit of its own, which a connection to SOCKET starts. So nothing that
-happens to the daemon's unit reaches it. Without systemd the daemon runs the program itself.
+Under systemd each guard is a unit of its own, which a connection to SOCKET starts. So killing or
+restarting the daemon's unit does not affect it. Without systemd the daemon runs the program itself.
 """
 
 import os
@@ -18,9 +18,9 @@ from .instance import RUN
 # setup.py builds the C programs into linux/, one folder up.
 PROGRAM = os.path.join(os.path.dirname(os.path.dirname(__file__)), "backlightd-guard")
 SOCKET = "/run/backlightd-guard.socket"
-TIMEOUT_S = 5.0  # systemd may be busy with the boot
+TIMEOUT_S = 5.0  # for a guard to start or reply; long, as systemd may be busy with the boot
 
-# As in guard.c
+# Keep these in step with struct message, struct page and the enums in gpio/guard.c.
 MESSAGE = struct.Struct("=BBxxI")  # kind, value, serial
 PAGE = struct.Struct("=BBxBI3I")  # state, may_cut_early, outputs, line_flags, the locks
 QUIT = ord("q")
@@ -28,16 +28,16 @@ WATCHING, LATCHED = 0, 2
 
 
 class Setup(NamedTuple):
-    """What a new guard is given."""
+    """The settings and descriptors that a new guard is given."""
 
-    line_flags: int
-    may_cut_early: bool
-    lock_offsets: list[int]  # of the line, then of each output
-    fds: list[int]  # the lock file, the line, then each output
+    line_flags: int  # the fault line's polarity and bias
+    may_cut_early: bool  # it may cut before a short is confirmed
+    lock_offsets: list[int]  # in the lock file: of the fault line, then of each output
+    fds: list[int]  # the lock file, the fault line, then each output
 
 
 def start(setup: Setup) -> socket.socket:
-    """Return the link to a new guard."""
+    """Start a guard, and return the socket to it. Raises HardwareError if it cannot be run."""
     try:
         with ExitStack() as stack:
             page = _make_page(setup)
@@ -64,6 +64,7 @@ def dismiss(link: socket.socket) -> list[int]:
 
 
 def delete_page(line_offset: int) -> None:
+    """Delete the state page of the fault line with that lock offset, and any latch in it."""
     with suppress(OSError):
         os.unlink(_page_path(line_offset))
 
@@ -74,7 +75,10 @@ def _page_path(line_offset: int) -> str:
 
 
 def _make_page(setup: Setup) -> int:
-    """The page is a file in /run, so that a latch that no daemon heard of outlasts a stop."""
+    """Write a new state page, which keeps any latch from the old one. Return its descriptor.
+
+    The page is a file in /run, so that a latch that no daemon has received survives a stop.
+    """
     path, state = _page_path(setup.lock_offsets[0]), WATCHING
     with suppress(OSError), open(path, "rb") as old:
         state = LATCHED if old.read(1) == bytes([LATCHED]) else WATCHING
@@ -93,6 +97,7 @@ def _make_page(setup: Setup) -> int:
 
 
 def _start_a_unit(fds: list[int]) -> socket.socket | None:
+    """Have systemd start the guard. Return None if that is not possible."""
     if not systemd.is_our_manager():
         return None
     link = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
@@ -107,11 +112,13 @@ def _start_a_unit(fds: list[int]) -> socket.socket | None:
 
 
 def _start_a_process(fds: list[int]) -> socket.socket:
+    """Run the guard directly, with its end of the link as its standard input."""
     link, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
     with theirs, ExitStack() as on_failure:
         on_failure.enter_context(link)
         socket.send_fds(link, [b"s"], fds)
-        # It forks, and this returns. In its own session, Ctrl-C and Ctrl-Z do not reach it.
+        # The guard forks, so this call returns at once. It gets its own session, so that Ctrl-C and
+        # Ctrl-Z in the daemon's terminal do not reach it.
         subprocess.run(
             [PROGRAM],
             stdin=theirs.fileno(),

@@ -1,4 +1,8 @@
-"""Keeps a second daemon from starting. The bus name cannot, as the light comes before the bus."""
+"""Keeps a second daemon from starting, and systemd-backlight away from our devices.
+
+Owning the D-Bus name cannot serve as the lock, because the daemon turns the light on before it
+connects to the bus.
+"""
 
 import fcntl
 import os
@@ -23,7 +27,11 @@ def _lock(path: str, flags: int, stack: ExitStack) -> int:
 
 
 def claim(real_pins: bool, state_dir: str | None) -> ExitStack:
-    """A lock that cannot be made is skipped: a read-only disk must not cost the light."""
+    """Lock the pins and the state folder for this daemon, until the returned stack is closed.
+
+    Raises AlreadyRunning if another daemon holds either lock. A lock that cannot be created is
+    skipped, so that a read-only disk does not keep the light off.
+    """
     with ExitStack() as stack:
         if real_pins:
             with suppress(OSError):
@@ -38,8 +46,11 @@ def claim(real_pins: bool, state_dir: str | None) -> ExitStack:
 
 
 def mark_backlight(name: str, ours: bool) -> None:
-    """A drop-in keeps systemd-backlight from restoring its own level to a device marked here."""
-    # As in the names of its units: backlight:NAME, or leds:NAME.
+    """Create or remove the file that marks a kernel backlight or LED as controlled by the daemon.
+
+    A systemd drop-in keeps systemd-backlight from restoring its own level to a marked device.
+    """
+    # The file is named like systemd-backlight's unit instances: backlight:NAME, or leds:NAME.
     marker = f"{RUN}/{name.replace('/', ':') if '/' in name else f'backlight:{name}'}"
     with suppress(OSError):
         if ours:

@@ -1,4 +1,47 @@
-"""Keeps pins held, and notes on them, from one daemon to the next. docs/service.md says how."""
+"""The hand-over: passes open pins and notes from one daemon process to the next.
+
+The problem. A restart, an upgrade or a crash must not change the light. But a GPIO line or a UART
+may change state when its last descriptor is closed. The next daemon also needs to know what the
+last one was showing. A crash gives no warning, so none of this can be left until the exit.
+
+The method. systemd's file descriptor store keeps copies of descriptors until the service stops, and
+passes them, with their names, to each new process. These go there as soon as they are opened:
+
+  Name               Descriptor
+  GPIO-*, UART-*     A pin that the daemon drives.
+  notes1-*           One backlight's notes: JSON in a memory file, rewritten at each change.
+  notes1             The keeper's own notes, on suspends. It is also the guards' lock file.
+  guard1-line-*      A fault line that has a guard.
+  guard1-link-*      The socket to that guard.
+
+The * is a checksum of the pin's address, of the backlight's wiring, or of both. So if the
+configuration has changed, the names differ, and nothing is taken over by mistake. PWM channels and
+kernel backlights need no descriptor, as they keep their state without one.
+
+A descriptor is either in use by a backlight, or waiting in the `Keeper` for its next owner:
+
+  From     Event                                        Method               To
+  (none)   a pin is opened                              `keep`               in use
+  (none)   the daemon starts, and systemd passes it     the constructor      waiting
+  waiting  a backlight opens the same pin               `inherit`            in use
+  in use   the backlight ends, and another will follow  `hand_over`          waiting
+  in use   the pin is closed                            `forget`             (none)
+  waiting  the configuration has no use for it          `release`            (none)
+
+Notes go through the same steps, with `notes` and `close_notes`. A reload uses them too, within one
+process, so it needs no systemd.
+
+Invariants:
+
+- Under systemd, the store has a copy of every descriptor that is in use or waiting. So the daemon
+  may be killed at any moment.
+- Notes are replaced by a single write of at most one page, so they are never half written.
+- If, between two daemons, the wiring was changed or the system was suspended, the notes say
+  `pins_in_doubt`. The driver then restarts the chip instead of trusting its state.
+- A GPIO output that no backlight takes over is turned off.
+
+The keeper also owns the exit plan (exit_plan.py). docs/service.md describes what a user sees.
+"""
 
 import asyncio
 import fcntl
@@ -19,45 +62,51 @@ from .sleeps import Sleeps
 SET_VALUES = 0xC010B40F  # GPIO_V2_LINE_SET_VALUES_IOCTL in linux/gpio.h
 GET_VALUES = 0xC010B40E
 LINE_VALUES = struct.Struct("QQ")  # the bits, and a mask of those that count
-PAGE = 4096  # a write of no more is whole or absent, whenever the writer is killed
-# Part of the name of the notes, so that no release reads a layout that it does not know.
+# A write of up to this many bytes is done whole or not at all, even if the writer is killed.
+PAGE = 4096
+# The prefix of the notes' names. Change its number when their layout changes, so that no release
+# reads a layout that it does not know.
 NOTES = "notes1"
-GUARD = "guard1"  # the same for a guard's page and messages
+# The same for the layout of a guard's state page and messages.
+GUARD = "guard1"
 GUARD_LINK = f"{GUARD}-link"
 FLOCK = struct.Struct("hhqqi0q")  # struct flock64: type, whence, start, length, pid
 
 
 def set_line(fd: int, active: bool) -> None:
-    """gpiod cannot take over a descriptor."""
+    """Set the line of a one-line GPIO request. gpiod cannot use an inherited descriptor."""
     fcntl.ioctl(fd, SET_VALUES, LINE_VALUES.pack(active, 1))
 
 
 def get_line(fd: int) -> bool:
+    """Return True if the line of a one-line GPIO request is active."""
     bits, _ = LINE_VALUES.unpack(fcntl.ioctl(fd, GET_VALUES, LINE_VALUES.pack(0, 1)))
     return bool(bits & 1)
 
 
 def _name(kind: str, facts: str) -> str:
+    """Return a name for systemd's store that changes when `facts` do."""
     return f"{kind}-{crc32(facts.encode()):08x}"
 
 
 def _pin_name(pin: Address | str) -> str:
-    """The name in systemd's store. A string is such a name already."""
+    """Return the pin's name in systemd's store. A string is such a name already."""
     return pin if isinstance(pin, str) else _name(pin.kind.name, pin.fingerprint)
 
 
 def guard_names(wiring: str, line: Address) -> tuple[str, str]:
-    """The names in systemd's store of a guarded fault line, and of the link to its guard."""
+    """Return the names in systemd's store of a guarded fault line, and of the link to its guard."""
     facts = f"{wiring}\n{line.fingerprint}"
     return _name(f"{GUARD}-line", facts), _name(GUARD_LINK, facts)
 
 
 def lock_offset(line: Address) -> int:
-    """The line's byte in the guards' lock file. It fits a 32-bit off_t."""
+    """Return the offset of the line's byte in the guards' lock file. It fits a 32-bit off_t."""
     return crc32(line.name.encode()) >> 1
 
 
 def _read(fd: int) -> dict[str, Any]:
+    """Return the notes in a file. After the first newline there may be remains of older notes."""
     try:
         return dict(json.loads(os.pread(fd, PAGE, 0).partition(b"\n")[0]))
     except ValueError:  # it is empty
@@ -65,7 +114,12 @@ def _read(fd: int) -> dict[str, Any]:
 
 
 class Page:
-    """Some JSON in a file that exists only in memory."""
+    """One set of notes: a JSON object in a file that exists only in memory. See `pins.Notes`.
+
+    `fd` is an inherited file, or None to make a new one and put it in systemd's store under `name`.
+    `found` is what the file held at first, and writes do not change it. The JSON must fit in PAGE
+    bytes, or the next reader finds no notes.
+    """
 
     def __init__(self, name: str, fd: int | None) -> None:
         self.name = name
@@ -78,6 +132,7 @@ class Page:
         self._texts = {key: json.dumps(value) for key, value in self.found.items()}
 
     def write(self, key: str, value: object) -> None:
+        """Set one key, and rewrite the file if its value has changed."""
         text = json.dumps(value)
         if text != self._texts.get(key):
             self._texts[key] = text
@@ -86,42 +141,53 @@ class Page:
 
 
 class Keeper:
-    """The methods for pins block, and are for the pins' threads."""
+    """The holder of the descriptors that wait for their next owner. A daemon has one.
+
+    A `pin` argument is an address, or a name from `guard_names`. `keep`, `forget` and `release` may
+    block while they talk to systemd, so call them on a thread.
+    """
 
     def __init__(self) -> None:
         self._waiting = systemd.stored_fds()  # from the last daemon, or handed over in a reload
-        self._succeeds_another = bool(self._waiting)
-        self._own = Page(NOTES, self._waiting.pop(NOTES, None))
-        before = self._own.found.get("sleeps")
+        self._has_predecessor = bool(self._waiting)
+        self._own_notes = Page(NOTES, self._waiting.pop(NOTES, None))
+        before = self._own_notes.found.get("sleeps")
         self._sleeps = Sleeps(*before) if before else Sleeps.so_far()
-        self._slept_meanwhile = self.has_slept()
-        self._own.write("sleeps", self._sleeps)
-        self.lock_fd = self._own.fd  # the guards lock bytes of a file that lasts as long as they do
+        self._slept_between_daemons = self.has_slept()
+        self._own_notes.write("sleeps", self._sleeps)
+        # The guards need a lock file that lasts as long as they do, and this file does.
+        self.lock_fd = self._own_notes.fd
         self._exit_plan = ExitPlan()
 
     def has_slept(self) -> bool:
-        """Since the chips were last restarted for that."""
+        """Return True if the system has been suspended since the last `chips_restarted`."""
         return Sleeps.so_far().more_than(self._sleeps)
 
     def chips_restarted(self) -> None:
+        """Record that the chips have been restarted after every suspend so far."""
         self._sleeps = Sleeps.so_far()
-        self._own.write("sleeps", self._sleeps)
+        self._own_notes.write("sleeps", self._sleeps)
 
     def started(self) -> None:
-        """Every backlight has taken its notes, and will not trust the pins if it must not."""
-        self._succeeds_another = False
-        if self._slept_meanwhile:
-            self._slept_meanwhile = False
+        """Record that every backlight has taken its notes, and so has seen `pins_in_doubt`.
+
+        Notes that are opened later, in a reload, are not in doubt.
+        """
+        self._has_predecessor = False
+        if self._slept_between_daemons:
+            self._slept_between_daemons = False
             self.chips_restarted()
 
     def notes(self, wiring: str) -> Page:
+        """Return the notes for the wiring with that fingerprint, inherited or else new."""
         name = _name(NOTES, wiring)
-        rewired = self._succeeds_another and name not in self._waiting
+        rewired = self._has_predecessor and name not in self._waiting
         page = Page(name, self._waiting.pop(name, None))
-        page.pins_in_doubt = rewired or self._slept_meanwhile
+        page.pins_in_doubt = rewired or self._slept_between_daemons
         return page
 
     def close_notes(self, page: Page, hand_over: bool) -> None:
+        """Keep the notes for the next backlight with that wiring, or else delete them."""
         if hand_over:
             self._waiting[page.name] = page.fd
         else:
@@ -129,15 +195,19 @@ class Keeper:
             systemd.unstore(page.name, wait=False)
 
     def inherit(self, pin: Address | str) -> int | None:
+        """Take the pin's waiting descriptor, which the caller then owns. None if there is none."""
         return self._waiting.pop(_pin_name(pin), None)
 
     def keep(self, pin: Address | str, fd: int) -> None:
+        """Put a copy of a newly opened descriptor in systemd's store."""
         systemd.store(_pin_name(pin), fd)
 
     def hand_over(self, pin: Address | str, fd: int) -> None:
+        """Take a descriptor from its owner, and hold it open for the next `inherit`."""
         self._waiting[_pin_name(pin)] = fd
 
     def forget(self, pin: Address | str) -> None:
+        """Remove the pin from systemd's store, and wait until systemd has closed its copy."""
         systemd.unstore(_pin_name(pin), wait=True)
 
     def is_cut(self, output: Address) -> bool:
@@ -150,12 +220,14 @@ class Keeper:
         return bool(held == fcntl.F_RDLCK)
 
     def note_how_to_turn_off(self, pin: Address, steps: list[str]) -> None:
+        """Add the steps for a newly opened pin to the exit plan."""
         self._exit_plan.add(_pin_name(pin), steps)
 
     async def plan_exit(self, lights: Iterable[tuple[Iterable[Address], bool]]) -> None:
-        """Take each configured backlight's pins, and whether it has on_exit = "keep".
+        """Update the exit plan for a configuration.
 
-        Call once the backlights that are no longer configured have stopped.
+        `lights` has each backlight's pins, and whether it has on_exit = "keep". Call this after the
+        backlights that are no longer configured have stopped.
         """
         used: set[str] = set()
         kept: set[str] = set()
@@ -164,12 +236,15 @@ class Keeper:
             used |= names
             kept |= names if keep else set()
         if self._exit_plan.left_behind - used:  # turning those off may sleep in a driver
-            await asyncio.to_thread(self._exit_plan.follow, used, kept)
+            await asyncio.to_thread(self._exit_plan.update, used, kept)
         else:
-            self._exit_plan.follow(used, kept)
+            self._exit_plan.update(used, kept)
 
     def unwanted(self, wirings: Mapping[str, Iterable[Address]]) -> list[str]:
-        """What is waiting here, and of no use to those wirings with their pins."""
+        """Return the names of the waiting descriptors that a configuration has no use for.
+
+        `wirings` maps the fingerprint of each configured wiring to its pins.
+        """
         wanted = {_name(NOTES, each) for each in wirings}
         for wiring, pins in wirings.items() if self._waiting else ():
             for pin in pins:
@@ -177,12 +252,16 @@ class Keeper:
         return [name for name in self._waiting if name not in wanted]
 
     def release(self, names: list[str]) -> list[dict[str, Any]]:
-        """Blocks, and returns the notes among them. A GPIO is turned off, as nothing minds it."""
+        """Close those waiting descriptors, and return the content of the notes among them.
+
+        A GPIO output is turned off first, as nothing will control it. Guards are ended last, so
+        that no output is on without its guard. Blocks.
+        """
         notes = [_read(self._waiting[name]) for name in names if name.startswith(NOTES)]
         for name in sorted(names, key=lambda name: name.startswith(GUARD_LINK)):  # guards last
             fd = self._waiting.pop(name)
             if name.startswith(GUARD_LINK):
-                from .guard_process import dismiss  # only a TLC5960 pays for this import
+                from .guard_process import dismiss  # imported late, as only a TLC5960 needs it
 
                 dismiss(socket.socket(fileno=os.dup(fd)))
             if name.startswith(Kind.GPIO.name):

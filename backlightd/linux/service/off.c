@@ -2,11 +2,13 @@
  * backlightd-off: applies on_exit = "off" when the service stops and no daemon has done so.
  *
  * That happens when the stop comes after a crash, or while the daemon is starting or cannot start.
- * So this program needs only the C library. It follows the plan that exit_plan.py keeps, then
+ * So this program needs only the C library. It runs the plan that exit_plan.py writes, and then
  * deletes it. Each line of the plan is one step:
  *
  *   PIN write VALUE PATH              Write a number to a file in sysfs.
  *   PIN gpio OFFSET FLAGS PATH        Request a line of that GPIO chip as an inactive output.
+ *
+ * PIN is the daemon's name for the pin, and is ignored here.
  */
 #define _GNU_SOURCE
 #include "../include/line.h"
@@ -20,7 +22,7 @@
 #define DAEMONS_LOCK "/run/backlightd/lock"
 #define RELEASE_TIMEOUT (1000 * 1000 * US) /* systemd or a guard may still hold a line */
 
-/* Each step returns an errno. */
+/* Returns 0 or an errno. */
 static int write_number(int fd, unsigned int value)
 {
 	char text[16];
@@ -28,7 +30,10 @@ static int write_number(int fd, unsigned int value)
 	return write(fd, text, sprintf(text, "%u", value)) < 0 ? errno : 0;
 }
 
-/* The line is held until the exit. Some kernels go on driving it after that. */
+/*
+ * Requests a line as an inactive output, and retries while it is busy. Returns 0 or an errno. The
+ * line is held until this program exits. Some kernels go on driving it after that.
+ */
 static int drive_inactive(int chip, unsigned int offset, unsigned int flags)
 {
 	struct gpio_v2_line_request request = {
@@ -47,6 +52,7 @@ static int drive_inactive(int chip, unsigned int offset, unsigned int flags)
 	return 0;
 }
 
+/* Runs one line of the plan. On failure, prints the reason and returns false. */
 static bool take_step(const char *step)
 {
 	char path[1024];
@@ -65,7 +71,8 @@ static bool take_step(const char *step)
 		close(fd);
 	}
 	if (error)
-		fprintf(stderr, "backlightd-off: cannot turn off %s: %s; start and stop backlightd\n",
+		fprintf(stderr,
+			"backlightd-off: cannot turn off %s: %s; start and stop backlightd\n",
 			path, strerror(error));
 	return !error;
 }
@@ -82,7 +89,7 @@ int main(void)
 		return 0; /* the daemon has turned its lights off */
 	lock = open(DAEMONS_LOCK, O_RDONLY);
 	if (lock >= 0 && flock(lock, LOCK_EX | LOCK_NB))
-		return 0; /* a daemon is running, and the pins are its own */
+		return 0; /* a daemon is running, and it controls the pins */
 	if (!(plan = fopen(PLAN, "r"))) {
 		perror("backlightd-off: cannot read " PLAN);
 		return 1;

@@ -1,13 +1,14 @@
-"""How much the system has slept."""
+"""Detects that the system has been suspended, by comparing two readings of its counters."""
 
 import time
 from typing import NamedTuple
 
-LEAST_SLEEP_S = 0.1  # more than can pass between reading two clocks
+# The shortest suspend that the clocks can show. Less could be the delay between reading the two.
+LEAST_SLEEP_S = 0.1
 
 
 def _count(name: str) -> str:
-    """Without pathlib, whose import would delay the light."""
+    """Return one of the kernel's suspend counters. It avoids pathlib, which is slow to import."""
     try:
         with open(f"/sys/power/suspend_stats/{name}", encoding="utf-8") as file:
             return file.read().strip()
@@ -16,15 +17,21 @@ def _count(name: str) -> str:
 
 
 class Sleeps(NamedTuple):
-    """Since boot. The count leaves out hibernation, and the time needs a clock that runs on."""
+    """A reading of how often and how long the system has been suspended since boot.
 
-    suspends: str
+    Both are needed. The count leaves out hibernation, and the time is right only on a board whose
+    clock keeps running during a suspend.
+    """
+
+    suspends: str  # the kernel's counts of successful and failed suspends
     asleep_s: float
 
     @classmethod
     def so_far(cls) -> "Sleeps":
+        """Take a reading."""
         asleep_s = time.clock_gettime(time.CLOCK_BOOTTIME) - time.monotonic()
         return cls(f"{_count('success')} {_count('fail')}", asleep_s)
 
     def more_than(self, earlier: "Sleeps") -> bool:
+        """Return True if the system was suspended between the `earlier` reading and this one."""
         return self.suspends != earlier.suspends or self.asleep_s > earlier.asleep_s + LEAST_SLEEP_S

@@ -9,15 +9,20 @@ import select
 import socket
 from contextlib import suppress
 
-FIRST_PASSED_FD = 3
-PATIENCE_S = 1.0
+FIRST_PASSED_FD = 3  # SD_LISTEN_FDS_START
+STORE_TIMEOUT_S = 1.0  # for each step of a change to the file descriptor store
 
 
 def is_our_manager() -> bool:
+    """Return True if this process runs as a systemd service that may send notifications."""
     return "NOTIFY_SOCKET" in os.environ
 
 
 def notify(message: str, fd: int | None = None, timeout_s: float = 0.0) -> None:
+    """Send an sd_notify(3) message, with a descriptor if one is given.
+
+    It blocks for at most `timeout_s`. Errors are ignored, and without systemd it does nothing.
+    """
     if not (address := os.environ.get("NOTIFY_SOCKET")):
         return
     target = "\0" + address[1:] if address[0] == "@" else address
@@ -29,13 +34,14 @@ def notify(message: str, fd: int | None = None, timeout_s: float = 0.0) -> None:
 
 
 def watchdog_s() -> float | None:
+    """Return systemd's watchdog timeout for this process, or None if it has none."""
     timeout_us = os.environ.get("WATCHDOG_USEC", "")
     ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
     return int(timeout_us) / 1e6 if ours and timeout_us.isdecimal() else None
 
 
 def stored_fds() -> dict[str, int]:
-    """What the last daemon had in the store, by name."""
+    """Return the descriptors that the last daemon left in the store, by name."""
     if os.environ.get("LISTEN_PID") != str(os.getpid()):
         return {}
     names = os.environ.get("LISTEN_FDNAMES", "").split(":")
@@ -43,17 +49,23 @@ def stored_fds() -> dict[str, int]:
 
 
 def store(name: str, fd: int) -> None:
-    notify(f"FDSTORE=1\nFDNAME={name}", fd, PATIENCE_S)
+    """Put a copy of a descriptor in the store. It may block."""
+    notify(f"FDSTORE=1\nFDNAME={name}", fd, STORE_TIMEOUT_S)
 
 
 def unstore(name: str, wait: bool) -> None:
-    """With `wait`, blocks until systemd has closed its copy, so that the pin can be had again."""
-    notify(f"FDSTOREREMOVE=1\nFDNAME={name}", timeout_s=PATIENCE_S)
+    """Remove a descriptor from the store. It may block.
+
+    With `wait`, also wait until systemd has closed its copy, so that the pin can be requested
+    again.
+    """
+    notify(f"FDSTOREREMOVE=1\nFDNAME={name}", timeout_s=STORE_TIMEOUT_S)
     if wait and is_our_manager():
+        # systemd closes the pipe once it has handled every earlier message.
         reader, writer = os.pipe()
-        notify("BARRIER=1", writer, PATIENCE_S)
+        notify("BARRIER=1", writer, STORE_TIMEOUT_S)
         os.close(writer)
         closed = select.poll()
         closed.register(reader, select.POLLHUP)
-        closed.poll(1000 * PATIENCE_S)
+        closed.poll(1000 * STORE_TIMEOUT_S)
         os.close(reader)
