@@ -1,4 +1,8 @@
-"""What the chips share, and the list of them. Their datasheets are in parts/."""
+"""The list of supported chips, and how a chip's class is found from its name.
+
+The other modules in this folder are what the chips share. `parts/` has one file for each datasheet.
+To add a chip, start with `base.py`.
+"""
 
 import re
 from importlib import import_module
@@ -7,7 +11,8 @@ from ..errors import suggestion
 from ..parse import values
 from .base import Chip
 
-# Each chip, and the file that holds its class. A file is loaded only when it is used.
+# Each value of the key `chip`, and the module in parts/ that holds its class. The class has the
+# chip's name, capitalised. A module is imported only when it is used.
 CHIPS = {
     "tps61160": "tps61160",
     "tps61161": "tps61160",
@@ -24,23 +29,29 @@ CHIPS = {
 
 
 def chip_class(name: str) -> type[Chip]:
+    """Import and return the class of a chip that is listed in CHIPS."""
     module = import_module(f".parts.{CHIPS[name]}", __name__)
     found: type[Chip] = getattr(module, name.capitalize())
     return found
 
 
 def all_keys() -> list[str]:
+    """Return the configuration keys of all the chips. This imports every chip's module."""
     return sorted({key for name in CHIPS for key in chip_class(name).keys})
 
 
 def chip_name(value: object) -> str:
-    """Takes a name or a part number."""
+    """Parse a chip's name or its full part number, and return its name in CHIPS.
+
+    For example, "TPS61165DRVR" gives "tps61165". Raise ValueError if the chip is not supported.
+    """
     text = values.name(value).lower()
     for name in CHIPS:
         suffix = text.removeprefix(name)
         if suffix != text and (not suffix or re.fullmatch(chip_class(name).packages, suffix)):
             return name
-    # One digit makes another chip, with another protocol, so a part number gets no guess.
+    # Part numbers that differ by one digit can be chips with different protocols, so we suggest no
+    # correction for a part number.
     close = None if re.match(r"(tps|tlc|ocp)[0-9]{4}", text) else suggestion(text, CHIPS)
     if close:
         fix = f'did you mean "{close}"?'
@@ -51,8 +62,10 @@ def chip_name(value: object) -> str:
 
 
 def is_part(name: str) -> bool:
+    """Return True for the name of a particular chip, and False for "pwm" and "kernel"."""
     return not name.isalpha()
 
 
 def title(name: str) -> str:
+    """Return the chip's name as it is written in a message."""
     return name.upper() if is_part(name) else f'"{name}" chip'

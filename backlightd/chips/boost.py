@@ -1,4 +1,9 @@
-"""The design equations that the boost converters share."""
+"""The design equations that the boost converters share.
+
+A chip describes its converter with a `Boost`, whose `analyse` checks the user's circuit against it.
+SW is the chip's switch pin. A SEPIC is a variant of the circuit whose output may be below its
+input.
+"""
 
 from typing import NamedTuple
 
@@ -8,7 +13,10 @@ from .leds import LedString
 
 
 class Stage(NamedTuple):
-    """The power stage at its lowest input."""
+    """A converter's power stage, at its lowest input voltage.
+
+    `vin` and `vout` are in volts, and `diode_v` is the forward voltage of the rectifier.
+    """
 
     vin: float
     vout: float
@@ -17,43 +25,57 @@ class Stage(NamedTuple):
 
     @property
     def duty(self) -> float:
+        """The share of each switching period for which the switch is on."""
         lifted_v = self.vout + self.diode_v
         return lifted_v / (lifted_v + self.vin) if self.sepic else 1 - self.vin / lifted_v
 
     def gain(self, efficiency: float) -> float:
-        """The switch's current while it is on, over the load's. A SEPIC's carries the load too."""
+        """Return the switch's current while it is on, divided by the load's current.
+
+        In a SEPIC the switch carries the load's current as well as the input's.
+        """
         boosted = self.vout / (self.vin * efficiency)
         return boosted + 1 if self.sepic else boosted
 
     def ripple_a(self, henries: float, hz: float) -> float:
-        """Peak to peak: TPS61163 equation 5, TPS61165 equation 3, TPS61183 equation 6."""
-        inductors = 2 if self.sepic else 1  # at worst they are not coupled
+        """Return the ripple of the inductor current, peak to peak.
+
+        See TPS61163 equation 5, TPS61165 equation 3 and TPS61183 equation 6.
+        """
+        inductors = 2 if self.sepic else 1  # in the worst case the two are not coupled
         return inductors * self.vin * self.duty / (henries * hz)
 
     def ripple_v(self, load_a: float, farads: float, hz: float) -> float:
-        """Peak to peak: TPS61163 equation 7, TPS61165 equation 6, TPS61183 equation 8."""
+        """Return the ripple of the output voltage, peak to peak.
+
+        See TPS61163 equation 7, TPS61165 equation 6 and TPS61183 equation 8.
+        """
         duty = self.duty if self.sepic else 1 - self.vin / self.vout
         return duty * load_a / (hz * farads)
 
 
 class Boost(NamedTuple):
-    """A boost converter's datasheet. Pairs are (lowest, highest) or (worst, typical)."""
+    """The figures from a boost converter's datasheet, and the checks of a circuit against them."""
 
-    vin_v: tuple[float, float]
-    inductor_h: tuple[float, float]
-    c_out_f: tuple[float, float]
-    strings: int
-    headroom_v: float
-    overvoltage_v: float  # at its lowest
-    most_duty: float
-    switch_limit_a: tuple[float, float]
-    switching_hz: tuple[float, float] | None
-    inductor_tolerance: float
-    efficiency: float
-    diode_v: float = 0.0
-    has_sinks: bool = True  # which turn a string off, whatever the input
+    vin_v: tuple[float, float]  # the allowed input: lowest, highest
+    inductor_h: tuple[float, float]  # the recommended inductor: lowest, highest
+    c_out_f: tuple[float, float]  # the recommended output capacitor: lowest, highest
+    strings: int  # how many LED strings the chip can drive
+    headroom_v: float  # across the current sink or the sense resistor
+    overvoltage_v: float  # the overvoltage threshold, at its lowest
+    most_duty: float  # the highest duty of the switch that can be relied on
+    switch_limit_a: tuple[float, float]  # the switch's current limit: worst, typical
+    switching_hz: tuple[float, float] | None  # worst, typical; None if it is not known
+    inductor_tolerance: float  # the share by which the inductance may be too low
+    efficiency: float  # from 0 to 1
+    diode_v: float = 0.0  # the rectifier's forward voltage
+    has_sinks: bool = True  # current sinks can turn a string off at any input voltage
 
     def analyse(self, circuit: Circuit, sepic: bool = False) -> None:
+        """Add the converter's figures, warnings and errors to `circuit`.
+
+        A check is skipped if the user has not given all the values that it needs.
+        """
         vin, highest_vin = circuit.input_v(self.vin_v)
         henries = circuit.get("inductor", "H", 1e-7, 1e-3)
         farads = circuit.get("c_out", "F", 1e-8, 1e-2)
@@ -85,6 +107,10 @@ class Boost(NamedTuple):
                 circuit.figure("output ripple", ripple_v, "V", "peak to peak")
 
     def warn_of_unknown_input(self, circuit: Circuit, output_v: float, limit_v: float) -> None:
+        """Warn if an input within the chip's range could take a SEPIC's SW above `limit_v`.
+
+        This is for a circuit that does not give its input voltage.
+        """
         if output_v <= limit_v < output_v + self.vin_v[1]:
             circuit.warn(
                 "vin_max",
@@ -94,7 +120,11 @@ class Boost(NamedTuple):
             )
 
     def _check_leakage(self, circuit: Circuit, key: str, vin: float, string: LedString) -> None:
-        """TPS61165, Shutdown: the inductor and the diode still feed the LEDs."""
+        """Warn if the input voltage alone can make the string glow.
+
+        In shutdown the input still reaches the LEDs through the inductor and the diode (TPS61165,
+        Shutdown).
+        """
         if not self.has_sinks and vin > string.lowest.leakage_v:
             circuit.warn(
                 key,
@@ -104,7 +134,11 @@ class Boost(NamedTuple):
             )
 
     def _check_overvoltage(self, circuit: Circuit, string: LedString, stacked_v: float) -> None:
-        """The threshold is on the switch, where a SEPIC stacks its input on its output."""
+        """Check the voltage on SW against the overvoltage threshold.
+
+        `stacked_v` is the input voltage of a SEPIC, which adds to the output on SW. It is 0 for a
+        boost circuit.
+        """
         vout = string.rated_v + self.headroom_v
         limit, switch_v = show(self.overvoltage_v, "V"), vout + stacked_v
         highest_v = string.highest.rated_v + self.headroom_v + stacked_v
@@ -136,6 +170,7 @@ class Boost(NamedTuple):
     def _check_inductor(
         self, circuit: Circuit, stage: Stage, henries: float, hz: tuple[float, float], load_a: float
     ) -> None:
+        """Check the inductor's worst-case peak current against the switch's current limit."""
         worst_a, typical_a = self.switch_limit_a
         slowest_hz, typical_hz = hz
         gain = stage.gain(self.efficiency)
@@ -148,8 +183,8 @@ class Boost(NamedTuple):
         limit = show(worst_a, "A")
         circuit.figure("worst-case inductor peak", peak_a, "A", f"switch limit {limit} at worst")
         if peak_a > worst_a:
-            complain = circuit.error if load_a > most_a else circuit.warn
-            complain(
+            report = circuit.error if load_a > most_a else circuit.warn
+            report(
                 "inductor",
                 f"the peak of {show(peak_a, 'A')} is above the switch limit of {limit}; "
                 "use a larger inductor, a higher input or less LED current",

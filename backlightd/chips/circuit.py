@@ -1,4 +1,4 @@
-"""A schematic's values, and what follows from them."""
+"""The table `circuit`: the component values of a schematic, and the results of checking them."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,15 +10,21 @@ from .leds import LedString
 
 
 class Analysis(NamedTuple):
-    parts: tuple[tuple[str, float], ...]  # as given, for the simulator
-    full_scale_a: float | None
+    """The results of checking a circuit, as frozen data."""
+
+    parts: tuple[tuple[str, float], ...]  # each key and its value as given, for the simulator
+    full_scale_a: float | None  # of each string; None if it is not known
     figures: tuple[tuple[str, str], ...]  # each a label and its text
     errors: tuple[str, ...]
     warnings: tuple[str, ...]
 
 
 class Circuit:
-    """Every value is optional: a figure appears when all that it needs is given."""
+    """A backlight's table `circuit`, with the figures, errors and warnings found so far.
+
+    A chip's `read` takes component values from it, and adds the results of its design equations.
+    Every value is optional: a figure appears only if all the values that it needs are given.
+    """
 
     def __init__(self, table: Table) -> None:
         self.table = table
@@ -39,9 +45,14 @@ class Circuit:
         )
 
     def get(self, key: str, unit: str, low: float, high: float) -> float | None:
+        """Return a value in `unit`, or None if it is missing or invalid.
+
+        A value that is not between `low` and `high` is reported as a mistake.
+        """
         return self._part(key, values.quantity(unit, low, high))
 
     def count(self, key: str, most: int) -> float | None:
+        """Return a whole number from 1 to `most`, or None if it is missing or invalid."""
         return self._part(key, values.whole(1, most))
 
     def _part(self, key: str, parse: Callable[[object], float]) -> float | None:
@@ -52,6 +63,7 @@ class Circuit:
         return self.parts.get(key)
 
     def figure(self, label: str, value: float, unit: str, note: str = "") -> None:
+        """Add a calculated figure, for `backlightd check` to show."""
         self.figures[label] = show(value, unit) + (f" ({note})" if note else "")
 
     def error(self, key: str, text: str) -> None:
@@ -61,6 +73,7 @@ class Circuit:
         self.warnings.append(f"{self.table.where(key)}: {text}")
 
     def recommend(self, key: str, value: float | None, unit: str, low: float, high: float) -> None:
+        """Warn if a value, rounded to two significant digits, is outside a recommended range."""
         if value is not None and not low <= float(f"{value:.2g}") <= high:
             self.warn(
                 key,
@@ -69,6 +82,10 @@ class Circuit:
             )
 
     def full_scale(self, key: str, current_a: float, limit_a: float | None = None) -> None:
+        """Record the full-scale current of each string.
+
+        If it is above `limit_a`, report an error at `key`, the resistor that sets it.
+        """
         self.full_scale_a = current_a
         self.figure("full-scale LED current", current_a, "A", "each string")
         if limit_a and current_a > limit_a:
@@ -79,12 +96,16 @@ class Circuit:
             )
 
     def string(self) -> LedString | None:
+        """Return the LED string that `leds` and `led_vf` describe, or None without both."""
         leds = self.count("leds", 200)
         forward_v = self.get("led_vf", "V", 1, 50)
         return LedString(leds * forward_v) if leds and forward_v else None
 
     def input_v(self, allowed: tuple[float, float]) -> tuple[float | None, float | None]:
-        """The chip's supply at its lowest and at its highest."""
+        """Return the chip's lowest and highest input voltage, and check them against `allowed`.
+
+        The highest is `vin_max`, or `vin` if that is not given.
+        """
         lowest, highest = self.get("vin", "V", 0.5, 100), self.get("vin_max", "V", 0.5, 100)
         for key, volts in (("vin", lowest), ("vin_max", highest)):
             if volts and not allowed[0] <= volts <= allowed[1]:

@@ -1,4 +1,33 @@
-"""The EasyScale terminal: its keys, and the retries and restarts that get a level through."""
+"""The EasyScale terminal: its configuration keys, and the retries that get a level to the chip.
+
+EasyScale is TI's one-wire protocol for setting a level. A bit is a low and then a high, and the
+longer of the two gives its value. Linux can interrupt the writer at any moment, which makes a frame
+late, and the chip cannot be read back. The work is divided in three:
+
+- The chip's class encodes a level as a `Frame`.
+- The pin (`linux/easyscale/`) sends the frame, checks its timing, and returns an `Outcome` for each
+  try. It may resend a late frame a few times by itself.
+- The terminal in this module decides what to do after each outcome.
+
+The terminal tracks whether the chip is awake. Holding the line low for 2.5 ms shuts the chip down.
+It then wakes in PWM mode, unless a detection pulse comes within 1 ms of the line's rise. So the pin
+sends that pulse before any frame to a chip that is not awake.
+
+    Last outcome of a send      What `drive` does next
+    ACKNOWLEDGED                Returns.
+    SENT, chip was awake        Returns.
+    SENT, chip was not awake    Waits for `resync`, and sends the frame again.
+    ABANDONED or SPOILED        The frame was late. Pauses and sends it again. Raises
+                                TimingError after TRIES failed tries.
+    NO_ACK or NO_PULL_UP        Pauses and sends it again. Shuts the chip down first at the
+                                third miss, and raises NoAck at the fifth.
+
+A pause grows by `resync` with each failed try. If the line was left low, the pause is the chip's
+rest time instead, and the next send wakes the chip again.
+
+So when `drive` returns, a frame within the datasheet's timing has carried the level to a chip in
+EasyScale mode, provided that the chip has kept its power. docs/easyscale.md has the details.
+"""
 
 import asyncio
 from collections.abc import Callable
@@ -12,9 +41,10 @@ from .terminals import Driven, Host
 from .wiring import EasyScaleWiring
 
 KEYS = ("easyscale", "ack", "pulse", "resync")
-TRIES = 16
-MISSES_BEFORE_RESTART = 3
-MISSES = 5
+TRIES = 16  # failed frames for one level, including those that the pin resends by itself
+MISSES_BEFORE_RESTART = 3  # missing acknowledges, after which the chip is restarted
+MISSES = 5  # missing acknowledges in all, after which NoAck is raised
+# The counters in `statistics`, and the ones that each outcome increments.
 COUNTS = (
     "frames_sent", "frames_abandoned", "frames_spoiled", "frames_resent", "frames_acknowledged",
     "restarts",
@@ -30,7 +60,10 @@ COUNTED_AS = {
 
 
 def uses_easyscale(table: Table) -> bool:
-    """For the chips that take either EasyScale or PWM."""
+    """Return True if the table selects EasyScale, and False if it selects PWM.
+
+    This is for a chip that accepts either. Keys of the other method are reported as mistakes.
+    """
     if "easyscale" in table:
         table.refuse("pwm", "the chip is dimmed by easyscale or by pwm, not both")
         table.refuse("frequency", "EasyScale has no frequency")
@@ -42,6 +75,7 @@ def uses_easyscale(table: Table) -> bool:
 
 
 def easyscale(table: Table, label: str) -> EasyScaleWiring:
+    """Read the EasyScale keys, and return the wiring of the terminal called `label`."""
     address = table.pin("easyscale", addresses.gpio_or_uart)
     ack = table.get("ack", values.boolean, False)
     pulse_s = table.get("pulse", values.quantity("s", 2e-6, 50e-6), None)
@@ -59,6 +93,12 @@ def easyscale(table: Table, label: str) -> EasyScaleWiring:
 
 
 class EasyScale(Driven[EasyScaleWiring, EasyScalePin]):
+    """A chip's EasyScale input.
+
+    `encode` is the chip's `frame` method. `rest_s` is how long the line must stay low before the
+    chip is woken again.
+    """
+
     def __init__(
         self,
         wiring: EasyScaleWiring,
@@ -88,10 +128,13 @@ class EasyScale(Driven[EasyScaleWiring, EasyScalePin]):
             self.low_since = now()
 
     async def drive(self, level: int) -> None:
-        """Get the level to the chip, waking it if need be.
+        """Send a level to the chip, and wake it first if it is shut down.
 
-        The first frame starts inside the detection window, to be ahead of soft start. A chip might
-        miss a frame so early, so unless it is acknowledged it is sent again after the window.
+        The first frame starts inside the detection window, so that the level arrives before the
+        chip's soft start has raised the current. A chip might miss such an early frame, so it is
+        sent again after the window unless it was acknowledged.
+
+        Raise NoAck or TimingError if the retries do not succeed.
         """
         frame = self._encode(level, self.wiring.ack)
         tries = misses = 0
@@ -101,7 +144,7 @@ class EasyScale(Driven[EasyScaleWiring, EasyScalePin]):
             outcomes = await self._send(frame, again=failed)
             failed = outcomes[-1] not in (Outcome.SENT, Outcome.ACKNOWLEDGED)
             if is_early and outcomes[-1] is Outcome.SENT:
-                # `resync` is never shorter than the window's 1 ms.
+                # This outlasts the detection window, as `resync` is at least 1 ms.
                 await asyncio.sleep(self.wiring.timing.resync_ns / 1e9)
                 continue
             if not failed:
@@ -111,7 +154,8 @@ class EasyScale(Driven[EasyScaleWiring, EasyScalePin]):
                 misses += 1
                 if misses == MISSES_BEFORE_RESTART:
                     await self.release()
-            await self._pause(tries)  # also after the last try, for the sake of the next frame
+            # Pause after the last try too, so that the chip is ready for the next call's frame.
+            await self._pause(tries)
             if misses == MISSES:
                 raise NoAck(self._explain(outcomes[-1]))
         raise TimingError(
@@ -124,9 +168,10 @@ class EasyScale(Driven[EasyScaleWiring, EasyScalePin]):
         return float(self._awake)
 
     async def send_test_frame(self, level: int) -> Sent | None:
-        """Send a frame to another address, which changes nothing however late it is.
+        """Send a frame with a wrong device address, to test the timing without changing the level.
 
-        Returns None if the chip is shut down, as any frame would wake it.
+        The chip ignores this frame however late it is. Return None, and send nothing, if the chip
+        is shut down, as any frame would wake it.
         """
         if not self._awake:
             return None
@@ -143,6 +188,7 @@ class EasyScale(Driven[EasyScaleWiring, EasyScalePin]):
         return sent
 
     async def _send(self, frame: Frame, again: bool) -> list[Outcome]:
+        """Send a frame, and count its outcomes. `again` means that the previous send failed."""
         outcomes, left_low, *_ = await self.pin.send(frame, wake=not self._awake)
         self._awake = not left_low
         self._counts["frames_resent"] += len(outcomes) if again else len(outcomes) - 1
@@ -152,6 +198,7 @@ class EasyScale(Driven[EasyScaleWiring, EasyScalePin]):
         return outcomes
 
     async def _pause(self, tries: int) -> None:
+        """Wait before the next try: for the chip to resynchronise, or to finish shutting down."""
         if self._awake:
             await asyncio.sleep(tries * self.wiring.timing.resync_ns / 1e9)
         else:

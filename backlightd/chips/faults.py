@@ -1,4 +1,4 @@
-"""Every kind of fault, in plain words."""
+"""The kinds of fault, and the text that explains each one to the user."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,8 @@ FET_SHORT = "fet-short-or-overheat"
 NO_ACK = "no-ack"
 PROTECTION, ISOLATED = "protection", "isolated"
 SUPPLY_CUT = "supply-cut"
+
+# These two are messages for the user, and not kinds of fault.
 POWER_CYCLE = "No enable pin is wired, so only a power cycle of the chip clears this fault."
 NO_REALTIME = (
     "Real-time priority was refused, so an EasyScale frame or the cut of a shorted FET may be "
@@ -14,11 +16,14 @@ NO_REALTIME = (
 
 
 class Kind(NamedTuple):
-    dark: bool
-    meaning: str
-    check: str
+    """The description of one kind of fault."""
+
+    dark: bool  # True if it turns the whole panel dark, and False if some strings stay lit
+    meaning: str  # what has happened
+    check: str  # what the user should check
 
 
+# By the name that appears on D-Bus and in the log.
 KINDS = {
     "led-open": Kind(
         False,

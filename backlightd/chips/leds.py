@@ -1,18 +1,20 @@
-"""A string of LEDs, whose voltage falls with its current.
+"""A model of a string of LEDs, whose voltage falls with its current.
 
-No driver's datasheet has these figures. They are a typical white LED's, at its worst: of its 3.2 V
-it loses 0.5 V at a tenth of its current, and 0.9 V at leakage. Its voltage varies by 5%
-from part to part, and falls by 2 mV for each kelvin that it warms up.
+No driver's datasheet has these figures. They are the worst case for a typical white LED that is
+rated at 3.2 V. Its voltage is 0.5 V lower at a tenth of its rated current, and 0.9 V lower when
+only leakage current flows. The voltage varies by 5% from part to part, and falls by 2 mV for each
+kelvin that the LED warms up.
 """
 
 import math
 from typing import NamedTuple
 
-# As shares of the rated voltage: a junction, and a resistance in series.
-PER_DECADE, RESISTIVE = 0.12 / 3.2, 0.423 / 3.2
-LEAKAGE = 2.3 / 3.2
-SPREAD = 0.05
-WARMING = 60 * 0.002 / 3.2  # from 25 °C to 85 °C
+# An LED is modelled as a junction with a resistance in series. All are shares of its rated voltage.
+PER_DECADE = 0.12 / 3.2  # the junction's change for ten times the current
+RESISTIVE = 0.423 / 3.2  # across the resistance, at the rated current
+LEAKAGE = 2.3 / 3.2  # across the LED, when only leakage current flows
+SPREAD = 0.05  # from part to part, in each direction
+WARMING = 60 * 0.002 / 3.2  # the fall from 25 °C to 85 °C
 
 
 class LedString(NamedTuple):
@@ -32,15 +34,18 @@ class LedString(NamedTuple):
 
     @property
     def leakage_v(self) -> float:
-        """Above this it glows."""
+        """The voltage above which the string glows."""
         return self.rated_v * LEAKAGE
 
     def volts(self, share: float) -> float:
-        """At a share of its rated current."""
+        """Return the string's voltage at a share of its rated current. The share must be over 0."""
         return self.rated_v * (1 + PER_DECADE * math.log10(share) - RESISTIVE * (1 - share))
 
     def share(self, volts: float) -> float:
-        """Of its rated current, from next to nothing to 1."""
+        """Return the share of the rated current that flows at a voltage: above 0, and at most 1.
+
+        This is the inverse of `volts`, found by bisection.
+        """
         low, high = 0.0, 1.0
         for _ in range(24):
             middle = (low + high) / 2

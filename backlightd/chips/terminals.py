@@ -1,4 +1,9 @@
-"""A running chip's terminals. Each holds the board's pin that is wired to it."""
+"""The terminals of a running chip: its ends of the wires.
+
+`wiring.py` describes each terminal as plain data. The classes here are made from that data, and
+each holds the board's open pin that is wired to it. The EasyScale terminal is in `easyscale.py`.
+Any method that uses a pin raises HardwareError if the pin fails.
+"""
 
 import asyncio
 from abc import ABC, abstractmethod
@@ -10,29 +15,37 @@ from ..errors import HardwareError
 from ..parse.addresses import identity
 from ..pins import Board, Claim, InputPin, KernelBacklight, OutputPin, Pin, PwmPin, Shown
 from .faults import SUPPLY_CUT
-from .rail import Rail, Rails, User
+from .rail import Rail, Rails, RailUser
 from .scale import PWM_STEPS
 from .wiring import DeviceWiring, DimmerWiring, SenseWiring, SwitchWiring, TerminalWiring, Wiring
 
 W = TypeVar("W", bound=TerminalWiring)
 P = TypeVar("P", bound=Pin)
 
-QUIET_S = 1.0  # after an edge, poll for this long, so that chatter raises no interrupts
+# After an edge, a fault output is polled for this long, so that a noisy line cannot cause a flood
+# of interrupts.
+QUIET_S = 1.0
 
 
 class Host(NamedTuple):
-    """All that a chip knows of the world."""
+    """What a chip gets from its driver: the board, the shared supplies, and callbacks."""
 
     name: str  # the backlight's
     board: Board
     rails: Rails
-    on_fault: Callable[[str, bool], None]  # its kind, and whether it shows now
-    on_lost: Callable[[HardwareError], None]
-    on_written: Callable[[], None]  # another program may have changed the chip
-    restart: Callable[[], None]
+    on_fault: Callable[[str, bool], None]  # called with a kind of fault, and whether it is active
+    on_lost: Callable[[HardwareError], None]  # called if a pin fails outside a call from the driver
+    on_written: Callable[[], None]  # called if another program may have changed the chip
+    restart: Callable[[], None]  # asks the driver to reset the chip and light it again
 
 
 class Terminal(ABC, Generic[W, P]):
+    """One input or output of a chip, with the board's pin that is wired to it.
+
+    `W` is the type of its wiring, and `P` the type of its pin. A terminal whose wiring has no
+    address never has a pin.
+    """
+
     def __init__(self, wiring: W, host: Host) -> None:
         self.wiring = wiring
         self._host = host
@@ -40,15 +53,21 @@ class Terminal(ABC, Generic[W, P]):
 
     @property
     def pin(self) -> P:
+        """The open pin. Raises HardwareError if there is none."""
         if self._pin is None:
             raise HardwareError(f"The {self.wiring.label} pin is not available.")
         return self._pin
 
     @abstractmethod
-    async def _request(self, board: Board, claim: Claim, adopt: bool) -> P: ...
+    async def _request(self, board: Board, claim: Claim, adopt: bool) -> P:
+        """Request the right type of pin from the board."""
 
     async def open(self, adopt: bool) -> None:
-        """A pin that works is kept: letting it go would let it float while the rest is retried."""
+        """Request the pin. With `adopt`, an output keeps the state that it is found in.
+
+        A pin that is already open and works is kept. If it were closed, it would float while the
+        driver retries the chip's other pins.
+        """
         if self._pin and self._pin.broken:
             await self.close()
         if self.wiring.address and not self._pin:
@@ -57,12 +76,14 @@ class Terminal(ABC, Generic[W, P]):
             self._pin = await self._request(self._host.board, claim, adopt)
 
     async def close(self, hand_over: bool = False) -> None:
+        """Close the pin, or with `hand_over` leave it open for the next daemon."""
         pin, self._pin = self._pin, None
         if pin:
             await (pin.hand_over() if hand_over else pin.close())
 
     @property
     def inherited(self) -> bool:
+        """Whether the pin is just as the last daemon left it. True if no pin is wired."""
         return not self.wiring.address or self.pin.inherited
 
     @property
@@ -72,12 +93,15 @@ class Terminal(ABC, Generic[W, P]):
 
 
 class Driven(Terminal[W, P]):
-    """One of the chip's inputs."""
+    """A terminal that the board drives: one of the chip's inputs."""
 
-    low_since: float | None = None  # kept by a terminal that shuts the chip down on its own
+    # When the line went low, for a terminal that can shut the chip down by itself. The chip's rest
+    # time counts from then.
+    low_since: float | None = None
 
     @abstractmethod
-    async def drive(self, level: int) -> None: ...
+    async def drive(self, level: int) -> None:
+        """Go to the state that lights the chip at `level`."""
 
     @abstractmethod
     async def release(self) -> None:
@@ -89,10 +113,13 @@ class Driven(Terminal[W, P]):
         """The share of the time for which its pin should now be active."""
 
     def statistics(self) -> dict[str, int]:
+        """Return the terminal's counters, by name."""
         return {}
 
 
 class Switch(Driven[SwitchWiring, OutputPin]):
+    """An input that is either on or off, such as an enable. With no pin it is always on."""
+
     @property
     def on(self) -> bool:
         return not self.wiring.address or self.pin.active
@@ -114,25 +141,32 @@ class Switch(Driven[SwitchWiring, OutputPin]):
 
 
 class Supply(Switch):
+    """The switch of a chip's supply. Its pin belongs to a `Rail`, which other chips may share.
+
+    So `drive` and `release` only say whether this chip needs the supply. `chip` is the wiring of
+    the whole chip.
+    """
+
     def __init__(self, wiring: SwitchWiring, host: Host, chip: Wiring) -> None:
         super().__init__(wiring, host)
-        self._chip = " ".join(chip.own_pins)  # whatever its backlight is called
+        # The rail knows the chip by its pins, which stay the same if its backlight is renamed.
+        self._chip = " ".join(chip.own_pins)
         self.rail = host.rails.setdefault(
             identity(wiring.address) if wiring.address else "", Rail()
         )
         on_cut = partial(host.on_fault, SUPPLY_CUT)
-        self.rail.join(self._chip, User(on_cut, host.on_lost, host.restart, chip.restartable))
+        self.rail.join(self._chip, RailUser(on_cut, host.on_lost, host.restart, chip.restartable))
 
     @property
     def pin(self) -> OutputPin:
-        self._pin = self.rail.pin  # another chip may have opened it anew
+        self._pin = self.rail.pin  # another chip may have reopened it
         return super().pin
 
     async def _request(self, board: Board, claim: Claim, adopt: bool) -> OutputPin:
         return await self.rail.open(self._chip, board, claim, adopt)
 
     async def open(self, adopt: bool) -> None:
-        self._pin = None  # the rail knows whether it still has one
+        self._pin = None  # always ask the rail, which knows whether the pin is still open
         await super().open(adopt)
 
     async def close(self, hand_over: bool = False) -> None:
@@ -145,17 +179,23 @@ class Supply(Switch):
         await self.rail.need(self._chip, False)
 
     def set_shorted(self, shorted: bool) -> None:
+        """Record whether this chip has a shorted FET, which keeps the supply off for all chips."""
         self.rail.set_shorted(self._chip, shorted)
 
     def restart_the_others(self) -> None:
+        """Restart the other chips on this supply."""
         self.rail.restart_users(but=self._chip)
 
 
 class Dimmer(Driven[DimmerWiring, PwmPin]):
-    """Off is a duty of 0, as a disabled channel has no guaranteed level."""
+    """A PWM input.
+
+    It is turned off with a duty of 0, as the output of a disabled channel has no guaranteed level.
+    """
 
     @property
     def running(self) -> bool:
+        """Whether the pin is open and its duty is above 0."""
         return self._pin is not None and self._pin.duty_ns > 0
 
     @property
@@ -166,6 +206,7 @@ class Dimmer(Driven[DimmerWiring, PwmPin]):
         return await board.pwm(claim, self.wiring.period_ns)
 
     async def set_duty(self, duty: float) -> None:
+        """Set the duty, from 0 to 1, as nearly as the limits on a pulse's length allow."""
         duty_ns = self.wiring.on_time_ns(duty)
         if duty_ns != self.pin.duty_ns:
             await self.pin.set(duty_ns)
@@ -178,10 +219,15 @@ class Dimmer(Driven[DimmerWiring, PwmPin]):
 
 
 class Device(Driven[DeviceWiring, KernelBacklight]):
-    """A kernel backlight. Here a higher value is always brighter, even if it is `inverted`."""
+    """A kernel backlight, which takes the place of all of a chip's inputs.
+
+    In this class a higher value is always brighter, even if the device is `inverted`.
+    """
 
     shown = Shown(0, False)  # as we last read or wrote it
-    in_doubt = True  # a write that fails still leaves its value in the file
+    # If True, `shown` cannot be trusted, so the next write sets every file. Reading the device
+    # would not help, as a write that fails still leaves its value in the file.
+    in_doubt = True
     awaits_panel = False  # leave bl_power off, for the panel's driver to switch on
 
     @property
@@ -192,6 +238,7 @@ class Device(Driven[DeviceWiring, KernelBacklight]):
         return await board.backlight(claim, self._host.on_written)
 
     async def read(self) -> Shown:
+        """Read the device's value and power, and keep them in `shown`."""
         value, on = self._flipped(await self.pin.read())
         self.shown = Shown(value, on if self.pin.has_power else value > 0)
         self.awaits_panel &= not self.shown.on
@@ -201,7 +248,8 @@ class Device(Driven[DeviceWiring, KernelBacklight]):
         await self._write(Shown(level, on=not self.awaits_panel))
 
     async def release(self) -> None:
-        # A brightness of 0 need not be dark, and a display's driver turns the power back on.
+        # Set both. A brightness of 0 is not dark on every device, and a display's driver may turn
+        # the power back on.
         await self._write(Shown(0, on=False))
 
     async def _write(self, new: Shown) -> None:
@@ -216,11 +264,17 @@ class Device(Driven[DeviceWiring, KernelBacklight]):
 
 
 class Sense(Terminal[SenseWiring, InputPin]):
+    """A fault output of the chip, which the board reads."""
+
     async def _request(self, board: Board, claim: Claim, adopt: bool) -> InputPin:
         return await board.input(claim)
 
     async def follow(self) -> None:
-        """For an output that is steadily active for as long as its fault lasts."""
+        """Report the output's state to the host, until cancelled.
+
+        This is for an output that is steadily active for as long as its fault lasts. It ignores the
+        output for the blanking time first.
+        """
         await asyncio.sleep(self.wiring.blanking_s)
         active = await self.pin.stuck(0)
         while True:

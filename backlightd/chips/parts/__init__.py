@@ -1,1 +1,4 @@
-"""One file for each datasheet: its limits, frame, equations, sequences and faults."""
+"""The chips: one module for each datasheet, with its limits, frame, equations and sequences.
+
+The TLC5960 has three more modules: `tlc5960_circuit`, `vadj` and `xflt`.
+"""

@@ -1,10 +1,12 @@
-"""A device in /sys/class/backlight or /sys/class/leds, whose chip a kernel driver looks after.
+"""The chip "kernel": a device in /sys/class/backlight or /sys/class/leds.
+
+A kernel driver controls the real chip, and we write the device's `brightness` and `bl_power`.
 
 Some panels are white until their own driver has started them. So at boot `pwm-backlight` sets a
-brightness but leaves bl_power off, and the panel's driver switches it on later. A device that is
-found like that gets our level at once, so that it lights at the right one, but bl_power is left
-alone for up to PANEL_TIMEOUT_S. A device that we switched off has a brightness of 0 as well, so a
-later start does not wait.
+brightness but leaves bl_power off, and the panel's driver switches it on later. If we find a device
+in that state, we write our level at once, so that it will light at the right level. But we leave
+bl_power alone for up to PANEL_TIMEOUT_S. When we switch a device off, we also set its brightness to
+0, so a later start can tell the two cases apart and does not wait.
 """
 
 from collections.abc import Sequence
@@ -20,13 +22,17 @@ from ..scale import Scale, luminance
 from ..terminals import Device, Host
 from ..wiring import DeviceWiring, Wiring
 
-MOST_LEVELS = 2**31 - 1  # until the device says
-STEPS_IF_SLOW = 4
+MOST_LEVELS = 2**31 - 1  # a placeholder until the device is open and its maximum is known
+STEPS_IF_SLOW = 4  # the steps in one fade, for a device whose writes are slow
 PANEL_TIMEOUT_S = 10.0
 
 
 class PerceptualSteps(Sequence[float]):
-    """The light at each value of a device that has bent them to the eye already."""
+    """The share of full light at each value of a device whose scale is perceptual.
+
+    Such a device's driver has already applied a curve, which is taken to be CIE lightness. The
+    items are calculated on demand. `most` is the device's highest value.
+    """
 
     def __init__(self, most: int) -> None:
         self._values = range(most + 1)
@@ -39,10 +45,13 @@ class PerceptualSteps(Sequence[float]):
 
 
 def scale_of(most: int, perceptual: bool) -> Scale:
+    """Return the scale of a device whose highest value is `most`."""
     return Scale(1, most, PerceptualSteps(most) if perceptual else range(most + 1))
 
 
 class Kernel(Chip):
+    """A backlight or an LED that a kernel driver controls. Other programs may write to it too."""
+
     keys = ("device", "inverted")
     full_scale_key = None
 
@@ -62,14 +71,15 @@ class Kernel(Chip):
     def most_steps(self) -> int:
         return STEPS_IF_SLOW if self._device.pin.slow else super().most_steps
 
-    async def open(self, past: Past) -> None:
-        """It stays as it was found until its first level."""
+    async def open(self, prior: Past) -> None:
+        """Open the device and read its scale. Nothing is written until the first level is set."""
         await self._device.open(adopt=True)
         found = await self._device.read()
         self.lit = any(found)
         self._device.awaits_panel = waits = found.value > 0 and not found.on
-        # In doubt, bl_power is written too, which could undo what the panel's driver has just done.
-        self._device.in_doubt = past is not Past.LEFT_LIT and not waits
+        # If the device is in doubt, the next write sets bl_power too. While we wait for the panel's
+        # driver, that could switch off what the driver has just switched on.
+        self._device.in_doubt = prior is not Past.LEFT_LIT and not waits
         if waits:
             log.info(
                 "%s: waiting up to %g s for the panel's driver to switch the backlight on",
@@ -81,7 +91,11 @@ class Kernel(Chip):
         self.scale = scale_of(self._device.pin.most, self._device.pin.perceptual)
 
     async def reset(self) -> None:
-        """Its driver looks after the chip, so writing the level again is enough, and no blink."""
+        """Make the next write set both the level and the power, without a shutdown.
+
+        The kernel's driver manages the chip's state, so that is enough, and the light does not
+        blink.
+        """
         self._device.in_doubt = self.lit = True
         self._device.awaits_panel = False
 
@@ -91,11 +105,11 @@ class Kernel(Chip):
 
     def _stop_waiting_for_panel(self) -> None:
         if self._device.awaits_panel:
-            self.host.restart()  # which leads to `reset`
+            self.host.restart()  # the driver then calls `reset`, which ends the wait
 
     async def outside_change(self) -> OutsideChange | None:
         ours, found = self._device.shown, await self._device.read()
-        # A display's driver also switches it, and that is not the user's choice.
+        # A display's driver also switches the power, and that does not count as the user's choice.
         switched = self._device.pin.power_was_written and found.on != ours.on
         written = self._device.pin.value_was_written or found.value != ours.value
         if found == ours and not written:

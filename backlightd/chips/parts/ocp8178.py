@@ -12,15 +12,19 @@ from ..scale import Scale
 from ..wiring import SUPPLY_KEYS, Wiring
 from . import tps61165
 
-SHORT_NS, LONG_NS = 10_000, 50_000  # the phases of a bit in ClockworkPi's driver
+# The short and the long phase of a bit, as in ClockworkPi's driver.
+SHORT_NS, LONG_NS = 10_000, 50_000
 
 
 class Ocp8178(tps61165.Tps61165):
-    """A TPS61165 with slower bits. Its limits are not known, so its circuit is not checked."""
+    """The OCP8178, which is driven as a TPS61165 with slower bits.
+
+    Its limits are not known, so its circuit is not checked.
+    """
 
     packages = ""
     keys = (*KEYS, "pwm", "frequency", *SUPPLY_KEYS)
-    lowest_code = 1  # the dimmest in ClockworkPi's driver
+    lowest_code = 1  # the lowest code that ClockworkPi's driver sends
 
     @classmethod
     def read(cls, table: Table, circuit: Circuit) -> Wiring:

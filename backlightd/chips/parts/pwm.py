@@ -1,4 +1,4 @@
-"""Any LED driver with a PWM input. Its limits are the user's to give."""
+"""The chip "pwm": any LED driver with a PWM input."""
 
 from ...parse import values
 from ...parse.table import Table
@@ -18,10 +18,16 @@ from ..wiring import (
 )
 
 REST_S = 0.025  # longer than any of the chips in this folder needs to shut down
+# The default floor, as a duty, if the user does not give `shortest_pulse`.
 USUAL_DIMMEST = 0.01
 
 
 class Pwm(Chip):
+    """A generic LED driver with a PWM input, and optionally an enable input and a fault output.
+
+    There is no datasheet to take its limits from, so the user gives them in the configuration.
+    """
+
     keys = ("pwm", "frequency", "shortest_pulse", "enable", "fault", "blanking", *SUPPLY_KEYS)
     full_scale_key = "full_current"
 
@@ -40,7 +46,7 @@ class Pwm(Chip):
             circuit.full_scale("full_current", amps)
         fault = sense(table, "fault", "FAULT", active_low=True)
         return Wiring(
-            sequence=(pwm, enable),  # as in the kernel's pwm-backlight
+            sequence=(pwm, enable),  # the same order as in the kernel's pwm-backlight
             scale=Scale(pwm.lowest_level, PWM_STEPS),
             rest_s=REST_S + 1 / hz + (switched.settle_s if switched else 0),
             supply=switched,

@@ -1,4 +1,36 @@
-"""TLC5960 Eight-Channel LED Driver with iHVM, whose sections have no numbers."""
+"""The TLC5960: an eight-channel LED driver with external FETs, in one to four zones.
+
+The datasheet's sections have no numbers, so comments give their titles, tables and figures.
+
+    Terminal    Key       Purpose
+    CTRL1 to 4  pwm       One PWM input for each zone.
+    EN          enable    Enables the chip. Toggling it clears the latched faults.
+    VADJ        vadj      Lowers the current of all the zones. See `vadj.py`.
+    XFLT        fault     Reports a fault as a duty cycle. See `xflt.py`.
+                supply    Switches the LED supply, which cascaded chips may share.
+
+Only `pwm` is required. `tlc5960_circuit.py` has the design equations.
+
+Power-on goes in this order: VADJ to its floor, the supply, EN, a wait, the CTRL inputs, and then
+VADJ up to its target. The wait is needed because a string that is lit before its supply is up
+latches a false led-open.
+
+The main danger is a shorted FET. The chip reports it by holding XFLT low, but only cutting the
+supply stops the current. So if XFLT is wired, a guard process (`linux/gpio/guard.c`) watches it,
+and cuts the supply and EN without the daemon. The guard notifies this class afterwards:
+
+    Event                        Action                             `_cut`   `_shorted`
+    `open` or `reset`            Start the guard.                   clear    False
+    A cut, and XFLT stayed low   Report the short, and stop         set      True
+                                 reading codes.
+    A cut after a glitch, or     Ask for a restart of this chip     set      unchanged
+    the guard has ended          and all others on its supply.
+
+An overheated chip also holds XFLT low, and is treated as a short.
+
+`light` keeps two invariants. It does not turn the supply on while any chip on that supply is still
+starting its guard. And while `_cut` is set, it turns on neither the supply, nor EN, nor a zone.
+"""
 
 import asyncio
 import math
@@ -17,21 +49,27 @@ from ..wiring import SUPPLY_KEYS, DimmerWiring, Wiring, dimmer, sense, supply, s
 from . import tlc5960_circuit, vadj, xflt
 
 # Recommended Operating Conditions
-PULSE_NS = 4000  # t_WH0 and t_WL0
-EN_S = 0.001  # t_WH1, t_WL1 and t_SU0 are 50 µs
+PULSE_NS = 4000  # the shortest high or low on CTRL: t_WH0 and t_WL0
+EN_S = 0.001  # our wait around an edge of EN; t_WH1, t_WL1 and t_SU0 need 50 µs
 PWM_HZ = values.quantity("Hz", 50, 1e9 / (2 * PULSE_NS))
 DEFAULT_HZ = 240  # Figure 33
-INPUTS = {  # by the number of zones: Tables 1 and 3
+# The PWM inputs that are used, by the number of zones: Tables 1 and 3.
+INPUTS = {
     1: ("CTRL1",),
     2: ("CTRL1", "CTRL3"),
     3: ("CTRL1", "CTRL2", "CTRL3"),  # with two channels unused, as in Figure 27
     4: ("CTRL1", "CTRL2", "CTRL3", "CTRL4"),
 }
-COARSE_ABOVE_HZ = 25e3  # the shortest low is then over a tenth of the period
-DETECTION_NS = 31_000  # Electrical Characteristics: t_DET at its longest
+# Above this frequency the shortest low is over a tenth of the period, so the top levels are coarse.
+COARSE_ABOVE_HZ = 25e3
+# The on-time that the chip needs to detect a fault: t_DET at its longest, in Electrical
+# Characteristics.
+DETECTION_NS = 31_000
 
 
 class Tlc5960(Chip):
+    """A TLC5960, with its zones, its analog dimming and its guard."""
+
     packages = "dar?(g4)?"
     keys = ("pwm", "frequency", "vadj", "enable", "fault", *SUPPLY_KEYS)
     full_scale_key = "r_sense"
@@ -79,21 +117,23 @@ class Tlc5960(Chip):
         super().__init__(wiring, host)
         self._zones = [self.dimmers[each.key] for each in _ctrls(wiring)]
         self._vadj = vadj.Vadj(self.dimmers["vadj"], wiring) if "vadj" in self.dimmers else None
-        if self._vadj:  # the levels below this one draw no less
+        # Below this level CTRL's pulse cannot get shorter, so the current falls no further.
+        if self._vadj:
             self.dimmest_seen = math.floor(_ctrls(wiring)[0].lowest_level * vadj.floor(wiring))
-        self._code = xflt.HEALTHY
-        self._cut = asyncio.Event()  # by the guard, since the last reset
-        self._shorted = False  # and it has confirmed a short
+        self._code = xflt.HEALTHY  # the last code on XFLT that was reported
+        self._cut = asyncio.Event()  # set if the guard has cut the outputs since the last reset
+        self._shorted = False  # True if the guard has also confirmed a short
 
-    async def open(self, past: Past) -> None:
-        self._forget_the_cut()
-        with self._holding_the_supply_back():
-            await super().open(past)
-            await self._post_the_guard()
+    async def open(self, prior: Past) -> None:
+        self._clear_cut()
+        with self._delaying_the_supply():
+            await super().open(prior)
+            await self._start_guard()
         if self.senses and (code := await xflt.read(self.senses["fault"].pin, xflt.UNREAD)):
             self._code_changed(code)
 
     async def light(self, setpoint: Setpoint) -> None:
+        """Show a setpoint. VADJ falls before the zones' duties change, and rises after them."""
         analog, duty = vadj.split(self.wiring, setpoint.level)
         zones = list(zip(self._zones, setpoint.shares, strict=True))
         lights_a_zone = not self.lit or any(share and not zone.running for zone, share in zones)
@@ -114,42 +154,51 @@ class Tlc5960(Chip):
             await self._vadj.rise_to(analog, self._cut)
 
     async def reset(self) -> None:
+        """Shut the chip down, clear its latched faults, and start the guard again."""
         was_shorted = self._shorted
-        self._forget_the_cut()
-        with self._holding_the_supply_back():
+        self._clear_cut()
+        with self._delaying_the_supply():
             await super().reset()
-            if was_shorted:  # Table 2: after an overheat XFLT stays low until EN rises again
+            # After an overheat, XFLT stays low until EN rises again (Table 2). So pulse EN, or the
+            # guard would report the same fault at once.
+            if was_shorted:
                 for step in (self.switches["enable"].drive, self.switches["enable"].release):
                     await asyncio.sleep(EN_S)
                     await step()
             self._code_changed(xflt.HEALTHY)  # Table 2: EN has cleared the chip's latches
-            await self._post_the_guard()
+            await self._start_guard()
 
     async def run_unwatched(self, work: Callable[[], Awaitable[None]]) -> None:
+        """Await `work`, which ends the guard, and then start the guard again.
+
+        Do nothing if the chip is lit, or if its supply is on or needed.
+        """
         if self.lit or (self.supply and self.supply.rail.is_on_or_needed):
             return
-        with self._holding_the_supply_back():
+        with self._delaying_the_supply():
             await super().run_unwatched(work)
-            await self._post_the_guard()
+            await self._start_guard()
 
     def faults_since_reset(self) -> list[str]:
         return [FET_SHORT] if self._shorted else []
 
-    def _forget_the_cut(self) -> None:
+    def _clear_cut(self) -> None:
         self._cut.clear()
         self._shorted = False
 
-    def _holding_the_supply_back(self) -> AbstractContextManager[None]:
-        """Keep the other chips of a cascade from turning the supply on before our guard is up."""
-        return self.supply.rail.posting_a_guard() if self.supply and self.senses else nullcontext()
+    def _delaying_the_supply(self) -> AbstractContextManager[None]:
+        """Keep the other chips of a cascade from turning the supply on until our guard runs."""
+        return self.supply.rail.starting_guard() if self.supply and self.senses else nullcontext()
 
-    async def _post_the_guard(self) -> None:
+    async def _start_guard(self) -> None:
+        """Start the guard if XFLT is wired, and give it the pins to cut."""
         if self.senses:
-            # The supply first, as EN does not stop the current through a shorted FET.
+            # The supply is cut first, as EN does not stop the current through a shorted FET.
             wired = [t for t in (self.supply, self.switches["enable"]) if t and t.wiring.address]
-            await self.senses["fault"].pin.guard([each.pin for each in wired], self._guard_has_cut)
+            await self.senses["fault"].pin.guard([each.pin for each in wired], self._on_guard_cut)
 
-    def _guard_has_cut(self, confirmed: bool) -> None:
+    def _on_guard_cut(self, confirmed: bool) -> None:
+        """Handle a cut by the guard. `confirmed` is True if XFLT stayed low, as in a short."""
         self._cut.set()
         if confirmed:
             self._shorted = True
@@ -162,14 +211,18 @@ class Tlc5960(Chip):
         text = "%s: XFLT was low for a moment or its guard ended, so the chip is restarted"
         log.warning(text, name, extra={"BACKLIGHT": name})
         self.host.restart()
-        if self.supply:  # without it they have latched an open string
+        # The other chips lost their supply too, so they have latched a false led-open.
+        if self.supply:
             self.supply.restart_the_others()
 
     async def _power_on(self) -> None:
+        """Turn on the supply and then EN, and wait until the zones may be lit."""
         self.lit = True
-        await self._unwatch()  # as what it showed unfed was not reported
+        # Start a new follower of XFLT. The old one may hold a code that was ignored while the
+        # supply was off, and it would not report that code again.
+        await self._unwatch()
         if self.supply:
-            await self.supply.rail.guards_posted.wait()
+            await self.supply.rail.guards_ready.wait()
         for terminal in (self.supply, self.switches["enable"]):
             if terminal and not self._cut.is_set():
                 await terminal.drive()
@@ -178,7 +231,7 @@ class Tlc5960(Chip):
         await self._wait(max(EN_S, *(each.wiring.settle_s for each in self._inputs)))
 
     async def _wait(self, seconds: float) -> None:
-        """Sleep, unless the guard cuts the chip off: a short does not wait."""
+        """Sleep, but return at once if the guard cuts, so that a short is handled promptly."""
         with suppress(TimeoutError):
             await asyncio.wait_for(self._cut.wait(), seconds)
 
@@ -187,8 +240,9 @@ class Tlc5960(Chip):
         return [] if self._shorted else [follower.run]
 
     def _code_changed(self, code: str) -> None:
+        """Report the fault that a code on XFLT names, and end those of the other codes."""
         if code in (xflt.LED_OPEN, xflt.UNREADABLE) and self.supply and not self.supply.on:
-            return  # without its supply, every string is open
+            return  # without the LED supply, every string seems open
         self._code = code
         if code != xflt.HEALTHY:
             self.host.on_fault(code, True)
@@ -198,6 +252,7 @@ class Tlc5960(Chip):
 
 
 def _read_inputs(table: Table, hz: float) -> list[DimmerWiring]:
+    """Read `pwm`, and return the wiring of one CTRL input for each zone."""
     table.require("pwm", '["pwmchip0:0", "pwmchip0:1"]')
     channels = table.items("pwm")
     if "pwm" in table and len(channels) not in INPUTS:
@@ -210,7 +265,10 @@ def _read_inputs(table: Table, hz: float) -> list[DimmerWiring]:
 
 
 def _warn_if_unguarded(table: Table) -> None:
-    """Table 2: the chip only reports a shorted FET. The guard needs both pins to cut it off."""
+    """Warn unless both `fault` and `supply` are wired.
+
+    The chip only reports a shorted FET (Table 2). The guard needs both pins to stop the current.
+    """
     fixes = {"fault": "wire XFLT to fault", "supply": "switch the LED supply with supply"}
     if missing := [key for key in fixes if key not in table]:
         fix = ", and ".join(fixes[key] for key in missing)
@@ -218,6 +276,7 @@ def _warn_if_unguarded(table: Table) -> None:
 
 
 def _warn_of_a_coarse_top(table: Table, wiring: Wiring, hz: float) -> None:
+    """Warn if CTRL's shortest low makes many levels below a duty of 100% give the same current."""
     if hz > COARSE_ABOVE_HZ:
         steady = vadj.floor(wiring)  # the share of the current from which CTRL stays high
         pulsed = steady * (1 - PULSE_NS * hz / 1e9)
@@ -230,4 +289,5 @@ def _warn_of_a_coarse_top(table: Table, wiring: Wiring, hz: float) -> None:
 
 
 def _ctrls(wiring: Wiring) -> list[DimmerWiring]:
+    """Return the wiring of the CTRL inputs: all the PWM inputs except VADJ."""
     return [each for each in wiring.sequence if isinstance(each, DimmerWiring) and each.lights]

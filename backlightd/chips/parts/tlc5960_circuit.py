@@ -1,4 +1,17 @@
-"""The TLC5960's design equations. iHVM is how it steers the LED supply's converter."""
+"""The TLC5960's design equations, which check a circuit and work out the limits for VADJ.
+
+Each LED string runs from the LED supply to the drain of a FET, and a sense resistor joins the FET's
+source to ground. The chip measures each drain on a D pin. A drain's voltage is the supply's minus
+the string's, so it rises when the current falls. While a string is lit, the chip latches led-open
+if its drain is too low, and led-short if it is too high.
+
+iHVM is the chip's headroom voltage monitor. Its HVM output feeds the feedback divider (R1, R2) of
+the supply's converter through R3, and so moves the supply until the drains are between 1.6 V and
+2.6 V. A lower voltage on HVM gives a higher supply.
+
+A "share" is a fraction of the full-scale current. Comments name the datasheet's sections and
+equations.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,39 +20,42 @@ from ...parse.values import show
 from ..circuit import Circuit
 from ..leds import LEAKAGE, LedString
 
-SENSE_V = 0.6  # equation 2
+SENSE_V = 0.6  # across a sense resistor at full current: equation 2
 HVM_HIGHEST_V, HVM_START_V, HVM_LOWEST_V = 1.25, 0.7, 0.14  # equations 9 to 11
-HVM_SLEW_V_PER_S = 10  # equation 20
-SHORT_V, SHORT_GAIN = 19.2, 8  # equations 4 and 5
+HVM_SLEW_V_PER_S = 10  # how fast the HVM output moves: equation 20
+SHORT_V = 19.2  # the short threshold with three or four zones: equation 4
+SHORT_GAIN = 8  # with fewer zones, the threshold is this times the voltage on HVM4: equation 5
 # Electrical Characteristics
-LIFTED_DRAIN_V, HELD_DRAIN_V = 1.6, 2.6  # V_DREF- and V_DREF+: iHVM keeps the drains between
+LIFTED_DRAIN_V, HELD_DRAIN_V = 1.6, 2.6  # V_DREF- and V_DREF+: iHVM's window for the drains
 LOWEST_HELD_V, HIGHEST_HELD_V = 1.55, 2.7  # V_DREF- at its lowest, and V_DREF+ at its highest
 HVM_LIMIT_V = 1.3  # V_HVM at its highest
 OFFSET_V = 0.010  # V_OFFSET: the voltage on a sense resistor can be this much too low
-OPEN_V = 0.9  # V_LOD at its highest
+OPEN_V = 0.9  # the open threshold, V_LOD, at its highest
 LOWEST_SHORT_SHARE = 18.0 / 19.2  # V_LSD at its lowest, over its typical value
 LOWEST_VREG_SHARE = 4.75 / 5  # the same for V_REG, from which HVM4 is divided
 # Recommended Operating Conditions
 VIN_V = (10, 28)
-HIGHEST_DRAIN_V = 34
+HIGHEST_DRAIN_V = 34  # V_D
 BREAKING_DRAIN_V = 38  # Absolute Maximum Ratings
-LINEAR_FROM = 0.1  # Constant Current Control
-LOWEST_RAIL_SHARE = 0.95  # of `high`, which VADJ follows
+# The lowest share for which VADJ is specified to be linear: Constant Current Control.
+LINEAR_FROM = 0.1
+# The PWM pin's high level may be as low as this share of the key `high`. VADJ falls with it.
+LOWEST_RAIL_SHARE = 0.95
 
-# For a circuit that does not say: the longest string that the D pins can take, and HVM4 and
-# R1 / R3 as in the datasheet's examples.
+# What is assumed if the circuit does not give a value. The string is the longest that the D pins
+# can withstand. HVM4 and R1 / R3 are those of the examples at equations 5 and 11.
 LONGEST_STRING = LedString((HIGHEST_DRAIN_V - HELD_DRAIN_V) / (1 - LEAKAGE))
 USUAL_HVM4_V = 1.25
 USUAL_HVM_GAIN = 10
 
 
 class LedSupply(NamedTuple):
-    """The range over which iHVM steers a converter."""
+    """The range of voltages over which iHVM can move the LED supply."""
 
-    lowest_v: float  # that iHVM is sure to reach
-    starts_v: tuple[float, float]  # at least and at most
-    highest_v: float
-    bottom_v: float  # no chip takes it lower
+    lowest_v: float  # the lowest that every chip can reach
+    starts_v: tuple[float, float]  # before iHVM has moved it: at least, and at most
+    highest_v: float  # the highest that every chip can reach
+    bottom_v: float  # the lowest that any chip can reach
 
 
 class ShortThreshold(NamedTuple):
@@ -50,25 +66,33 @@ class ShortThreshold(NamedTuple):
 
     @classmethod
     def set_by(cls, hvm4_v: float) -> "ShortThreshold":
-        """The datasheet gives limits only for the fixed threshold. The same are assumed here."""
+        """Return the threshold that a voltage on HVM4 sets.
+
+        The datasheet gives a tolerance only for the fixed threshold. The same one is assumed here,
+        together with that of V_REG.
+        """
         typical_v = SHORT_GAIN * hvm4_v
         return cls(typical_v, typical_v * LOWEST_SHORT_SHARE * LOWEST_VREG_SHARE)
 
 
 class Headroom(NamedTuple):
-    """What VADJ must keep within. Less current lifts the drains, and more lowers them."""
+    """The limits within which VADJ must move the current.
 
-    string_v: float  # at its highest
-    floor: float  # the least share of the current that does not latch led-short
-    lowest_supply_v: float
-    slew_v_per_s: float
+    Less current raises the drains towards the short threshold, and more current lowers them towards
+    the open threshold. The fields' names are also keys in `Wiring.straps`.
+    """
+
+    string_v: float  # the string's voltage at full current, at its highest
+    floor: float  # the lowest share of the current that does not latch led-short
+    lowest_supply_v: float  # the LED supply never goes below this; 0 if it is not known
+    slew_v_per_s: float  # how fast iHVM moves the LED supply
 
 
 def analyse(circuit: Circuit, zones: int, has_vadj: bool) -> Headroom:
-    """Work out the circuit's figures and findings.
+    """Add the figures, warnings and errors to `circuit`, and return the limits for VADJ.
 
-    An error is for what fails with the LEDs as given, at full current. What fails only at a corner
-    of the tolerances, or only part of the way down VADJ's range, is a warning.
+    It is an error if the circuit fails with the LEDs as given, at full current. It is a warning if
+    it fails only at a corner of the tolerances, or only in part of VADJ's range.
     """
     circuit.input_v(VIN_V)
     if ohms := circuit.get("r_sense", "Ω", 0.1, 1e3):
@@ -105,7 +129,7 @@ def _report_floor(circuit: Circuit, floor: float, is_a_guess: bool) -> None:
 
 
 def _supply_v(circuit: Circuit, string: LedString, led_supply: LedSupply | None) -> float:
-    """At its highest: where it starts, or where iHVM holds it at full current."""
+    """Return the LED supply's highest voltage: at its start, or as iHVM holds it when fully lit."""
     drain_v = max(HIGHEST_HELD_V, circuit.parts.get("v_drain", 0))
     return max(string.rated_v + drain_v, led_supply.starts_v[1] if led_supply else 0)
 
@@ -113,7 +137,7 @@ def _supply_v(circuit: Circuit, string: LedString, led_supply: LedSupply | None)
 def _drain_v(
     circuit: Circuit, string: LedString | None, led_supply: LedSupply | None, share: float
 ) -> float:
-    """At a share of the full current, once iHVM has lowered the supply as far as it can."""
+    """Return a drain's voltage at a share of the current, after iHVM has lowered the supply."""
     given_v = circuit.parts.get("v_drain")
     if not string:
         return given_v or HELD_DRAIN_V
@@ -125,6 +149,7 @@ def _drain_v(
 def _check_drains_when_off(
     circuit: Circuit, string: LedString, led_supply: LedSupply | None
 ) -> None:
+    """Check the voltage on a D pin while its FET is off, when the string drops the least."""
     typical_v, *corners_v = (
         _supply_v(circuit, each, led_supply) - each.leakage_v
         for each in (string, string.lowest, string.highest)
@@ -143,7 +168,11 @@ def _check_drains_when_off(
 def _headroom(
     circuit: Circuit, string: LedString | None, led_supply: LedSupply | None, short: ShortThreshold
 ) -> Headroom:
-    """The floor holds even before iHVM has moved, so the current may fall to it at once."""
+    """Work out the limits for VADJ.
+
+    The floor is safe even with the supply at its highest, before iHVM has lowered it. So the
+    current may fall to the floor at once.
+    """
     if not string:
         string, led_supply = LONGEST_STRING, None
     least_share = max(
@@ -158,19 +187,21 @@ def _headroom(
 
 
 def _led_supply(circuit: Circuit) -> LedSupply | None:
+    """Return the supply's range, and add it as a figure. Return None if a value is missing."""
     r1, r2, r3 = (circuit.get(key, "Ω", 10, 10e6) for key in ("r1", "r2", "r3"))
     reference_v = circuit.get("v_ref", "V", 0.1, 5)
     diode_v = circuit.get("hvm_diode", "V", 0.05, 1) or 0
     if not (r1 and r2 and r3 and reference_v):
         return None
-    untouched_v = (r1 + r2) / r2 * reference_v
+    untouched_v = (r1 + r2) / r2 * reference_v  # the supply with no current through R3
     bottom_v, lowest_v, start_v, highest_v = (
         untouched_v + r1 / r3 * (reference_v - diode_v - hvm_v)  # equations 8 and 13
         for hvm_v in (HVM_LIMIT_V, HVM_HIGHEST_V, HVM_START_V, HVM_LOWEST_V)
     )
     if diode_v:
-        # By equation 13 a diode can only raise the supply, yet the example after equation 16
-        # goes as low as equation 15 gives. So allow for both.
+        # The datasheet disagrees with itself, so allow for both readings. By equation 13, HVM can
+        # only raise the supply through a diode. But the example after equation 16 goes as low as
+        # equation 15 gives.
         unpulled_v = max(start_v, untouched_v)
         found = LedSupply(untouched_v, (start_v, unpulled_v), highest_v, min(bottom_v, untouched_v))
         lowest_v = min(start_v, untouched_v)
@@ -183,6 +214,7 @@ def _led_supply(circuit: Circuit) -> LedSupply | None:
 
 
 def _short_threshold(circuit: Circuit, zones: int) -> ShortThreshold | None:
+    """Return the short threshold, or None if HVM4 sets it and `hvm4` is not given."""
     if zones > 2:
         circuit.table.refuse("hvm4", "with three or four zones HVM4 is an output")
         short = ShortThreshold(SHORT_V, SHORT_V * LOWEST_SHORT_SHARE)
@@ -203,7 +235,7 @@ def _short_threshold(circuit: Circuit, zones: int) -> ShortThreshold | None:
 
 
 def _check_range(circuit: Circuit, led_supply: LedSupply, string: LedString) -> bool:
-    """Return False if the supply cannot light even the string as given."""
+    """Check that the supply can go high enough. Return False if not even for typical LEDs."""
     highest = show(led_supply.highest_v, "V")
     if string.rated_v + LIFTED_DRAIN_V > led_supply.highest_v:
         circuit.error("leds", f"iHVM reaches only {highest}; raise the range with r1")
@@ -224,7 +256,11 @@ def _check_start(
     short: ShortThreshold | None,
     first_share: float,
 ) -> None:
-    """A fault latches in 26 µs, long before iHVM has moved the supply."""
+    """Check that the supply's starting voltage latches neither led-open nor led-short.
+
+    A fault latches in 26 µs, long before iHVM has moved the supply. `first_share` is the share of
+    the current at which the strings are first lit.
+    """
     least_v, most_v = led_supply.starts_v
     string_v = string.highest.volts(first_share)
     if least_v - string_v < OPEN_V:
@@ -244,7 +280,10 @@ def _check_start(
 
 
 def _check_capacitor(circuit: Circuit, floor: float) -> None:
-    """Equation 20, at the least current, which drains the capacitor most slowly."""
+    """Check that the supply's output capacitor is small enough for iHVM to be stable.
+
+    This is equation 20 at the lowest current, which discharges the capacitor most slowly.
+    """
     farads = circuit.get("c_out", "F", 1e-8, 1)
     r1, r3 = circuit.parts.get("r1"), circuit.parts.get("r3")
     if r1 and r3 and circuit.full_scale_a:
@@ -256,6 +295,7 @@ def _check_capacitor(circuit: Circuit, floor: float) -> None:
 
 
 def _check_drains(circuit: Circuit, drain_v: float, short: ShortThreshold | None) -> None:
+    """Check a lit string's drain voltage against the short threshold and the D pins' limit."""
     drains = f"{show(drain_v, 'V')} on the drains"
     limits = ((short and short.typical_v, "short threshold"), (HIGHEST_DRAIN_V, "pins' limit"))
     for limit_v, what in limits:
@@ -273,7 +313,11 @@ def _check_drains(circuit: Circuit, drain_v: float, short: ShortThreshold | None
 def _check_fets(
     circuit: Circuit, string: LedString | None, led_supply: LedSupply | None, floor: float
 ) -> None:
-    """Less current lifts the drains, so with VADJ a FET can be hottest part of the way down."""
+    """Work out the power that a FET dissipates, and check it against `fet_rating`.
+
+    Less current raises the drain's voltage, so with VADJ the power can be highest below full
+    current. Every percent from full current down to `floor` is tried.
+    """
     rating_w = circuit.get("fet_rating", "W", 0.01, 100)
     if not (full_a := circuit.full_scale_a):
         return

@@ -1,10 +1,14 @@
-"""TPS61160 and TPS61161 (SLVS791E). They share the TPS61165's frame and pins."""
+"""The TPS61160 and TPS61161, which have the TPS61165's frame and pins.
+
+Numbers in comments are sections of their datasheet, SLVS791E.
+"""
 
 from ...parse.table import Table
 from ..circuit import Circuit
 from ..wiring import Wiring
 from .tps61165 import BOOST, Tps61165
 
+# The figures that the two chips have in common, where they differ from the TPS61165's.
 SHARED = BOOST._replace(
     vin_v=(2.7, 18),  # 6.5
     c_out_f=(0.47e-6, 10e-6),  # 6.3
@@ -15,6 +19,8 @@ SHARED = BOOST._replace(
 
 
 class Tps61160(Tps61165):
+    """The TPS61160: a TPS61165 with a smaller switch and a lower overvoltage threshold."""
+
     packages = "drv[rt]?(g4)?"
     boost = SHARED._replace(overvoltage_v=25)  # 6.5
 
@@ -30,5 +36,7 @@ class Tps61160(Tps61165):
 
 
 class Tps61161(Tps61160):
+    """The TPS61161: a TPS61160 with a higher overvoltage threshold."""
+
     packages = "(q?drv[rt]?(g4)?)?(-?q1)?"
     boost = SHARED._replace(overvoltage_v=37)  # 38 V, with the TPS61160's tolerance

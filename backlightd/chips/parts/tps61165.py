@@ -1,4 +1,15 @@
-"""TPS61165 High Brightness White LED Driver, revision B, whose sections have no numbers."""
+"""The TPS61165: a boost converter for one LED string, with a single control input, CTRL.
+
+The chip regulates the voltage on FB, across a sense resistor, to a reference of up to 200 mV. There
+are three ways to dim it:
+
+- `easyscale`: frames on CTRL select one of 32 steps of the reference.
+- `pwm`: the duty on CTRL scales the reference.
+- `feedback`: a filtered PWM signal raises FB, which lowers the current. CTRL is only an enable.
+
+Comments name the sections of the datasheet's revision B, which have no numbers. SLVS790E is its
+revision E.
+"""
 
 import asyncio
 import math
@@ -16,16 +27,17 @@ from ..scale import PWM_STEPS, Scale, Setpoint
 from ..wiring import SUPPLY_KEYS, Wiring, dimmer, supply, switch
 
 PWM_HZ = values.quantity("Hz", 5e3, 100e3)  # Recommended Operating Conditions
-ADVISED_HZ = 6.5e3  # TI support: below this, a low at start can select EasyScale
+# From TI's support: below this frequency, the PWM's first low can select EasyScale mode.
+ADVISED_HZ = 6.5e3
 DEFAULT_HZ = 20e3
 FEEDBACK_HZ = values.quantity("Hz", 100, 100e3)
 REST_S = 0.004  # Shutdown: CTRL low for 2.5 ms
 DEVICE_ADDRESS = 0x72  # Table 2
 # Raising the reference from 0 mV can destroy the part, and TI advises 10 mV (SLVS790E, 9.3).
 LOWEST_CODE = 3
-SAFE_DUTY = 0.05  # the same 10 mV by PWM
+SAFE_DUTY = 0.05  # the duty that gives the same 10 mV by PWM
 SOFT_START_S = 0.007  # Soft Start-Up: 32 steps of 213 µs
-# Table 1, Selectable FB Voltage
+# The reference at each EasyScale code: Table 1, Selectable FB Voltage.
 FEEDBACK_MV = (
     0, 5, 8, 11, 14, 17, 20, 23, 26, 29, 32, 35, 38, 44, 50, 56,
     62, 68, 74, 80, 86, 92, 98, 104, 116, 128, 140, 152, 164, 176, 188, 200,
@@ -33,25 +45,31 @@ FEEDBACK_MV = (
 
 REFERENCE_V = 0.2  # Current Program, equation 1
 HIGHEST_OUTPUT_V = 38  # Recommended Operating Conditions; SW breaks at 40 V
-ZENER_TOLERANCE = 0.05
+ZENER_TOLERANCE = 0.05  # assumed for the Zener diode that `feedback` needs
 BOOST = Boost(
     vin_v=(3, 18),  # Recommended Operating Conditions
-    inductor_h=(10e-6, 22e-6),
-    c_out_f=(1e-6, 10e-6),
+    inductor_h=(10e-6, 22e-6),  # Recommended Operating Conditions
+    c_out_f=(1e-6, 10e-6),  # Recommended Operating Conditions
     strings=1,  # parallel strings share the one sense resistor
     headroom_v=REFERENCE_V,
     overvoltage_v=37,  # Electrical Characteristics
-    most_duty=0.90,
-    switch_limit_a=(0.96, 1.2),
-    switching_hz=(1.0e6, 1.2e6),
+    most_duty=0.90,  # Electrical Characteristics
+    switch_limit_a=(0.96, 1.2),  # Electrical Characteristics
+    switching_hz=(1.0e6, 1.2e6),  # Electrical Characteristics
     inductor_tolerance=0.4,  # Inductor Selection
     efficiency=0.85,  # fits both examples under Maximum Output Current
-    diode_v=0.2,
-    has_sinks=False,
+    diode_v=0.2,  # as in those examples
+    has_sinks=False,  # Shutdown
 )
 
 
 class Tps61165(Chip):
+    """A TPS61165, dimmed by EasyScale, by PWM or through its feedback pin.
+
+    A subclass for a similar chip can replace `boost`, and `lowest_code`, which is the lowest
+    EasyScale code that may be sent.
+    """
+
     packages = "(t?(dbv|drv)[rt]?(g4)?)?(-?q1)?"  # the TPS61165-Q1 (SLVSB73B) has the same limits
     keys: ClassVar[tuple[str, ...]] = (*KEYS, "pwm", "frequency", "feedback", *SUPPLY_KEYS)
     full_scale_key = "r_set"
@@ -76,17 +94,18 @@ class Tps61165(Chip):
                 table.error("enable", "the chip has no such pin; switch its input with supply")
             if ohms:
                 circuit.full_scale("r_set", REFERENCE_V / ohms)
-        cls.boost.analyse(circuit, sepic)  # Figure 20
+        cls.boost.analyse(circuit, sepic)  # Figure 20 shows the SEPIC
         return with_supply(wiring, table)
 
     @classmethod
     def frame(cls, code: int, ack: bool) -> Frame:
-        """Table 2: the address byte and the data byte, most significant bit first."""
+        """Return a frame of an address byte and a data byte, most significant first (Table 2)."""
         if not cls.lowest_code <= code < len(FEEDBACK_MV):
             raise ValueError(f"{code} is not a safe TPS61165 code")
         data = ack << 7 | code
         symbols = f"{DEVICE_ADDRESS:08b}E{data:08b}E"
-        # The level comes last, so a late frame goes on as it is. A stall can only raise its code.
+        # The level comes last, so a late frame cannot be made invalid, and is finished unchanged. A
+        # stall can only turn a 0 into a 1, so it never gives a code below the safe ones.
         return Frame(symbols, harmless=symbols, exposed=len(symbols) - len("11111E"))
 
     async def light(self, setpoint: Setpoint) -> None:
@@ -98,7 +117,11 @@ class Tps61165(Chip):
         await super().light(setpoint)
 
     async def _pass_through_10_mv(self, duty: float) -> None:
-        """From shutdown soft start does this. From a low duty it may be skipped."""
+        """Pause at a reference of 10 mV, if the new duty would rise through it from below.
+
+        See LOWEST_CODE for the danger. After a shutdown, the chip's soft start ramps the reference.
+        But a rise from a low duty may get no soft start.
+        """
         ctrl = self.dimmers["pwm"]
         period_ns = ctrl.wiring.period_ns
         safe_ns = math.ceil(SAFE_DUTY * period_ns)
@@ -107,18 +130,23 @@ class Tps61165(Chip):
             await asyncio.sleep(SOFT_START_S)
 
     async def _light_by_feedback(self, level: int) -> None:
+        """Set the duty on FB. When starting, enable the chip only after the filter has settled."""
         feedback, starting = self.dimmers["feedback"], not self.lit
         if starting:
             await self._power_on()
         dark_duty = dict(self.wiring.straps)["dark_duty"]
         await feedback.set_duty(dark_duty * (1 - level / PWM_STEPS))
-        if starting:  # an empty filter would mean full current
+        if starting:  # a discharged filter would give full current
             await asyncio.sleep(feedback.wiring.period_ns / 1e9 + feedback.wiring.settle_s)
             await self.switches["enable"].drive()
 
 
 def with_supply(wiring: Wiring, table: Table) -> Wiring:
-    """Add the supply's switch. Without EasyScale, only losing power clears a level from before."""
+    """Return the wiring with the supply's switch added, if the table has one.
+
+    With PWM, the rest time grows by `supply_delay`, so that the chip really loses its power.
+    Nothing else clears an EasyScale level that it may have kept from an earlier wiring.
+    """
     switched = supply(table)
     falls_s = switched.settle_s if switched and wiring.dimming == "pwm" else 0
     return wiring._replace(supply=switched, rest_s=wiring.rest_s + falls_s)
@@ -130,6 +158,7 @@ def _by_easyscale(table: Table) -> Wiring:
 
 
 def by_pwm(table: Table) -> Wiring:
+    """Return the wiring for dimming by PWM on CTRL."""
     hz = table.get("frequency", PWM_HZ, DEFAULT_HZ)
     if hz < ADVISED_HZ:
         table.warn("frequency", "the chip may start in EasyScale mode; use 6.5 kHz or more")
@@ -138,12 +167,15 @@ def by_pwm(table: Table) -> Wiring:
         sequence=(ctrl,),
         scale=Scale(ctrl.lowest_level, PWM_STEPS),
         rest_s=REST_S,
-        default_min_level=PWM_STEPS // 100,  # the datasheet names no dimmest duty
+        default_min_level=PWM_STEPS // 100,  # the datasheet gives no lowest duty
     )
 
 
 def _by_feedback(table: Table) -> Wiring:
-    """Figure 17: PWM filtered into FB, where more duty means less current."""
+    """Return the wiring for PWM that is filtered into FB (Figure 17).
+
+    A higher duty gives less current. `dark_duty` is the duty at which the current reaches zero.
+    """
     details = table.details("feedback")
     if isinstance(table.data["feedback"], dict):
         details.require("dark_duty", '"90%", the duty at which the LED current reaches zero')
@@ -161,14 +193,18 @@ def _by_feedback(table: Table) -> Wiring:
         scale=Scale(PWM_STEPS // 100, PWM_STEPS),
         rest_s=REST_S,
         straps=(("dark_duty", dark_duty), ("high_v", high_v)),
-        default_min_level=PWM_STEPS // 20,  # the network's tolerances add up near zero
+        default_min_level=PWM_STEPS // 20,  # the network's tolerances add up near zero current
     )
 
 
 def _full_scale_by_feedback(
     table: Table, circuit: Circuit, straps: dict[str, float], ohms: float
 ) -> None:
-    """At a duty of 0 the network divides the sense voltage, so this is above equation 1."""
+    """Record the full-scale current of a chip that is dimmed through FB.
+
+    At a duty of 0 the resistors divide the sense voltage before it reaches FB. So the current is
+    higher than equation 1 gives.
+    """
     pwm_share = REFERENCE_V / (straps["dark_duty"] * straps["high_v"])  # R1 / (R1 + R2)
     if pwm_share < 1:
         circuit.full_scale("r_set", REFERENCE_V / (1 - pwm_share) / ohms)
@@ -177,7 +213,11 @@ def _full_scale_by_feedback(
 
 
 def _check_zener(circuit: Circuit, boost: Boost, sepic: bool) -> None:
-    """Open LED Protection needs FB under half the reference, and feedback lifts it."""
+    """Check the Zener diode that protects the chip from an open string when `feedback` is used.
+
+    The chip's own protection acts only if FB is under half the reference (Open LED Protection), and
+    the filtered PWM can hold FB above that.
+    """
     zener_v = circuit.get("zener", "V", 1, 100)
     rating_w = circuit.get("zener_rating", "W", 0.01, 100)
     if not zener_v:
