@@ -1,4 +1,4 @@
-"""A simulated pins.Board."""
+"""The simulated implementation of `pins.Board`, with its sensors and input devices."""
 
 import asyncio
 import json
@@ -33,6 +33,8 @@ from .wires import HIGH, LONG_AGO, LOW, Trace
 
 
 class SimKeyboard:
+    """A keyboard with a dial. `down` holds the codes of the keys that are held."""
+
     def __init__(self) -> None:
         self.users: list[KeyUser] = []
         self.down: set[int] = set()
@@ -41,11 +43,13 @@ class SimKeyboard:
         return self.down
 
     def press(self, code: int, at: float | None = None) -> None:
+        """Press a key, now or at the time `at`. It is held until it is removed from `down`."""
         self.down.add(code)
         for user in self.users:
             user.on_press(code, at or now(), "a simulated keyboard")
 
     def turn(self, clicks: int) -> None:
+        """Turn the dial."""
         for user in self.users:
             if user.dial is not None:
                 user.on_turn(clicks, now(), "a simulated keyboard")
@@ -62,12 +66,18 @@ class SimLid:
         return self.closed
 
     def move(self, closed: bool | None) -> None:
+        """Set the switch, and notify its users as if the input devices had been scanned again."""
         self.closed = closed
         for user in self.users:
             user.on_problem("", False)
 
 
 class SimNotes:
+    """Hand-over notes that are kept in memory.
+
+    `found` is what the last daemon left, and `written` is what the next one will find.
+    """
+
     def __init__(self, found: Mapping[str, Any]) -> None:
         self.found = found
         self.written = dict(found)
@@ -78,7 +88,10 @@ class SimNotes:
 
 
 class SimInputs:
-    """A simulated touch asks `swallows` for itself."""
+    """The simulated input devices.
+
+    There is no grab to update or to probe, as `SimBoard.touch` calls `swallows` for each touch.
+    """
 
     def reconsider(self) -> None:
         pass
@@ -88,8 +101,11 @@ class SimInputs:
 
 
 def _on_from_reset(address: Address, label: str) -> bool:
-    """As the chip sees it, on a Raspberry Pi that is wired as the manual draws it."""
-    ups, downs = [1e9], [1e6]  # in ohms: nothing, and the chip's own
+    """Return True if the chip sees a terminal as active before any program drives its pin.
+
+    This assumes a Raspberry Pi that is wired as the manual draws it. The strongest pull wins.
+    """
+    ups, downs = [1e9], [1e6]  # in ohms: no pull-up, and the chip's internal pull-down
     (ups if re.fullmatch("GPIO[0-8]", identity(address)) else downs).append(50e3)
     if address.kind is Kind.UART or address.open_drain or address.bias == "pull-up":
         ups.append(15e3)
@@ -99,12 +115,18 @@ def _on_from_reset(address: Address, label: str) -> bool:
 
 
 class SimBoard:
-    """One backlight's pins, with its chip on the other end."""
+    """The simulated board of one backlight, with a model of its chip on the other end of the wires.
+
+    `memory` is how many changes each wire keeps in its history. `supplies` holds the supply wires
+    that backlights may share, by the identity of the pin.
+
+    A test reads `wires`, which are keyed by the terminals' labels, and `model`. It causes failures
+    through `mishaps` and `model`, and sets the sensors' values directly.
+    """
 
     def __init__(
         self, settings: BacklightSettings, memory: int, supplies: dict[str, Trace]
     ) -> None:
-        """`supplies` are the wires that it may share with other backlights."""
         wiring = settings.light.wiring
         self.labels = {each.address.name: each.label for each in wiring.terminals if each.address}
         self.wires = {label: Trace(LOW, memory) for label in self.labels.values()}
@@ -115,13 +137,15 @@ class SimBoard:
             self.wires["supply"] = supplies.setdefault(identity(address), self.wires["supply"])
         schematic = dict(wiring.straps + settings.light.circuit.parts)
         self.model = MODELS.get(settings.light.chip, Model)(self.wires, schematic)
-        self.others: dict[str, Trace] = defaultdict(lambda: Trace(LOW))  # that rules use
+        # The wires of pins that are not the chip's, such as those that rules use, by the pin's
+        # name.
+        self.others: dict[str, Trace] = defaultdict(lambda: Trace(LOW))
         self.devices: dict[str, SimDevice] = {}  # the kernel backlights that have been opened
         self.notes = SimNotes({})
         self.keyboard = SimKeyboard()
         self.lid = SimLid()
         self.mishaps = Mishaps()
-        # A sensor at None cannot be read.
+        # Set a sensor to None to make it unreadable.
         self.temperature_c: float | None = 25.0
         self.light_lux: float | None = 100.0
         self.display_on = True
@@ -130,6 +154,7 @@ class SimBoard:
         self._input_users: list[InputUser] = []
 
     def _wire(self, claim: Claim) -> tuple[Address, Trace, Mishaps]:
+        """Return the first arguments for a simulated pin. Raise HardwareError if unplugged."""
         name = claim.address.name
         if name in self.mishaps.unplugged:
             raise HardwareError(f"{name} has vanished; check its device and driver.")
@@ -137,6 +162,7 @@ class SimBoard:
         return claim.address, wire, self.mishaps
 
     def close(self, hand_over: bool) -> None:
+        """Keep the notes only for a hand-over. They pass through JSON, as the real ones do."""
         self.notes = SimNotes(json.loads(json.dumps(self.notes.written)) if hand_over else {})
 
     async def output(self, claim: Claim, adopt: bool) -> OutputPin:
@@ -182,7 +208,7 @@ class SimBoard:
         return self._charge
 
     def set_charge(self, charge: Charge | None) -> None:
-        """Change the power supply, and announce that. None cannot be read."""
+        """Set the battery's state, and notify the listeners. None makes it unreadable."""
         self._charge = charge
         self._power_changed.emit()
 
@@ -192,11 +218,11 @@ class SimBoard:
     @asynccontextmanager
     async def lids(self, user: LidUser) -> AsyncIterator[Lids]:
         self.lid.users.append(user)
-        look = asyncio.get_running_loop().call_soon(user.on_problem, "", False)
+        first_scan = asyncio.get_running_loop().call_soon(user.on_problem, "", False)
         try:
             yield self.lid
         finally:
-            look.cancel()
+            first_scan.cancel()
             self.lid.users.remove(user)
 
     @asynccontextmanager
@@ -208,7 +234,7 @@ class SimBoard:
             self._input_users.remove(user)
 
     def touch(self) -> bool:
-        """True if an application would have seen it."""
+        """Touch the screen. Return True if an application would have received the touch."""
         swallowed = any(user.swallows(True) for user in self._input_users)
         for user in self._input_users:
             user.on_use(math.inf, "a simulated touchscreen")
@@ -233,7 +259,11 @@ def _read(sensor: str, value: float | None) -> float:
 
 
 class Simulator:
-    """Hands the daemon a board for each backlight."""
+    """A factory of simulated boards, which the daemon calls with each backlight's settings.
+
+    `boards` has the newest board of each backlight, by name. `memory` is how many changes each wire
+    keeps in its history.
+    """
 
     def __init__(self, memory: int = 64) -> None:
         self.boards: dict[str, SimBoard] = {}

@@ -1,4 +1,8 @@
-"""Simulated pins. Wires carry what the chip sees, past any inverter."""
+"""The simulated pins that drive a wire, and the simulated kernel backlight.
+
+A wire carries the level that the chip sees, after any inverter. So an active output is always HIGH
+here, even if its address is `active_low`.
+"""
 
 import asyncio
 from collections import deque
@@ -26,28 +30,31 @@ from ..pins import (
 from .models import Model
 from .wires import HIGH, LOW, US, Trace, Wave, now_ns
 
-Phases = list[tuple[Wave, int]]  # each a level and its length
+Phases = list[tuple[Wave, int]]  # each is a level, and its length in nanoseconds
 
 
 class Stall(NamedTuple):
-    """Lengthens one phase of the next frame on a GPIO."""
+    """A delay of the writer, which lengthens one phase of an EasyScale frame on a GPIO."""
 
-    symbol: int
-    phase: Wave
-    ns: int
+    symbol: int  # the index of the symbol in the frame
+    phase: Wave  # LOW or HIGH
+    ns: int  # how much longer that phase lasts
 
 
 class Mishaps:
-    """What can go wrong on a simulated board."""
+    """The failures that a test can cause on a simulated board."""
 
     def __init__(self) -> None:
-        self.unplugged: set[str] = set()
-        self.stalls: deque[Stall] = deque()
-        self.pull_up = True
-        self.held: set[str] = set()  # the pins that have not been let go, as after a kill
+        self.unplugged: set[str] = set()  # the names of pins whose device has vanished
+        self.stalls: deque[Stall] = deque()  # each frame on a GPIO takes the next one
+        self.pull_up = True  # False removes the pull-up that an EasyScale acknowledge needs
+        # The pins that have not been closed, as after a kill. The next daemon inherits them.
+        self.held: set[str] = set()
 
 
 class SimPin(Pin):
+    """The base of the simulated pins: one end of the wire `trace`."""
+
     def __init__(self, address: Address, trace: Trace, mishaps: Mishaps) -> None:
         self._address = address
         self._trace = trace
@@ -57,13 +64,14 @@ class SimPin(Pin):
 
     @property
     def trace(self) -> Trace:
+        """The pin's wire. Raises HardwareError, and breaks the pin, if it is unplugged."""
         if self._address.name in self._mishaps.unplugged:
             self.broken = True
             raise HardwareError(f"{self._address.name} has vanished; check its device and driver.")
         return self._trace
 
     async def close(self) -> None:
-        """The wire keeps its level, as on a Raspberry Pi."""
+        """Release the pin. The wire keeps its level, as on a Raspberry Pi."""
         self._mishaps.held.discard(self._address.name)
 
     async def hand_over(self) -> None:
@@ -71,26 +79,31 @@ class SimPin(Pin):
 
 
 class SimOutput(SimPin, OutputPin):
-    cuts_unheard_of = 0
-    harmless_to_cut = True
+    """A GPIO output, which a simulated guard can cut."""
+
+    unreported_cuts = 0  # the pin stays off until the guard has reported each cut
+    harmless_to_cut = True  # a guard may cut it before it has confirmed a short
 
     @property
     def active(self) -> bool:
         return self._trace.wave == HIGH
 
     async def set(self, active: bool) -> None:
-        self.trace.set(HIGH if active and not self.cuts_unheard_of else LOW)
+        self.trace.set(HIGH if active and not self.unreported_cuts else LOW)
 
     def allow_suspicion(self, allowed: bool) -> None:
         self.harmless_to_cut = allowed
 
     def cut(self) -> None:
-        self.cuts_unheard_of += 1
+        """Turn the pin off for a guard, which must decrement `unreported_cuts` afterwards."""
+        self.unreported_cuts += 1
         with suppress(HardwareError):
             self.trace.set(LOW)
 
 
 class SimPwm(SimPin, PwmPin):
+    """A PWM channel. A new duty takes effect when the period in progress ends."""
+
     def __init__(self, address: Address, trace: Trace, mishaps: Mishaps, period_ns: int) -> None:
         super().__init__(address, trace, mishaps)
         self._period_ns = period_ns
@@ -103,7 +116,12 @@ class SimPwm(SimPin, PwmPin):
 
 
 class SimEasyScale(SimPin, EasyScalePin):
-    """Lays a whole burst on the wire at once, with ideal timing but for a stall."""
+    """An EasyScale writer on a GPIO or a UART.
+
+    It puts all the edges of a frame on the wire at once, with their future times, and then sleeps
+    until the last one. The timing is ideal, unless `Mishaps.stalls` has a stall. `chip` is the
+    model that may hold the line low to acknowledge.
+    """
 
     def __init__(
         self, address: Address, trace: Trace, mishaps: Mishaps, timing: Timing, chip: Model
@@ -137,7 +155,7 @@ class SimEasyScale(SimPin, EasyScalePin):
         return Sent([Outcome.ACKNOWLEDGED if acknowledged else Outcome.NO_ACK], left_low=False)
 
     async def _send_late(self, frame: Frame, wake: bool, stall: Stall) -> Sent:
-        """As the real writer finishes one."""
+        """Send a frame with a stall in it, and finish it as the real writer in `_edges.c` does."""
         done = stall.symbol + 1
         phases = self._bits(frame.symbols[:done] + frame.harmless[done:])
         low, high = 2 * stall.symbol, 2 * stall.symbol + 1
@@ -165,7 +183,7 @@ class SimEasyScale(SimPin, EasyScalePin):
         return phases
 
     async def _play(self, phases: Phases) -> bool:
-        """Returns whether the chip held the line low."""
+        """Put the phases on the wire, and wait for them. Return True if the chip acknowledged."""
         trace, held = self.trace, False
         time = max(now_ns(), trace.since + self._pulse_ns)
         for wave, length_ns in phases:
@@ -178,6 +196,7 @@ class SimEasyScale(SimPin, EasyScalePin):
 
 
 def _on_a_uart(frame: Frame, wake: bool) -> Phases:
+    """Return the phases on a UART's TX for a frame, after the detection pulse if `wake`."""
     phases = [(HIGH, 120 * US)] if wake else []
     for byte in UART_DETECTION * wake + uart_bytes(frame.symbols):
         framed = 1 << 9 | byte << 1  # between a start and a stop bit
@@ -187,9 +206,12 @@ def _on_a_uart(frame: Frame, wake: bool) -> Phases:
 
 
 class SimDevice:
-    """The files of a device in /sys/class/backlight. Its driver puts a PWM wave on the wire."""
+    """A simulated device in /sys/class/backlight, whose kernel driver puts PWM on the wire.
 
-    MOST = 255
+    It outlives the daemon's handles on it, as the real files do.
+    """
+
+    MOST = 255  # its max_brightness
 
     def __init__(self, trace: Trace) -> None:
         self.shown = Shown(self.MOST, True)
@@ -198,6 +220,7 @@ class SimDevice:
         self._trace = trace
 
     def show(self, shown: Shown) -> None:
+        """Set the value and the power, and update the wire. This notifies nobody."""
         self.shown = shown
         self._trace.set(Wave(200 * self.MOST, 200 * shown.value) if shown.on else LOW)
 
@@ -222,5 +245,5 @@ class SimBacklight(SimPin, KernelBacklight):
         return self._device.shown
 
     async def write(self, old: Shown | None, new: Shown) -> None:
-        if self.trace:  # which raises if it is unplugged
+        if self.trace:  # reading this property raises if the device is unplugged
             self._device.show(new)

@@ -1,4 +1,4 @@
-"""A simulated pin that is read, and its guard."""
+"""The simulated GPIO input, and a model of the guard that can watch it."""
 
 import asyncio
 import math
@@ -12,10 +12,19 @@ from ..pins import Address, InputPin, OutputPin, Reading
 from .pins import Mishaps, SimOutput, SimPin
 from .wires import HIGH, Trace, Wave
 
-SUSPICIOUS_S, LASTING_S, ON_TRIAL_S = 0.0005, 0.005, 10.0  # as in linux/gpio/guard.c
+# The guard's times, as in linux/gpio/guard.c.
+SUSPICIOUS_S = 0.0005  # it cuts when the line has been steadily active for this long
+LASTING_S = 0.005  # a line that stays active for this much longer confirms the fault
+ON_TRIAL_S = 10.0  # for this long after a glitch, it confirms before it cuts
 
 
 class SimInput(SimPin, InputPin):
+    """A GPIO input. `active` is the level of the wire, LOW or HIGH, at which it is active.
+
+    Its samples have the random error of real ones, but from a fixed seed. Its guard is a task here,
+    and not a process.
+    """
+
     def __init__(self, address: Address, trace: Trace, mishaps: Mishaps, active: Wave) -> None:
         super().__init__(address, trace, mishaps)
         self._active = active
@@ -27,6 +36,7 @@ class SimInput(SimPin, InputPin):
         return trace.wave.duty if self._active == HIGH else 1 - trace.wave.duty
 
     async def _until(self, reached: Callable[[float], bool]) -> None:
+        """Wait until `reached` is true of the share of the time for which the wire is active."""
         changed, listeners = asyncio.Event(), self._trace.listeners
         listeners.append(listener := lambda time: changed.set())
         try:
@@ -37,6 +47,7 @@ class SimInput(SimPin, InputPin):
             listeners.remove(listener)
 
     async def _steady_for(self, seconds: float) -> bool:
+        """Return True if the wire stays active for that long, or False as soon as it does not."""
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 await self._until(lambda share: share < 1)
@@ -54,7 +65,11 @@ class SimInput(SimPin, InputPin):
         return Reading(active / count, 2 * share * (1 - share))
 
     async def sample_pulled(self, up: bool) -> Reading:
-        """A simulated wire has the pull-up that the manual draws, so the board's has no effect."""
+        """End the guard, and sample the pin.
+
+        `up` has no effect. A simulated wire has the pull-up that the manual draws, which is
+        stronger than the board's own resistor.
+        """
         if self._guard:
             await cancel(self._guard)
         return await self.sample()
@@ -69,10 +84,12 @@ class SimInput(SimPin, InputPin):
     async def guard(self, outputs: Sequence[OutputPin], on_cut: Callable[[bool], None]) -> None:
         self._outputs = cast(Sequence[SimOutput], outputs)
         if not self._guard or self._guard.done():
-            self._guard = spawn(self._keep_watch(on_cut))
-            await self._steady_for(LASTING_S + 2 * SUSPICIOUS_S)  # its first look
+            self._guard = spawn(self._run_guard(on_cut))
+            # Give the guard time to find a short that is already there.
+            await self._steady_for(LASTING_S + 2 * SUSPICIOUS_S)
 
-    async def _keep_watch(self, on_cut: Callable[[bool], None]) -> None:
+    async def _run_guard(self, on_cut: Callable[[bool], None]) -> None:
+        """Cut the outputs whenever the wire is steadily active, until a short is confirmed."""
         confirmed, on_trial_until = False, -math.inf
         while not confirmed:
             await self._until(lambda share: share == 1)
@@ -92,7 +109,7 @@ class SimInput(SimPin, InputPin):
             finally:
                 on_trial_until = now() + ON_TRIAL_S
                 for output in outputs:
-                    output.cuts_unheard_of -= 1
+                    output.unreported_cuts -= 1
                 on_cut(confirmed)
 
     async def close(self) -> None:

@@ -1,4 +1,4 @@
-"""The simulator's wires as a Value Change Dump, for PulseView or GTKWave."""
+"""Writes the simulator's wires as a Value Change Dump (VCD), for PulseView or GTKWave."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,11 +12,12 @@ from .board import SimBoard, Simulator
 from .wires import LOW, MS, Trace
 
 MEMORY = 100_000  # changes kept for each wire; the oldest go first
-MOST_EDGES = 2_000_000
-TICK_NS = 100  # sigrok makes a sample of every tick, so finer is slower
+MOST_EDGES = 2_000_000  # in one dump
+TICK_NS = 100  # sigrok makes a sample of every tick, so a shorter tick is slower to load
 
 
 def _edges(trace: Trace, code: str, end: int) -> Iterator[tuple[int, str]]:
+    """Yield the time and the VCD text of each edge on a wire. `code` is its VCD identifier."""
     for (start, wave), (stop, _) in pairwise([*trace.history, (end, LOW)]):
         if wave.steady:
             yield start, f"{wave.high_ns}{code}"
@@ -28,7 +29,10 @@ def _edges(trace: Trace, code: str, end: int) -> Iterator[tuple[int, str]]:
 
 
 def write(file: TextIO, boards: Mapping[str, SimBoard], end: int) -> bool:
-    """False if the dump had to stop early."""
+    """Write every wire's history up to the time `end`, in nanoseconds.
+
+    Return False if the dump was cut short at MOST_EDGES.
+    """
     traces = {
         f"{name}_{label}": trace
         for name, board in boards.items()
@@ -54,7 +58,7 @@ def write(file: TextIO, boards: Mapping[str, SimBoard], end: int) -> bool:
 
 @contextmanager
 def recording(path: str | None) -> Iterator[Simulator]:
-    """A simulator whose waveforms go to `path`, if there is one, at the end."""
+    """Yield a simulator. On a normal exit, write its waveforms to `path`, unless that is None."""
     if not path:
         yield Simulator()
         return

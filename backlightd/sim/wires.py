@@ -1,4 +1,8 @@
-"""A simulated wire: a level or a square wave, and the times at which it changed."""
+"""A simulated wire: a steady level or a square wave, and the times at which it changed.
+
+A square wave is stored as one value, and not as its edges, so fast PWM costs nothing to simulate.
+All times are in nanoseconds on the event loop's clock.
+"""
 
 import asyncio
 from collections import deque
@@ -6,7 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 US, MS = 1000, 1_000_000
-LONG_AGO = -(10**18)
+LONG_AGO = -(10**18)  # the time of the last change of a wire that has never changed
 
 
 def now_ns() -> int:
@@ -14,6 +18,8 @@ def now_ns() -> int:
 
 
 class Wave(NamedTuple):
+    """The signal on a wire: a square wave, or a steady level if its duty is 0 or 1."""
+
     period_ns: int
     high_ns: int
 
@@ -30,15 +36,23 @@ LOW, HIGH = Wave(1, 0), Wave(1, 1)
 
 
 class Trace:
+    """One wire, with its signal and the history of its changes.
+
+    `wave` is the newest signal, and `since` is when it takes effect. That may be in the future, as
+    a new PWM duty waits for the end of the period. `memory` is how many changes `history` keeps.
+    Each of the `listeners` is called with the time of every change, as soon as it is set.
+    """
+
     def __init__(self, wave: Wave, memory: int = 64) -> None:
         self.wave = wave
-        self.since = LONG_AGO  # a PWM's change lies ahead until its period ends
+        self.since = LONG_AGO
         self._before = wave
         self.was_low_ns = 0  # how long it had been low before its last change
         self.history: deque[tuple[int, Wave]] = deque(maxlen=memory)
         self.listeners: list[Callable[[int], None]] = []
 
     def set(self, wave: Wave, time: int | None = None) -> None:
+        """Change the signal, now or at `time`, but never earlier than the last change."""
         if wave.steady:
             wave = HIGH if wave.high_ns else LOW
         if wave != self.wave:
@@ -52,7 +66,9 @@ class Trace:
                 listener(time)
 
     def at(self, time: int) -> Wave:
+        """Return the signal at a recent time. This goes back only one change."""
         return self.wave if time >= self.since else self._before
 
     def low_for(self, time: int) -> int:
+        """Return how long the wire has been steadily low at `time`, or 0 if it is not low."""
         return time - self.since if self.wave == LOW else 0

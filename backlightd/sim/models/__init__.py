@@ -1,4 +1,8 @@
-"""The chips, from their datasheets. Nothing here is shared with the drivers, on purpose."""
+"""Models of the chips, written from their datasheets.
+
+They share no code or constants with `chips/`, on purpose: a mistake there must not be repeated
+here, or the tests would not find it.
+"""
 
 from .base import Model
 from .generic import Generic
@@ -8,6 +12,7 @@ from .tps61183 import Tps61183
 
 __all__ = ["MODELS", "Model"]
 
+# By the chip's name in the configuration. A chip that is missing here gets the plain `Model`.
 MODELS: dict[str, type[Model]] = {
     "tps61160": Tps61160,
     "tps61161": Tps61165,

@@ -1,4 +1,4 @@
-"""A driver whose current is the duty on its input."""
+"""The model for the chips "pwm" and "kernel"."""
 
 from typing import ClassVar
 
@@ -7,6 +7,8 @@ from .base import Model
 
 
 class Generic(Model):
+    """An LED driver whose current is the duty on its input. It latches a fault until disabled."""
+
     failures = ("protection",)
     outputs: ClassVar = {"FAULT": LOW}
 

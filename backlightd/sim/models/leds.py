@@ -1,9 +1,9 @@
-"""White LEDs, as a table of a typical one at its worst."""
+"""The models' LED string, from a table for a typical white LED in the worst case."""
 
 from collections.abc import Mapping
 from itertools import pairwise
 
-# The share of its rated current, and the voltage of one that is rated at 3.2 V.
+# Each point is a share of the rated current, and the voltage of an LED that is rated at 3.2 V.
 CURVE = (
     (0.0, 2.3), (0.001, 2.42), (0.01, 2.54), (0.05, 2.642), (0.1, 2.7), (0.2, 2.778),
     (0.3, 2.841), (0.5, 2.952), (0.7, 3.054), (1.0, 3.2),
@@ -21,7 +21,7 @@ def _interpolate(points: list[tuple[float, float]], x: float) -> float:
 
 
 class Leds:
-    """The string that a circuit describes, at `off_by` times its rated voltage."""
+    """The string that a circuit's `parts` describe, at `off_by` times its rated voltage."""
 
     def __init__(self, parts: Mapping[str, float], off_by: float) -> None:
         scale = off_by * parts["leds"] * parts["led_vf"] / 3.2
@@ -29,10 +29,13 @@ class Leds:
 
     @staticmethod
     def given(parts: Mapping[str, float]) -> bool:
+        """Return True if `parts` has the values that describe a string."""
         return "leds" in parts and "led_vf" in parts
 
     def volts(self, share: float) -> float:
+        """Return the string's voltage at a share of its rated current."""
         return _interpolate(self._points, share)
 
     def share(self, volts: float) -> float:
+        """Return the share of its rated current that flows at a voltage."""
         return _interpolate([(y, x) for x, y in self._points], volts)

@@ -1,4 +1,11 @@
-"""The chips that take EasyScale."""
+"""Models of the chips that accept EasyScale, TI's one-wire protocol.
+
+No datasheet says what resets a chip's receiver after an incomplete frame. So each model runs three
+receivers side by side: one is reset by a long high, one by a long low, and one only by a shutdown.
+The last one sets the LED current, and a test can check that all three agree.
+
+Numbers and titles in comments are sections of each chip's datasheet.
+"""
 
 import math
 from collections import deque
@@ -9,12 +16,17 @@ from typing import ClassVar
 from ..wires import HIGH, LOW, MS, US, Trace, now_ns
 from .base import Model
 
-SHUTDOWN_NS = 2500 * US
-WINDOW_NS = 1 * MS
+SHUTDOWN_NS = 2500 * US  # a low of this length shuts a chip down
+WINDOW_NS = 1 * MS  # the detection window, from the rise that wakes a chip
 
 
 class Receiver:
-    """Counts falling edges, and reads a bit by its longer phase, in tolerance or not."""
+    """An EasyScale receiver, which counts falling edges and reads a bit by its longer phase.
+
+    It accepts a bit even if its timing is out of tolerance. `edges` is the number of falling edges
+    in a frame. A high of `reset_high_ns` or a low of `reset_low_ns` starts a new frame. `code` is
+    the level that it holds.
+    """
 
     def __init__(self, edges: int, reset_high_ns: float, reset_low_ns: float) -> None:
         self.code = 0
@@ -28,7 +40,10 @@ class Receiver:
         self._bits = None
 
     def fall(self, low_ns: int, high_ns: int) -> str | None:
-        """Takes the two phases that the edge ends. Returns the bits if it ends a frame."""
+        """Handle a falling edge, given the low and the high before it.
+
+        Return the frame's bits if this edge completes a frame, and otherwise None.
+        """
         if self._bits is None or high_ns >= self._reset_high_ns or low_ns >= self._reset_low_ns:
             self._bits = ""
             return None
@@ -40,14 +55,17 @@ class Receiver:
 
 
 class OneWire(Model):
-    """Mode detection, and three readings of what resets a chip after half a frame."""
+    """The base of the EasyScale chips: shutdown, mode detection, frames and open-LED protection.
+
+    A subclass sets the class attributes, and overrides `decode` and `currents`.
+    """
 
     failures = ("led-open",)
-    line: ClassVar[str]
-    edges: ClassVar[int]  # falling ones, in a frame
-    full_code: ClassVar[int]
+    line: ClassVar[str]  # the label of the terminal that takes EasyScale
+    edges: ClassVar[int]  # the falling edges in a frame
+    full_code: ClassVar[int]  # the code for full current, at which the chip starts
     headroom_v: ClassVar[float]  # between the string and ground
-    keeps_its_level = False  # over a shutdown, until it loses power
+    keeps_its_level = False  # True if the level survives a shutdown, until power is lost
 
     def __init__(self, wires: Mapping[str, Trace], straps: Mapping[str, float]) -> None:
         self.receivers = {
@@ -56,9 +74,10 @@ class OneWire(Model):
             "only shutdown": Receiver(self.edges, math.inf, math.inf),
         }
         self._shown = self.receivers["only shutdown"]  # the least forgiving
-        self.frames: deque[tuple[int, int]] = deque(maxlen=4096)  # time and code
-        self.starts: deque[int] = deque(maxlen=64)
-        # The datasheets let a frame start inside the detection window, but few drivers rely on it.
+        self.frames: deque[tuple[int, int]] = deque(maxlen=4096)  # each frame's time and code
+        self.starts: deque[int] = deque(maxlen=64)  # the times at which the chip woke
+        # Set this to ignore edges inside the detection window. The datasheets let a frame start
+        # there, but few drivers rely on it.
         self.is_deaf_in_the_window = False
         self._mode = "pwm"
         self._fell = self._rose = 0
@@ -70,7 +89,7 @@ class OneWire(Model):
         return self._shown.code
 
     def decode(self, bits: str) -> tuple[int, bool] | None:
-        """The code, and whether an acknowledge is asked for."""
+        """Return a frame's code and whether it requests an acknowledge, or None to ignore it."""
         raise NotImplementedError
 
     def asleep(self, time: int) -> bool:
@@ -84,6 +103,7 @@ class OneWire(Model):
         return "easyscale" if self._mode == "easyscale" else "pwm"
 
     def start(self, time: int) -> None:
+        """Wake from shutdown: clear the latched fault, and begin mode detection."""
         self.starts.append(time)
         self._mode = "detecting"
         self.latch = None
@@ -91,7 +111,7 @@ class OneWire(Model):
             receiver.reset(receiver.code if self.keeps_its_level else self.full_code)
 
     def power_cycle(self) -> None:
-        """As in a brown-out. It starts again with no detection pulse, and so in PWM mode."""
+        """Simulate a brown-out. The chip restarts with no detection pulse, and so in PWM mode."""
         self._forget_the_level()
         self.start(now_ns())
         self._mode = "pwm"
@@ -111,11 +131,11 @@ class OneWire(Model):
                 self._rise(time)
         elif label == "supply" and LOW not in (self.pin(self.line).wave, self.pin("PWM").wave):
             self.start(time)
-        if self.notices_an_open_string():
+        if self.detects_an_open_string():
             self.latch = self.latch or self.failure or self._overvoltage()
 
     def _overvoltage(self) -> str | None:
-        """A whole string that needs more than V_OVP on SW is taken for an open one."""
+        """Return "led-open" if the string, although intact, needs more than V_OVP on SW."""
         if not self.leds:
             return None
         switch_v = self.leds.volts(max(self.currents())) + self.headroom_v
@@ -127,7 +147,8 @@ class OneWire(Model):
     def highest_input_v(self) -> float:
         return self.straps.get("vin_max", self.straps.get("vin", 0))
 
-    def notices_an_open_string(self) -> bool:
+    def detects_an_open_string(self) -> bool:
+        """Return whether the chip's open-LED protection can act at present."""
         return True
 
     def _rise(self, time: int) -> None:
@@ -158,9 +179,11 @@ class OneWire(Model):
 
 
 class Tps61163(OneWire):
+    """The TPS61163, which takes EasyScale on EN, or PWM on its PWM terminal."""
+
     line, edges, full_code = "EN", 25, 511
     headroom_v = 0.09  # 7.5
-    spreads: ClassVar = Model.spreads | {"V_OVP": (37.5, 36, 39)}
+    spreads: ClassVar = Model.spreads | {"V_OVP": (37.5, 36, 39)}  # 7.5
 
     def decode(self, bits: str) -> tuple[int, bool] | None:
         if bits[16:] != "11110001" or "1" in bits[9] + bits[11:16]:  # Table 1
@@ -183,16 +206,20 @@ class Tps61163(OneWire):
 
 
 class Tps61162a(Tps61163):
-    """The TPS61163 with a lower threshold, whose tolerance is assumed to be the same."""
+    """The TPS61162A: a TPS61163 with a lower overvoltage threshold.
+
+    The threshold's tolerance is assumed to be the same.
+    """
 
     spreads: ClassVar = Model.spreads | {"V_OVP": (26.5, 25, 28)}
 
 
 class Tps61165(OneWire):
-    """The TPS61165, under either reading of what a shutdown does to its level.
+    """The TPS61165, which takes EasyScale or PWM on CTRL, or filtered PWM on FB.
 
-    Revision B says that the level is kept, and revision E implies that it is not. At worst a kept
-    level also scales the reference that PWM chops.
+    The datasheet's revision B says that the level is kept through a shutdown, and revision E
+    implies that it is not. `keeps_its_level` selects which. The model assumes the worst case, in
+    which a kept level also scales the reference in PWM mode.
     """
 
     line, edges, full_code = "CTRL", 18, 31
@@ -220,7 +247,10 @@ class Tps61165(OneWire):
             self.violations.append("an open string drove SW past 40 V")
 
     def _check_rise(self, time: int) -> None:
-        """SLVS790E, 9.3: a reference under 10 mV must first settle at 10 mV."""
+        """Record a violation if the reference rises from under 10 mV without a pause at 10 mV.
+
+        See SLVS790E, 9.3.
+        """
         duty = self.pin("CTRL").wave.duty
         newest_first = islice(reversed(self.pin("CTRL").history), 3)
         for (left_at, _), (_, low) in pairwise(newest_first):
@@ -228,23 +258,30 @@ class Tps61165(OneWire):
                 self.violations.append(f"the reference rose from {200 * low.duty:g} mV")
 
     def _lifted(self) -> float:
-        """How far the filtered PWM alone lifts FB, as a share of the reference."""
+        """Return how far the filtered PWM alone raises FB, as a share of the reference."""
         return self.pin("FB").wave.duty / self.straps["dark_duty"] if "FB" in self.wires else 0
 
-    def notices_an_open_string(self) -> bool:
-        """Open LED Protection: SW above its threshold, and FB under half the reference."""
+    def detects_an_open_string(self) -> bool:
+        """Open LED Protection acts only with FB under half the reference, and SW above V_OVP.
+
+        A Zener diode keeps SW below that.
+        """
         return self._lifted() < 0.5 and "zener" not in self.straps
 
     def currents(self) -> list[float]:
         return [0.0 if self.failure else max(self._regulated(), self._leaking())]
 
     def _leaking(self) -> float:
-        """Shutdown: a boost converter's input reaches the LEDs through its inductor and diode."""
+        """Return the current that the input drives through the inductor and the diode.
+
+        This flows even while the chip is shut down (Shutdown).
+        """
         if not (self.powered and self.leds) or "sepic" in self.straps:
             return 0.0
         return self.leds.share(self.highest_input_v)
 
     def _regulated(self) -> float:
+        """Return the current that the converter regulates to, as a share of full scale."""
         steps_mv = [5] + [3] * 11 + [6] * 11 + [12] * 8  # Table 1, as the rise at each code
         reference = sum(steps_mv[: self.code]) / 200
         if "FB" in self.wires:
@@ -254,12 +291,15 @@ class Tps61165(OneWire):
 
 
 class Tps61160(Tps61165):
-    """The TPS61165 with a lower threshold."""
+    """The TPS61160: a TPS61165 with a lower overvoltage threshold."""
 
     spreads: ClassVar = Model.spreads | {"V_OVP": (26, 25, 27)}
 
 
 class Ocp8178(Tps61165):
-    """Assumed to be a TPS61165, as no datasheet was read. Its vendor's driver also sends code 1."""
+    """The OCP8178, which is assumed to be a TPS61165, as no datasheet was read.
+
+    Code 1 is allowed, as its vendor's driver sends it.
+    """
 
     lowest_safe_code = 1

@@ -1,4 +1,4 @@
-"""The TLC5960, with a converter for each zone, as in Figures 1 to 3 of its datasheet."""
+"""A model of the TLC5960, with a converter for each zone, as in its datasheet's Figures 1 to 3."""
 
 import math
 from collections.abc import Mapping
@@ -8,27 +8,33 @@ from ..wires import HIGH, LOW, US, Trace, Wave, now_ns
 from .base import Model
 from .leds import Leds
 
-XFLT_PERIOD_NS = 12_500
+XFLT_PERIOD_NS = 12_500  # 80 kHz: Protection Features
 
 
 class Converter:
-    """One zone's LED supply. iHVM steers it only while that zone is lit."""
+    """One zone's LED supply, which the chip's headroom monitor, iHVM, adjusts while it is lit.
+
+    `parts` has the values of the feedback network: `r1`, `r2`, `r3`, `v_ref` and `hvm_diode`.
+    """
 
     def __init__(self, parts: Mapping[str, float]) -> None:
         self._parts = parts
-        self._hvm_v = 0.7  # it keeps its value, even while EN is low
+        self._hvm_v = 0.7  # the HVM output, which keeps its value even while EN is low
         self._share = 0.0  # of the full current
         self._lit_from = self._lit_until = 0.0
 
     @property
     def volts(self) -> float:
-        """Equations 8 and 13."""
+        """The supply's voltage, by equations 8 and 13."""
         parts = self._parts
         through_r3 = (parts["v_ref"] - self._hvm_v - parts.get("hvm_diode", 0)) / parts["r3"]
         return parts["v_ref"] + parts["r1"] * (parts["v_ref"] / parts["r2"] + through_r3)
 
     def steer(self, leds: Leds, corner: Mapping[str, float]) -> None:
-        """Catch up with the clock: move at 10 V/s until the drain is between the two V_DREF."""
+        """Move HVM for the time that the zone has been lit since the last call of `load`.
+
+        It moves at 10 V/s, until the drain is between V_DREF- and V_DREF+.
+        """
         lit_s = (min(now_ns(), self._lit_until) - self._lit_from) / 1e9
         if self._share and lit_s > 0:
             drain_v = self.volts - leds.volts(self._share)
@@ -38,14 +44,21 @@ class Converter:
             self._hvm_v = min(corner["V_HVM, highest"], max(corner["V_HVM, lowest"], hvm_v))
 
     def load(self, share: float, ctrl: Trace) -> None:
-        """Take the current from now on. A change of CTRL lies ahead until its period ends."""
+        """Record the share of the full current that flows from now on, and when the zone is lit.
+
+        A change of CTRL takes effect only when its period ends, which may be in the future.
+        """
         self._share = share
         self._lit_from = max(now_ns(), ctrl.since) if ctrl.at(now_ns()) == LOW else now_ns()
         self._lit_until = ctrl.since if ctrl.wave == LOW else math.inf
 
 
 class Tlc5960(Model):
-    """The chip. It judges its drains only if the circuit gives the LEDs and iHVM's network."""
+    """The TLC5960, with its fault latches and the code on XFLT.
+
+    It detects faults from the drains' voltages only if the circuit gives both the LEDs and iHVM's
+    feedback network. Otherwise it has only the faults that are injected.
+    """
 
     failures = ("led-open", "led-short", "fet-open", "fet-short", "overheat")
     outputs: ClassVar = {"XFLT": LOW}
@@ -59,6 +72,7 @@ class Tlc5960(Model):
         "V_REG": (5.0, 4.75, 5.25),
         "t_DET": (26 * US, 21 * US, 31 * US),
     }
+    # For how many quarters of its period XFLT is low, for each latched fault: Table 2.
     _LOW_QUARTERS: ClassVar = {"led-open": 1, "led-short": 2, "fet-open": 3, "overheat": 4}
 
     def __init__(self, wires: Mapping[str, Trace], straps: Mapping[str, float]) -> None:
@@ -70,23 +84,28 @@ class Tlc5960(Model):
         super().__init__(wires, straps)
 
     def _vadj(self) -> float:
+        """Return the voltage on VADJ, after its filter."""
         return self.pin("VADJ").wave.duty * self.straps.get("vadj_high_v", 5.0)
 
     def _feeding_a_short(self) -> bool:
         return self.failure == "fet-short" and self.powered
 
     def _analog(self) -> float:
+        """Return the share of the full current that VADJ sets: equations 1 and 2."""
         return self._vadj() / 1.2 if self._vadj() < 1.4 else 1.0
 
     def _short_v(self) -> float:
-        """Table 2. HVM4 has a pull-down, and is taken to be divided from VREG5."""
+        """Return the drain voltage above which led-short latches (Table 2).
+
+        HVM4 has a pull-down, so it is 0 V if not given. It is assumed to be divided from VREG5.
+        """
         if len(self._inputs) > 2:
             return self.corner["V_LSD"]
         hvm4_v = self.straps.get("hvm4", 0) * self.corner["V_REG"] / 5
         return 8 * hvm4_v * self.corner["V_LSD"] / 19.2
 
     def _design_fault(self, zone: int) -> str | None:
-        """What a sound circuit latches, from the voltage on that zone's drains."""
+        """Return the fault that a zone's drain voltage latches although no part has failed."""
         if not (self.leds and self._converters):
             return None
         drain_v = self._converters[zone].volts - self.leds.volts(self._analog())
@@ -127,6 +146,7 @@ class Tlc5960(Model):
                 self.violations.append("a D pin was above 38 V")
 
     def _detect_faults(self, time: int) -> None:
+        """Latch the first fault found. A zone is checked only if its on-time reaches t_DET."""
         if self.failure == "overheat":
             self.latch = self.failure
             return
@@ -154,8 +174,8 @@ class Tlc5960(Model):
     def currents(self) -> list[float]:
         on = self.pin("EN").wave == self.pin("supply").wave == HIGH and self.latch != "overheat"
         zones = [wire.wave.duty * self._analog() * on for wire in self._inputs]
-        if self.latch:  # one of that zone's strings is out
+        if self.latch:  # one of that zone's strings is off
             zones[self._latched_zone] *= 1 - len(zones) / 8
-        if self._feeding_a_short():  # whatever EN does
+        if self._feeding_a_short():  # EN cannot stop this current
             zones[0] = 1.5
         return zones

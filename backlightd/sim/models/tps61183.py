@@ -1,4 +1,4 @@
-"""The TPS61183."""
+"""A model of the TPS61183. Numbers in comments are sections of its datasheet."""
 
 from typing import ClassVar
 
@@ -7,6 +7,8 @@ from .base import Model
 
 
 class Tps61183(Model):
+    """The TPS61183 with six strings. It is in programmable mode if `straps` has `output_hz`."""
+
     failures = ("protection", "isolated", "led-open")
     outputs: ClassVar = {"FPO": LOW, "FAULT": HIGH}
     spreads: ClassVar = Model.spreads | {  # 6.5
@@ -18,11 +20,18 @@ class Tps61183(Model):
         return self.powered and self.pin("EN").wave == HIGH
 
     def _stopped(self) -> bool:
-        """7.4.6: with one string open the rest stay lit. At worst FPO is low meanwhile."""
+        """Return True if a latched fault has turned all the strings off.
+
+        With one string open, the others stay lit (7.4.6). The model assumes the worst case, in
+        which FPO is low meanwhile.
+        """
         return self.latch not in (None, "led-open")
 
     def _ifb_at_the_clamp_v(self) -> float | None:
-        """What a whole string leaves on its IFB pin when the output is clamped (7.4.5)."""
+        """Return the voltage on an intact string's IFB pin while the output is clamped (7.4.5).
+
+        Return None if the circuit does not give the LEDs and the clamp's divider.
+        """
         parts = self.straps
         if not (self.leds and "r_upper" in parts and "r_down" in parts):
             return None
@@ -30,11 +39,12 @@ class Tps61183(Model):
         return clamp_v - self.leds.volts(1)
 
     def _fault(self) -> str | None:
-        """The injected failure, or what the circuit makes of it."""
+        """Return the fault to latch: the injected failure, or one that the circuit causes."""
         ifb_v = self._ifb_at_the_clamp_v()
         if ifb_v is None or self.pin("PWMIN").wave == LOW:
             return self.failure
-        if self.failure == "led-open":  # the output rises to the clamp before it is dropped
+        # The output rises to the clamp before the chip disables the open string.
+        if self.failure == "led-open":
             if ifb_v > 20:  # 6.1
                 self.violations.append("an IFB pin was above 20 V")
             if ifb_v > self.corner["V_OVP_IFB"]:  # 7.4.6: the other sinks are turned off too
@@ -54,6 +64,7 @@ class Tps61183(Model):
             self._check("PWMIN", (100, 50e3), 500)
 
     def _duty(self) -> float:
+        """Return the duty of the LEDs. In programmable mode it is rounded down to 8 bits."""
         duty = self.pin("PWMIN").wave.duty
         return int(duty * 255) / 255 if "output_hz" in self.straps else duty
 
