@@ -1,4 +1,15 @@
-"""Written from the datasheets' timing tables. It shares no code with the daemon."""
+"""The sigrok protocol decoder for EasyScale.
+
+It is written from the datasheets' timing tables and shares no code with the daemon, so it is an
+independent check of what the daemon sends.
+
+The decoder takes one low pulse at a time. A low of 2.5 ms or more is a shutdown, after which `wake`
+checks for the detection pulse that selects EasyScale. Without that pulse the chip is in PWM mode,
+and nothing is decoded until the next shutdown. With it, `pulse` takes each low and the high after
+it as the next symbol of the frame, and `finish` decodes the complete frame.
+
+Positions such as `start`, `end`, `fell` and `rose` are sample numbers.
+"""
 
 from __future__ import annotations
 
@@ -7,21 +18,30 @@ from typing import NamedTuple
 import sigrokdecode as srd
 
 # In microseconds: TPS61163 section 7.6, and the TPS61165's Electrical Characteristics.
-SHORTEST, LONGEST_SHORT, LONGEST = 2, 180, 360
-DETECTION_DELAY, DETECTION_LOW, DETECTION_WINDOW = 100, 260, 1000
-ACKNOWLEDGE, SHUTDOWN = 512, 2500
-# No datasheet says what ends half a frame. Either of these is taken to.
+SHORTEST = 2  # of any phase
+LONGEST_SHORT = 180  # of a bit's short phase
+LONGEST = 360  # of a bit's long phase, or an end of stream
+DETECTION_DELAY = 100  # the shortest high before the detection pulse
+DETECTION_LOW = 260  # the shortest detection pulse
+DETECTION_WINDOW = 1000  # from waking, in which the pulse must reach that length
+ACKNOWLEDGE = 512  # the longest time for which the chip holds the line low
+SHUTDOWN = 2500  # a low of this length shuts the chip down
+# No datasheet says what resets a chip after an incomplete frame. We assume that a low or a high of
+# these lengths does.
 RESET_LOW, RESET_HIGH = 520, 1000
 
-# Of a frame's pulses, "b" is a bit and "E" an end of stream.
+# The pulses of each chip's frame: "b" is a bit, and "E" is an end of stream.
 LAYOUTS = {"tps61163": "b" * 24 + "E", "tps61165": ("b" * 8 + "E") * 2}
 ADDRESSES = {"tps61163": 0x8F, "tps61165": 0x72}
 TPS61165_LOWEST_SAFE_CODE = 3
 
+# Indices into Decoder.annotations.
 BIT, END, DETECTION, OFF, ADDRESS, LEVEL, ACK, WARNING = range(8)
 
 
 class Bit(NamedTuple):
+    """One decoded bit, with its first and last sample and the length of its shorter phase."""
+
     start: int
     end: int
     value: int
@@ -33,6 +53,8 @@ def number(most_significant_first: list[Bit]) -> int:
 
 
 class Decoder(srd.Decoder):
+    """The decoder that sigrok loads. It calls `reset`, `metadata`, `start` and `decode`."""
+
     api_version = 3
     id = "easyscale"
     name = "EasyScale"
@@ -66,7 +88,7 @@ class Decoder(srd.Decoder):
     def reset(self) -> None:
         self.samplerate = 0
         self.bits: list[Bit] = []
-        self.position = 0  # in the layout
+        self.position = 0  # the index in the layout of the next pulse
         self.frame_start = 0
         self.in_pwm_mode = False
 
@@ -80,21 +102,28 @@ class Decoder(srd.Decoder):
         self.layout = LAYOUTS[self.chip]
 
     def note(self, start: int, end: int, kind: int, *texts: str) -> None:
+        """Add an annotation. `texts` are its wordings, from the longest to the shortest."""
         self.put(start, end, self.output, [kind, list(texts)])
 
     def us(self, start: int, end: int) -> float:
+        """Return the time between two samples, in microseconds."""
         return (end - start) * 1e6 / self.samplerate
 
     def edge(self, direction: str) -> int:
+        """Advance to the next rising ("r") or falling ("f") edge, and return its sample."""
         self.wait({0: direction})
         return self.samplenum
 
     def fall_within(self, us: float) -> int | None:
+        """Advance to the next falling edge and return its sample, or return None after `us`."""
         (high,) = self.wait([{0: "f"}, {"skip": round(us * self.samplerate / 1e6)}])
         return None if high else self.samplenum
 
     def check(self, start: int, end: int, what: str, least: float, most: float) -> None:
-        """A phase is known only to within one sample."""
+        """Warn if a phase is not from `least` to `most` microseconds long.
+
+        A length is known only to within one sample, so that much error is allowed.
+        """
         length, slack = self.us(start, end), self.us(0, 1)
         if length < least - slack:
             self.note(start, end, WARNING, f"{what} of {length:g} us is under {least:g} us", "!")
@@ -116,9 +145,8 @@ class Decoder(srd.Decoder):
             else:
                 fell = self.pulse(fell, rose)
 
-    # These two return the next falling edge that they have not dealt with.
-
     def wake(self, fell: int, woke: int) -> int:
+        """Annotate a shutdown and the mode detection after it. Return the next falling edge."""
         self.give_up(fell)
         self.note(fell, woke, OFF, "Shutdown", "Off")
         fell = self.fall_within(DETECTION_WINDOW - DETECTION_LOW)
@@ -133,6 +161,7 @@ class Decoder(srd.Decoder):
         return self.edge("f")
 
     def pulse(self, fell: int, rose: int) -> int:
+        """Decode one low, and the high after it, as a symbol. Return the next falling edge."""
         if self.position == 0:
             self.frame_start = fell
         if self.position == len(self.layout) - 1:
@@ -160,6 +189,7 @@ class Decoder(srd.Decoder):
             self.note(start, end, WARNING, "No detection: the chip ignores frames", "!")
 
     def bit(self, fell: int, rose: int, end: int) -> None:
+        """Decode a bit and check its timing. It is a 1 if its high is longer than its low."""
         low, high = (fell, rose), (rose, end)
         value = int(self.us(*high) > self.us(*low))
         short, long = (low, high) if value else (high, low)
@@ -174,11 +204,13 @@ class Decoder(srd.Decoder):
         self.check(fell, rose, "An end of stream", SHORTEST, LONGEST)
 
     def give_up(self, end: int) -> None:
+        """Discard the frame in progress, if there is one, with a warning."""
         if self.position:
             self.note(self.frame_start, end, WARNING, "Incomplete frame", "!")
         self.bits, self.position = [], 0
 
     def finish(self, fell: int, rose: int) -> None:
+        """Annotate a complete frame, whose last low lasts from `fell` to `rose`."""
         bits = self.bits
         self.bits, self.position = [], 0
         if self.chip == "tps61163":  # Table 1, least significant bit first
@@ -204,7 +236,11 @@ class Decoder(srd.Decoder):
         self.note(min(bit.start for bit in bits), max(bit.end for bit in bits), kind, text)
 
     def acknowledge(self, fell: int, rose: int, short_us: float) -> None:
-        """The wire does not show who holds it, but the host's own end of stream is short."""
+        """Annotate the last low of a frame that requests an acknowledge.
+
+        A capture does not show who holds the line low. But the host's own end of stream is short,
+        so a low of over four times `short_us`, the longest short phase, is taken as the chip's.
+        """
         self.check(fell, rose, "An acknowledge", SHORTEST, ACKNOWLEDGE)
         if 4 * short_us < self.us(fell, rose) < RESET_LOW:
             self.note(fell, rose, ACK, "Acknowledged", "ACK")
