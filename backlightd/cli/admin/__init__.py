@@ -1,1 +1,1 @@
-"""The commands that look at a board or set it up: check, doctor, pins and install."""
+"""The commands for an administrator: `check`, `doctor`, `pins`, `install` and `uninstall`."""

@@ -1,4 +1,7 @@
-"""`backlightd check`: explains a configuration without touching a pin."""
+"""`backlightd check`: validates a configuration and explains it, without driving any pin.
+
+On a board with GPIO chips, it also looks up the pins and devices that the configuration names.
+"""
 
 import json
 from collections.abc import Iterator
@@ -25,7 +28,13 @@ def check(
     strict: bool = False,
     as_json: bool = False,
 ) -> int:
-    """Check the daemon's file, the MQTT bridge's, or both. With `strict`, a warning fails too."""
+    """Check the daemon's file, the MQTT bridge's file, or both, and return the exit code.
+
+    `path` is the daemon's file and `bridges` is the bridge's file. Either may be None. With
+    `quiet`, print only the warnings and problems. With `strict`, a warning is a failure too.
+
+    Raises ConfigError for a mistake in the bridge's file, unless the output is JSON.
+    """
     found, explains = Findings(), not (quiet or as_json)
     backlights = _examine(path, found) if path else ()
     if explains:
@@ -52,7 +61,7 @@ def check(
 
 
 def _examine(path: str, found: Findings) -> tuple[config.BacklightSettings, ...]:
-    """Add to `found`, and return the file's backlights."""
+    """Check the daemon's file, add the results to `found`, and return the file's backlights."""
     try:
         loaded = config.load(path)
     except ConfigError as error:
@@ -66,7 +75,7 @@ def _examine(path: str, found: Findings) -> tuple[config.BacklightSettings, ...]
     if lookup.on_a_board():
         pins = lookup.survey(loaded)
         found.problems += map(with_file, pins.mistakes)
-        # A device may yet appear, and the daemon waits for it.
+        # A missing device is only a warning: it may appear later, and the daemon waits for it.
         found.warnings += map(with_file, pins.missing + pins.doubts + pins.warnings)
     else:
         found.not_verified.append("Pin names were not looked up, as no GPIO chip can be read here.")
@@ -84,6 +93,7 @@ def _show(backlights: tuple[config.BacklightSettings, ...], found: Findings) -> 
 
 
 def _record(settings: config.BacklightSettings) -> dict[str, object]:
+    """Return a backlight's object for the JSON output."""
     rows = [{"label": label, "text": text} for label, text in _explain(settings)]
     return {"name": settings.name, "chip": settings.light.chip, "explanation": rows}
 
@@ -99,11 +109,13 @@ def dangers(light: LightSettings) -> Iterator[str]:
 
 
 def _is_unguarded_after_exit(light: LightSettings) -> bool:
+    """Return True if a stop leaves a TLC5960's LED supply on after its guard has exited."""
     has_a_guard = light.chip == "tlc5960" and bool(light.wiring.senses)
     return has_a_guard and light.keep_on_exit and light.wiring.supply is not None
 
 
 def _explain(settings: config.BacklightSettings) -> Iterator[tuple[str, str]]:
+    """Yield the rows that explain a backlight, each as a label and a text."""
     light = settings.light
     if light.wiring.dimming == "kernel":
         device = light.wiring.pins["device"]
@@ -132,6 +144,7 @@ def _explain(settings: config.BacklightSettings) -> Iterator[tuple[str, str]]:
 
 
 def _wiring(light: LightSettings) -> Iterator[tuple[str, str]]:
+    """Yield the rows for a chip that is wired to the board: its interface, pins and levels."""
     yield "interface", {"pwm": "PWM", "easyscale": "EasyScale"}[light.wiring.dimming]
     for terminal in light.wiring.terminals:
         if address := terminal.address:
@@ -148,6 +161,7 @@ def _wiring(light: LightSettings) -> Iterator[tuple[str, str]]:
 
 
 def _on_exit(light: LightSettings) -> str:
+    """Return the text that says what the light does after the daemon has stopped."""
     if light.keep_on_exit:
         return "keep"
     return "FULL CURRENT, as the line idles high" if rest.lit_after_exit(light.wiring) else "off"

@@ -1,6 +1,8 @@
-"""`backlightd doctor`: what the board has, and what stands in the daemon's way. It only reads.
+"""`backlightd doctor`: lists the board's devices, and finds what would stop the daemon working.
 
-Each check passes, finds something, or says that it could not look.
+It examines the configuration, the pins, the installation, the running service and the MQTT broker.
+It changes nothing on the board. Each check passes, reports a warning or a problem, or reports that
+it could not be made ("not verified").
 """
 
 import json
@@ -30,7 +32,10 @@ NO_CLOCK = (
 
 
 def doctor(path: str | None, bridges: str | None = None, as_json: bool = False) -> int:
-    """Examine the daemon's file, the MQTT bridge's, or both."""
+    """Examine the daemon, the MQTT bridge, or both. Print the report, and return the exit code.
+
+    `path` is the daemon's file and `bridges` is the bridge's file. Either may be None.
+    """
     found = Findings()
     if path and not as_json:
         inventory.show()
@@ -53,6 +58,7 @@ def doctor(path: str | None, bridges: str | None = None, as_json: bool = False) 
 
 
 def _show(found: Findings, files: str) -> None:
+    """Print the findings. If there is no problem, end with a summary that names `files`."""
     say()
     for label, texts in (
         ("Not verified", found.not_verified),
@@ -72,7 +78,10 @@ def _show(found: Findings, files: str) -> None:
 
 
 def _examine(path: str, found: Findings) -> list[dict[str, object]]:
-    """Add to `found`, and return what the running service says of each backlight."""
+    """Make all the checks of the daemon, and add the results to `found`.
+
+    Return what the running service reports for each backlight.
+    """
     found.problems += [str(each) for each in gpio.scan()[1]]
     state = running.unit(running.SERVICE)
     try:
@@ -94,10 +103,14 @@ def _examine(path: str, found: Findings) -> list[dict[str, object]]:
 
 
 def _examine_configuration(loaded: config.Config, found: Findings) -> None:
+    """Check the configured pins, devices and circuits against this board.
+
+    Unlike `check`, this counts a missing or doubtful device as a problem.
+    """
     pins = lookup.survey(loaded)
     problems, warnings = pins.mistakes + pins.missing + pins.doubts, pins.warnings
     for each in pins.found:
-        problems += [f"{each.where}: {problem}" for problem in _pin(each)]
+        problems += [f"{each.where}: {problem}" for problem in _pin_problems(each)]
     for settings in loaded.backlights:
         problems += settings.light.circuit.errors
         warnings += check.dangers(settings.light)
@@ -108,18 +121,23 @@ def _examine_configuration(loaded: config.Config, found: Findings) -> None:
 
 
 def _examine_access(path: Path, service_command: str, found: Findings) -> None:
-    """Check that the service's user can read the file and its drop-ins, as whoever asks can."""
+    """Check that the service's user can read the file and its drop-ins.
+
+    The user who runs `doctor` has just read them, but the service has other permissions. An
+    unreadable file is a problem if the service uses it, and otherwise only a warning.
+    `service_command` is the unit's ExecStart, which may name the file.
+    """
     if not installation.is_installed():
         return
     try:
-        closed = [each for each in installation.parts_of(path) if not installation.can_read(each)]
+        denied = [each for each in installation.parts_of(path) if not installation.can_read(each)]
     except PermissionError:
         found.not_verified.append(f"whether the service can read {path}; run this with sudo")
         return
-    if not closed:
+    if not denied:
         return
     text = (
-        f"the service's user, {installation.USER}, cannot read {closed[0].resolve()}; run chmod "
+        f"the service's user, {installation.USER}, cannot read {denied[0].resolve()}; run chmod "
         "o+r on it, and chmod o+x on each folder above it"
     )
     if path.resolve() == Path(os.path.realpath(CONFIG)) or str(path.absolute()) in service_command:
@@ -129,11 +147,12 @@ def _examine_access(path: Path, service_command: str, found: Findings) -> None:
 
 
 def _examine_clock(loaded: config.Config, found: Findings) -> None:
-    """A schedule needs a clock that runs while the board is off, or a time server."""
+    """Warn if there is a schedule, but neither a real-time clock nor a synchronised time."""
     scheduled = [each.name for each in loaded.backlights if "schedule" in dict(each.rules)]
     if not scheduled or any(sysfs.ROOT.glob("class/rtc/rtc*")):
         return
-    # This is the kernel's own view, so it holds for chrony and ntpd as well as for timesyncd.
+    # NTPSynchronized comes from the kernel, so it is right for chrony and ntpd as well as for
+    # timesyncd.
     shown = running.properties_from("timedatectl", "show", "--property=NTPSynchronized")
     where = f"backlight.{scheduled[0]}.schedule"
     if not shown:
@@ -146,7 +165,10 @@ def _examine_clock(loaded: config.Config, found: Findings) -> None:
 
 
 def _examine_bridge(path: str, found: Findings) -> str | None:
-    """Add to `found`, and return the broker's address if it accepts the bridge."""
+    """Check the bridge's unit and its login to the broker, and add the problems to `found`.
+
+    Return the broker's address if the broker accepts the bridge, or else None.
+    """
     from .mqtt import UNIT, try_the_broker
 
     found.problems += running.failure_of(UNIT, running.unit(UNIT))
@@ -158,7 +180,8 @@ def _examine_bridge(path: str, found: Findings) -> str | None:
     return str(settings.broker)
 
 
-def _pin(found: lookup.Found) -> Iterator[str]:
+def _pin_problems(found: lookup.ResolvedAddress) -> Iterator[str]:
+    """Yield the reasons why the daemon cannot use a pin that exists: other users, or no access."""
     name = found.address.name
     match found.pin:
         case pwm.Channel(controller) as channel:
@@ -185,6 +208,7 @@ def _pin(found: lookup.Found) -> Iterator[str]:
 
 
 def _muxed_to(line: gpio.Line) -> str | None:
+    """Describe the PWM controller or UART that a Raspberry Pi routes to this line, if any."""
     devices = {f"the PWM controller {each.device}": each.path for each in pwm.scan()}
     devices |= {f"the UART {port}": uart.folder(port) for port in uart.scan()}
     for name, folder in devices.items():

@@ -1,18 +1,22 @@
-"""What `check` and `doctor` have found."""
+"""Collects the results of `check` and `doctor`."""
 
 from dataclasses import dataclass, field
 
 
 @dataclass
 class Findings:
-    """Sentences, by outcome. A check that could not look belongs in `not_verified`."""
+    """The results of a set of checks, as sentences for the user, grouped by outcome.
+
+    A check that passes adds nothing. A check that could not be made must add a sentence to
+    `not_verified`, so that it is not taken for a pass.
+    """
 
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     not_verified: list[str] = field(default_factory=list)
 
     def record(self, strict: bool = False) -> dict[str, object]:
-        """Return the keys that the JSON of both commands has."""
+        """Return the part of the JSON output that `check` and `doctor` have in common."""
         result = "not verified" if self.not_verified else "passed"
         return {
             "result": "failed" if self.has_failed(strict) else result,
@@ -22,4 +26,5 @@ class Findings:
         }
 
     def has_failed(self, strict: bool = False) -> bool:
+        """Return True if there is a problem or, with `strict`, a warning."""
         return bool(self.problems or (strict and self.warnings))

@@ -1,4 +1,9 @@
-"""`backlightd install` and `uninstall`: the files that make it a system service."""
+"""`backlightd install` and `uninstall`: add or remove the files of the system service.
+
+Both work on the running system, or with `--root` on an image that is mounted at a folder. The paths
+below have no leading slash, because they are relative to that root. `Target` turns them into full
+paths.
+"""
 
 import os
 import stat
@@ -17,15 +22,19 @@ from .target import Target
 
 UNITS = "usr/local/lib/systemd/system"
 UNIT = f"{UNITS}/backlightd.service"
+# Where a distribution's package puts the unit.
 PACKAGED_UNIT = "usr/lib/systemd/system/backlightd.service"
+# Each WANTED path is the symbolic link that enables a unit.
 WANTED = "etc/systemd/system/sysinit.target.wants/backlightd.service"
-WANTED_LATER = "etc/systemd/system/multi-user.target.wants/backlightd.service"  # by 0.1.0
+# Release 0.1.0 enabled the service with this link, which starts it later in the boot.
+OLD_WANTED = "etc/systemd/system/multi-user.target.wants/backlightd.service"
 BRIDGE = f"{UNITS}/backlightd-mqtt.service"
 BRIDGE_WANTED = "etc/systemd/system/multi-user.target.wants/backlightd-mqtt.service"
 OFF = f"{UNITS}/backlightd-off.service"
 GUARD_SOCKET = f"{UNITS}/backlightd-guard.socket"
 SHARE = "usr/local/share"
 DECODER = f"{SHARE}/libsigrokdecode/decoders/easyscale"
+# Each file's source under DATA, and the place where it is installed.
 FILES = {
     "systemd/backlightd.service": UNIT,
     "systemd/backlightd-shutdown.service": f"{UNITS}/backlightd-shutdown.service",
@@ -54,11 +63,13 @@ FILES = {
         for file in sorted(DATA.glob("etc/examples/*.toml"))
     },
 }
-SUBSYSTEMS = ("gpio", "pwm", "tty", "backlight", "input")  # that the udev rules cover
+# `_reload` applies the udev rules to the existing devices of these subsystems.
+SUBSYSTEMS = ("gpio", "pwm", "tty", "backlight", "input")
 SETFACL = "/usr/bin/setfacl"
 COMMANDS = ("backlightd", "backlightctl")
 ON_THE_PATH = (Path("/usr/local/bin"), Path("/usr/bin"))
-HIDDEN = ("/home", "/root", "/run/user", "/tmp", "/var/tmp")  # by the unit
+# The unit's sandbox hides these folders, so the service cannot run a program from them.
+HIDDEN_FOLDERS = ("/home", "/root", "/run/user", "/tmp", "/var/tmp")
 
 
 def _link(path: Path, target: Path) -> None:
@@ -68,7 +79,7 @@ def _link(path: Path, target: Path) -> None:
 
 
 def _prepare(root: str | None, prefix: str | None) -> tuple[Target, bool]:
-    """Where to work, and whether systemd is running there."""
+    """Validate the options. Return the target, and whether systemd is running on it."""
     target = Target(Path(root or "/").resolve(), Path(os.path.normpath(prefix)) if prefix else None)
     if prefix and (target.is_this_system or not prefix.startswith("/")):
         raise BacklightError(
@@ -91,13 +102,15 @@ def _require_that_the_service_can_run(program: Path) -> None:
 
 
 def _open_to_all(path: Path) -> bool:
-    if any(path.is_relative_to(hidden) for hidden in HIDDEN):
+    """Return True if any user may execute or enter `path`, even inside the unit's sandbox."""
+    if any(path.is_relative_to(hidden) for hidden in HIDDEN_FOLDERS):
         return False
     steps = (path, *path.parents)
     return all(step.exists() and step.stat().st_mode & stat.S_IXOTH for step in steps)
 
 
 def _reload() -> None:
+    """Make systemd, D-Bus and udev read their files again, and apply the udev rules."""
     run("systemctl", "daemon-reload")
     if Path("/run/dbus/system_bus_socket").exists():
         bus = "org.freedesktop.DBus"
@@ -109,7 +122,12 @@ def _reload() -> None:
 
 
 def install(where: str | None, prefix: str | None, desktop: bool) -> None:
-    """Put the service's files in place, on this system or in the image at `where`."""
+    """Install the service's files on this system, or in the image that is mounted at `where`.
+
+    `prefix` is where the image has backlightd, such as /usr. With `desktop`, also install the
+    placeholder kernel module. An existing configuration is kept. Running services are restarted if
+    their files were replaced. Raises BacklightError.
+    """
     target, live = _prepare(where, prefix)
     root, packaged = target.root, PACKAGED and target.is_this_system
     if not (packaged or target.is_a_distributions_package) and (root / PACKAGED_UNIT).exists():
@@ -123,8 +141,9 @@ def install(where: str | None, prefix: str | None, desktop: bool) -> None:
             placeholder.check_packages()
         run("systemd-sysusers", (DATA / "systemd/sysusers.conf").resolve())
     if packaged:
-        # A `make install`'s files would hide the package's. Without its unit, any that lie at
-        # those paths are an administrator's own.
+        # The package brings its own files. Those of an earlier `make install` would override them,
+        # so remove those. If there is no unit from a `make install`, any files at those paths
+        # belong to the administrator, and they stay.
         replaced = (root / UNIT).exists() and _remove_files(target)
     else:
         _put_files(target)
@@ -143,10 +162,12 @@ def install(where: str | None, prefix: str | None, desktop: bool) -> None:
 
 
 def _put_files(target: Target) -> None:
+    """Write FILES with the programs' paths filled in, link the commands, and enable the units."""
     root, scripts, c_programs = target.root, target.scripts(), target.c_programs()
-    # A service that someone has disabled stays disabled.
-    enable = not target.now(UNIT).exists() or (root / WANTED_LATER).is_symlink()
-    if not target.now(BRIDGE).exists():
+    # Enable a unit only at its first install, so that a disabled service stays disabled. The link
+    # of release 0.1.0 is replaced with the current one.
+    enable = not target.under_root(UNIT).exists() or (root / OLD_WANTED).is_symlink()
+    if not target.under_root(BRIDGE).exists():
         _link(root / BRIDGE_WANTED, target.at_run_time(BRIDGE))
     programs = {
         "@BACKLIGHTD@": scripts / "backlightd",
@@ -159,17 +180,18 @@ def _put_files(target: Target) -> None:
         text = (DATA / source).read_text("utf-8")
         for mark, program in programs.items():
             text = text.replace(mark, '"' + str(program).replace("%", "%%") + '"')
-        put(target.now(place), text)
+        put(target.under_root(place), text)
     for name in COMMANDS if scripts not in ON_THE_PATH else ():
         link = root / "usr/local/bin" / name
         if link.is_symlink() or not link.exists():
             _link(link, scripts / name)
     if enable:
         _link(root / WANTED, target.at_run_time(UNIT))
-        (root / WANTED_LATER).unlink(missing_ok=True)
+        (root / OLD_WANTED).unlink(missing_ok=True)
 
 
 def _conclude(root: Path, scripts: Path) -> None:
+    """Print the closing messages: anything that is still missing, and the next step."""
     program = scripts / "backlightd"
     if not os.path.lexists(root / program.relative_to("/")):
         complain(
@@ -183,21 +205,25 @@ def _conclude(root: Path, scripts: Path) -> None:
 
 
 def _remove_files(target: Target) -> bool:
-    """Returns whether there were any."""
+    """Remove the installed files and links. Return True if there were any."""
     root = target.root
-    links = [root / WANTED, root / WANTED_LATER, root / BRIDGE_WANTED]
+    links = [root / WANTED, root / OLD_WANTED, root / BRIDGE_WANTED]
     units = (target.at_run_time(UNIT), target.at_run_time(BRIDGE))
     ours = [link for link in links if link.is_symlink() and link.readlink() in units]
     commands = [root / "usr/local/bin" / name for name in COMMANDS]
     ours += [link for link in commands if link.is_symlink()]
-    ours += [path for path in map(target.now, FILES.values()) if path.exists()]
+    ours += [path for path in map(target.under_root, FILES.values()) if path.exists()]
     for path in ours:
         path.unlink()
     return bool(ours)
 
 
 def uninstall(where: str | None, prefix: str | None) -> None:
-    """Remove what `install` has put in place, except for the configuration and the users."""
+    """Remove what `install` has put in place, except for the configuration and the users.
+
+    On this system, first stop the services, light the kernel backlights that were left dark, and
+    remove the board from Home Assistant. Raises BacklightError.
+    """
     target, live = _prepare(where, prefix)
     root = target.root
     if PACKAGED and root == Path("/"):
@@ -207,7 +233,8 @@ def uninstall(where: str | None, prefix: str | None) -> None:
             run("systemctl", "stop", unit.name)
     if root == Path("/") and (root / UNIT).exists():
         relight()
-        # A process of its own, as this one was started without ssl, which the broker may need.
+        # This needs a separate process: this one was started without the ssl module, which the
+        # connection to the broker may need.
         subprocess.run([sys.executable, "-I", "-B", "-m", f"{__package__}.mqtt"])
     had_module = placeholder.uninstall(root)
     if not (_remove_files(target) or had_module):

@@ -1,4 +1,4 @@
-"""Whether the service is installed, and what its user may read, write and ask for."""
+"""Checks that the service is installed, and that it has the access and priority that it needs."""
 
 import grp
 import os
@@ -15,6 +15,8 @@ from ...linux.sysfs import text
 from ...parse.drop_ins import with_drop_ins
 from .install import FILES, PACKAGED_UNIT, UNIT
 
+# The D-Bus policy and the unit each have two possible places: that of `backlightd install`, and
+# that of a distribution's package.
 POLICIES = (
     Path("/", FILES["etc/dbus/io.backlightd1.conf"]),
     Path("/usr/share/dbus-1/system.d/io.backlightd1.conf"),
@@ -22,7 +24,7 @@ POLICIES = (
 UNITS = (Path("/", PACKAGED_UNIT), Path("/", UNIT))
 INSTALL = "run: sudo backlightd install"
 USER = "backlightd"
-GROUPS = ("gpio", "dialout", "video")  # as the unit gives them
+GROUPS = ("gpio", "dialout", "video")  # the same as in backlightd.service
 
 
 def is_installed() -> bool:
@@ -30,7 +32,7 @@ def is_installed() -> bool:
 
 
 def problems() -> Iterator[str]:
-    """Yield what `install` has not put in place."""
+    """Yield a sentence for each missing part of the installation: bus policy, unit or user."""
     if not any(policy.exists() for policy in POLICIES):
         yield f"the system bus has no policy for io.backlightd1; {INSTALL}"
     if not is_installed():
@@ -43,6 +45,7 @@ def problems() -> Iterator[str]:
 
 
 def _group_ids() -> list[int]:
+    """Return the IDs of those GROUPS that exist on this system."""
     ids = []
     for name in GROUPS:
         with suppress(KeyError):
@@ -51,20 +54,21 @@ def _group_ids() -> list[int]:
 
 
 def parts_of(configuration: Path) -> list[Path]:
-    """What the service must read: the file, and any drop-ins with their folder."""
+    """Return the paths that the service must read: the file, and any drop-ins and their folder."""
     file, *drop_ins = map(Path, with_drop_ins(str(configuration.absolute())))
     folder = Path(f"{file}.d")
     return [file, folder, *drop_ins] if folder.is_dir() else [file]
 
 
 def can_read(path: Path) -> bool:
-    """Try to read a file as the service's user, so that folders and access control lists count.
+    """Return True if the service's user can read `path`.
 
-    Only root can try that; anyone else gets PermissionError.
+    This runs a test as that user, so that the folders above and access control lists count too.
+    Only root can do that. For any other user it raises PermissionError.
     """
     try:
         user = pwd.getpwnam(USER)
-    except KeyError:  # an image makes the user when it first boots
+    except KeyError:  # an image may not create the user until it first boots
         return bool(path.stat().st_mode & stat.S_IROTH)
     command = ["test", "-r", str(path)]
     done = subprocess.run(command, user=user.pw_uid, group=user.pw_gid, extra_groups=_group_ids())
@@ -72,7 +76,11 @@ def can_read(path: Path) -> bool:
 
 
 def write_problems(path: Path, group: str) -> Iterator[str]:
-    """Yield why the service may not write to a file. Until it is installed, judge for the asker."""
+    """Yield a sentence if the service may not write to `path`.
+
+    `group` is the group that should own the file, and is used only in the advice. If the service is
+    not installed, check the access of the user who runs this instead.
+    """
     if not is_installed():
         if not os.access(path, os.W_OK):
             yield f"you may not write to {path}; join the group {group}, or {INSTALL}"
@@ -84,7 +92,11 @@ def write_problems(path: Path, group: str) -> Iterator[str]:
 
 
 def realtime_problems() -> Iterator[str]:
-    """Yield the settings that will refuse real-time priority. The daemon knows of any others."""
+    """Yield a sentence for each setting that would deny the daemon real-time priority.
+
+    This checks the resource limit and the kernel's real-time budget. Any other cause is found only
+    by the running daemon, which reports it.
+    """
     if is_installed():
         drop_ins = sorted(Path("/etc/systemd/system/backlightd.service.d").glob("*.conf"))
         unit = "\n".join(text(file) for file in (*UNITS, *drop_ins))

@@ -1,4 +1,4 @@
-"""What the board has, under the names that the configuration takes."""
+"""Lists the board's devices for `doctor`, under the names that the configuration accepts."""
 
 from pathlib import Path
 
@@ -22,7 +22,7 @@ TITLES = {
 
 
 def devices() -> dict[str, list[str]]:
-    """Return a line of text for each device, by the keys of TITLES."""
+    """Return a description of each device, grouped under the keys of TITLES."""
     return {
         "gpio": gpio.overview(gpio.scan()[0]),
         "pwm": [_controller(each) for each in pwm.scan()],
@@ -37,6 +37,7 @@ def devices() -> dict[str, list[str]]:
 
 
 def show() -> None:
+    """Print the board's model and its devices."""
     say(f"Board: {raspberry_pi.model_name() or 'no device tree names it'}")
     for key, names in devices().items():
         say(f"{TITLES[key]}:")
@@ -45,6 +46,7 @@ def show() -> None:
 
 
 def _controller(controller: pwm.Controller) -> str:
+    """Describe a PWM controller, with the GPIOs that it drives and the devices that use it."""
     facts = [str(controller)]
     pi = raspberry_pi.model()
     if pi and controller.device == pi.pwm_device:
@@ -56,5 +58,6 @@ def _controller(controller: pwm.Controller) -> str:
 
 
 def _stable_uart(port: str) -> str:
+    """Describe a UART by its link in /dev/serial/by-id, if any, as that name does not change."""
     links = [link for link in Path("/dev/serial/by-id").glob("*") if str(link.resolve()) == port]
     return f"{links[0]} (now {port})" if links else port

@@ -1,7 +1,7 @@
-"""The bridge, as `check`, `doctor`, `setup` and `uninstall` see it.
+"""Checks and manages the MQTT bridge, for `check`, `doctor`, `setup` and `uninstall`.
 
-`uninstall` and the Debian package run this file as a program, to remove the device from
-Home Assistant.
+`uninstall` and the Debian package run this file as a program, to remove the device from Home
+Assistant.
 """
 
 import os
@@ -18,10 +18,12 @@ from ...mqtt.settings import SERVICE_USER, MqttSettings, how_to_keep, load, read
 from .. import CONFIG, MQTT_CONFIG, complain, say
 
 UNIT = "backlightd-mqtt.service"
-STATUS_TIMEOUT_S = 20.0  # a slow board's start, and the bridge's own wait for the broker
+# Long enough for the bridge to start on a slow board, and then to wait for the broker.
+STATUS_TIMEOUT_S = 20.0
 
 
 def check(path: str, quiet: bool) -> None:
+    """Validate the bridge's file and, unless `quiet`, print its settings. Raises ConfigError."""
     settings = load(path)
     if not quiet:
         login = settings.username or "none"
@@ -45,9 +47,13 @@ def check(path: str, quiet: bool) -> None:
 
 
 def try_the_broker(path: str) -> MqttSettings:
-    """Use the broker as the bridge would, and leave nothing on it. Raises BacklightError."""
+    """Test the broker with the settings in the file at `path`, and return those settings.
+
+    This logs in and publishes as the bridge would, but leaves nothing on the broker. It blocks
+    while it waits for the broker. Raises BacklightError.
+    """
     settings = load(path)
-    from ...mqtt.probe import probe  # now that paho is known to be there
+    from ...mqtt.probe import probe  # `load` has checked that paho is installed
 
     probe(settings, read_password(settings), _backlight_names(path))
     if path == MQTT_CONFIG:
@@ -56,7 +62,7 @@ def try_the_broker(path: str) -> MqttSettings:
 
 
 def _backlight_names(path: str) -> list[str]:
-    """From the daemon's file beside the bridge's, if that can be read."""
+    """Return the backlights' names from the daemon's file beside `path`, if that can be read."""
     with suppress(BacklightError):
         beside = Path(path).with_name(Path(CONFIG).name)
         return [each.name for each in config.load(str(beside)).backlights]
@@ -64,7 +70,11 @@ def _backlight_names(path: str) -> list[str]:
 
 
 def _check_that_the_service_can_read(settings: MqttSettings) -> None:
-    """Root can read any file, so look as the service's user."""
+    """Raise BacklightError if the bridge's user cannot read a certificate or the key.
+
+    Root can read any file, so the test runs as the bridge's user. Only root can switch user, so for
+    anyone else this checks nothing.
+    """
     try:
         user = pwd.getpwnam(SERVICE_USER)
     except KeyError:  # the service is not installed
@@ -86,14 +96,15 @@ def _can_read(user: pwd.struct_passwd, file: str) -> bool:
 
 
 def device_name(path: str) -> str:
-    """The name of the board's device in Home Assistant. Raises ConfigError."""
+    """Return the name of the board's device in Home Assistant. Raises ConfigError."""
     return load(path).name
 
 
 def bridge_status(timeout_s: float = STATUS_TIMEOUT_S) -> tuple[bool, str]:
-    """Wait for the bridge's service to report. Return whether it is connected, and its words.
+    """Return whether the bridge is connected, and the status text that it has given to systemd.
 
-    The words are empty if it has reported nothing, so nothing is known.
+    This blocks until the bridge reports a status, for up to `timeout_s`. The text is empty if the
+    bridge is not running or has reported nothing. The state of the connection is then unknown.
     """
     deadline = time.monotonic() + timeout_s
     command = ["systemctl", "show", "--property=ActiveState,StatusText", UNIT]
@@ -111,7 +122,11 @@ def bridge_status(timeout_s: float = STATUS_TIMEOUT_S) -> tuple[bool, str]:
 
 
 def remove_the_device(path: str = MQTT_CONFIG) -> None:
-    """Clear what the stopped bridge has left on the broker, if it is configured. Never raises."""
+    """Clear the bridge's retained topics from the broker, so Home Assistant drops the device.
+
+    The bridge must be stopped first. Do nothing if it is not configured. A failure prints a
+    warning, and is not raised.
+    """
     if not os.path.exists(path):
         return
     try:

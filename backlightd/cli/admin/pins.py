@@ -1,4 +1,8 @@
-"""`backlightd pins`: a Raspberry Pi's header with the wiring on it, or another board's pins."""
+"""`backlightd pins`: shows which pin of the board goes to which terminal of a chip.
+
+On a Raspberry Pi it draws the 40-pin header with the wiring on it. On any other board it lists the
+wiring, and then the board's pins.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,11 +18,14 @@ from .. import say
 
 
 class Wire(NamedTuple):
+    """A connection from one of the board's pins to a terminal of a chip."""
+
     address: Address
-    to: str  # the backlight, and the datasheet's name for the chip's end
+    to: str  # the backlight's name, then the datasheet's name for the terminal
 
 
 def pins(config: Config) -> None:
+    """Print the wiring and, on a board that is not a Raspberry Pi, the pins that it has."""
     for line in picture(config):
         say(line)
     if not raspberry_pi.model():
@@ -33,6 +40,7 @@ def pins(config: Config) -> None:
 
 
 def picture(config: Config) -> Iterator[str]:
+    """Yield the wiring as lines of text: a drawing of a Raspberry Pi's header, or else a list."""
     wires, pi = list(_wires(config)), raspberry_pi.model()
     if not pi:
         yield from _listed("Wiring:", wires)
@@ -70,11 +78,15 @@ def _listed(title: str, wires: list[Wire]) -> Iterator[str]:
 
 
 def _gpio_of(address: Address, pi: boards.RaspberryPi) -> int | None:
-    """By the name alone if possible, as its overlay may not be loaded yet."""
+    """Return the number of the Raspberry Pi's GPIO that an address uses, or None if unknown.
+
+    The name alone is used where possible, because the pin's overlay may not be loaded yet.
+    """
     if address.kind is Kind.UART:
         port = pi.uarts.get(Path(address.name).resolve().name)
         routed = raspberry_pi.routed_gpios(uart.folder(address.name))
-        return min(routed, default=port.tx_gpio if port else None)  # TX comes before RX
+        # A UART's TX has a lower GPIO number than its RX.
+        return min(routed, default=port.tx_gpio if port else None)
     if (number := boards.gpio_number(address.name)) is not None:
         return number
     with suppress(HardwareError):
@@ -88,6 +100,8 @@ def _gpio_of(address: Address, pi: boards.RaspberryPi) -> int | None:
 
 
 def _header(ends: dict[int, str]) -> Iterator[str]:
+    """Yield the header's 20 rows. `ends` says what each GPIO is wired to, by its number."""
+
     def name(position: int) -> str:
         if position in boards.HEADER:
             return f"GPIO{boards.HEADER[position]}"

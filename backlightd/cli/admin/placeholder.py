@@ -1,4 +1,9 @@
-"""`backlightd install --desktop`: the kernel module that gives desktop tools a device to use."""
+"""`backlightd install --desktop`: installs the placeholder kernel module, through DKMS.
+
+Desktop tools set the brightness through a device in /sys/class/backlight. The module creates such
+devices, which drive no hardware. The daemon mirrors each one to the backlight whose `mirror` key
+names it.
+"""
 
 import os
 import re
@@ -17,11 +22,11 @@ NAME = "backlightd-placeholder"
 LOAD = f"etc/modules-load.d/{NAME}.conf"
 OPTIONS = f"etc/modprobe.d/{NAME}.conf"
 LOADED = Path("/sys/module/backlightd_placeholder")
-MOST_NAMES = 8  # as in the module
+MAX_NAMES = 8  # the size of the `names` array in the module's C source
 
 
 def obstacle() -> str | None:
-    """What no package can mend."""
+    """Return why this system can never use the module, or None. No package can fix these cases."""
     if os.uname().machine == "aarch64" and sys.maxsize < 2**32:
         return (
             "--desktop cannot work here: a 32-bit system cannot build modules for its 64-bit "
@@ -33,6 +38,7 @@ def obstacle() -> str | None:
 
 
 def check_packages() -> None:
+    """Raise BacklightError if the module cannot be built here, and name any missing packages."""
     if problem := obstacle():
         raise BacklightError(problem)
     release, missing = os.uname().release, []
@@ -47,7 +53,11 @@ def check_packages() -> None:
 
 
 def _devices(root: Path) -> dict[str, str]:
-    """Return the mirrored devices that no other driver provides, each with its connector."""
+    """Return the devices that the module must create, each with its display connector or "".
+
+    They are the mirrored devices that no other driver provides. If no backlight has a `mirror` key,
+    the default is one device named "backlightd".
+    """
     backlights = config.load(str(root / CONFIG)).backlights
     mirrored = {each.needs["mirror"].name: each for each in backlights if "mirror" in each.needs}
     names = list(mirrored)
@@ -58,22 +68,25 @@ def _devices(root: Path) -> dict[str, str]:
         device = root / "sys/class/backlight" / name
         if not device.exists() or NAME in device.resolve().parts:
             wanted.append(name)
-    if len(wanted) > MOST_NAMES or not all(re.fullmatch(r"[\w.-]+", n, re.ASCII) for n in wanted):
+    if len(wanted) > MAX_NAMES or not all(re.fullmatch(r"[\w.-]+", n, re.ASCII) for n in wanted):
         raise BacklightError(
-            f"the module takes up to {MOST_NAMES} names of letters, digits, _, . and -; "
+            f"the module takes up to {MAX_NAMES} names of letters, digits, _, . and -; "
             "change the mirror keys"
         )
     return {name: _connector(mirrored[name], root) if names else "" for name in wanted}
 
 
 def _connector(settings: config.BacklightSettings, root: Path) -> str:
-    """Return the connector that a backlight's `display` key means, such as DSI-1, or nothing."""
+    """Return the connector that a backlight's `display` key names, such as DSI-1.
+
+    If the key gives no single connector, print advice and return an empty string.
+    """
     name = settings.needs["display"].name if "display" in settings.needs else ""
     if name and root == Path("/"):
         with suppress(HardwareError):
             name = display.find(name).name
     name = re.sub(r"^card[0-9]+-", "", name)
-    if re.fullmatch(r"[\w-]{1,31}", name, re.ASCII):  # and so it is not a pattern
+    if re.fullmatch(r"[\w-]{1,31}", name, re.ASCII):  # a plain name, not a pattern
         return name
     say(
         f"For a Raspberry Pi's screen control panel to offer {settings.name}, give it its "
@@ -83,6 +96,11 @@ def _connector(settings: config.BacklightSettings, root: Path) -> str:
 
 
 def install(root: Path) -> None:
+    """Install the module's sources and options under `root`, if a mirrored device needs it.
+
+    On this system, also build the module and load it. For an image, print the command that builds
+    it. Raises BacklightError.
+    """
     if not (devices := _devices(root)):
         say("Every mirrored device exists already, so the module is not needed.")
         return
@@ -108,7 +126,7 @@ def _put_sources(root: Path) -> None:
 
 
 def uninstall(root: Path) -> bool:
-    """Returns whether it was installed."""
+    """Unload the module and remove its files. Return True if it was installed."""
     installed = (root / LOAD).exists()
     if root == Path("/") and LOADED.exists():
         run("rmmod", LOADED.name)
@@ -119,6 +137,7 @@ def uninstall(root: Path) -> bool:
 
 
 def _remove_sources(root: Path, but: str = "") -> None:
+    """Remove the sources and the DKMS build of every version, except for the version `but`."""
     for source in root.glob(f"usr/src/{NAME}-*"):
         if (version := source.name.removeprefix(f"{NAME}-")) != but:
             if root == Path("/") and Path("/var/lib/dkms", NAME, version).exists():

@@ -1,7 +1,7 @@
 """Lights the kernel backlights that backlightd has left dark, when backlightd is removed.
 
 Other tools write only `brightness`, so they cannot light a device whose `bl_power` is off.
-The Debian package runs this file as a program.
+`uninstall` calls `relight`, and the Debian package runs this file as a program.
 """
 
 from contextlib import suppress
@@ -17,7 +17,12 @@ from .. import CONFIG, complain
 
 
 def relight() -> None:
-    """Light each backlight that is as the daemon turns it off, and each dark LED that it drove."""
+    """Light each kernel backlight that the daemon left off, and each dark LED that it drove.
+
+    The daemon turns a kernel backlight off by setting its darkest brightness and switching
+    `bl_power` off, so a backlight in any other state is left alone. A device that cannot be written
+    gives a warning.
+    """
     configured = _configured()
     for device in dict.fromkeys([*map(backlight.path_of, backlight.scan()), *configured]):
         try:
@@ -32,7 +37,7 @@ def relight() -> None:
 
 
 def _configured() -> dict[Path, LightSettings]:
-    """The devices that the file names, if it can be read."""
+    """Return the settings of each device that the configuration names, if that can be read."""
     lights, devices = [], {}
     with suppress(BacklightError):
         lights = [each.light for each in config.load(CONFIG).backlights]
@@ -44,7 +49,7 @@ def _configured() -> dict[Path, LightSettings]:
 
 
 def _light(device: Path, light: LightSettings | None) -> None:
-    """If a device is dark, give it half of its range, within the configured limits."""
+    """If a device is dark, set it to half of its range, within the configured limits."""
     found, power = backlight.describe(device), device / "bl_power"
     is_inverted = bool(light and light.wiring.pins["device"].active_low)
     is_dark = sysfs.text(device / "brightness") == str(found.most if is_inverted else 0)

@@ -1,4 +1,4 @@
-"""Asks systemd and the running daemon how the service stands. It never starts anything."""
+"""Asks systemd and the running daemon for the service's state. It never starts the service."""
 
 import subprocess
 import time
@@ -17,11 +17,16 @@ from .system import has_systemd
 SERVICE = "backlightd.service"
 GUARD_SOCKET = "backlightd-guard.socket"
 TIMEOUT_S = 30  # for systemd's tools
-JOINS_THE_BUS_S = 3.0  # the daemon lights the panel first, and takes its name a little later
+# How long to wait for an active service to appear on D-Bus. The daemon lights the panel first, and
+# takes its bus name a little later.
+JOINS_THE_BUS_S = 3.0
 
 
 def properties_from(*command: str) -> dict[str, str]:
-    """Run one of systemd's `show` commands. The result is empty if systemd does not answer."""
+    """Run one of systemd's `show` commands, and return the properties that it prints.
+
+    The result is empty if systemd is not running, or does not answer within TIMEOUT_S.
+    """
     if not has_systemd():
         return {}
     try:
@@ -32,12 +37,16 @@ def properties_from(*command: str) -> dict[str, str]:
 
 
 def unit(name: str) -> dict[str, str]:
+    """Return the properties that describe a unit's state. They are empty without systemd."""
     wanted = "--property=ActiveState,SubState,Result,NRestarts,ExecStart"
     return properties_from("systemctl", "show", wanted, name)
 
 
 def failure_of(name: str, state: dict[str, str]) -> list[str]:
-    """Return a sentence if the unit has failed, or if systemd keeps on restarting it."""
+    """Return one sentence if the unit has failed or systemd keeps restarting it, or else none.
+
+    `state` is the result of `unit(name)`.
+    """
     has_restarted = state.get("NRestarts", "0") != "0" or state.get("SubState") == "auto-restart"
     if state.get("ActiveState") == "failed":
         return [f"{name} has failed ({state.get('Result')}); see: journalctl -u {name}"]
@@ -47,15 +56,17 @@ def failure_of(name: str, state: dict[str, str]) -> list[str]:
 
 
 def needs_realtime(settings: BacklightSettings) -> bool:
+    """Return True if the backlight has a guard, or sends EasyScale on a GPIO."""
     address = settings.needs.get("easyscale")
     guarded = settings.light.chip == "tlc5960" and "fault" in settings.needs
     return guarded or (address is not None and address.kind is Kind.GPIO)
 
 
 def examine(config: Config, state: dict[str, str], found: Findings) -> list[dict[str, object]]:
-    """Add the service's troubles to `found`, and return what it says of each backlight.
+    """Add the running service's problems to `found`, and return its report of each backlight.
 
-    `config` is what it should be running, and `state` is its unit's.
+    `config` is the configuration that the service should be running. `state` is the result of
+    `unit(SERVICE)`. The list is empty if the service does not answer.
     """
     failure = failure_of(SERVICE, state)
     found.problems += failure + failure_of(GUARD_SOCKET, unit(GUARD_SOCKET))
@@ -90,9 +101,12 @@ def examine(config: Config, state: dict[str, str], found: Findings) -> list[dict
     return [{key.lower(): light[key] for key in keys} for light in lights.values()]
 
 
-def _ask(patience_s: float) -> dict[str, Properties]:
-    """Return each backlight's properties, and its statistics beside them."""
-    deadline = time.monotonic() + patience_s
+def _ask(timeout_s: float) -> dict[str, Properties]:
+    """Return each backlight's D-Bus properties, with its statistics added under "Statistics".
+
+    Wait up to `timeout_s` for the daemon to appear on the bus, and then raise NotRunning.
+    """
+    deadline = time.monotonic() + timeout_s
     while True:
         try:
             with closing(Client(session=False, autostart=False)) as client:
@@ -109,10 +123,14 @@ def _ask(patience_s: float) -> dict[str, Properties]:
 def _examine_backlight(
     light: Properties, settings: BacklightSettings | None, found: Findings
 ) -> None:
+    """Add the faults and notices that the service reports for one backlight to `found`.
+
+    `settings` is None if the file that is being examined does not have this backlight.
+    """
     name = light["Name"]
     for fault in light["Faults"]:
-        words = f" {KINDS[fault].meaning} {KINDS[fault].check}" if fault in KINDS else ""
-        found.problems.append(f"the service reports the fault {fault} on {name}.{words}")
+        advice = f" {KINDS[fault].meaning} {KINDS[fault].check}" if fault in KINDS else ""
+        found.problems.append(f"the service reports the fault {fault} on {name}.{advice}")
     notices, realtime = list(light["Notices"]), light["Statistics"].get("realtime")
     if realtime == 0 and NO_REALTIME not in notices:
         notices.append(NO_REALTIME)
@@ -121,7 +139,8 @@ def _examine_backlight(
     if light["State"] == "unavailable" and not notices:
         notices.append("It is unavailable.")
     for notice in notices:
-        # The daemon also says what was found in the file or on the board, in the same words.
+        # Skip a notice that is already listed. The daemon finds some of the same problems in the
+        # file and on the board, and reports them in the same words.
         if not any(notice in each for each in found.problems):
             is_harmless = settings is not None and notice in _notices_when_dim(settings)
             outcome = found.warnings if is_harmless else found.problems

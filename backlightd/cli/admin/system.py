@@ -1,4 +1,4 @@
-"""What installing takes: the files that we ship, running a command, and writing a file."""
+"""Paths and helpers for installing: the shipped files, running a command, and writing a file."""
 
 import os
 import shutil
@@ -8,18 +8,22 @@ from pathlib import Path
 
 from ...errors import BacklightError
 
+# The files that are shipped inside the Python package: units, udev rules, man pages and so on.
 DATA = Path(__file__).parents[2] / "data"
-# By the Debian package, which brings the service's files along.
+# True if this copy comes from the Debian package, which installs the service's files itself.
 PACKAGED = DATA.is_relative_to("/usr/lib/python3/dist-packages")
+# The folder that holds the commands `backlightd` and `backlightctl`.
 SCRIPTS = Path("/usr/bin" if PACKAGED else sysconfig.get_path("scripts"))
-CONFIG = "etc/backlightd/backlightd.toml"
+CONFIG = "etc/backlightd/backlightd.toml"  # relative to the root of the target system
 
 
 def has_systemd() -> bool:
+    """Return True if this system is running under systemd."""
     return Path("/run/systemd/system").is_dir()
 
 
 def run(*command: str | Path) -> None:
+    """Run a command and wait for it. Raises BacklightError if it is missing or fails."""
     words = [str(word) for word in command]
     path = f"{os.environ.get('PATH', os.defpath)}:/usr/sbin:/sbin"
     if not (program := shutil.which(words[0], path=path)):
@@ -30,6 +34,7 @@ def run(*command: str | Path) -> None:
 
 
 def put(path: Path, text: str) -> None:
+    """Write a text file, and create its folder if needed. An old file is replaced atomically."""
     path.parent.mkdir(parents=True, exist_ok=True)
     fresh = path.with_name(f".{path.name}.new")
     fresh.write_text(text, "utf-8")
