@@ -1,6 +1,17 @@
-"""`backlightd setup`: asks its questions first, and only then changes anything.
+"""`backlightd setup`: asks questions, writes the configuration, and starts the service on it.
 
-Only the search for the dimmest level comes afterwards, as it needs the service to be running.
+It works in three steps:
+
+1. Ask all the questions (`_ask`). Each topic has its own module in this package. The answers are
+   collected in a `Plan`, and the system is not changed, so Ctrl-C is safe at any question.
+2. Carry out the plan (`_carry_out`): write the files together, and restart the service. If the
+   service does not start on the new files, put the old files back. Signals such as Ctrl-C are
+   ignored during this step, so that it is not left half done.
+3. Offer to find the dimmest visible level (`_find_the_dimmest`). These are the only questions that
+   come after a change, because they need the service to be running.
+
+The `offer` function of a rule's module takes `suggested`, which is True for a new backlight. When
+it is False, the default answers change nothing, so it is safe to run `setup` again.
 """
 
 import grp
@@ -33,10 +44,11 @@ from . import (
     storage,
     wiring,
 )
-from .changes import Change, Made
+from .changes import AppliedChange, Change
 from .draft import Draft
 from .free_pins import FreePins
 
+# The first lines of a new configuration file.
 PREAMBLE = """\
 # backlightd check explains this file, and man backlightd.toml has every key.
 # After a change, run: sudo systemctl reload backlightd
@@ -44,14 +56,21 @@ PREAMBLE = """\
 
 
 class Plan(NamedTuple):
-    draft: Draft
-    changes: list[Change]
-    newcomer: str | None  # to the group video
-    left_to_do: str  # before the panel can light
-    is_new: bool  # the file had no backlight
+    """Everything that the user's answers ask for, before any of it is done."""
+
+    draft: Draft  # the new configuration
+    changes: list[Change]  # the files to write
+    video_user: str | None  # a user to add to the group video
+    left_to_do: str  # what the user must still do before the panel can light, or empty
+    is_new: bool  # True if the file had no backlight
 
 
 def setup(yes: bool, only_print: bool) -> int:
+    """Run the command, and return its exit code. Raises BacklightError.
+
+    With `yes`, take every default without asking. With `only_print`, print the configuration and
+    change nothing.
+    """
     if not (yes or os.isatty(0)):
         complain("backlightd", "there is no terminal to ask on; use --yes to take every default")
         return USAGE
@@ -83,6 +102,7 @@ def setup(yes: bool, only_print: bool) -> int:
 
 
 def _ask(talk: Dialogue, only_print: bool) -> Plan:
+    """Ask every question that comes before the changes, and return the resulting plan."""
     old = _old_text()
     drop_ins = read_files(with_drop_ins(CONFIG)[1:])
     draft = Draft(old or PREAMBLE, CONFIG, "panel", drop_ins)
@@ -92,7 +112,7 @@ def _ask(talk: Dialogue, only_print: bool) -> Plan:
         if len(names) > 1:
             names = [talk.choose("Which backlight?", dict.fromkeys(names, ""), names[0])]
         draft = Draft(old, CONFIG, names[0], drop_ins)
-    if draft.is_closed:
+    if draft.is_inline_table:
         raise ConfigError(
             f"{CONFIG}: a table in braces takes no more; use [backlight.{draft.name}]"
         )
@@ -108,42 +128,47 @@ def _ask(talk: Dialogue, only_print: bool) -> Plan:
             draft = rule.offer(talk, draft, suggested=is_new)
     if only_print:
         return Plan(draft, [], None, left_to_do, is_new)
-    newcomer = _offer_video(talk)
+    video_user = _offer_video(talk)
     files += broker.offer(talk, Path(MQTT_CONFIG))
     if draft.text != old:
         files.append(Change(Path(CONFIG), draft.text.encode()))
-    return Plan(draft, files, newcomer, left_to_do, is_new)
+    return Plan(draft, files, video_user, left_to_do, is_new)
 
 
 def _old_text() -> str:
-    """Empty if there is nothing but the sample that `install` left."""
+    """Return the existing configuration, or "" if it is missing or only the installed sample."""
     if not os.path.lexists(CONFIG):
         return ""
-    config.load(CONFIG)  # its mistakes are for the user to mend
+    config.load(CONFIG)  # raises ConfigError: the user must correct the file first
     lines = read_toml(CONFIG).lines
     sample = (DATA / "etc/backlightd.toml").read_text("utf-8").split("\n")
     return "" if set(lines) <= set(sample) else "\n".join(lines)
 
 
 def _offer_video(talk: Dialogue) -> str | None:
+    """Offer to add the user who ran sudo to the group video. Return the name if they agree."""
     with suppress(KeyError):
         user, video = pwd.getpwnam(os.environ["SUDO_USER"]), grp.getgrnam("video")
-        may = user.pw_uid == 0 or video.gr_gid in os.getgrouplist(user.pw_name, user.pw_gid)
+        has_access = user.pw_uid == 0 or video.gr_gid in os.getgrouplist(user.pw_name, user.pw_gid)
         question = f"Add {user.pw_name} to the group video, which may change the brightness?"
-        if not may and talk.confirm(question, True):
+        if not has_access and talk.confirm(question, True):
             return user.pw_name
     return None
 
 
-def _restart_or_take_back(name: str, made: list[Made]) -> list[str]:
-    """Returns the backlight's notices. If the service does not come up, the old files return."""
+def _restart_or_roll_back(name: str, made: list[AppliedChange]) -> list[str]:
+    """Restart the service, and return the notices of the backlight `name`.
+
+    If the service does not start on the new files, undo the changes in `made`, restart it again,
+    and raise BacklightError.
+    """
     try:
         service.restart()
         return service.notices_of(name)
     except BacklightError as error:
         if not made:
             raise
-        changes.take_back(made)
+        changes.roll_back(made)
         outcome = "the old files are back, and the service was restarted"
         try:
             service.restart()
@@ -153,14 +178,15 @@ def _restart_or_take_back(name: str, made: list[Made]) -> list[str]:
 
 
 def _carry_out(talk: Dialogue, plan: Plan) -> None:
+    """Write the files, restart the service, start the bridge, and tell the user the outcome."""
     os.umask(0o022)
     talk.say("", *service.make_readable(Path(CONFIG)))
     made = changes.make(plan.changes)
-    problems = _restart_or_take_back(plan.draft.name, made) if has_systemd() else []
+    problems = _restart_or_roll_back(plan.draft.name, made) if has_systemd() else []
     talk.say(*[each.sentence for each in made] or [f"{CONFIG} stays as it is."])
-    if plan.newcomer:
-        run("usermod", "--append", "--groups", "video", "--", plan.newcomer)
-        talk.say(f"{plan.newcomer} is in the group video from the next login.")
+    if plan.video_user:
+        run("usermod", "--append", "--groups", "video", "--", plan.video_user)
+        talk.say(f"{plan.video_user} is in the group video from the next login.")
     if not has_systemd():
         talk.say("systemd is not running, so the service starts at the next boot.")
     else:
@@ -177,12 +203,14 @@ def _carry_out(talk: Dialogue, plan: Plan) -> None:
 
 
 def _find_the_dimmest(plan: Plan) -> None:
+    """Offer the search for the dimmest visible level, and save the result as `min_level`."""
+    # A new Interruptions makes Ctrl-C work again, after it was ignored for the changes.
     talk = Dialogue(attended=True, on_stderr=False, interruptions=Interruptions())
     draft = dimmest.offer(talk, plan.draft, suggested=plan.is_new)
     talk.interruptions.ignore()
     if draft.text != plan.draft.text:
         made = changes.make([Change(Path(CONFIG), draft.text.encode())])
-        _restart_or_take_back(draft.name, made)
+        _restart_or_roll_back(draft.name, made)
         talk.say(*(each.sentence for each in made))
 
 

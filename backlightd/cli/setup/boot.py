@@ -10,7 +10,11 @@ from .draft import Draft
 
 
 def offer(talk: Dialogue, draft: Draft, may_change: bool) -> tuple[list[Change], str]:
-    """Return the changes, and what the user must still do before the panel can light."""
+    """Offer the PWM overlay, and to switch off the analogue audio, where they are needed.
+
+    Return the changes, and what the user must still do before the panel can light (or ""). If
+    `may_change` is False, or config.txt cannot be read or written, only give advice.
+    """
     pi = raspberry_pi.model()
     names = [each.name for each in draft.settings.needs.values() if each.kind is Kind.PWM]
     if not (pi and names):
@@ -21,7 +25,8 @@ def offer(talk: Dialogue, draft: Draft, may_change: bool) -> tuple[list[Change],
     gpios = set(map(boards.gpio_number, names)) - set(pwm.gpios_with_pwm(pi))
     if fixes := [fix for gpio, fix in pwm.wrong_functions(pi).items() if gpio in gpios]:
         left_to_do = f"the PWM pin needs another function: {fixes[0]}"
-    elif not pwm.header_gpios(pi):  # a second overlay would undo the first
+    elif not pwm.header_gpios(pi):
+        # Add an overlay only if none routes the PWM yet, as a second one would undo the first.
         overlays = [line for pair, line in boards.PWM_OVERLAYS.items() if gpios & set(pair)]
         if overlays:
             content, left_to_do = _offer_overlay(talk, content, overlays[0], may_change)
@@ -33,11 +38,11 @@ def offer(talk: Dialogue, draft: Draft, may_change: bool) -> tuple[list[Change],
 def _offer_overlay(
     talk: Dialogue, content: bytes, overlay: str, may_change: bool
 ) -> tuple[bytes, str]:
-    """Return the file's new content, and what is left to do."""
+    """Offer to append `overlay`. Return the file's new content, and what the user must still do."""
     if any(each.is_certain and each.text == overlay.encode() for each in config_txt.lines(content)):
         return content, "reboot"
     path = config_txt.path()
-    # The file may end under a header for another model.
+    # [all] is needed because the file may end in a section for another model.
     talk.say(f"PWM needs these lines at the end of {path}:", "  [all]", f"  {overlay}")
     if not (may_change and talk.confirm("Add them, keeping a copy?", False)):
         return content, f"add {overlay} to {path}, and reboot"
@@ -46,6 +51,7 @@ def _offer_overlay(
 
 
 def _offer_audio_off(talk: Dialogue, content: bytes, may_change: bool) -> bytes:
+    """Offer to switch the analogue audio off, and return the file's new content."""
     talk.say(
         "The analogue audio uses the same PWM channels, so a sound can change the light.",
         f"Changing dtparam=audio=on to dtparam=audio=off in {config_txt.path()} prevents that,",

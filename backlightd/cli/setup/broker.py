@@ -1,4 +1,4 @@
-"""Offers the MQTT bridge, tries its login before anything is written, and then starts it."""
+"""Offers the MQTT bridge, tests its login before any file is written, and later starts it."""
 
 import os
 import re
@@ -17,13 +17,18 @@ NONE = "none"
 
 
 def offer(talk: Dialogue, path: Path) -> list[Change]:
+    """Ask for a broker and its login, test them, and return the files to write.
+
+    `path` is the bridge's configuration file. If it exists already, nothing is asked.
+    """
+
     def take(answer: str) -> list[Change]:
         if is_no(answer):
             return []
         if "@" in answer:
             raise BacklightError("Give only the address; the user name is asked for next.")
         changes = _files(talk, path, answer if "://" in answer else f"mqtt://{answer}")
-        problem = _try(talk, changes, path)
+        problem = _test_login(talk, changes, path)
         if problem and not talk.confirm(f"  {problem}. Keep this broker all the same?", False):
             raise BacklightError("Name it again, or answer none.")
         return changes
@@ -35,6 +40,7 @@ def offer(talk: Dialogue, path: Path) -> list[Change]:
 
 
 def _files(talk: Dialogue, path: Path, broker: str) -> list[Change]:
+    """Ask for the login. Return the bridge's file, and a password file if a password is given."""
     lines = ["# backlightd doctor tries this login.", line("broker", broker)]
     lines.append(line("off", "sleep", "a touch wakes what Home Assistant has turned off"))
     secrets, password_file = [], path.with_name("mqtt.password")
@@ -45,8 +51,12 @@ def _files(talk: Dialogue, path: Path, broker: str) -> list[Change]:
     return [Change(path, "\n".join([*lines, ""]).encode()), *secrets]
 
 
-def _try(talk: Dialogue, changes: list[Change], path: Path) -> str | None:
-    """Returns why the login fails. A mistake in the files is raised."""
+def _test_login(talk: Dialogue, changes: list[Change], path: Path) -> str | None:
+    """Test the login, using copies of the new files in a temporary folder.
+
+    Return why the broker cannot be used, or None if it works. Raises BacklightError if the files
+    themselves have a mistake.
+    """
     with tempfile.TemporaryDirectory() as folder:
         if (kept := path.with_name("mqtt.password")).exists():
             Path(folder, kept.name).symlink_to(kept)
@@ -58,7 +68,7 @@ def _try(talk: Dialogue, changes: list[Change], path: Path) -> str | None:
             password = read_password(settings)
         except BacklightError as error:
             raise BacklightError(*(_reply(each, folder, path) for each in error.args)) from None
-    from ...mqtt.broker import BrokerError  # now that paho is known to be there
+    from ...mqtt.broker import BrokerError  # `load` has checked that paho is installed
     from ...mqtt.probe import probe
 
     try:
@@ -70,9 +80,9 @@ def _try(talk: Dialogue, changes: list[Change], path: Path) -> str | None:
 
 
 def _reply(message: str, folder: str, path: Path) -> str:
-    """Reword one of the bridge's messages for someone who has no file yet, but gave answers.
+    """Reword one of the bridge's messages for a user who has given answers but has no file yet.
 
-    The bridge has read a trial copy in `folder`, of the file that is to be at `path`.
+    The message is about the temporary copy in `folder`. The real file will be at `path`.
     """
     text = as_a_reply(message.replace(folder, str(path.parent)), str(path))
     if not (password_file := path.with_name("mqtt.password")).exists():
@@ -84,19 +94,22 @@ def _reply(message: str, folder: str, path: Path) -> str:
 
 
 def start_the_bridge(path: str, has_systemd: bool) -> list[str]:
-    """Start it. Return sentences that say whether it connected, and which device to look for."""
+    """Start the bridge's service, and wait for it to report its status.
+
+    Return sentences that say whether it connected, and which device to look for in Home Assistant.
+    """
     try:
         name = mqtt.device_name(path)
         if has_systemd:
             run("systemctl", "start", mqtt.UNIT)
     except BacklightError as error:
         return [f"The MQTT bridge cannot start: {error}"]
-    connected, words = mqtt.bridge_status() if has_systemd else (False, "")
+    connected, status = mqtt.bridge_status() if has_systemd else (False, "")
     device = f'the device "{name}" in Home Assistant, under Settings, Devices & services, MQTT'
     if connected:
-        return [f"The MQTT bridge is {words}.", f"Look for {device}."]
-    if words:
-        outcome = f"The MQTT bridge has not connected: {words.rstrip('.')}."
+        return [f"The MQTT bridge is {status}.", f"Look for {device}."]
+    if status:
+        outcome = f"The MQTT bridge has not connected: {status.rstrip('.')}."
     else:
         outcome = (
             f"Whether the MQTT bridge connects is not verified; see: journalctl -u {mqtt.UNIT}"

@@ -1,4 +1,8 @@
-"""Steps the light down, through the running service, to find the dimmest level that can be seen."""
+"""Finds the dimmest level that the user can see, by stepping the light down through the service.
+
+The user confirms each level with Enter. A user who cannot see the panel may not see the question
+either, so no answer within a timeout means "not visible", and the light comes back.
+"""
 
 from collections.abc import Iterator
 from contextlib import closing
@@ -14,13 +18,20 @@ from ..dialogue import Dialogue
 from ..remote_tester import RemoteTester
 from .draft import Draft, line
 
-SILENCE_S = 6
-# Shares of the full current. Some panels are black below a fifth.
-FIRST, STEP, LAST = 0.3, 0.7, 0.001
+SILENCE_S = 6  # how long to wait for Enter at each level
+# The highest current that the search starts at, as a share of the full current. Some panels are
+# already black below a fifth.
+FIRST_CURRENT = 0.3
+STEP_FACTOR = 0.7  # each step multiplies the current by this
+LAST_CURRENT = 0.001  # at this share or below, the search jumps to the lowest level
 
 
 def offer(talk: Dialogue, draft: Draft, suggested: bool) -> Draft:
-    """The service must be running on this draft. Return it with a `min_level`, if one is chosen."""
+    """Offer the search. Return the draft, with a `min_level` added if the user accepts one.
+
+    The service must be running with this draft as its configuration. `suggested` is the default
+    answer for a kernel backlight. For a chip the default is no, as it may not be wired yet.
+    """
     settings, question = draft.settings, "Step the light down, to find"
     if settings.light.wiring.dimming != "kernel":
         question, suggested = "Is the chip wired and powered? Then step it down, to find", False
@@ -31,7 +42,7 @@ def offer(talk: Dialogue, draft: Draft, suggested: bool) -> Draft:
         f"the light comes back after {SILENCE_S} seconds, or at once with Ctrl-C.",
     )
     try:
-        # The service puts the light back when this connection closes, however that comes about.
+        # The service restores the light when this connection closes, even if `setup` is killed.
         with closing(Client(session=False, autostart=False)) as client:
             client.call(settings.name, "Wake")
             scale = _scale(settings, client.properties(settings.name))
@@ -51,7 +62,7 @@ def offer(talk: Dialogue, draft: Draft, suggested: bool) -> Draft:
 
 
 def _scale(settings: BacklightSettings, properties: Properties) -> Scale:
-    """The levels that the service has, with the current at each."""
+    """Return the backlight's scale, limited to the range of levels that the service reports."""
     wiring = settings.light.wiring
     scale = wiring.scale
     if wiring.dimming == "kernel":
@@ -61,6 +72,7 @@ def _scale(settings: BacklightSettings, properties: Properties) -> Scale:
 
 
 def _dimmest_seen(talk: Dialogue, tester: RemoteTester, curve: Curve) -> int | None:
+    """Show falling levels until one is not confirmed. Return the last confirmed level, or None."""
     seen = None
     for level in _levels(curve.scale, found_at=tester.read_wire().level):
         tester.show(curve.brightness(level))
@@ -72,10 +84,10 @@ def _dimmest_seen(talk: Dialogue, tester: RemoteTester, curve: Curve) -> int | N
 
 
 def _levels(scale: Scale, found_at: int) -> Iterator[int]:
-    """Yield falling levels, none of them above the one that the light was found at."""
-    level = min(found_at, scale.at_most(FIRST))
-    while level > scale.lowest and scale.current(level) > LAST:
+    """Yield the levels to show, brightest first, and never above the initial level `found_at`."""
+    level = min(found_at, scale.at_most(FIRST_CURRENT))
+    while level > scale.lowest and scale.current(level) > LAST_CURRENT:
         yield level
-        level = min(level - 1, scale.nearest(scale.current(level) * STEP))
+        level = min(level - 1, scale.nearest(scale.current(level) * STEP_FACTOR))
     if found_at >= scale.lowest:
         yield scale.lowest

@@ -1,4 +1,4 @@
-"""A display that the kernel knows: its backlight and its connector."""
+"""Configures a display whose backlight has a kernel driver: its device and its connector."""
 
 import re
 from collections.abc import Callable
@@ -12,14 +12,18 @@ from ..admin import placeholder
 from ..dialogue import Dialogue
 from .draft import Draft, line
 
-# Connectors of panels that are built in. A monitor's has nothing to do with this backlight.
+# The connector types of built-in panels. An external monitor's connector, such as HDMI, has nothing
+# to do with this backlight.
 PANELS = ("DSI", "DPI", "eDP", "LVDS", "SPI", "Virtual")
 NEITHER = "none"
 
 
 def describe(talk: Dialogue, draft: Draft) -> Draft | None:
-    """None if the panel is not one of the kernel's."""
-    devices = [name for name in backlight.scan() if not _drives_nothing(name)]
+    """Ask which kernel backlight lights the panel, and return the draft with its table added.
+
+    Return None if there is no kernel backlight, or if the user says that a wired chip lights it.
+    """
+    devices = [name for name in backlight.scan() if not _is_placeholder(name)]
     if not devices:
         talk.say("The kernel knows no backlight here, so the chip must be wired to this board.")
         return None
@@ -30,20 +34,22 @@ def describe(talk: Dialogue, draft: Draft) -> Draft | None:
         return None
     lines = [line("chip", "kernel", f"now /sys/class/backlight/{device}")]
     if len(backlight.scan()) > 1:
-        lines.append(line("device", _lasting(device, r"^[0-9]+(?=-)", backlight.find)))
+        lines.append(line("device", _stable_name(device, r"^[0-9]+(?=-)", backlight.find)))
     if connector := _connector(talk):
-        pattern = _lasting(connector, r"[0-9]+$", display.find)
+        pattern = _stable_name(connector, r"[0-9]+$", display.find)
         lines.append(line("display", pattern, "dark while this connector is blanked"))
     lines.append(line("default_brightness", 80))
     lines.append(line("on_exit", "keep", "stay lit when the service stops"))
     return draft.with_table("", lines)
 
 
-def _drives_nothing(name: str) -> bool:
+def _is_placeholder(name: str) -> bool:
+    """Return True for a device of our own placeholder module, which drives no hardware."""
     return placeholder.NAME in (sysfs.ROOT / "class/backlight" / name).resolve().parts
 
 
 def _connector(talk: Dialogue) -> str | None:
+    """Return the panel's connector, or None. Ask the user if there is more than one."""
     names = [name for name in display.connected() if name.startswith(PANELS)]
     if len(names) > 1:
         options = dict.fromkeys(names, "") | {NEITHER: "stay lit when the display is blanked"}
@@ -53,8 +59,12 @@ def _connector(talk: Dialogue) -> str | None:
     return names[0] if names else None
 
 
-def _lasting(name: str, number: str, find: Callable[[str], Path]) -> str:
-    """Without a number that moves between kernels, if the rest is enough."""
+def _stable_name(name: str, number: str, find: Callable[[str], Path]) -> str:
+    """Return `name` with "*" in place of a number that may change from one kernel to the next.
+
+    `number` is a regular expression for that number. If the pattern does not find the same device
+    as the full name does, return the full name.
+    """
     pattern = re.sub(number, "*", name)
     with suppress(HardwareError):
         if find(pattern) == find(name):

@@ -1,8 +1,11 @@
-"""Changes the text of a TOML file, and keeps its comments and its layout. tomlkit does the work.
+"""Edits the text of a TOML file with tomlkit, and keeps its comments and its layout.
 
-TOML lets a table be written in several pieces: under a header, as dotted keys or in braces.
-tomlkit cannot make every change in every such piece. So each result is read back with tomllib,
-and is taken only if it means exactly what was wanted.
+TOML lets one table be written in several pieces: under a header, as dotted keys or in braces.
+tomlkit cannot make every change in every such piece. So each function here works in three steps:
+
+1. Parse the old text with tomllib, and make the change in that plain data. This is `wanted`.
+2. Produce one or more candidates for the new text.
+3. Return the first candidate that tomllib parses to exactly `wanted`, or raise CannotEdit.
 """
 
 import difflib
@@ -20,7 +23,7 @@ TablePath = tuple[str, ...]  # such as ("backlight", "panel", "idle")
 
 
 class CannotEdit(Exception):
-    """The file is laid out in a way that does not take the change."""
+    """The error for a change that cannot be made in the file's present layout."""
 
 
 def add_table(text: str, path: TablePath, lines: list[str], comment: str = "") -> str:
@@ -29,7 +32,7 @@ def add_table(text: str, path: TablePath, lines: list[str], comment: str = "") -
     wanted = tomllib.loads(text)
     _table_in(wanted, path).update(tomllib.loads("\n".join(lines)))
     gap = "\n" * (2 - text[-2:].count("\n")) if text else ""
-    return _first_that_means(wanted, [text + gap + "\n".join([header, *lines, ""])])
+    return _first_matching(wanted, [text + gap + "\n".join([header, *lines, ""])])
 
 
 def add_key(text: str, path: TablePath, line: str) -> str:
@@ -46,37 +49,38 @@ def add_key(text: str, path: TablePath, line: str) -> str:
                 piece.append(key, value)
                 yield document.as_string()
 
-    return _first_that_means(wanted, attempts())
+    return _first_matching(wanted, attempts())
 
 
-def replace(text: str, path: TablePath, entries: Mapping[str, tuple[str, object]]) -> str:
-    """Give some keys of a table a new name and a new value, each where it stands."""
+def replace(text: str, path: TablePath, replacements: Mapping[str, tuple[str, object]]) -> str:
+    """Replace some keys of a table in place. `replacements` maps each to its new name and value."""
     wanted, document = tomllib.loads(text), tomlkit.parse(text)
     table = _table_in(wanted, path)
     for piece in _pieces(document, path):
         body = piece.value.body
         for index, (key, old) in enumerate(body):
-            if key and key.key in entries:
-                name, value = entries[key.key]
+            if key and key.key in replacements:
+                name, value = replacements[key.key]
                 new = old if table.pop(key.key) == value else tomlkit.item(value)
-                vars(new.trivia).update(vars(old.trivia))  # its indent and its comment
+                vars(new.trivia).update(vars(old.trivia))  # keep the indent and the comment
                 body[index] = key if name == key.key else tomlkit.key(name), new
-    table.update(entries.values())
-    return _first_that_means(wanted, [document.as_string()])
+    table.update(replacements.values())
+    return _first_matching(wanted, [document.as_string()])
 
 
 def remove(text: str, path: TablePath, name: str) -> str:
-    """Remove a key or a whole table. Its lines stay as comments, where they can."""
+    """Remove a key or a whole table. Where possible, its lines stay in the file as comments."""
     wanted, document = tomllib.loads(text), tomlkit.parse(text)
     del _table_in(wanted, path)[name]
     for piece in _pieces(document, path):
         if name in piece:
             piece.remove(name)
     shorter = document.as_string()
-    return _first_that_means(wanted, [_with_removed_lines_as_comments(text, shorter), shorter])
+    return _first_matching(wanted, [_with_removed_lines_as_comments(text, shorter), shorter])
 
 
 def _with_removed_lines_as_comments(before: str, after: str) -> str:
+    """Return `after`, with each line that only `before` has put back as a comment."""
     old, new, lines = before.split("\n"), after.split("\n"), []
     matcher = difflib.SequenceMatcher(None, old, new, autojunk=False)
     for change, old_start, old_end, new_start, new_end in matcher.get_opcodes():
@@ -97,12 +101,14 @@ def _pieces(container: Container, path: TablePath) -> list[Table | InlineTable]:
 
 
 def _table_in(data: dict[str, Any], path: TablePath) -> dict[str, Any]:
+    """Return the table at `path` in parsed data, and create it if it is missing."""
     for name in path:
         data = data.setdefault(name, {})
     return data
 
 
-def _first_that_means(wanted: dict[str, Any], texts: Iterable[str]) -> str:
+def _first_matching(wanted: dict[str, Any], texts: Iterable[str]) -> str:
+    """Return the first text that parses to `wanted`. Raises CannotEdit if there is none."""
     for text in texts:
         with suppress(tomllib.TOMLDecodeError):
             if tomllib.loads(text) == wanted:

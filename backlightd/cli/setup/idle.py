@@ -1,4 +1,4 @@
-"""Asks when the panel is to dim and to go dark. Present times are offered as the defaults."""
+"""Asks after how long without user activity the panel should dim, and then go dark."""
 
 from contextlib import closing, suppress
 
@@ -10,11 +10,16 @@ from ..dialogue import Dialogue, is_no
 from .draft import Draft, line
 
 NEVER = "never"
+# Parses a time from 0.1 s to a week, and raises ValueError for anything else.
 _seconds = values.quantity("s", 0.1, 7 * 86400, typical=120)
 
 
 def offer(talk: Dialogue, draft: Draft, suggested: bool) -> Draft:
-    """Unless it is `suggested`, Enter changes nothing."""
+    """Ask for the idle times, and return the draft with its `idle` table set to match.
+
+    If the table exists, its times are the defaults. If not, first ask whether to dim at all. The
+    default for that is yes only if it is `suggested` and there is a touchscreen.
+    """
     if present := draft.table("idle"):
         dim, off = (str(present.get(key, NEVER)) for key in ("dim_after", "off_after"))
     else:
@@ -37,6 +42,7 @@ def offer(talk: Dialogue, draft: Draft, suggested: bool) -> Draft:
 
 
 def _touchscreen() -> str | None:
+    """Return the name of the first touchscreen, or None."""
     for path, name in inputs.names().items():
         with suppress(OSError), closing(Node(path)) as node:
             if node.is_touchscreen:
@@ -45,11 +51,13 @@ def _touchscreen() -> str | None:
 
 
 def _time(answer: str, default: str) -> str | None:
-    """Return an answer that is a time as it was typed, and None for never."""
+    """Validate a time and return it as typed, or None for "never". Raises BacklightError."""
     if is_no(answer):
         return None
     try:
-        if answer != default:  # the file's own may be one that is only warned of
+        # The default is not checked. It may come from the file, where the parser accepts some
+        # unusual times with only a warning.
+        if answer != default:
             _seconds(answer)
     except ValueError as error:
         raise BacklightError(f"{error}; or answer never") from None
@@ -57,6 +65,7 @@ def _time(answer: str, default: str) -> str | None:
 
 
 def _with_times(draft: Draft, dim_after: str | None, off_after: str | None) -> Draft:
+    """Return the draft with these idle times. If both are None, it has no `idle` table."""
     times = {"dim_after": dim_after, "off_after": off_after}
     if not draft.has("idle"):
         lines = [line(key, time) for key, time in times.items() if time]
@@ -64,5 +73,5 @@ def _with_times(draft: Draft, dim_after: str | None, off_after: str | None) -> D
     if not (dim_after or off_after):
         return draft.without_table("idle")
     if not dim_after and "dim_after" in draft.table("idle"):
-        times["dim_to"] = None  # which would now do nothing
+        times["dim_to"] = None  # it has no effect without dim_after
     return draft.with_values("idle", times)

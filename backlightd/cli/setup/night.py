@@ -1,4 +1,4 @@
-"""Asks for a night level and its hours. Those of a present schedule are offered as the defaults."""
+"""Asks for a lower brightness at night and for its hours, and writes them as a `schedule`."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
@@ -15,7 +15,10 @@ DAY_S = 86400
 
 
 class Night(NamedTuple):
-    """A schedule of two entries, with its keys and its levels as they are written."""
+    """A schedule of two entries, with the times and percentages as they are written in the file.
+
+    The ceiling is `level` from the time `evening`, and `day_level` from the time `morning`.
+    """
 
     evening: str
     level: object
@@ -27,7 +30,11 @@ SUGGESTED = Night("22:00", 20, "07:00", 100)
 
 
 def offer(talk: Dialogue, draft: Draft, suggested: bool) -> Draft:
-    """Unless it is `suggested`, Enter changes nothing."""
+    """Ask for the night's brightness and hours, and return the draft with that schedule.
+
+    An existing schedule of one night and one day entry gives the defaults. Any other schedule is
+    left alone. If there is none, first ask whether to add one, with `suggested` as the default.
+    """
     is_new = not draft.has("schedule")
     old = SUGGESTED if is_new else _night_in(draft.table("schedule"))
     if old is None:
@@ -48,7 +55,7 @@ def offer(talk: Dialogue, draft: Draft, suggested: bool) -> Draft:
 
     def until(answer: str) -> Draft:
         morning = _time(answer)
-        if _moment(morning) == _moment(evening):
+        if _normalised(morning) == _normalised(evening):
             raise BacklightError("The night begins at that time; give the time at which it ends.")
         if is_new:
             lines = [line(morning, old.day_level), line(evening, level)]
@@ -57,7 +64,7 @@ def offer(talk: Dialogue, draft: Draft, suggested: bool) -> Draft:
             )
         else:
             entries = {old.evening: (evening, level), old.morning: (morning, old.day_level)}
-            changed = draft.with_entries("schedule", entries)
+            changed = draft.with_replaced_keys("schedule", entries)
         talk.say(f"It is at most {values.percent(level):g}% from {evening} until {morning}.")
         return changed
 
@@ -65,7 +72,7 @@ def offer(talk: Dialogue, draft: Draft, suggested: bool) -> Draft:
 
 
 def _night_in(schedule: dict[str, Any]) -> Night | None:
-    """Return the night, if the schedule is just two entries of different levels for every day."""
+    """Return the schedule as a Night, or None unless it is two daily entries of unequal levels."""
     entries = [(key, value) for key, value in schedule.items() if key not in SETTINGS]
     try:
         for key, _ in entries:
@@ -77,6 +84,7 @@ def _night_in(schedule: dict[str, Any]) -> Night | None:
 
 
 def _parsed(parse: Callable[[str], T], answer: str) -> T:
+    """Parse an answer. A ValueError becomes a BacklightError, so the question is asked again."""
     try:
         return parse(answer)
     except ValueError as error:
@@ -84,7 +92,7 @@ def _parsed(parse: Callable[[str], T], answer: str) -> T:
 
 
 def _level(answer: str, old: Night) -> object:
-    """Return the level as it is to be written, or None for no night level."""
+    """Validate the night's percentage. Return the value to write, or None if the answer is no."""
     if answer == str(old.level):
         return old.level
     if is_no(answer):
@@ -95,14 +103,14 @@ def _level(answer: str, old: Night) -> object:
 
 
 def _time(answer: str) -> str:
-    """Return the time as it is to be written. A bare number is an hour."""
+    """Validate a time of day, and return the text to write. A bare number means that hour."""
     if len(answer) <= 2 and answer.isascii() and answer.isdigit() and int(answer) <= 24:
         return f"{int(answer) % 24:02}:00"
     _parsed(times.time_in_a_day, answer)
     return answer
 
 
-def _moment(time: str) -> tuple[str, int]:
-    """Return the same for every way to write one time."""
+def _normalised(time: str) -> tuple[str, int]:
+    """Return a value that is equal for all spellings of one time, so that times can be compared."""
     after, by_s = times.time_in_a_day(time)
     return after, by_s % DAY_S

@@ -1,4 +1,4 @@
-"""Makes sure that the service can read the configuration, and that it then runs on it."""
+"""Makes the configuration readable for the service, restarts it, and checks that it loaded it."""
 
 import stat
 from contextlib import closing
@@ -12,7 +12,11 @@ from ..admin.system import run
 
 
 def make_readable(configuration: Path) -> list[str]:
-    """Let everyone read the file and its drop-ins, if the service cannot. Returns what it did."""
+    """Make the file and its drop-ins readable by everyone, where the service cannot read them.
+
+    Return a sentence for each path that was changed. Raises BacklightError if the service still
+    cannot read one.
+    """
     return [sentence for path in parts_of(configuration) for sentence in _make_readable(path)]
 
 
@@ -21,7 +25,7 @@ def _make_readable(path: Path) -> list[str]:
         return []
     mode = stat.S_IMODE(path.stat().st_mode)
     enter = stat.S_IXGRP | stat.S_IXOTH if path.is_dir() else 0
-    path.chmod(mode | stat.S_IRGRP | stat.S_IROTH | enter)  # it holds no secret
+    path.chmod(mode | stat.S_IRGRP | stat.S_IROTH | enter)  # the configuration holds no secret
     if not can_read(path):
         path.chmod(mode)
         raise BacklightError(
@@ -32,15 +36,21 @@ def _make_readable(path: Path) -> list[str]:
 
 
 def restart() -> None:
+    """Restart the service, and wait until it has started. Raises BacklightError if it fails."""
     try:
         run("systemctl", "restart", "backlightd.service")
-    except BacklightError as error:  # the further lines of systemctl's message name other commands
+    except BacklightError as error:
+        # Keep only the first line of systemctl's message, as the rest suggests other commands.
         cause = str(error).partition("\n")[0].rstrip(".")
         raise BacklightError(f"{cause}; see: journalctl -u backlightd") from None
 
 
 def notices_of(name: str) -> list[str]:
-    """Return a backlight's notices. Raise BacklightError unless the service has loaded its file."""
+    """Return the notices that the running service has for the backlight `name`.
+
+    Raises BacklightError if the service has fallen back to its last good configuration, does not
+    have this backlight, or does not answer.
+    """
     with closing(Client(session=False)) as client:
         backlights = client.backlights()
     for notice in (text for each in backlights.values() for text in each["Notices"]):

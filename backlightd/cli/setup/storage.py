@@ -1,4 +1,4 @@
-"""Finds out, before the first question, whether what `setup` writes can be written and kept."""
+"""Checks, before the first question, that `setup` can write its files and that they will last."""
 
 import os
 import re
@@ -23,14 +23,17 @@ class Mount(NamedTuple):
 
 
 def warnings(config: Path) -> list[str]:
-    """Return what the user should know first. Raise BacklightError if nothing can be written."""
+    """Return warnings about changes that a reboot would lose, or a read-only boot partition.
+
+    Raises BacklightError if `config` itself is on a read-only file system.
+    """
     if is_read_only(config):
         raise BacklightError(
             f"{config} is on a read-only file system; make that writable, as with: "
             "mount -o remount,rw /, or add --print to see the file"
         )
     found = []
-    if lost := _how_surely_lost(config):
+    if lost := _loss_at_boot(config):
         found.append(
             f"Warning: {config} is on an overlay or in RAM, so changes {lost} at the next boot. "
             f"To keep them, switch the overlay off ({RASPI_CONFIG}), reboot, and run this again."
@@ -50,18 +53,19 @@ def is_read_only(path: Path) -> bool:
     return bool(os.statvfs(existing).f_flag & os.ST_RDONLY)
 
 
-def _how_surely_lost(path: Path) -> str | None:
-    """Return words for what a boot does to a change of the file, or None if it is kept."""
+def _loss_at_boot(path: Path) -> str | None:
+    """Return "will be lost" or "may be lost" for a change to `path`, or None if it is kept."""
     mount = _mount_of(os.path.realpath(path))
     if mount.kind == "overlay" and (upper := re.search(r"upperdir=([^,]+)", mount.options)):
         mount = _mount_of(upper[1])  # where the overlay keeps its changes
-    if mount.kind == "overlay":  # that place cannot be seen from here
+    if mount.kind == "overlay":  # the upper folder's own file system is not visible from here
         return "may be lost"
     return "will be lost" if mount.kind in IN_RAM else None
 
 
 def _mount_of(path: str) -> Mount:
+    """Return the mounted file system that holds `path`."""
     rows = (line.split() for line in sysfs.text(MOUNTS).splitlines())
     above = [Mount(*row[1:4]) for row in rows if Path(path).is_relative_to(row[1])]
-    # Of two on the same folder, the later one hides the earlier.
+    # The deepest mount point wins. Of two mounts on one folder, the later hides the earlier.
     return max(reversed(above), key=lambda each: len(each.folder), default=Mount("/", "", ""))

@@ -1,4 +1,4 @@
-"""A chip that is wired to the board: which it is, and where its wires go."""
+"""Asks which chip is wired to the board, and which pins go to its terminals."""
 
 from ...chips import CHIPS, chip_class, is_part
 from ...linux.find import raspberry_pi
@@ -9,17 +9,20 @@ from .free_pins import FreePins
 
 DEFAULT_CHIP = "tps61165"
 UNWIRED = "none"
-# The GPIOs that a chip may do without: what each is for, and when to answer "none".
+# The optional GPIOs, by configuration key. Each text completes the question "Which GPIO goes to
+# ...?", and says when to answer "none" or what follows from that.
 OPTIONAL = {
     "enable": "the enable input (none if it is tied high)",
     "fault": "the fault output, pulled up to 3.3 V (none if it is not wired)",
     "supply": "the LED supply's switch (with none, nothing stops a shorted FET)",
 }
 DIMMINGS = {"pwm": "the surest", "easyscale": "TI's one-wire protocol, on any GPIO"}
+# How a TPS61183's RFPWM/MODE terminal is wired for each mode.
 MODES = {"direct": "tied to VDDIO", "programmable": "through a resistor to ground"}
 
 
 def describe(talk: Dialogue, draft: Draft, free: FreePins) -> Draft:
+    """Ask for the chip and its pins, show the wiring, and return the draft with its table added."""
     chips = {name: "" for name in CHIPS if is_part(name)} | {"pwm": "any other with a PWM input"}
     chip = talk.choose("Which chip drives the LEDs?", chips, DEFAULT_CHIP)
     keys = chip_class(chip).keys
@@ -61,6 +64,8 @@ def _first(names: list[str]) -> str | None:
 
 
 def _optional(talk: Dialogue, free: FreePins, key: str, purpose: str, default: str) -> list[str]:
+    """Ask for one optional GPIO. Return its line of TOML, or no lines if it is not wired."""
+
     def take(answer: str) -> list[str]:
         return [] if is_no(answer) else [line(key, free.take_gpio(answer))]
 
