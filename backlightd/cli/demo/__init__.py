@@ -1,4 +1,10 @@
-"""`backlightd demo`: the real daemon on simulated chips, live or as a short tour."""
+"""`backlightd demo`: runs the real daemon on simulated chips, so it needs no hardware.
+
+On a terminal it shows a live view (`screen.py`). Otherwise it prints a short tour (`tour.py`). Both
+run in the daemon's own process and event loop. They send commands over the session bus, like any
+client, but read the state directly from the daemon and the simulator. The D-Bus client blocks, so
+each call runs on a thread, which leaves the event loop free to answer it.
+"""
 
 import asyncio
 import logging
@@ -36,7 +42,11 @@ def _has_session_bus() -> bool:
 
 @contextmanager
 def _bus() -> Iterator[str]:
-    """Yields what another terminal must put before its commands."""
+    """Use the existing session bus, or run a private one until the context ends.
+
+    Yields the `export` command that another terminal needs to reach the private bus, or "" for the
+    existing bus.
+    """
     if _has_session_bus():
         yield ""
         return
@@ -60,7 +70,8 @@ def _bus() -> Iterator[str]:
 
 
 def _commands(export: str) -> list[str]:
-    """For another terminal."""
+    """Return example commands that the user can paste into another terminal."""
+    # Escape the characters of the path that are special to a shell.
     ctl = re.sub(r"[^\w/.-]", r"\\\g<0>", str(SCRIPTS / "backlightctl"))
     return [
         *([export] if export else []),
@@ -70,12 +81,15 @@ def _commands(export: str) -> list[str]:
 
 
 def demo(vcd: str | None) -> None:
-    logging.getLogger("backlightd").addHandler(logging.NullHandler())  # the display says it all
+    """Run the demo until it ends. If `vcd` is given, write the simulated waveforms to that file."""
+    # Keep log messages off the terminal. The demo's own output shows what happens.
+    logging.getLogger("backlightd").addHandler(logging.NullHandler())
     with _bus() as export, recording(vcd) as simulator:
         asyncio.run(_run(simulator, _commands(export)))
 
 
 async def _run(simulator: Simulator, commands: list[str]) -> None:
+    """Run the daemon together with the live view or the tour. When one ends, stop the other."""
     file = ConfigFile(str(CONFIG))
     daemon = Daemon(file, simulator, None, session=True, keeper=None)
 

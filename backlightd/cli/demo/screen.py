@@ -1,4 +1,4 @@
-"""The demo's live view, and its keys."""
+"""The demo's live view: draws each simulated backlight, and handles the keyboard."""
 
 import asyncio
 import math
@@ -16,18 +16,26 @@ from ...sim.wires import HIGH, US, Trace
 from .terminal import Terminal
 from .tour import condition, summary
 
+# The help text. Each _ is shown as a space, and keeps a key and its label together when wrapped.
 KEYS = "↑↓_panel  ←→_brightness  p_power  t_touch  f_break  r_repair  c_clear  q_quit"
-MOVES = {"down": 1, "j": 1, "\t": 1, "up": -1, "k": -1}
-STEPS = {"right": 5.0, "+": 5.0, "left": -5.0, "-": -5.0}
+MOVES = {"down": 1, "j": 1, "\t": 1, "up": -1, "k": -1}  # how a key moves the selection
+STEPS = {"right": 5.0, "+": 5.0, "left": -5.0, "-": -5.0}  # brightness, in percent
+# Styles and colours are the parameters of ANSI SGR escape sequences.
 BOLD, RED, CYAN = "1", "31", "36"
 STATE_COLOURS = {"on": "32", "degraded": "33", "off": "37"}
 SHADES = " ░▒▓█"  # for a terminal without colour
-GLOW_WIDTH, WAVE_WIDTH = 12, 42
-FRAME_S = 0.04
+GLOW_WIDTH = 12  # columns for the bar that shows the light
+WAVE_WIDTH = 42  # columns for the waveform of a steady wire
+FRAME_S = 0.04  # the time between redraws
 
 
 def waveform(trace: Trace) -> str:
-    """The last burst of edges, or two periods of a wave."""
+    """Draw a wire's signal as one row of text.
+
+    A PWM signal is drawn as two periods, with its frequency and duty cycle. A wire that is high
+    after a burst of edges, such as an EasyScale frame, is drawn as that burst. Any other wire is
+    drawn flat.
+    """
     wave = trace.wave
     if not wave.steady:
         high = min(11, max(1, round(12 * wave.duty)))
@@ -36,29 +44,35 @@ def waveform(trace: Trace) -> str:
     pulses = []
     for (start, level), (stop, _) in pairwise(trace.history):
         pulses.append((level, stop - start))
+        # A long pause or a PWM signal ends a burst. Only the last burst is kept.
         if stop - start > 600 * US or not level.steady:
             pulses = []
     if wave != HIGH or not pulses:
         return ("‾" if wave == HIGH else "_") * WAVE_WIDTH
     shortest_ns = min(length_ns for _, length_ns in pulses)
     marks = ""
-    for level, length_ns in pulses[-49:]:  # without a detection sequence
+    for level, length_ns in pulses[-49:]:  # leave out an earlier EasyScale detection sequence
         marks += ("‾" if level == HIGH else "_") * (2 if length_ns > shortest_ns else 1)
     return marks
 
 
 def shell_lines(command: str, columns: int) -> list[str]:
-    """Broken so that it can still be pasted."""
+    """Wrap a shell command to `columns` with backslashes, so that it can still be pasted."""
     lines = []
     while len(command) > columns:
         cut = command.rfind(" ", 0, columns - 1) + 1 or columns - 1
-        cut = len(command[:cut].rstrip("\\")) or cut  # not inside an escape
+        cut = len(command[:cut].rstrip("\\")) or cut  # do not break inside an escape
         lines.append(command[:cut] + "\\")
         command = command[cut:]
     return [*lines, command]
 
 
 class Screen:
+    """The interactive view of the demo, with three rows for each backlight.
+
+    `commands` are shown at the bottom, for the user to paste into another terminal.
+    """
+
     def __init__(
         self, client: Client, daemon: Daemon, simulator: Simulator, commands: list[str]
     ) -> None:
@@ -71,6 +85,7 @@ class Screen:
         self._message = ""
 
     async def play(self) -> None:
+        """Redraw the view and handle keys until the user quits."""
         with self._terminal as terminal:
             while True:
                 columns, height = shutil.get_terminal_size()
@@ -89,6 +104,7 @@ class Screen:
                     self._message = str(error)
 
     async def _press(self, key: str, light: Backlight) -> None:
+        """Carry out a key's action. `light` is the selected backlight."""
         call, board = self._client.call, self._boards[light.name]
         if key in STEPS:
             await asyncio.to_thread(call, light.name, "StepBrightness", "du", STEPS[key], 150)
@@ -102,6 +118,7 @@ class Screen:
         elif key == "r":
             board.model.inject(None)
         elif key == "f":
+            # Inject the model's next kind of failure. After the last one, start again.
             model = board.model
             following = [None, *model.failures].index(model.failure) % len(model.failures)
             model.latch = None
@@ -120,6 +137,7 @@ class Screen:
         return rows
 
     def _panel(self, light: Backlight, selected: bool, columns: int) -> list[str]:
+        """Return a backlight's rows: its summary, its light and state, and its dimming signal."""
         paint, board = self._terminal.paint, self._boards[light.name]
         colour = STATE_COLOURS.get(light.state, RED)
         zones = board.model.currents()
@@ -136,7 +154,8 @@ class Screen:
         ]
 
     def _glow(self, current: float, width: int) -> str:
-        seen = float(min(1.0, current) ** (1 / 2.2))
+        """Return a bar whose shade shows `current`, which is a share of the full current."""
+        seen = float(min(1.0, current) ** (1 / 2.2))  # correct for a monitor's gamma
         if not self._terminal.coloured:
             return SHADES[math.ceil(seen * (len(SHADES) - 1))] * width
         grey = round(255 * seen)

@@ -1,4 +1,4 @@
-"""The demo when its output is not a terminal: a few scenes, and then it ends."""
+"""The demo for output that is not a terminal: prints a fixed series of scenes, and then ends."""
 
 import asyncio
 import textwrap
@@ -15,30 +15,41 @@ from ...sim.models import Model
 from .. import say
 
 COLUMNS = 50
-PATIENCE_S = 20
-MOMENT_S = 0.03  # more than any chip takes to shut down
+SCENE_TIMEOUT_S = 20
+# The wait before a scene is printed, which is longer than any chip takes to shut down. It is also
+# the polling interval.
+SETTLE_S = 0.03
 
 
 def summary(light: Backlight, model: Model) -> str:
-    """The current and the mode are what the simulated chip makes of its wires."""
+    """Return a row with a backlight's name, chip, brightness, LED current and mode.
+
+    The current and the mode come from the simulated chip, which sees only its wires. They are not
+    what the daemon believes.
+    """
     milliamps = 1000 * fmean(model.currents()) * (light.settings.circuit.full_scale_a or 0)
     chip, brightness = light.settings.chip.upper(), light.brightness
     return f"{light.name:<7}{chip:<9}{brightness:5.1f}% {milliamps:6.2f} mA  {model.mode():<10}"
 
 
 def condition(light: Backlight) -> str:
+    """Return the backlight's state, then "idle" if it is idle, then its active faults."""
     idle = ["idle"] if light.activity.person_has_left(now()) else []
     return " ".join([light.state, *idle, *light.protection.active])
 
 
 class Tour:
+    """A scripted demonstration of dimming, idling and faults, on the backlights of demo.toml."""
+
     def __init__(self, client: Client, daemon: Daemon, simulator: Simulator) -> None:
         self._client = client
         self._lights = {name: each.light for name, each in daemon.backlights.running.items()}
         self._boards = simulator.boards
 
     async def play(self) -> None:
+        """Print all the scenes. Raises BacklightError if an expected state is not reached."""
         _paragraph("backlightd is driving four simulated chips. Each change is a D-Bus call.")
+        # Keep the keypad from dimming until the scenes about idling.
         await self._call("keypad", "Inhibit", "s", "the tour")
         await self._dimming()
         await self._idling()
@@ -85,16 +96,21 @@ class Tour:
         await asyncio.to_thread(self._client.call, name, method, signature, *args)
 
     async def _until(self, reached: Callable[[], bool]) -> None:
-        deadline = now() + PATIENCE_S
+        deadline = now() + SCENE_TIMEOUT_S
         while not reached():
             if now() > deadline:
                 raise BacklightError("the tour is stuck; is the computer very busy?")
-            await asyncio.sleep(MOMENT_S)
+            await asyncio.sleep(SETTLE_S)
 
     async def _scene(self, title: str, *names: str, state: str | None = None) -> None:
+        """Print `title` and a row for each named backlight.
+
+        First wait until the last of them has finished fading and, if `state` is given, is in that
+        state.
+        """
         last = self._lights[names[-1]]
         await self._until(lambda: state in (None, last.state) and not last.fade.fading)
-        await asyncio.sleep(MOMENT_S)
+        await asyncio.sleep(SETTLE_S)
         _paragraph(title)
         for name in names:
             light = self._lights[name]
