@@ -1,4 +1,21 @@
-"""What a board and a light tell each other about input devices. `pins.Board` offers those."""
+"""The interface to input devices, which the real and the simulated board both implement.
+
+There are three services, and `pins.Board` has a method for each. The caller passes a *user*, which
+is a tuple of settings and callbacks, not a person. It gets an object for its own calls to the
+board.
+
+  Method        The caller passes  The caller gets  Purpose
+  Board.inputs  InputUser          Inputs           detect user activity, and swallow a waking touch
+  Board.keys    KeyUser            HeldKeys         receive certain keys and a dial
+  Board.lids    LidUser            Lids             follow the lid switches
+
+To *swallow* input is to keep it from applications. The real board does that by grabbing the device
+(EVIOCGRAB). A grab hides the device's events from every other reader, so a grab by another program
+hides them from us too.
+
+All callbacks run on the event loop, and must not block. Times are in seconds, on the clock of
+`alarm.now`.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -7,52 +24,89 @@ NO_LID_SWITCH = "No input device has a lid switch; check its driver or overlay."
 
 
 class InputUser(NamedTuple):
-    """Someone who wants to know that a touchscreen, keyboard, pointer or gamepad is in use."""
+    """A subscription to user activity on touchscreens, keyboards, pointers and gamepads."""
 
-    names: tuple[str, ...] | None  # patterns; None is all of those
+    # Patterns for the names of the devices. None means every device of the kinds above.
+    names: tuple[str, ...] | None
+    # The time without activity after which the light idles, or infinity. The board reports
+    # continuing activity often enough that this time does not run out.
     idles_after_s: float
-    on_use: Callable[[float, str], None]  # when the press that began it came, and the device's name
-    on_problem: Callable[[str, bool], None]  # empty once it is over; and whether use goes unheard
-    swallows: Callable[
-        [bool], bool
-    ]  # whether applications must see nothing, if it is a touchscreen
-    is_dark: Callable[[], bool]  # whether the panel is dark, and a touch would light it
+    # Called on activity, and repeatedly while it continues, but not for every event. It gets the
+    # time of the press that began the activity, and the device's name.
+    on_use: Callable[[float, str], None]
+    # Called after each scan of the devices, and when a problem begins or ends. It gets a message
+    # for the person, which is empty if there is no problem, and whether another program has
+    # grabbed a device, so that activity may be missed.
+    on_problem: Callable[[str, bool], None]
+    # Returns whether a device's input must be swallowed now. Its argument says whether the device
+    # is a touchscreen. A device is swallowed if any of its users asks for that.
+    swallows: Callable[[bool], bool]
+    # Returns whether the panel is dark and a touch would light it. While that is so, the board
+    # polls the devices that it has not grabbed, in case another program's grab hides their events.
+    is_dark: Callable[[], bool]
 
 
 class Inputs(Protocol):
+    """The input devices that are being watched for user activity."""
+
     def reconsider(self) -> None:
-        """Call when the answer of `swallows` or `is_dark` has changed."""
+        """Make the board call `swallows` and `is_dark` again. Call it when a result has changed.
+
+        It returns at once, and a grab begins or ends later. The board waits for a press in progress
+        to end, so that no application sees half of one.
+        """
 
     def probe(self) -> None:
-        """Call before silence is taken for idleness, as another program may have a grab."""
+        """Make the board check whether another program has grabbed a device.
+
+        Call this shortly before the light idles, as such a grab looks the same as no activity. It
+        returns at once, and a grab that is found is reported through `on_problem`.
+        """
 
 
 class KeyUser(NamedTuple):
-    """Someone who wants to hear of certain keys and a dial, by the kernel's codes."""
+    """A subscription to certain keys and one dial, by their codes in the kernel's evdev.
 
-    names: tuple[str, ...] | None  # patterns; None is every device that has one of them
-    keys: frozenset[int]
-    dial: int | None
-    on_press: Callable[[int, float, str], None]  # which, when, and on which device
-    on_turn: Callable[[int, float, str], None]  # by how many clicks, when, and on which device
+    The devices are not grabbed, so applications get the keys too. Nothing is reported from a device
+    while it is grabbed, even if the grab is our own.
+    """
+
+    # Patterns for the names of the devices. None means every device with one of the keys or the
+    # dial.
+    names: tuple[str, ...] | None
+    keys: frozenset[int]  # KEY_* and BTN_* codes
+    dial: int | None  # a REL_* code, or None for no dial
+    # Called with the key's code, the time and the device's name when a key goes down. Repeats and
+    # releases are not reported: poll `HeldKeys.held` to find a release.
+    on_press: Callable[[int, float, str], None]
+    # Called with the signed number of clicks, the time and the device's name.
+    on_turn: Callable[[int, float, str], None]
+    # As in InputUser, but grabs are not detected, so the second argument is always False.
     on_problem: Callable[[str, bool], None]
 
 
 class HeldKeys(Protocol):
+    """The devices that are being watched for keys."""
+
     def held(self) -> set[int]:
-        """On any device, as each GPIO button is one of its own."""
+        """Return the codes of the keys that were reported as pressed, and are still down.
+
+        It covers all the devices together, as each GPIO button may be a device of its own.
+        """
 
 
 class LidUser(NamedTuple):
-    """Someone who wants to know whether the lid is closed."""
+    """A subscription to the lid switches. After either callback, read `Lids.is_closed`."""
 
-    on_move: Callable[[], None]  # the lid may have moved
-    on_problem: Callable[[str, bool], None]  # called whenever the devices have been looked for
-    names: None = None  # every lid switch counts
+    on_move: Callable[[], None]  # called when the lid may have moved
+    # As in KeyUser. It is called after every scan of the devices, even with no problem, so its
+    # first call shows that the switches which exist have been opened.
+    on_problem: Callable[[str, bool], None]
+    names: None = None  # there are no patterns, as every lid switch counts
 
 
 class Lids(Protocol):
     """The board's lid switches."""
 
     def is_closed(self) -> bool | None:
-        """Whether any of them is closed. None if there is none that can be read."""
+        """Return whether any switch is closed now, or None if no switch can be read."""
