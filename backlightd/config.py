@@ -1,4 +1,8 @@
-"""The configuration file as plain, frozen data. docs/configuration.md describes every key."""
+"""Loads the configuration as plain, immutable data. docs/configuration.md describes every key.
+
+Loading touches no hardware. The chips, the rules and `light/settings.py` each read their own keys
+from a `parse.table.Table`, which collects all the mistakes, so that one run reports them all.
+"""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -17,7 +21,7 @@ MAX_BACKLIGHTS = 128
 
 
 class BacklightSettings(NamedTuple):
-    """One [backlight.NAME] table."""
+    """The settings from one [backlight.NAME] table: those of the light, and of each rule."""
 
     light: LightSettings
     rules: tuple[RuleSettings, ...]
@@ -28,7 +32,7 @@ class BacklightSettings(NamedTuple):
 
     @property
     def needs(self) -> dict[str, Address]:
-        """Every pin and device that it names, by key."""
+        """Every pin and device that the backlight and its rules name, by configuration key."""
         needs = self.light.wiring.pins
         for name, settings in self.rules:
             needs |= rule_class(name).needs(settings)
@@ -43,22 +47,27 @@ class Config(NamedTuple):
     origins: tuple[tuple[str, str], ...] = ()  # each key that a drop-in gave, and that file's path
 
     def with_file(self, message: str, path: str = "") -> str:
-        """Put a file's name before a message that begins with a key: a drop-in's, or `path`."""
+        """Prefix a message of the form "KEY: text" with the path of the file that has that key.
+
+        That is the drop-in that gave the key, or else `path`. With neither, the message is
+        unchanged.
+        """
         path = origin_of(message.partition(": ")[0], dict(self.origins)) or path
         return f"{path}: {message}" if path else message
 
 
 def load(path: str) -> Config:
-    """Load a file with its drop-ins. Raises ConfigError, with every mistake."""
+    """Load a file with its drop-ins. Raise ConfigError, with a message for every mistake."""
     return from_files(read(path))
 
 
 def read(path: str) -> list[File]:
-    """Read a file and its drop-ins, without parsing them."""
+    """Read a file and its drop-ins, without parsing them. Raise ConfigError if that fails."""
     return read_files(with_drop_ins(path))
 
 
 def from_files(files: Sequence[File]) -> Config:
+    """Parse the files that `read` returned. Raise ConfigError, with every mistake."""
     data, origins = merge(files)
     return parse(data, files[0].path, files[0].lines, origins)
 
@@ -69,6 +78,11 @@ def parse(
     lines: Sequence[str] = (),
     origins: dict[str, File] | None = None,
 ) -> Config:
+    """Check TOML data, and return it as settings. Raise ConfigError, with every mistake.
+
+    The other arguments are for the messages. `file` and `lines` are the path and the text of the
+    main file, and `origins` gives the drop-in that each key came from.
+    """
     findings = Findings(file, lines, origins)
     root = Table(data, "", findings)
     tables = root.table("backlight")
@@ -77,7 +91,7 @@ def parse(
             f"{file}: {len(tables.data)} backlights are too many; keep to {MAX_BACKLIGHTS}"
         )
     tables.accept(tables.data)
-    findings.homes = partial(_homes, tables)
+    findings.tables_for_key = partial(_tables_for_key, tables)
     backlights = [each for name in tables.data if (each := _backlight(tables, name))]
     backlights = _with_one_default(tables, backlights)
     root.finish()
@@ -92,21 +106,25 @@ def parse(
 def _with_one_default(
     tables: Table, backlights: list[BacklightSettings]
 ) -> list[BacklightSettings]:
-    """Leave the default keys and dial to the default backlight, if the file names one."""
+    """Check that at most one backlight has `default = true`, and adjust the rules of the others.
+
+    If there is a default backlight, only it gets the default brightness keys and dial. Otherwise
+    one key press would change several lights.
+    """
     defaults = [each.name for each in backlights if each.light.is_default]
     for name in defaults[1:]:
         tables.table(name).error("default", f"{defaults[0]} is the default already; keep only one")
     if not defaults:
         return backlights
 
-    def beside_it(settings: BacklightSettings) -> BacklightSettings:
+    def as_non_default(settings: BacklightSettings) -> BacklightSettings:
         rules = (
             RuleSettings(name, rule_class(name).beside_the_default(own))
             for name, own in settings.rules
         )
         return settings._replace(rules=tuple(rules))
 
-    return [each if each.light.is_default else beside_it(each) for each in backlights]
+    return [each if each.light.is_default else as_non_default(each) for each in backlights]
 
 
 def _is_a_valid_name(name: str) -> bool:
@@ -115,6 +133,7 @@ def _is_a_valid_name(name: str) -> bool:
 
 
 def _backlight(tables: Table, name: str) -> BacklightSettings | None:
+    """Read one [backlight.NAME] table. Return None if a mistake leaves nothing to return."""
     value = tables.data[name]
     if isinstance(value, list) and value and isinstance(value[0], dict):
         tables.error(name, tables.not_a_table(name))
@@ -131,9 +150,14 @@ def _backlight(tables: Table, name: str) -> BacklightSettings | None:
     return BacklightSettings(light, rules) if light else None
 
 
-def _homes(tables: Table, path: str, key: str) -> list[str]:
-    """The tables that would take a key, of the backlight that `path` lies in."""
-    from .parse.times import time_of_day  # only mistakes pay for this import
+def _tables_for_key(tables: Table, path: str, key: str) -> list[str]:
+    """Return the paths of the tables in which a misplaced key would be valid.
+
+    Only the backlight that contains the table `path` is searched. There is no list of valid keys.
+    So this runs the readers on a dummy backlight with the same chip and an empty table for every
+    rule, and sees which tables they ask for the key. A time of day always belongs in the schedule.
+    """
+    from .parse.times import time_of_day  # imported late, to keep the start fast
 
     name = next(iter(path.split(".")[1:]), "")
     own = tables.data.get(name)
@@ -147,4 +171,4 @@ def _homes(tables: Table, path: str, key: str) -> list[str]:
     probe = Table(everything, tables.where(name), Findings("", ()))
     read_rules(probe)
     read_light(name, probe)
-    return probe.knowing(key)
+    return probe.paths_that_know(key)

@@ -1,4 +1,8 @@
-"""Pins as people write them. A parser raises ValueError with the cause and the fix."""
+"""Parses the names of pins and kernel backlights into addresses.
+
+A parser checks only the form of a name, not whether the board has that pin. It raises ValueError
+with a message that gives the cause and the fix.
+"""
 
 import re
 
@@ -7,7 +11,7 @@ from ..pins import Address, Kind
 from . import values
 from .values import quote
 
-LEDS = "leds/"  # before the name of a device in /sys/class/leds
+LEDS = "leds/"  # the prefix that marks the name of a device in /sys/class/leds
 _A_GPIO = 'name a GPIO, such as "GPIO17"'
 _A_CHANNEL = 'write "CHIP:NUMBER", such as "pwmchip0:0", or on a Raspberry Pi its pin, "GPIO18"'
 _CHIP_AND_NUMBER = {
@@ -17,7 +21,8 @@ _CHIP_AND_NUMBER = {
 
 
 def gpio(value: object) -> Address:
-    name = _tidy(value)
+    """Parse the name of a GPIO line, such as "GPIO17", "pin 11" or "gpiochip0:17"."""
+    name = _normalise(value)
     if _is_pwm_channel(name):
         raise ValueError(f"{quote(value)} is a PWM channel; {_A_GPIO}")
     if name.startswith("/") or _is_tty(name):
@@ -26,7 +31,8 @@ def gpio(value: object) -> Address:
 
 
 def gpio_or_uart(value: object) -> Address:
-    name = _tidy(value)
+    """Parse the name of a GPIO line, or the path of a UART such as "/dev/ttyAMA0"."""
+    name = _normalise(value)
     if _is_tty(name):
         raise ValueError(f'{quote(value)} is not a whole path; write "/dev/{name}"')
     if name.startswith(("/sys/", "/dev/gpio", "/dev/i2c-", "/dev/spidev")):
@@ -35,9 +41,10 @@ def gpio_or_uart(value: object) -> Address:
 
 
 def pwm(value: object) -> Address:
+    """Parse the name of a PWM channel: "pwmchip0:0", or on a Raspberry Pi a pin, "GPIO18"."""
     if _bare_number(value) is not None:
         raise ValueError(f"{quote(value)} could be a channel or a pin; {_A_CHANNEL}")
-    name = _tidy(value)
+    name = _normalise(value)
     chip, offset = chip_and_offset(name)
     if chip.startswith("gpiochip") or chip in boards.GPIO_LABELS:
         raise ValueError(f"{quote(value)} is a GPIO line, not a PWM channel; {_A_CHANNEL}")
@@ -50,7 +57,7 @@ def pwm(value: object) -> Address:
 
 
 def backlight(value: object) -> Address:
-    """A device in /sys/class/backlight, by its name or its path."""
+    """Parse the name or the path of a device in /sys/class/backlight."""
     name = values.name(value)
     if _is_an_led(name):
         raise ValueError(f"{quote(value)} is an LED; name a device in /sys/class/backlight")
@@ -60,6 +67,7 @@ def backlight(value: object) -> Address:
 
 
 def backlight_or_led(value: object) -> Address:
+    """Parse what `backlight` does, or an LED as "leds/NAME" or "/sys/class/leds/NAME"."""
     name = values.name(value)
     if not _is_an_led(name):
         return backlight(value)
@@ -71,25 +79,34 @@ def _is_an_led(name: str) -> bool:
 
 
 def chip_and_offset(name: str) -> tuple[str, int | None]:
+    """Split a name of the form "CHIP:NUMBER". Return ("", None) for any other name."""
     chip, _, offset = name.rpartition(":")
     is_a_number = offset.isascii() and offset.isdigit() and len(offset) <= 4
     return (chip, int(offset)) if is_a_number and chip and "/" not in chip else ("", None)
 
 
 def identity(address: Address) -> str:
-    """The same for all the spellings of a pin that can be told without the board."""
+    """Return a canonical name for a pin, to find out whether two addresses are the same pin.
+
+    For example, "BCM17" and "pin 11" both give "GPIO17". Two names that only the board itself could
+    match still give different results.
+    """
     chip, offset = chip_and_offset(address.name)
     number = offset if chip in boards.GPIO_LABELS else boards.gpio_number(address.name)
     return address.name if number is None else f"GPIO{number}"
 
 
-def _tidy(value: object) -> str:
-    """Turns paths and spaced forms into CHIP:NUMBER. Other names may be a line's very own."""
+def _normalise(value: object) -> str:
+    """Return a pin's name, with a path or a form such as "gpiochip0 17" turned into CHIP:NUMBER.
+
+    Any other name is left as it is, because it may be the kernel's own name for a line. Raise
+    ValueError for a bare number, and for a position on the header that is not a GPIO.
+    """
     if (number := _bare_number(value)) is not None:
-        raise ValueError(_both_readings(number))
+        raise ValueError(_ambiguous_number(number))
     name = values.name(value)
     for word, pattern in _CHIP_AND_NUMBER.items():
-        # Compiling a pattern delays the light, so only when it may match.
+        # Compiling a pattern slows the start, so do it only if the pattern can match.
         if word in name.lower() and (match := re.fullmatch(pattern, name)):
             return f"{match[1].lower()}:{int(match[2])}"
     position = boards.header_position(name)
@@ -104,7 +121,8 @@ def _bare_number(value: object) -> int | None:
     return int(text) if text.isdecimal() else None
 
 
-def _both_readings(number: int) -> str:
+def _ambiguous_number(number: int) -> str:
+    """Return the message for a bare number, which could be a GPIO or a position on the header."""
     as_gpio = f'write "GPIO{number}"'
     if number in boards.HEADER:
         as_position = f'"pin {number}", which on a Raspberry Pi is GPIO{boards.HEADER[number]}'

@@ -15,14 +15,17 @@ T = TypeVar("T")
 
 
 class Merged(NamedTuple):
-    """The keys of a file and its drop-ins together."""
+    """The TOML data of a file and its drop-ins, after merging."""
 
     data: dict[str, object]
     origins: dict[str, File]  # the drop-in that gave each key or table, by its dotted path
 
 
 def with_drop_ins(path: str) -> list[str]:
-    """Return the path of a file, and then those of its drop-ins."""
+    """Return the path of a file, followed by the paths of its drop-ins in order.
+
+    Raise ConfigError if the folder of drop-ins exists but cannot be read.
+    """
     folder = f"{path}.d"
     try:
         names = os.listdir(folder)
@@ -37,7 +40,7 @@ def with_drop_ins(path: str) -> list[str]:
 
 
 def merge(files: Sequence[File]) -> Merged:
-    """Parse a file and its drop-ins, and merge them."""
+    """Parse a file and its drop-ins, and merge them. Raise ConfigError for invalid TOML."""
     merged = Merged(parse_toml(files[0]), {})
     for file in files[1:]:
         _merge_table(merged.data, parse_toml(file), "", file, merged.origins)
@@ -54,6 +57,10 @@ def origin_of(where: str, origins: Mapping[str, T]) -> T | None:
 def _merge_table(
     old: dict[str, object], new: dict[str, object], path: str, file: File, origins: dict[str, File]
 ) -> None:
+    """Merge `new` into `old` in place, and record in `origins` which keys came from `file`.
+
+    `path` is the dotted path of the table with a final dot, or empty at the top level.
+    """
     for key, value in new.items():
         before, where = old.get(key), path + key
         if isinstance(before, dict) and isinstance(value, dict):

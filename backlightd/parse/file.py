@@ -1,4 +1,4 @@
-"""Turns a file, however an editor saved it, into TOML data."""
+"""Reads a configuration file and parses its TOML, whatever encoding an editor saved it in."""
 
 import codecs
 import errno
@@ -11,12 +11,14 @@ from typing import NamedTuple
 
 from ..errors import ConfigError, reason
 
-MAX_BYTES = 256 * 1024
+MAX_BYTES = 256 * 1024  # for a file and its drop-ins together
 MAX_LINE = 1000  # tomllib takes quadratic time and memory over one long dotted key
+# What a file should contain. A syntax error's message ends with this if there is no better hint.
 PLAIN = 'lines of key = "value"'
 BACKLIGHTS = f"[backlight.NAME], then {PLAIN}"
 
-_MARKS = (
+# UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -25,49 +27,66 @@ _MARKS = (
 
 
 class File(NamedTuple):
-    """A file's text."""
+    """A file's path, and its decoded text as lines without their line endings."""
 
     path: str
     lines: list[str]
 
 
 class Document(NamedTuple):
+    """A file's parsed TOML data, and the lines that it was parsed from."""
+
     data: dict[str, object]
     lines: list[str]
 
 
 def _decode(raw: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    """Guess the encoding of a file, and return its text with Unix line endings.
+
+    It also removes a byte order mark and DOS's end-of-file character, and turns no-break spaces
+    into plain ones.
+    """
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), None)
     if not encoding and raw[:2].count(0) == 1:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
         text = raw.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        # Outside comments only µ and ° can matter. The Windows and ISO code pages agree on
-        # those, as do the DOS ones. Anything else decodes to a value that is then refused.
+        # Assume an 8-bit code page. Outside comments, only µ and ° can matter. The Windows and
+        # ISO code pages share one pair of codes for those, and the DOS ones share another. Any
+        # other character decodes to a value that is refused later.
         legacy = "cp850" if re.search(rb"\d ?(\xe6[HhFfAaSs]|\xf8[Cc])", raw) else "cp1252"
         text = raw.removeprefix(codecs.BOM_UTF8).decode(encoding or legacy, "replace")
     text = text.lstrip("\N{BYTE ORDER MARK}").rstrip("\x1a").replace("\N{NO-BREAK SPACE}", " ")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_bytes(path: str, most: int) -> bytes:
-    """Never waits for a writer, as opening a FIFO would."""
+def read_bytes(path: str, max_bytes: int) -> bytes:
+    """Read up to `max_bytes` of a file. Raise OSError on failure, and for a pipe or a terminal.
+
+    The file is opened non-blocking, as opening a FIFO would otherwise wait for a writer.
+    """
     with open(path, "rb", opener=lambda name, flags: os.open(name, flags | os.O_NONBLOCK)) as file:
         mode = os.fstat(file.fileno()).st_mode
         if stat.S_ISFIFO(mode) or file.isatty():
             raise OSError(errno.EINVAL, "This is a pipe or a terminal, not a file")
-        return file.read(most) or b""
+        return file.read(max_bytes) or b""
 
 
 def read_toml(path: str, form: str = BACKLIGHTS) -> Document:
-    """Read one file. `form` says what it should hold, for the message about a mistake."""
+    """Read and parse one file, without drop-ins. Raise ConfigError if that fails.
+
+    `form` describes what the file should contain, for the message about a syntax error.
+    """
     (file,) = read_files([path])
     return Document(parse_toml(file, form), file.lines)
 
 
 def read_files(paths: Sequence[str]) -> list[File]:
-    """Read a file and its drop-ins, which share the limit on size."""
+    """Read and decode a file and its drop-ins.
+
+    Raise ConfigError if one cannot be read, or if together they are over MAX_BYTES.
+    """
     files: list[File] = []
     left, limit = MAX_BYTES, f"{MAX_BYTES // 1024} KiB"
     for path in paths:
@@ -86,6 +105,7 @@ def read_files(paths: Sequence[str]) -> list[File]:
 
 
 def parse_toml(file: File, form: str = BACKLIGHTS) -> dict[str, object]:
+    """Parse a file's text. For a syntax error, raise ConfigError with a hint at the cause."""
     path, lines = file
     for number, line in enumerate(lines, 1):
         if len(line) > MAX_LINE and not line.lstrip().startswith("#"):

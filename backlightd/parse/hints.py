@@ -1,4 +1,7 @@
-"""Names the real cause of a mistake in the TOML, which its parser's own message seldom does."""
+"""Hints that name the likely cause of a mistake in a TOML file.
+
+The TOML parser's own message seldom does that. This module is imported only after a mistake.
+"""
 
 import re
 from collections.abc import Sequence
@@ -7,7 +10,8 @@ from .values import invisible
 
 _QUOTED = r"""("[^"]*"|'[^']*')"""
 _CURLY_QUOTES = "[“”„\N{LEFT SINGLE QUOTATION MARK}\N{RIGHT SINGLE QUOTATION MARK}]"
-# The first that matches the line, less its strings and its comment.
+# Pairs of a pattern and a hint. The first pattern that matches the faulty line gives the hint. The
+# line's strings are emptied, and its comment is removed, before it is matched.
 _HINTS = (
     (_CURLY_QUOTES, 'use plain quotes (")'),
     (r"(^|[\s\"\d\]}]|true|false)(//|/\*)|^\s*(;|--)", "start a comment with #"),
@@ -32,6 +36,11 @@ _HINTS = (
 
 
 def for_syntax(error: str, lines: list[str], longest: int, form: str) -> str:
+    """Return a hint for the syntax error that tomllib reported with the message `error`.
+
+    The patterns are tried on the first `longest` characters of the faulty line. If none matches,
+    the hint says to write `form`.
+    """
     place = re.search(r"at line (\d+)", error)
     number = min(int(place[1]), len(lines)) if place else len(lines)
     if re.search("twice|overwrite|Duplicate", error):
@@ -44,18 +53,24 @@ def for_syntax(error: str, lines: list[str], longest: int, form: str) -> str:
     return next(hints, f"write {form}")
 
 
-def for_a_misplaced_key(path: str, key: str, homes: str) -> str:
-    """`path` is the table that has the key, and `homes` are the headers that would take it."""
-    if key == "fade" and path.count(".") == 1:  # on a backlight, it is meant for every change
+def for_a_misplaced_key(path: str, key: str, headers: str) -> str:
+    """Return the message for a key that is valid, but in another table.
+
+    `path` is the table that has the key, and `headers` names the tables in which it would be valid.
+    """
+    if key == "fade" and path.count(".") == 1:  # the user wants a fade for every change
         return (
-            f"only {homes} takes this key, and only for its own changes; give any other change "
+            f"only {headers} takes this key, and only for its own changes; give any other change "
             "its fade when you ask for it, as in: backlightctl set 50 --fade 1s"
         )
-    return f"this key is under the wrong header; move it below {homes}"
+    return f"this key is under the wrong header; move it below {headers}"
 
 
 def commented_headers(lines: Sequence[str]) -> dict[str, str]:
-    """For each key whose nearest header is commented out, what to say if it is not known there."""
+    """Return a hint for each key whose nearest header above it is commented out.
+
+    Such a key lands in the table before that header. The hint is used if it is not valid there.
+    """
     found, header = {}, None
     for number, line in enumerate(lines, 1):
         header = _header_after(line, number, header)
@@ -65,7 +80,10 @@ def commented_headers(lines: Sequence[str]) -> dict[str, str]:
 
 
 def _header_after(line: str, number: int, before: tuple[str, int] | None) -> tuple[str, int] | None:
-    """The commented header that is in force after this line, and its number."""
+    """Return the commented-out header that applies after this line, with its line number.
+
+    `before` is the one that applied before this line. A real backlight header ends it.
+    """
     if commented := re.match(r"\s*#+\s*(\[backlight\.[\w.-]+\])\s*(#|$)", line):
         return commented[1], number
     return None if re.match(r"\s*\[+backlight", line) else before

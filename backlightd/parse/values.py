@@ -1,9 +1,15 @@
-"""Configuration values as people write them. A parser raises ValueError with the cause and fix."""
+"""Parses single configuration values, and formats them for messages.
+
+A *parser* takes a value from TOML or from the command line, and returns it checked and converted.
+It raises ValueError with a message that gives the cause and the fix. `boolean`, `name`, `device`
+and `percent` are parsers. `quantity`, `number`, `whole` and `choice` each return one.
+"""
 
 import re
 import unicodedata
 from collections.abc import Callable
 
+# The power of ten for each SI prefix. These tables are matched after `fold`, so in lower case.
 _PREFIXES = {"p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "k": 3, "meg": 6, "": 0}
 _SPELLINGS = {"Ω": ("ohms", "ohm", "ω", "r"), "°C": ("°c", "° c", "c"), "s": ("secs", "sec", "s")}
 _NEEDS_UNIT = ("s", "A")  # a bare 20 could as well be milliseconds or milliamps
@@ -13,7 +19,7 @@ _TIME_WORDS = {
     1: ("s", "sec", "secs", "second", "seconds"),
 }
 _SECONDS_IN = {word: seconds for seconds, words in _TIME_WORDS.items() for word in words}
-# For a hint, the first of these that is in range.
+# Typical values for each unit. The first that is in range serves as the example in a message.
 _TYPICAL = {
     "A": (0.02,), "V": (3.3, 0.3), "Ω": (10e3, 10), "Hz": (20e3, 1e3), "H": (10e-6,),
     "F": (4.7e-6,), "W": (1,), "°C": (60, 3), "s": (0.3, 2e-3, 4e-6),
@@ -22,7 +28,10 @@ _NUMBER = r"(?:\d+\.?\d*|\.\d+)"
 
 
 class Doubtful(ValueError):
-    """A mistake that a file may still make, as earlier releases took it to mean `value`."""
+    """A mistake that gives only a warning in a file, because earlier releases accepted it.
+
+    `value` is what those releases took it to mean.
+    """
 
     def __init__(self, text: str, value: float) -> None:
         super().__init__(text)
@@ -30,7 +39,10 @@ class Doubtful(ValueError):
 
 
 def show(value: float, unit: str) -> str:
-    """4700 and "Ω" give "4.7 kΩ"."""
+    """Format a quantity with four significant digits: 4700 and "Ω" give "4.7 kΩ".
+
+    A time of a minute or more is given in minutes or hours.
+    """
     if unit == "s" and value >= 60:
         return f"{value / 3600:.4g} h" if value >= 3600 else f"{value / 60:.4g} min"
     value = float(f"{value:.4g}")
@@ -41,7 +53,10 @@ def show(value: float, unit: str) -> str:
 
 
 def invisible(text: str) -> str | None:
-    """Names the first character that looks like a space or like nothing, but is not."""
+    """Describe the first unprintable character other than a tab, or return None if there is none.
+
+    Such a character looks like a space or like nothing, so the user cannot see the mistake.
+    """
     for character in text:
         if not character.isprintable() and character != "\t":
             name = unicodedata.name(character, "control character").lower()
@@ -50,6 +65,7 @@ def invisible(text: str) -> str | None:
 
 
 def quote(value: object) -> str:
+    """Format a value for a message, much as it is written in TOML, in at most 60 characters."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, int) and abs(value) > 10**20:
@@ -59,6 +75,10 @@ def quote(value: object) -> str:
 
 
 def fold(text: str) -> str:
+    """Normalise text for matching: its Unicode forms, letter case, minus signs and spaces.
+
+    Raise ValueError if it has a comma, which could mark either decimals or thousands.
+    """
     folded = unicodedata.normalize("NFKC", text).casefold().replace("\N{MINUS SIGN}", "-")
     if "," in folded:
         raise ValueError(
@@ -69,7 +89,7 @@ def fold(text: str) -> str:
 
 
 def _in_words(text: str) -> float | None:
-    """Seconds, from "5 min", "2 hours" or "1h30m"."""
+    """Return the seconds in a time such as "5 min", "2 hours" or "1h30m", or else None."""
     part = rf"({_NUMBER}) ?([a-z]+) ?"
     parts = re.findall(part, text) if re.fullmatch(f"(?:{part}){{1,3}}", text) else []
     if parts and all(word in _SECONDS_IN for _, word in parts):
@@ -78,7 +98,11 @@ def _in_words(text: str) -> float | None:
 
 
 def _readings(text: str, unit: str) -> list[float]:
-    """What the text could mean. Letter case is not trusted, so an "m" gives two readings."""
+    """Return the values that folded text could mean, in the base unit. There may be none.
+
+    Letter case is not trusted. So for ohms and hertz an "m" gives two values, mega and then milli,
+    and the caller takes the first that is in range.
+    """
     symbols = _SPELLINGS.get(unit, (unit.lower(),))
     symbol = next((each for each in symbols if text.endswith(each)), "")
     text = text.removesuffix(symbol).strip()
@@ -99,7 +123,12 @@ def _readings(text: str, unit: str) -> list[float]:
 def quantity(
     unit: str, low: float, high: float, typical: float | None = None
 ) -> Callable[[object], float]:
-    """A number in the base unit, or text such as "62k", "4k7", "4.7 µH", "3V3" or "5 min"."""
+    """Return a parser for a physical quantity from `low` to `high`, in the base unit.
+
+    It accepts text such as "62k", "4k7", "4.7 µH", "3V3" or "5 min". It also accepts a bare number
+    in the base unit, but for a time or a current only if that is 0. `typical` is the example for
+    its error message.
+    """
 
     def parse(value: object) -> float:
         is_number = isinstance(value, int | float) and abs(value) < 1e20
@@ -129,6 +158,8 @@ def quantity(
 
 
 def number(low: float, high: float, suffix: str = "") -> Callable[[object], float]:
+    """Return a parser for a number from `low` to `high`. As text, it may end with `suffix`."""
+
     def parse(value: object) -> float:
         found = value
         if isinstance(value, str):
@@ -144,6 +175,8 @@ def number(low: float, high: float, suffix: str = "") -> Callable[[object], floa
 
 
 def whole(low: int, high: int) -> Callable[[object], int]:
+    """Return a parser for a whole number from `low` to `high`."""
+
     def parse(value: object) -> int:
         found = number(low, high)(value)
         if not found.is_integer():
@@ -154,6 +187,8 @@ def whole(low: int, high: int) -> Callable[[object], int]:
 
 
 def choice(*options: str) -> Callable[[object], str]:
+    """Return a parser for one of `options`, which must be lower case. It accepts any case."""
+
     def parse(value: object) -> str:
         if isinstance(value, str) and value.strip().lower() in options:
             return value.strip().lower()
@@ -169,6 +204,7 @@ def boolean(value: object) -> bool:
 
 
 def name(value: object) -> str:
+    """Parse a name: 1 to 255 printable characters, without the spaces around them."""
     if not isinstance(value, str) or not 0 < len(value.strip()) < 256:
         raise ValueError(f"{quote(value)} is not a name; write one in quotes")
     if not value.strip().isprintable():
@@ -177,7 +213,7 @@ def name(value: object) -> str:
 
 
 def device(value: object) -> str:
-    """The name of a folder in sysfs."""
+    """Parse the name of a device's folder in sysfs. A path is refused."""
     text = name(value)
     if "/" in text or text in (".", ".."):
         raise ValueError(f"{quote(value)} is a path; give the device's name alone")
