@@ -1,4 +1,4 @@
-"""Sleeping until there is something to do, and telling others that there is."""
+"""Small asyncio tools: waking a task, timers, callbacks, retry delays, clocks and tasks."""
 
 import asyncio
 import math
@@ -11,7 +11,11 @@ P = ParamSpec("P")
 
 
 class Alarm:
-    """An event for one sleeper, with an optional timeout. A ring is never lost."""
+    """A wake-up signal for one task, like an asyncio.Event that clears itself.
+
+    A ring is never lost: if the task is not asleep, its next `sleep` returns at once. Several rings
+    count as one. Only one task may sleep on an alarm at a time.
+    """
 
     def __init__(self) -> None:
         self._rung = False
@@ -23,6 +27,7 @@ class Alarm:
             self._woken.set_result(None)
 
     async def sleep(self, timeout_s: float | None = None) -> None:
+        """Wait until `ring` is called, or until the timeout if there is one."""
         loop = asyncio.get_running_loop()
         timer = None if timeout_s is None else loop.call_later(timeout_s, self.ring)
         try:
@@ -36,7 +41,11 @@ class Alarm:
 
 
 class Timer:
-    """Calls back once, at a time that can be put off at no cost."""
+    """A one-shot timer that is cheap to postpone.
+
+    Postponing only changes `due`. The event loop's timer still fires at the earlier time, and is
+    then set again for the rest.
+    """
 
     def __init__(self, callback: Callable[[], None]) -> None:
         self.due = math.inf
@@ -44,7 +53,7 @@ class Timer:
         self._handle: asyncio.TimerHandle | None = None
 
     def set(self, due: float) -> None:
-        """Infinity is never."""
+        """Set the time of the callback, on the clock of `now`. Infinity cancels it."""
         self.due = due
         if self._handle and not self._handle.when() <= due < math.inf:
             self._handle.cancel()
@@ -65,16 +74,21 @@ class Timer:
 
 
 class Event(Generic[P]):
-    """News for any number of listeners, none of which may depend on their order."""
+    """A list of callbacks that `emit` calls with its arguments. It is not an asyncio.Event.
+
+    The listeners are called at once, inside `emit`. No listener may depend on their order.
+    """
 
     def __init__(self) -> None:
         self._listeners: list[Callable[P, None]] = []
 
     def listen(self, listener: Callable[P, None]) -> None:
+        """Add a listener permanently."""
         self._listeners.append(listener)
 
     @contextmanager
     def listening(self, listener: Callable[P, None]) -> Iterator[None]:
+        """Add a listener for the duration of a `with` block."""
         self._listeners.append(listener)
         try:
             yield
@@ -87,7 +101,10 @@ class Event(Generic[P]):
 
 
 class Backoff:
-    """Delays between tries: quick at first, as udev grants access just after a device appears."""
+    """Delays between retries, which double from 50 ms up to `longest_s`.
+
+    The first delays are short because udev grants access to a device just after it appears.
+    """
 
     def __init__(self, longest_s: float = 5.0) -> None:
         self._longest_s = longest_s
@@ -97,20 +114,26 @@ class Backoff:
         self._delay_s = 0.025
 
     def next(self) -> float:
+        """Return the next delay, in seconds."""
         self._delay_s = min(2 * self._delay_s, self._longest_s)
         return self._delay_s
 
 
 def now() -> float:
+    """Return the event loop's monotonic time, in seconds."""
     return asyncio.get_running_loop().time()
 
 
 def unix_time() -> float:
+    """Return the wall-clock time, in seconds since 1970. Unlike `now`, it can jump."""
     return time.time()
 
 
 def spawn(work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-    """Start a task whose unexpected end reaches the loop's exception handler at once."""
+    """Start a task. If it raises, pass the exception to the loop's exception handler at once.
+
+    By itself, asyncio would keep the exception until the task is awaited or garbage-collected.
+    """
 
     def ended(task: asyncio.Task[None]) -> None:
         if not task.cancelled() and task.exception():
@@ -123,6 +146,7 @@ def spawn(work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
 
 
 async def cancel(*tasks: asyncio.Task[None]) -> None:
+    """Cancel the tasks, and wait until they have ended. Their exceptions are not raised."""
     for task in tasks:
         task.cancel()
     await asyncio.gather(*tasks, return_exceptions=True)

@@ -1,20 +1,27 @@
-"""What is known about the boards that people own, as data. Any other board works by its names."""
+"""Tables of facts about the Raspberry Pi models: their header, PWM channels, UARTs and overlays.
+
+Other boards need no entry here. Their pins are given by the names that the kernel has for them.
+"""
 
 import re
 from typing import NamedTuple
 
 
 class Uart(NamedTuple):
+    """One UART of a Raspberry Pi: the GPIO of its TX, and how to enable it."""
+
     tx_gpio: int
     setting: str  # the line in config.txt that provides it
 
 
 class RaspberryPi(NamedTuple):
-    models: tuple[str, ...]  # how the device tree's model goes on after "Raspberry Pi "
-    gpio_label: str
-    pwm_device: str  # the controller that reaches the header
-    pwm_channels: dict[int, int]  # by GPIO
-    uarts: dict[str, Uart]
+    """A group of Raspberry Pi models that have the same controllers and pins."""
+
+    models: tuple[str, ...]  # prefixes of the device tree's model name, after "Raspberry Pi "
+    gpio_label: str  # the label of the GPIO chip that has the header's lines
+    pwm_device: str  # the PWM controller whose channels reach the header
+    pwm_channels: dict[int, int]  # the channel's number, by GPIO number
+    uarts: dict[str, Uart]  # by the name in /dev
     audio_uses_pwm: bool = True  # the analogue audio takes both channels
 
 
@@ -23,7 +30,7 @@ _TAKEN_BY_BLUETOOTH = Uart(14, "dtoverlay=disable-bt")
 _WITHOUT_BLUETOOTH = Uart(14, "enable_uart=1")
 _PI_1 = ("Model", "Compute Module Rev", "Compute Module IO")
 
-# The first whose name fits is the one, so "Zero 2" and "Zero W" come before "Zero".
+# The first entry that matches the model is used, so "Zero 2" and "Zero W" come before "Zero".
 RASPBERRY_PIS = (
     RaspberryPi(
         models=("Zero 2", "3", "Compute Module 0"),
@@ -82,7 +89,7 @@ RASPBERRY_PIS = (
     ),
 )
 
-# The sections of config.txt that are for some models, and how those models' names begin.
+# The model filters of config.txt, such as [pi4], and the prefixes of the models that each selects.
 CONFIG_TXT_SECTIONS = {
     "all": ("",),
     "none": (),
@@ -103,13 +110,15 @@ CONFIG_TXT_SECTIONS = {
 # The drivers of the overlays pwm-gpio and pwm-pio. Each gives one channel, on any GPIO.
 PWM_PIO = "raspberrypi,pwm-pio-rp1"
 ONE_PIN_PWM_DRIVERS = ("pwm-gpio", PWM_PIO)
-PWM_PIO_TICK_NS = 15  # it refuses a high or a low time that is shorter, unless that is 0
+PWM_PIO_TICK_NS = 15  # pwm-pio refuses a high or a low time that is shorter, unless that is 0
 
-# By GPIO chip. The Pi 5's is behind PCIe, whose power saving delays and bunches writes.
+# The default short phase of an EasyScale bit, by the label of a GPIO chip that needs a longer one
+# than usual. The Pi 5's chip is behind PCIe, whose power saving delays writes and bunches them.
 EASYSCALE_PULSES_NS = {"pinctrl-rp1": 20_000}
 
-# The same on every model.
-PULLED_UP_FROM_RESET = {f"GPIO{number}" for number in range(9)}  # and the rest down
+# The following tables are the same for every model.
+PULLED_UP_FROM_RESET = {f"GPIO{number}" for number in range(9)}  # the others are pulled down
+# The line in config.txt that gives PWM to each pair of GPIOs.
 PWM_OVERLAYS = {
     (18, 19): "dtoverlay=pwm-2chan",
     (12, 13): "dtoverlay=pwm-2chan,pin=12,func=4,pin2=13,func2=4",
@@ -128,15 +137,18 @@ PWM_GPIOS = {gpio for pi in RASPBERRY_PIS for gpio in pi.pwm_channels}
 
 
 def header_position(name: str) -> int | None:
-    """11 for "pin 11"."""
-    if "pin" not in name.lower():  # compiling the pattern would delay the light
+    """Return the position on the header in a name such as "pin 11", or None for any other name."""
+    if "pin" not in name.lower():  # compiling the pattern would slow the start
         return None
     match = re.fullmatch(r"(?i)(?:header |physical )?pin ?([0-9]{1,3})", name)
     return int(match[1]) if match else None
 
 
 def gpio_number(name: str) -> int | None:
-    """17 for "GPIO17", "gpio 17", "BCM17" and a Raspberry Pi's "pin 11"."""
+    """Return the GPIO number in a name, or None if the name has no such form.
+
+    "GPIO17", "gpio 17", "BCM17" and a Raspberry Pi's "pin 11" all give 17.
+    """
     if match := re.fullmatch(r"(?i)(?:gpio|bcm) ?([0-9]{1,3})", name):
         return int(match[1])
     return HEADER.get(header_position(name) or 0)

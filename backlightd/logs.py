@@ -1,4 +1,4 @@
-"""Log records: lines on a terminal, or journal entries with fields under systemd."""
+"""Logging: plain lines on standard error, or journal entries with fields under systemd."""
 
 import logging
 import os
@@ -14,22 +14,31 @@ Adapter = logging.LoggerAdapter[logging.Logger]
 
 
 class _Fields(Adapter):
+    """Puts the backlight's name before each message, and adds its journal fields to the record."""
+
     def process(self, msg: Any, kwargs: MutableMapping[str, Any]) -> tuple[Any, Any]:
         fields = {**(self.extra or {}), **kwargs.get("extra", {})}
         return f"{fields['BACKLIGHT']}: {msg}", {**kwargs, "extra": fields}
 
 
 class _Printable(logging.Formatter):
+    """Escapes unprintable characters, as a message may quote text from outside the daemon."""
+
     def formatMessage(self, record: logging.LogRecord) -> str:
         return printable(super().formatMessage(record))
 
 
 def backlight_log(name: str, chip: str) -> Adapter:
+    """Return a logger for one backlight, with the journal fields BACKLIGHT and CHIP."""
     return _Fields(log, {"BACKLIGHT": name, "CHIP": chip})
 
 
 class _Journal(logging.StreamHandler[TextIO]):
-    """Loads systemd-python at the first record, which usually comes after the light is on."""
+    """Sends records to the journal, or to standard error if that fails.
+
+    It imports systemd-python only at the first record, which usually comes after the light is on. A
+    record's attributes with upper-case names become journal fields.
+    """
 
     def emit(self, record: logging.LogRecord) -> None:
         fields = {key: str(value) for key, value in vars(record).items() if key.isupper()}
@@ -44,6 +53,7 @@ class _Journal(logging.StreamHandler[TextIO]):
 
 
 def set_up() -> None:
+    """Send log records to the journal if standard error is connected to it, or else to stderr."""
     handler = logging.StreamHandler()
     with suppress(OSError):
         stderr = os.fstat(2)
