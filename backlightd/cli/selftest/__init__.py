@@ -1,7 +1,18 @@
 """`backlightd selftest`: tests the real wiring through the running service, one signal at a time.
 
-The daemon shows the levels and takes the readings (`light/tester.py`). Each file here judges one
-kind of signal, and returns steps that have passed, have failed or are not verified.
+The daemon shows the levels and takes the readings (`light/tester.py`), and this command judges
+them. Only the spare GPIO of --probe is read by the command itself. Each of these files judges one
+kind of signal, and returns steps that have passed, have failed or are not verified:
+
+  service.py      the service's pins, its real-time priority, and the faults that it reports
+  fault_lines.py  the levels of the fault lines
+  easyscale.py    the timing of EasyScale frames, and their acknowledge
+  probe.py        the signal on each driven pin
+  light.py        the light itself
+  guard.py        the cut of a TLC5960's supply
+
+`step.py` has the types that they share, and `report.py` prints the results. docs/selftest.md is the
+user's guide.
 """
 
 import os
@@ -28,14 +39,14 @@ from .step import Step, Subject
 
 
 class SelfTestOptions(NamedTuple):
-    """The command line."""
+    """The command-line options of `backlightd selftest`."""
 
     path: str  # of the configuration
-    name: str | None
-    yes: bool
+    name: str | None  # the backlight to test, or None for all
+    yes: bool  # ask no questions
     as_json: bool
-    probe: str | None
-    session: bool
+    probe: str | None  # the name of a spare GPIO, with which to measure the driven pins
+    session: bool  # use the session bus
 
 
 def selftest(options: SelfTestOptions) -> int:
@@ -59,7 +70,8 @@ def selftest(options: SelfTestOptions) -> int:
 def _test(options: SelfTestOptions, report: Report) -> None:
     files = config.read(options.path)
     chosen = _choose(config.from_files(files), options)
-    report.configuration = merge(files).data  # only a valid one, whose keys can hold no secret
+    # Set this only after validation. No valid key holds a secret, but an unknown one might.
+    report.configuration = merge(files).data
     talk = Dialogue(not options.yes, on_stderr=options.as_json, interruptions=Interruptions())
     with ExitStack() as stack:
         probe = stack.enter_context(closing(_open_probe(options.probe))) if options.probe else None
@@ -81,6 +93,7 @@ def _test(options: SelfTestOptions, report: Report) -> None:
 def _choose(
     configuration: config.Config, options: SelfTestOptions
 ) -> list[config.BacklightSettings]:
+    """Return the backlights to test. Raise InvalidValue if the options do not fit the file."""
     backlights = list(configuration.backlights)
     there_are = listing(each.name for each in backlights)
     if not backlights:
@@ -117,7 +130,7 @@ def _steps(subject: Subject, probe: Probe | None) -> Iterator[Step]:
     lines_work = bool(lines) and all(step.result != "failed" for step in lines)
     if lines_work:
         yield service.faults(subject)
-    elif lines:  # what the daemon has made of a miswired line would only blame the LEDs
+    elif lines:  # with a miswired line, the daemon's faults would wrongly blame the LEDs
         yield Step("faults", "not verified", "A fault line has failed, so mend that first.")
     for terminal in wiring.sequence:
         if isinstance(terminal, EasyScaleWiring):

@@ -1,4 +1,8 @@
-"""Measures the timing of EasyScale frames on this board, and whether the chip hears them."""
+"""Measures the timing of EasyScale frames on this board, and whether the chip acknowledges them.
+
+The timing is measured on test frames, which go to a wrong address and so cannot change the level.
+The acknowledge is counted on the real frames that set the level again after each batch.
+"""
 
 from statistics import median
 
@@ -8,8 +12,8 @@ from ...pins import Kind
 from .step import HALF, Step, Subject
 
 BATCHES = 12  # of 25 test frames, each followed by one real frame
-MOST_RESENT = 0.1  # as a share of the frames; a few resends are normal and do no harm
-TIMING, HEARING = "EasyScale timing", "EasyScale acknowledge"
+MAX_RESENT = 0.1  # as a share of the frames; a few resends are normal and do no harm
+TIMING, ACKNOWLEDGE = "EasyScale timing", "EasyScale acknowledge"
 
 
 def steps(subject: Subject, terminal: EasyScaleWiring) -> list[Step]:
@@ -18,15 +22,19 @@ def steps(subject: Subject, terminal: EasyScaleWiring) -> list[Step]:
     problem, before = subject.show(HALF), tester.statistics()
     for _ in range(BATCHES):
         frames += tester.send_test_frames()
-        problem = subject.show(HALF) or problem  # which also keeps the trial from timing out
+        problem = subject.show(HALF) or problem  # this also renews the test level's timeout
         if not frames:  # the chip cannot be woken
             break
     after = tester.statistics()
-    sent, heard = (after[key] - before[key] for key in ("frames_sent", "frames_acknowledged"))
-    return [_timing(terminal, frames, problem), _hearing(subject, terminal, sent, heard, problem)]
+    sent, acked = (after[key] - before[key] for key in ("frames_sent", "frames_acknowledged"))
+    return [
+        _timing(terminal, frames, problem),
+        _acknowledge(subject, terminal, sent, acked, problem),
+    ]
 
 
 def _timing(terminal: EasyScaleWiring, frames: list[TestFrame], problem: str) -> Step:
+    """Judge the test frames. `problem` is why the daemon could not light the chip, or empty."""
     if not frames:
         return Step(TIMING, "not verified", f"No frame could be sent. {problem}".strip())
     resent = sum(frame.tries > 1 or not frame.arrived for frame in frames)
@@ -55,30 +63,31 @@ def _timing(terminal: EasyScaleWiring, frames: list[TestFrame], problem: str) ->
             f"A stall of 2 ms restarts the chip, which blinks. Find its cause, or {use_a_uart}."
         )
         return Step(TIMING, "failed", observed, advice, measured)
-    if resent > MOST_RESENT * len(frames):
+    if resent > MAX_RESENT * len(frames):
         advice = f'Raise pulse, for example to "20 µs", lighten the interrupts, or {use_a_uart}.'
         return Step(TIMING, "failed", observed, advice, measured)
     return Step(TIMING, "passed", observed, measured=measured)
 
 
-def _hearing(
-    subject: Subject, terminal: EasyScaleWiring, sent: int, heard: int, problem: str
+def _acknowledge(
+    subject: Subject, terminal: EasyScaleWiring, sent: int, acked: int, problem: str
 ) -> Step:
+    """Judge whether the chip acknowledged every real frame. This needs `ack = true`."""
     if not terminal.ack:
         advice = (
             "To verify it, wire a GPIO straight to the chip with a 15 kΩ pull-up, and write "
             "ack = true. A panel that dims in the light steps also shows that the chip hears."
         )
-        return Step(HEARING, "not verified", "Without ack the chip does not answer.", advice)
-    measured = {"frames": sent, "acknowledged": heard}
-    observed = f"The chip acknowledged {heard} of {sent} frames. {problem}".strip()
-    if sent and heard == sent and not problem:
-        return Step(HEARING, "passed", observed, measured=measured)
-    if heard:
+        return Step(ACKNOWLEDGE, "not verified", "Without ack the chip does not answer.", advice)
+    measured = {"frames": sent, "acknowledged": acked}
+    observed = f"The chip acknowledged {acked} of {sent} frames. {problem}".strip()
+    if sent and acked == sent and not problem:
+        return Step(ACKNOWLEDGE, "passed", observed, measured=measured)
+    if acked:
         advice = 'Its edges may be too slow. Shorten the wire, or raise pulse, to "20 µs" say.'
     else:
         advice = (
             "The chip is missing or has no power, chip names another part, or pins are swapped. "
             f"Check {subject.driven_keys}."
         )
-    return Step(HEARING, "failed", observed, advice, measured)
+    return Step(ACKNOWLEDGE, "failed", observed, advice, measured)

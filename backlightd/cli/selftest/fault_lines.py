@@ -1,8 +1,10 @@
-"""Judges the fault lines by their levels with the chip off and on.
+"""Judges the fault lines by their levels with the chip off and with it on.
 
 A healthy line is held by a resistor or a transistor, so the board's own weak pull-up and pull-down
-cannot move it. It is inactive while the chip runs. The TPS61183's FAULT is also active while the
-chip is off, so that line is the only one which is seen in both of its states.
+cannot move it. It is inactive while the chip runs.
+
+The TPS61183's FAULT (the key `isolation`) is also active while the chip is off. So it is the only
+line that this test sees in both of its states.
 """
 
 from ...chips.faults import ISOLATED
@@ -14,7 +16,7 @@ STEADY = 0.02  # a line is steady if no more than this share of its samples diff
 
 
 def steps(subject: Subject) -> list[Step]:
-    """Return a step for each line."""
+    """Return a step for each fault line."""
     lines = subject.tester.read_fault_lines()
     return [_line(subject, sense, lines) for sense in subject.wiring.senses]
 
@@ -38,7 +40,11 @@ def _in_words(levels: LineLevels) -> str:
 
 
 def _floats(levels: LineLevels) -> bool:
-    """Whether it follows the board's pulls. With a wave on it, only its highs do."""
+    """Return True if the line follows the board's pull-up and pull-down.
+
+    If the chip drives a wave on a line that has no pull-up, only the high phases follow. So a small
+    share of highs under the pull-up is enough.
+    """
     if levels.pulled_up is None or levels.pulled_down is None:
         return False
     return levels.pulled_down <= STEADY and levels.pulled_up > 5 * STEADY
@@ -47,6 +53,7 @@ def _floats(levels: LineLevels) -> bool:
 def _judge(
     subject: Subject, sense: SenseWiring, off: LineLevels, on: LineLevels | None
 ) -> tuple[Result, str]:
+    """Return the result for one line, and the advice. `on` is None if the chip was not lit."""
     assert sense.address
     key, name, active_low = sense.key, sense.address.name, sense.address.active_low
     invert = f'write {key} = {{ line = "{name}", active_low = {str(not active_low).lower()} }}'
@@ -85,7 +92,11 @@ def _judge(
 def _judge_isolation(
     active_off: bool, active_on: bool, is_switched: bool, invert: str
 ) -> tuple[Result, str]:
-    """`is_switched` is False if EN is tied high, so that the chip never shuts down."""
+    """Judge the TPS61183's FAULT, which should be active with the chip off and inactive with it on.
+
+    `is_switched` is False if EN is tied high, so that the chip never shuts down. `invert` is the
+    advice on how to change the line's polarity.
+    """
     if active_on and not active_off:
         return "failed", f"That is the wrong way round: {invert}."
     if active_on:

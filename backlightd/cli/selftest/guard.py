@@ -1,4 +1,9 @@
-"""Has the person ground a TLC5960's XFLT, which looks like a shorted FET, and watches the cut."""
+"""Tests the guard, the process that cuts a TLC5960's LED supply when a FET is shorted.
+
+The person connects XFLT to ground, which is how the chip signals a shorted FET. The test then
+checks that the short is latched and that the outputs are off, and asks the person to measure the
+supply.
+"""
 
 import time
 
@@ -6,7 +11,7 @@ from ...chips.faults import FET_SHORT
 from .step import HALF, Step, Subject
 
 GROUNDING_TIMEOUT_S = 20.0
-LOOK_EVERY_S = 0.2
+POLL_S = 0.2
 GUARD, SUPPLY = "guard", "supply switch"
 
 
@@ -29,7 +34,7 @@ def steps(subject: Subject) -> list[Step]:
     tester.expect_short()
     talk.say(f"Ground XFLT within {GROUNDING_TIMEOUT_S:g} seconds, and keep it so.")
     if _wait_for_the_latch(subject):
-        found = [_the_cut(subject), _the_supply(subject)]
+        found = [_judge_the_cut(subject), _judge_the_supply(subject)]
     elif subject.ask("No short was reported. Was XFLT grounded?"):
         advice = f'The wire does not reach that pin. Check fault = "{name}".'
         found = [Step(GUARD, "failed", "XFLT was grounded, and nothing was cut.", advice)]
@@ -44,16 +49,18 @@ def steps(subject: Subject) -> list[Step]:
 
 
 def _wait_for_the_latch(subject: Subject) -> bool:
+    """Keep the chip lit until the daemon reports a short. Return False on a timeout."""
     deadline = time.monotonic() + GROUNDING_TIMEOUT_S
     while FET_SHORT not in subject.tester.properties()["Faults"]:
         if time.monotonic() > deadline:
             return False
-        subject.show(HALF)  # or the trial would time out
-        subject.talk.pause(LOOK_EVERY_S)
+        subject.show(HALF)  # this renews the test level's timeout
+        subject.talk.pause(POLL_S)
     return True
 
 
-def _the_cut(subject: Subject) -> Step:
+def _judge_the_cut(subject: Subject) -> Step:
+    """Check that the chip's GPIO outputs, such as `supply` and `enable`, read back as off."""
     switches = subject.tester.read_wire().read_back
     if still_on := " and ".join(key for key, on in switches.items() if on):
         advice = f"Something else holds that pin. Check {subject.driven_keys}."
@@ -65,8 +72,11 @@ def _the_cut(subject: Subject) -> Step:
     return Step(GUARD, "passed", observed)
 
 
-def _the_supply(subject: Subject) -> Step:
-    """A dark panel is no proof, as EN alone darkens it while no FET is really shorted."""
+def _judge_the_supply(subject: Subject) -> Step:
+    """Ask the person to measure whether the LED supply has gone off.
+
+    A dark panel does not prove that. No FET is really shorted in this test, so EN alone darkens it.
+    """
     if not subject.wiring.supply:
         advice = "Only a switched LED supply stops a shorted FET. Fit one, and name it as supply."
         return Step(SUPPLY, "not verified", "There is none.", advice)

@@ -1,8 +1,9 @@
-"""Takes the light through dark, dimmest and half, and has a sensor or the person judge each.
+"""Shows three levels (dark, dimmest and half), and has a light sensor or the person judge each.
 
-A light sensor judges only if it plainly sees the panel: twice in a row, its readings at dark and at
-half must be much further apart than its readings at the same level are. A sensor that sees no
-change proves nothing, as it may simply face away. What the sensor cannot tell, the person is asked.
+A light sensor judges only if it clearly sees the panel. It reads dark and half twice each, and the
+difference between the levels must be much larger than the drift between the two readings of one
+level. A sensor that sees no change proves nothing, as it may simply face away from the panel. The
+person is asked about any level that the sensor cannot judge.
 """
 
 import math
@@ -16,9 +17,11 @@ from .step import HALF, Step, Subject
 
 LEVELS = {"dark": 0.0, "dimmest": DIMMEST, "half": HALF}
 SENSOR_SETTLES_S = 1.0
-SHOWN_FOR_S = 2.0  # to the person
-LEAST_LUX, LEAST_SHARE = 1.0, 0.02  # a smaller change of a reading is taken for noise
-TIMES_THE_DRIFT = 3
+SHOWN_FOR_S = 2.0  # how long the person sees each level
+# A change of the sensor's reading counts as noise unless it exceeds all of these: MIN_LUX,
+# MIN_SHARE of the reading in the dark, and DRIFT_FACTOR times the drift.
+MIN_LUX, MIN_SHARE = 1.0, 0.02
+DRIFT_FACTOR = 3
 
 QUESTIONS = {
     "dark": "Was the panel completely dark?",
@@ -28,12 +31,12 @@ QUESTIONS = {
 
 
 class Lux(NamedTuple):
-    """What a sensor read at each level."""
+    """What the light sensor read at each level, in lux."""
 
     dark: float
     dimmest: float
     half: float
-    noise: float
+    noise: float  # two readings that differ by no more than this count as equal
 
 
 def steps(subject: Subject) -> list[Step]:
@@ -57,7 +60,7 @@ def _with_level(step: Step, wire: Wire) -> Step:
 
 
 def _read_the_sensor(subject: Subject) -> Lux | None:
-    """Return None unless there is a sensor, and it sees the panel."""
+    """Read the sensor at each level. Return None if there is none, or it does not see the panel."""
     if "ambient" not in dict(subject.settings.rules):
         return None
 
@@ -74,19 +77,23 @@ def _read_the_sensor(subject: Subject) -> Lux | None:
         return None
     first_dark, first_half, dark, dimmest, half = readings
     drift = max(abs(dark - first_dark), abs(half - first_half))
-    noise = max(LEAST_LUX, LEAST_SHARE * dark, TIMES_THE_DRIFT * drift)
+    noise = max(MIN_LUX, MIN_SHARE * dark, DRIFT_FACTOR * drift)
     if not all(map(math.isfinite, readings)) or abs(half - dark) <= noise:
         return None
     return Lux(dark, dimmest, half, noise)
 
 
 def _judged_by_sensor(subject: Subject, lux: Lux, look_alike: bool) -> dict[str, Step]:
-    """Leaves out a dimmest level that is too faint for the sensor."""
+    """Return the steps that the sensor can judge, by the level's name.
+
+    The dimmest level is left out if it is too faint for the sensor. With `look_alike`, half need
+    not be brighter than the dimmest level.
+    """
     observed = (
         f"The sensor read {lux.dark:.4g} lx at dark, {lux.dimmest:.4g} at the dimmest "
         f"and {lux.half:.4g} at half."
     )
-    advice = {"dark": "", "half": ""}
+    advice = {"dark": "", "half": ""}  # a level with no advice has passed
     if lux.dark > min(lux.dimmest, lux.half) + lux.noise:
         advice["dark"] = _not_dark(subject)
     if lux.dimmest > lux.dark + lux.noise:
@@ -101,6 +108,7 @@ def _judged_by_sensor(subject: Subject, lux: Lux, look_alike: bool) -> dict[str,
 
 
 def _judged_by_person(subject: Subject, names: list[str], look_alike: bool) -> dict[str, Step]:
+    """Show each of the named levels to the person, and return the steps by the level's name."""
     questions = QUESTIONS | ({"half": "Was it lit?"} if look_alike else {})
     answers = {name: _show_and_ask(subject, name, questions[name]) for name in names}
     never_lit = answers.get("dimmest") is False and answers.get("half") is False
@@ -124,7 +132,10 @@ def _judged_by_person(subject: Subject, names: list[str], look_alike: bool) -> d
 
 
 def _show_and_ask(subject: Subject, name: str, question: str) -> bool | None:
-    """The light is put back before the question, as the terminal may be on this very panel."""
+    """Show one level, and ask about it. Return None if it was not shown or not judged.
+
+    The light is restored before the question, as the terminal may be on the panel under test.
+    """
     if not subject.talk.attended:
         return None
     subject.tester.end()

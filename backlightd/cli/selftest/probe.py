@@ -1,8 +1,9 @@
-"""Measures what really leaves each driven pin, through a jumper to a spare GPIO.
+"""Measures the real signal on each driven pin, through a jumper to a spare GPIO.
 
 The pin is measured with the light dark and at half. Every zone gets a different share, so that no
-two PWM channels look alike. If the measurement does not fit the pin, it is compared with the pin's
-inverse and with the other pins, which names a wrong polarity or a swap.
+two PWM channels look alike. If the measurement does not match what the pin should carry, it is
+compared with the other pins and with the pin's inverse. That identifies swapped pins and a wrong
+polarity.
 """
 
 import math
@@ -13,21 +14,28 @@ from ...linux.gpio.probe import SAMPLE_NS, Probe, is_on_the_processor
 from ...pins import Kind
 from .step import HALF, Result, Step, Subject
 
-ZONE_SHARES = (100.0, 70.0, 48.0, 32.0)
+ZONE_SHARES = (100.0, 70.0, 48.0, 32.0)  # in percent
 SETTLES_S = 0.05  # a new duty takes effect when the period ends, and 50 Hz is the slowest
-SAMPLES, PERIODS = 8000, 15  # the least that a duty is measured over
-SAMPLES_OF_A_LEVEL = 200
+SAMPLES, PERIODS = 8000, 15  # a duty is measured over at least this many samples and PWM periods
+SAMPLES_OF_A_LEVEL = 200  # for the check whether the line floats
+# A measured duty may be off by this many standard errors of the sampling, plus this share of the
+# expected high or low time, whichever of those is shorter.
 STANDARD_ERRORS, RELATIVE_ERROR = 5, 0.1
 
 
 class Signal(NamedTuple):
-    """What a pin carries. `dark` and `lit` are the share of the time for which it is high."""
+    """The signal on a pin, either measured or expected.
+
+    `dark` and `lit` are the share of the time for which the pin is high, with the light dark and at
+    half. `has_frames` says whether it carries EasyScale frames.
+    """
 
     dark: float
     lit: float
     has_frames: bool
 
     def fits(self, expected: "Signal") -> bool:
+        """Return True if this measurement matches the expected signal, within the tolerance."""
         levels_fit = _is_near(self.dark, expected.dark) and _is_near(self.lit, expected.lit)
         return levels_fit and self.has_frames == expected.has_frames
 
@@ -46,7 +54,10 @@ def _is_near(measured: float, expected: float) -> bool:
 
 
 def probe_pins(subject: Subject, probe: Probe) -> list[Step]:
-    """Offer each pin in turn. With nobody to ask, the jumper must be on the first dimming pin."""
+    """Return a step for each driven pin, asking the person to move the jumper to each in turn.
+
+    With --yes, only the first dimming pin is measured, and the jumper must be on it already.
+    """
     wired = [each for each in subject.wiring.inputs if each.address]
     if not subject.talk.attended:
         wired = [each for each in wired if _dims(each)][:1] or wired
@@ -54,12 +65,13 @@ def probe_pins(subject: Subject, probe: Probe) -> list[Step]:
 
 
 def _dims(terminal: DrivenWiring) -> bool:
+    """Return True for an EasyScale input, and for a PWM input that lights the LEDs."""
     is_dimmer = isinstance(terminal, DimmerWiring) and terminal.lights
     return is_dimmer or isinstance(terminal, EasyScaleWiring)
 
 
 def _writes_frames(terminal: DrivenWiring) -> bool:
-    """On a GPIO. A UART is told by its levels alone."""
+    """Return True for EasyScale on a GPIO. A UART's pin is judged by its levels alone."""
     address = terminal.address
     return isinstance(terminal, EasyScaleWiring) and bool(address and address.kind is Kind.GPIO)
 
@@ -67,7 +79,7 @@ def _writes_frames(terminal: DrivenWiring) -> bool:
 def _probe_pin(subject: Subject, probe: Probe, terminal: DrivenWiring) -> Step:
     assert terminal.address
     address, name = terminal.address, f"{terminal.label} pin"
-    # An open-drain line is as high as whatever its pull-up is tied to.
+    # An open-drain line rises to the voltage of its pull-up, which may be too high for the probe.
     if address.open_drain or not is_on_the_processor(address):
         observed = f"{address.name} is not driven by the processor alone, and may exceed 3.3 V."
         return Step(name, "not verified", observed, "Put no jumper on it; use an oscilloscope.")
@@ -92,7 +104,7 @@ def _probe_pin(subject: Subject, probe: Probe, terminal: DrivenWiring) -> Step:
 
 
 def _measure(subject: Subject, probe: Probe) -> tuple[Signal | None, dict[str, Signal]]:
-    """Return what the probe sees, or None if it floats, and what each pin should carry."""
+    """Return the measured signal, or None if it floats, and each pin's expected signal by key."""
     wired = [each for each in subject.wiring.inputs if each.address]
     periods_ns = [each.period_ns for each in wired if isinstance(each, DimmerWiring)]
     samples = max(SAMPLES, PERIODS * max(periods_ns, default=0) // SAMPLE_NS)
@@ -103,6 +115,7 @@ def _measure(subject: Subject, probe: Probe) -> tuple[Signal | None, dict[str, S
         wires.append(subject.tester.read_wire())
         highs.append(probe.share_high("pull-down", samples))
         floats |= probe.share_high("pull-up", SAMPLES_OF_A_LEVEL) - highs[-1] > 0.5
+    # Edges are detected by interrupt, so check for them only on a line that is otherwise steady.
     may_have_frames = any(map(_writes_frames, wired)) and highs[1] in (0, 1)
     has_frames = may_have_frames and probe.sees_edges(during=subject.tester.send_test_frames)
 
@@ -118,6 +131,7 @@ def _measure(subject: Subject, probe: Probe) -> tuple[Signal | None, dict[str, S
 def _judge(
     terminal: DrivenWiring, measured: Signal, expected: dict[str, Signal]
 ) -> tuple[Result, str]:
+    """Return the result for one pin, and the advice."""
     assert terminal.address
     key, own = terminal.key, expected[terminal.key]
     if _is_near(own.dark, own.lit):

@@ -13,16 +13,22 @@ from ...linux.find import raspberry_pi
 from .. import write
 from .step import RESULTS, Step
 
+# The JSON report gives the versions of these.
 LIBRARIES = ("gpiod", "pyserial", "evdev", "dbus-next", "jeepney")
-PRIVATE_KEYS = ("location",)  # a schedule's, which is where the user lives
+# The JSON report leaves out the values of these. A schedule's location shows where the user lives.
+PRIVATE_KEYS = ("location",)
 WIDTH, INDENT = 100, " " * 16
 
 
 class Report:
-    """Collects the steps. With `as_json` the text goes to stderr, and only if someone watches."""
+    """The results of a self-test, which are printed step by step as they are added.
+
+    With `as_json`, standard output is kept for the JSON object. The text then goes to standard
+    error if the test is `attended`, and is otherwise not printed.
+    """
 
     def __init__(self, as_json: bool, attended: bool) -> None:
-        self.configuration: object = None  # as parsed, so that no comment is passed on
+        self.configuration: object = None  # the parsed data, so the file's comments are left out
         self._as_json = as_json
         self._is_silent = as_json and not attended
         self._steps: list[tuple[str | None, Step]] = []
@@ -35,7 +41,7 @@ class Report:
         self._say(text)
 
     def add(self, backlight: str | None, step: Step) -> None:
-        """`backlight` is None for a step that concerns them all."""
+        """Record a step, and print it. `backlight` is None for a step that concerns them all."""
         self._steps.append((backlight, step))
         first = f"  {step.result:<14}"
         for indent, text in ((first, f"{step.name}: {step.observed}"), (INDENT, step.advice)):
@@ -44,6 +50,7 @@ class Report:
                 self._say(line)
 
     def finish(self) -> None:
+        """Print the totals, and the JSON object if it was asked for."""
         counts = Counter(step.result for _, step in self._steps)
         self._say("")
         self._say(", ".join(f"{counts[result]} {result}" for result in RESULTS) + ".")

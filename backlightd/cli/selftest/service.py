@@ -1,4 +1,4 @@
-"""The steps that ask the service how it stands: its pins, its priority and its faults."""
+"""The steps that check what the service itself reports: its pins, its priority and its faults."""
 
 from ... import __version__
 from ...chips import chip_class
@@ -8,11 +8,11 @@ from ...light.protection import settings_digest
 from .step import HALF, Step, Subject
 
 RESTART = "Run: sudo systemctl restart backlightd"
-DETECTION_S = 0.7  # a TLC5960's code is read twice a second
+DETECTION_S = 0.7  # the time to detect a fault; a TLC5960's fault code is read twice a second
 
 
 def pins(subject: Subject) -> Step:
-    """Check that the service drives this very wiring, and that it has all of its pins."""
+    """Check that the service runs the same version and wiring, and has opened all of its pins."""
     found, light = subject.tester.describe(), subject.settings.light
     if found.version != __version__:
         return Step("pins", "failed", f"The service is still version {found.version}.", RESTART)
@@ -31,7 +31,10 @@ def pins(subject: Subject) -> Step:
 
 
 def priority(subject: Subject) -> list[Step]:
-    """Report whether the EasyScale writer or the guard runs in real time, if there is one."""
+    """Check that the EasyScale writer or the guard has real-time priority.
+
+    Return no step if the backlight has neither.
+    """
     granted, name = subject.tester.statistics().get("realtime"), "real-time priority"
     who = "EasyScale writer" if subject.wiring.dimming == "easyscale" else "guard"
     if granted is None:
@@ -46,7 +49,7 @@ def priority(subject: Subject) -> list[Step]:
 
 
 def faults(subject: Subject) -> Step:
-    """Light the chip at half, and report what its fault lines then say."""
+    """Light the chip at half brightness, and check that its fault lines then report no fault."""
     wiring, name = subject.wiring, "faults"
     problem = subject.show(HALF)
     subject.talk.pause(max(each.blanking_s for each in wiring.senses) + DETECTION_S)
