@@ -1,7 +1,8 @@
 """backlightd's command line: a table of the commands, from which the parser and the help are made.
 
-An option may come before or after its command. So one parser, which knows every option, reads
-the line. Each command has a parser of its own only for its help and its error messages.
+An option may come before or after its command. So one parser, which knows every option, reads the
+whole command line, and `_mistake` then checks that the options fit the command. Each command has a
+parser of its own only for its help and its error messages.
 """
 
 import textwrap
@@ -12,18 +13,18 @@ from .parser import Parser
 
 
 class Argument(NamedTuple):
-    """The one optional word that may follow a command."""
+    """The optional positional argument of a command. A command has at most one."""
 
-    shown_as: str
+    shown_as: str  # its name in the help, such as FILE
     option: str  # the attribute of `Options` that receives it
     help: str
 
 
 class Command(NamedTuple):
-    """What a command does, and what it takes."""
+    """One command of `backlightd`: its help texts, its options and its argument."""
 
     summary: str  # one line, for the list of commands
-    description: str
+    description: str  # for the command's own help
     options: dict[str, str]  # the help for each "--flag" or "--option VALUE"
     argument: Argument | None = None
 
@@ -33,6 +34,7 @@ EITHER_FILE = "the daemon's file or the MQTT bridge's; default: both, in /etc/ba
 IN_AN_IMAGE = "work on the system image in DIR, not on this system"
 PREFIX = "with --root: where the image has backlightd; /usr makes a distribution's package"
 
+# `backlightd` with no command.
 DAEMON = Command(
     "",
     "Drives TI LED backlight chips, and offers their brightness over D-Bus. With no command it is "
@@ -170,7 +172,10 @@ def _add_options(p: Parser, options: dict[str, str]) -> None:
 
 
 def read(arguments: list[str]) -> dict[str, Any]:
-    """Return the options that were given, by name. For help or a mistake, print it and exit."""
+    """Return the command and the options that were given, by their names in `Options`.
+
+    If help was asked for, or the command line has a mistake, print that and raise SystemExit.
+    """
     given = vars(parser().parse_intermixed_args(arguments))
     name, argument, wants_help = given.pop("command"), given.pop("argument"), given.pop("help")
     given = {option: value for option, value in given.items() if value not in (None, False)}
@@ -190,7 +195,7 @@ def read(arguments: list[str]) -> dict[str, Any]:
 
 
 def _mistake(name: str | None, argument: str | None, given: dict[str, Any]) -> str | None:
-    """Return why the argument or one of the options does not fit the command."""
+    """Return why the argument or an option does not fit the command, or None if all of them fit."""
     command = COMMANDS[name] if name else DAEMON
     if argument is not None:
         if not command.argument or command.argument.option in given:

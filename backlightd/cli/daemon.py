@@ -1,4 +1,4 @@
-"""`backlightd` with no command."""
+"""Runs the daemon, on real or simulated pins. This is `backlightd` with no command."""
 
 import asyncio
 import os
@@ -15,7 +15,8 @@ from .options import Options
 
 
 def _state_dir(args: Options) -> str | None:
-    if args.state_dir or args.simulate:  # a simulation keeps away from the real state
+    """Return the folder for the saved state, or None to save nothing."""
+    if args.state_dir or args.simulate:  # a simulation must not touch the real state
         return args.state_dir
     if args.session:
         home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
@@ -24,12 +25,20 @@ def _state_dir(args: Options) -> str | None:
 
 
 def _last_good_copy(args: Options) -> str | None:
-    """Only the system's service has one. Someone who starts the daemon by hand sees the mistake."""
+    """Return the path for the copy of the last good configuration, or None to use no copy.
+
+    Only the system's service falls back on such a copy. A person who starts the daemon by hand
+    should see the mistake instead.
+    """
     is_the_service = systemd.is_our_manager() and not (args.session or args.simulate)
     return f"{instance.RUN}/last-good.json" if is_the_service else None
 
 
 def run_daemon(args: Options) -> None:
+    """Load the configuration, and run the daemon until it is stopped.
+
+    Raise ConfigError if there is no usable configuration, or AlreadyRunning.
+    """
     file = ConfigFile(args.config or CONFIG, _last_good_copy(args))
     settings, state_dir = file.load_or_last_good(), _state_dir(args)
 

@@ -1,4 +1,7 @@
-"""Questions on a terminal. Enter takes the default, and with --yes every default is taken."""
+"""Asks questions on a terminal, for `setup` and `selftest`.
+
+Enter takes the default, and with --yes every default is taken.
+"""
 
 import os
 import select
@@ -25,12 +28,22 @@ def _yes_or_no(answer: str) -> bool:
     return answer.lower().startswith("y")
 
 
-def _forget_what_was_typed() -> None:
-    with suppress(termios.error):  # the terminal has gone, which the next read finds
+def _discard_typed_input() -> None:
+    with suppress(termios.error):  # the terminal has closed, which the next read will detect
         termios.tcflush(0, termios.TCIFLUSH)
 
 
 class Dialogue:
+    """A series of questions and answers with the person at the terminal.
+
+    `attended` is False with --yes. `ask`, `confirm` and `choose` then print each question with its
+    default, and read nothing. `on_stderr` sends the text to standard error, to keep standard output
+    for the command's result.
+
+    A method that waits raises KeyboardInterrupt on one of the signals of `interruptions`. A method
+    that reads also raises it on Ctrl-D, and when the terminal closes.
+    """
+
     def __init__(self, attended: bool, on_stderr: bool, interruptions: Interruptions) -> None:
         self.attended = attended
         self.interruptions = interruptions
@@ -41,7 +54,12 @@ class Dialogue:
             write(printable(line) + "\n", self._on_stderr)
 
     def ask(self, question: str, default: str | None, take: Callable[[str], T]) -> T:
-        """`take` refuses an answer with a BacklightError, and it is asked for again."""
+        """Ask a question, and return the answer as `take` converts it.
+
+        `take` refuses an answer by raising BacklightError. Its message is then shown, and the
+        question is asked again. When unattended, that error is raised to the caller, and so is one
+        for a question that has no default.
+        """
         prompt = f"{question} [{default}] " if default else f"{question} "
         if not self.attended:
             if default is None:
@@ -56,11 +74,16 @@ class Dialogue:
                     self.say(*(f"  {each}" for each in error.args))
 
     def confirm(self, question: str, default: bool) -> bool:
+        """Ask a question whose answer is yes or no."""
         return self.ask(f"{question} (y/n)", "y" if default else "n", _yes_or_no)
 
     def confirm_or_skip(self, question: str) -> bool | None:
-        """Enter gives None, so that nothing is confirmed by a person who did not look."""
-        _forget_what_was_typed()
+        """Ask for yes or no, and return None if the person skips the question.
+
+        Enter skips, and earlier typing is discarded. So a person who did not check cannot confirm
+        something by accident.
+        """
+        _discard_typed_input()
 
         def take(answer: str) -> bool | None:
             return None if answer.lower() in ("s", "skip") else _yes_or_no(answer)
@@ -68,12 +91,16 @@ class Dialogue:
         return self.ask(f"{question} (y/n)", "skip", take)
 
     def pause(self, seconds: float) -> None:
-        """Wait, unless an interruption comes."""
+        """Sleep for that long. Raise KeyboardInterrupt at once on an interruption."""
         select.select([self.interruptions], [], [], seconds)
         self.interruptions.check()
 
     def choose(self, question: str, options: Mapping[str, str], default: str) -> str:
-        """By its number or its name. Each option has a description, which may be empty."""
+        """Show a numbered list, and return the name of the option that is chosen.
+
+        `options` maps each name to a description, which may be empty. The person answers with a
+        number or a name.
+        """
         names, width = list(options), max(map(len, options))
         for number, (name, text) in enumerate(options.items(), 1):
             self.say(f"  {number:>2}  {name:<{width}}  {text}".rstrip())
@@ -90,19 +117,25 @@ class Dialogue:
         return self.ask(question, default, take)
 
     def is_affirmed_within(self, prompt: str, seconds: float) -> bool:
-        """By Enter. What was typed beforehand does not count."""
-        _forget_what_was_typed()
+        """Return True if the person presses Enter, or answers yes, within that time.
+
+        What was typed before the prompt does not count.
+        """
+        _discard_typed_input()
         answer = self._read(prompt, seconds)
-        _forget_what_was_typed()
+        _discard_typed_input()
         return answer is not None and answer.lower() in ("", "y", "yes")
 
     def secret(self, question: str) -> str:
-        """Ask with the echo off. getpass() would miss a Ctrl-C that comes just before its read."""
+        """Ask for a password, with the echo off. Raise BacklightError if it is not UTF-8.
+
+        getpass() is not used, as it would miss a Ctrl-C that comes just before its read.
+        """
         try:
             usual = termios.tcgetattr(0)
             quiet = [*usual[:3], usual[3] & ~termios.ECHO, *usual[4:]]
             termios.tcsetattr(0, termios.TCSAFLUSH, quiet)
-        except termios.error:  # the terminal has gone
+        except termios.error:  # the terminal has closed
             raise KeyboardInterrupt from None
         try:
             return (self._read_line(f"{question} ") or b"").decode().removesuffix("\n")
@@ -113,15 +146,18 @@ class Dialogue:
                 termios.tcsetattr(0, termios.TCSANOW, usual)
             self.say("")
 
-    def _read(self, prompt: str, patience_s: float | None = None) -> str | None:
-        """Return the answer, or None after a silence of `patience_s`."""
-        line = self._read_line(prompt, patience_s)
+    def _read(self, prompt: str, timeout_s: float | None = None) -> str | None:
+        """Return the answer without the spaces around it, or None if none comes in `timeout_s`."""
+        line = self._read_line(prompt, timeout_s)
         return None if line is None else line.decode(errors="replace").strip()
 
-    def _read_line(self, prompt: str, patience_s: float | None = None) -> bytes | None:
-        """A terminal gives a line for each read."""
+    def _read_line(self, prompt: str, timeout_s: float | None = None) -> bytes | None:
+        """Show the prompt, and return one line of input, or None if none comes in `timeout_s`.
+
+        One read is enough, as a terminal returns a whole line for each read.
+        """
         write(printable(prompt), self._on_stderr)
-        ready = select.select([0, self.interruptions], [], [], patience_s)[0]
+        ready = select.select([0, self.interruptions], [], [], timeout_s)[0]
         self.interruptions.check()
         if not ready:
             self.say("")
@@ -129,4 +165,4 @@ class Dialogue:
         with suppress(OSError):
             if line := os.read(0, 4096):
                 return line
-        raise KeyboardInterrupt  # Ctrl-D, or the terminal has gone
+        raise KeyboardInterrupt  # Ctrl-D, or the terminal has closed

@@ -1,5 +1,14 @@
+"""The parsed command line of `backlightd`.
+
+It is apart from `arguments.py` so that the service, which has no options, need not import argparse.
+"""
+
+
 class Options:
-    """Those of `backlightd`, as they are when none is given, which is how the service starts."""
+    """The command and the options of `backlightd`. `arguments.py` has the help for each.
+
+    The values here are the defaults. `main` overwrites those that were given on the command line.
+    """
 
     command: str | None = None
     config: str | None = None

@@ -10,18 +10,22 @@ DIMMEST = 1e-6  # a brightness, in percent, that gives the lowest level of any c
 
 
 class RemoteTester:
-    """The client's end of `light/tester.py`, which describes each method.
+    """A D-Bus proxy for the self-test of one backlight, whose name is `name`.
 
-    The daemon puts the light back by itself when the client's connection closes.
+    `Tester` in `light/tester.py` is the daemon's side, and describes the test methods. Each call
+    blocks, and raises BacklightError if it fails. The daemon restores the light by itself when the
+    client's connection closes.
     """
 
     def __init__(self, client: Client, name: str) -> None:
         self._client, self._name = client, name
 
     def properties(self) -> Properties:
+        """Return the backlight's D-Bus properties."""
         return self._client.properties(self._name)
 
     def statistics(self) -> dict[str, int]:
+        """Return the backlight's counters, from GetStatistics."""
         return dict(self._client.call(self._name, "GetStatistics"))
 
     def describe(self) -> Description:

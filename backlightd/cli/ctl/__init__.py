@@ -1,4 +1,10 @@
-"""The `backlightctl` command. A key binding runs it on every repeat, so it imports little."""
+"""The `backlightctl` command, a D-Bus client of the daemon.
+
+`request.py` parses the command line, this file makes the calls, and `views.py` formats the output.
+A variable named `light` holds the D-Bus properties of one backlight (docs/dbus.md).
+
+A key binding runs this command on every key repeat, so it imports as little as it can.
+"""
 
 import gc
 import sys
@@ -28,7 +34,7 @@ NONE_CONFIGURED = (
 
 
 class NoSuchBacklight(BacklightError):
-    pass
+    """The daemon has no backlight of the given name, or none at all."""
 
 
 EXIT_CODES = {
@@ -42,7 +48,7 @@ EXIT_CODES = {
 
 def run() -> int:
     """Carry out the command line, and return the exit code."""
-    gc.freeze()  # or the exit would search all that was imported for garbage
+    gc.freeze()  # saves a garbage collection over all the imported modules at exit
     request = read(sys.argv[1:])
     try:
         if request.command == "watch":
@@ -56,26 +62,28 @@ def run() -> int:
         with closing(Client(request.session)) as client:
             return _run(client, request)
     except BacklightError as error:
-        return _failed(error)
+        return _report_error(error)
 
 
-def _failed(error: BacklightError, about: str = "") -> int:
+def _report_error(error: BacklightError, about: str = "") -> int:
+    """Print an error after the prefix `about`, and return its exit code."""
     complain("backlightctl", f"{about}{error}")
     return EXIT_CODES.get(type(error), FAILED)
 
 
 def _run(client: Client, request: Request) -> int:
+    """Run any command but `watch` and `inhibit`. Return the first failure's exit code, or 0."""
     lights = _choose(client.backlights(), request)
     if request.command in FOR_ALL:
         _report(client, lights, request)
         return 0
     several = request.all or len(request.names) > 1
     code, results = 0, []
-    for light in lights:  # one that fails does not hold up the rest
+    for light in lights:  # go on with the other backlights if one fails
         try:
             results.append(_act(client, light, request, several))
         except BacklightError as error:
-            failure = _failed(error, f"{light['Name']}: " if several else "")
+            failure = _report_error(error, f"{light['Name']}: " if several else "")
             code = code or failure
     if request.json and results:
         records = [views.record(light) for light in results]
@@ -84,6 +92,7 @@ def _run(client: Client, request: Request) -> int:
 
 
 def _named(name: str, backlights: dict[str, Properties]) -> str | None:
+    """Return the backlight's name that matches, ignoring case if that leaves only one, or None."""
     if name in backlights:
         return name
     alike = [each for each in backlights if each.lower() == name.lower()]
@@ -91,6 +100,12 @@ def _named(name: str, backlights: dict[str, Properties]) -> str | None:
 
 
 def _choose(backlights: dict[str, Properties], request: Request) -> list[Properties]:
+    """Return the backlights that a command applies to.
+
+    Those are all of them with --all, or else the ones that were named. With no name, a command in
+    FOR_ALL takes all of them, and any other takes the only one or the default one. Raise
+    NoSuchBacklight or InvalidValue if that leaves no choice.
+    """
     there_are = ", ".join(backlights) or "none"
     chosen = {}
     for typed in request.names:
@@ -116,6 +131,10 @@ def _choose(backlights: dict[str, Properties], request: Request) -> list[Propert
 
 
 def _report(client: Client, lights: list[Properties], request: Request) -> None:
+    """Print the report of `status`, `list`, `history` or `faults`.
+
+    What a report needs beyond the properties is fetched here, and added to each `light`.
+    """
     for light in lights:
         if request.command == "status":
             light["Statistics"] = client.call(light["Name"], "GetStatistics")
@@ -138,7 +157,10 @@ def _report(client: Client, lights: list[Properties], request: Request) -> None:
 
 
 def _act(client: Client, light: Properties, request: Request, several: bool) -> Properties:
-    """Returns the backlight as it is afterwards."""
+    """Print a value of one backlight, or change it. Warn if the light stays dark or limited.
+
+    Return the backlight's properties. With --json, they are always those from after the change.
+    """
     name = light["Name"]
     answer = views.answer(light, request.command) if request.value is None else None
     if answer is not None:
@@ -148,19 +170,20 @@ def _act(client: Client, light: Properties, request: Request, several: bool) -> 
         return light
     _change(client, name, request)
     expects = _expectation(request)
-    # A command adds no ceiling by itself, so only a light that was held down can disappoint.
-    was_held_down = light["State"] == "off" or light["Ceilings"]
-    if request.json or (expects and was_held_down):
+    # These commands add no ceiling. So the result can fall short only if the light was already off
+    # or under a ceiling, and in any other case a second D-Bus call can be saved.
+    was_limited = light["State"] == "off" or light["Ceilings"]
+    if request.json or (expects and was_limited):
         light = client.properties(name)
         if request.command == "toggle" and not light["Power"]:
-            return light  # it has switched it off
+            return light  # the toggle switched it off, so darkness is expected
         if expects and (why := views.shortfall(light, expects == "a level")):
             complain("backlightctl", why)
     return light
 
 
 def _change(client: Client, name: str, request: Request) -> None:
-    """Make the one call that a command stands for."""
+    """Make the one D-Bus call that carries out the command."""
     value, fade_ms = request.value, request.fade_ms
     match request.command:
         case "set":
@@ -196,7 +219,11 @@ def _change(client: Client, name: str, request: Request) -> None:
 
 
 def _expectation(request: Request) -> Literal["a level", "light", ""]:
-    """What whoever gave this command expects to see, if anything."""
+    """Return what the user expects to see after this command.
+
+    That is "a level" for a particular brightness, "light" for any light at all, or "" if the
+    command need not light the panel.
+    """
     match request.command:
         case "set" if not request.no_wake and (request.value.percent or request.value.is_step):
             return "a level"
@@ -210,7 +237,10 @@ def _expectation(request: Request) -> Literal["a level", "light", ""]:
 
 
 def _watch(request: Request) -> int:
-    """Outlives the daemon and the bus."""
+    """Print a line for each change, until standard output fails.
+
+    It keeps running when the daemon or the bus stops, and reconnects when they are back.
+    """
     shown: dict[str, str] = {}
     while not output_has_failed():
         with suppress(NotRunning), closing(Client(request.session)) as client:
@@ -228,6 +258,11 @@ def _watch(request: Request) -> int:
 def _show_changes(
     backlights: dict[str, Properties], shown: dict[str, str], request: Request
 ) -> None:
+    """Print each backlight's line, if it differs from the one in `shown`, and update `shown`.
+
+    A backlight that has disappeared is shown as "stopped". If none was ever seen, so are the names
+    that were asked for, or else the daemon itself, which has the empty name.
+    """
     wanted = [_named(typed, backlights) for typed in request.names]
     here = {n: each for n, each in backlights.items() if n in wanted or request.all or not wanted}
     known = list(shown) if shown or here else request.names or [""]

@@ -1,4 +1,4 @@
-"""`backlightctl inhibit`: runs a program, with no idling until it ends."""
+"""`backlightctl inhibit`: runs a program, and keeps the backlights from idling until it ends."""
 
 import shlex
 import signal
@@ -12,15 +12,20 @@ from ...bus.client import Client, NotRunning, Properties
 from ...errors import BacklightError, reason
 from .. import complain
 
-CANNOT_RUN, NOT_FOUND, KILLED = 126, 127, 128  # as a shell exits
-LONGEST_REASON = 200
+CANNOT_RUN, NOT_FOUND, KILLED = 126, 127, 128  # a shell's exit codes; KILLED + N is for signal N
+LONGEST_REASON = 200  # characters of the command line, which is sent as the reason for inhibiting
 RECONNECT_S = 1
 
+# Given all the backlights by name, returns those to inhibit.
 Choose = Callable[[dict[str, Properties]], list[Properties]]
 
 
 def run(session: bool, program: list[str], choose: Choose) -> int:
-    """Returns the program's exit code. The daemon notices when we leave the bus."""
+    """Run the program with idling inhibited, and return its exit code.
+
+    If the daemon is not running, warn and run the program anyway. Nothing has to be undone at the
+    end, as the daemon drops the inhibitor when this process leaves the bus.
+    """
     why = ascii(shlex.join(program))[1:-1][:LONGEST_REASON]
 
     def inhibit(client: Client, backlights: dict[str, Properties]) -> None:
@@ -48,7 +53,11 @@ def run(session: bool, program: list[str], choose: Choose) -> int:
 def _renew(
     client: Client | None, session: bool, inhibit: Callable[[Client, dict[str, Properties]], None]
 ) -> None:
-    """A daemon or a bus that starts afresh knows nothing of us. Asking twice does no harm."""
+    """Inhibit again after each change, and reconnect if the bus goes away. This never returns.
+
+    A daemon or a bus that has started afresh does not have our inhibitor. Repeating the call does
+    no harm.
+    """
     while True:
         with suppress(BacklightError), closing(client or Client(session)) as client:
             for backlights in filter(None, client.watch()):

@@ -1,4 +1,8 @@
-"""How backlightctl shows a backlight: as text, or as JSON."""
+"""Formats the output of backlightctl, as text or as JSON.
+
+Throughout, `light` is the D-Bus properties of one backlight (docs/dbus.md). Some reports need
+further keys, which `_report` in `__init__.py` adds. Nothing here calls the daemon.
+"""
 
 import re
 import time
@@ -8,7 +12,7 @@ from ...bus.client import Properties
 from ...parse import values
 from .request import IDLE_PROPERTIES
 
-# Why each ceiling holds the light down, and what lifts it.
+# By the name of each ceiling: why it limits the light, and how to remove it.
 CAUSES = {
     "heat": "it is hot; that lifts by itself as it cools",
     "dim": "a program has dimmed it; run: backlightctl undim",
@@ -20,25 +24,27 @@ CAUSES = {
     "selftest": "it is being tested; that ends by itself",
 }
 UNTIL_THE_NEXT_ENTRY = "until the schedule's next entry"
-WIRE_WORDS = {0: "dark", -1: "not known"}
+WIRE_WORDS = {0: "dark", -1: "not known"}  # the special results of GetWireLevel
 
 
 def as_json(value: object) -> str:
-    import json  # most commands do without
+    import json  # imported late, as most commands do not need it
 
     return json.dumps(value)
 
 
 def record(light: Properties) -> dict[str, Any]:
+    """Return the properties with their keys for JSON: "MinLevel" becomes "min_level"."""
     return {re.sub(r"(?<=.)(?=[A-Z])", "_", key).lower(): value for key, value in light.items()}
 
 
 def percent(value: float) -> str:
-    return f"{max(0.01, round(value, 2)) if value else 0:g}"  # a lit panel never reads 0
+    """Format a percentage with up to two decimals, and without the % sign."""
+    return f"{max(0.01, round(value, 2)) if value else 0:g}"  # never round a lit panel to 0
 
 
 def answer(light: Properties, command: str) -> str | None:
-    """For a command that only asks."""
+    """Return the output of a command that only reads a value, or None for any other command."""
     if command == "idle":
         return "\n".join(_idle_setting(light, key) for key in IDLE_PROPERTIES)
     answers = {
@@ -58,7 +64,7 @@ def _idle_value(key: str, value: float) -> str:
 
 
 def _idle_setting(light: Properties, key: str) -> str:
-    """One idle setting, with the file's value if that is another."""
+    """Format one idle setting. Add the configuration file's value if that is different."""
     value, in_file = light[IDLE_PROPERTIES[key]], light["IdleInFile"][key]
     text = f"{key} {_idle_value(key, value)}"
     return text if value == in_file else f"{text} (the file gives {_idle_value(key, in_file)})"
@@ -71,12 +77,18 @@ def _changed_idle_settings(light: Properties) -> list[str]:
 
 
 def _chosen(light: Properties) -> float:
-    """The brightness, or the hold that replaces it."""
+    """Return the brightness that the user chose: `Hold` if there is one, or else `Brightness`.
+
+    A hold replaces both the brightness and the schedule, until the schedule's next entry.
+    """
     return float(light["Hold"] if light["Hold"] >= 0 else light["Brightness"])
 
 
 def shortfall(light: Properties, wants_its_level: bool) -> str | None:
-    """Say why a light is dark after a command, or with `wants_its_level` lower than was asked."""
+    """Return a warning if the light is dark after a command, or else None.
+
+    With `wants_its_level`, also warn if a ceiling keeps it below the brightness that was chosen.
+    """
     name, target = light["Name"], light["EffectiveBrightness"]
     if light["State"] == "off":
         return f"{name} is {'going' if light['Fading'] else 'still'} dark, as {why_lower(light)}"
@@ -86,7 +98,7 @@ def shortfall(light: Properties, wants_its_level: bool) -> str | None:
 
 
 def why_lower(light: Properties) -> str | None:
-    """Why the light is dark or below its brightness, and what would raise it."""
+    """Return why the light is dark or below its brightness, and how to raise it, or else None."""
     reasons = []
     if not light["Power"]:
         reasons.append("its power is off; run: backlightctl on")
@@ -103,10 +115,12 @@ def why_lower(light: Properties) -> str | None:
 
 
 def listed(light: Properties) -> list[str]:
+    """Return the report of `backlightctl list`."""
     return [summary(light)]
 
 
 def summary(light: Properties) -> str:
+    """Return the one line that `list` and `watch` show for a backlight."""
     brightness = percent(light["Brightness"]) + "%"
     line = f"{light['Name']:<12} {light['Chip']:<9} {light['Dimming']:<9} {brightness:>7}"
     hold = [f"(held at {percent(light['Hold'])}%)"] if light["Hold"] >= 0 else []
@@ -114,6 +128,10 @@ def summary(light: Properties) -> str:
 
 
 def status(light: Properties) -> list[str]:
+    """Return the report of `backlightctl status`. It needs "Statistics" and "WireLevel" too.
+
+    A row whose text is empty or false is left out.
+    """
     statistics = {key: n for key, n in light["Statistics"].items() if key != "realtime"}
     counts = (f"{n} {key.replace('_', ' ')}" for key, n in statistics.items() if n)
     brightness = percent(light["Brightness"]) + "%"
@@ -147,7 +165,7 @@ def status(light: Properties) -> list[str]:
 
 
 def _corrections(light: Properties) -> str:
-    """How settings by hand have changed the light sensor's curve."""
+    """Describe how manual changes of brightness have adjusted the light sensor's curve."""
     parts = [f"{percent(to)}% at {lux:.6g} lx" for lux, to in light["Corrections"]]
     if light["Shift"]:
         parts.append(f"the whole curve by {light['Shift']:+.3g}")
@@ -161,7 +179,7 @@ def _local_time(unix_time: float) -> str:
 def history_record(
     first_us: int, last_us: int, changes: int, result: float, fade_ms: int, *cause: str
 ) -> dict[str, Any]:
-    """Name the fields of an entry from GetHistory."""
+    """Convert one entry from GetHistory to a dictionary, with its times in seconds."""
     return {
         "time": first_us / 1e6,
         "until": last_us / 1e6,
@@ -173,6 +191,7 @@ def history_record(
 
 
 def history(light: Properties) -> list[str]:
+    """Return the report of `backlightctl history`. "History" must hold `history_record`s."""
     lines = [f"{light['Name']}:"]
     for entry in light["History"]:
         result = "unknown" if entry["result"] is None else f"{percent(entry['result'])}%"
@@ -187,7 +206,8 @@ def history(light: Properties) -> list[str]:
 
 
 def faults(light: Properties) -> list[str]:
-    from ...chips.faults import KINDS  # this brings in asyncio
+    """Return the report of `backlightctl faults`. "History" must hold the fault history."""
+    from ...chips.faults import KINDS  # imported late, as it loads asyncio, which is slow
 
     lines = [f"{light['Name']}: {light['State']}" + ", no faults" * (not light["Faults"])]
     for kind in light["Faults"]:
@@ -201,9 +221,10 @@ def faults(light: Properties) -> list[str]:
 
 
 def for_status_bar(light: Properties) -> dict[str, Any]:
-    """With the four keys that Waybar reads."""
+    """Return the JSON object for `watch --json`: the properties, and the four keys for Waybar."""
     state = light["State"]
-    brightness = 0 if state == "stopped" else _chosen(light)  # which is what its steps move
+    # Show the chosen brightness and not the limited one, as that is the value that a step changes.
+    brightness = 0 if state == "stopped" else _chosen(light)
     whole = max(1, round(brightness)) if brightness else 0
     return record(light) | {
         "text": f"{whole}%" if state in ("on", "degraded") else state,
@@ -215,5 +236,5 @@ def for_status_bar(light: Properties) -> dict[str, Any]:
     }
 
 
-# The commands that print a report, and the lines of each for one backlight.
+# By command: the function that returns the lines of its report for one backlight.
 REPORTS = {"list": listed, "status": status, "history": history, "faults": faults}
