@@ -119,7 +119,7 @@ def _with_one_default(
 
     def as_non_default(settings: BacklightSettings) -> BacklightSettings:
         rules = (
-            RuleSettings(name, rule_class(name).beside_the_default(own))
+            RuleSettings(name, rule_class(name).for_non_default_backlight(own))
             for name, own in settings.rules
         )
         return settings._replace(rules=tuple(rules))

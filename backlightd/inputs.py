@@ -33,7 +33,7 @@ class InputUser(NamedTuple):
     idles_after_s: float
     # Called on activity, and repeatedly while it continues, but not for every event. It gets the
     # time of the press that began the activity, and the device's name.
-    on_use: Callable[[float, str], None]
+    on_activity: Callable[[float, str], None]
     # Called after each scan of the devices, and when a problem begins or ends. It gets a message
     # for the person, which is empty if there is no problem, and whether another program has
     # grabbed a device, so that activity may be missed.

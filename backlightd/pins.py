@@ -134,7 +134,7 @@ class OutputPin(Pin):
         return self.active
 
     @abstractmethod
-    def allow_suspicion(self, allowed: bool) -> None:
+    def allow_early_cut(self, allowed: bool) -> None:
         """Say whether a guard may cut this output before it has confirmed a short.
 
         This is allowed on a newly opened pin. Forbid it where a needless cut would do harm, as for

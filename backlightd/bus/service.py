@@ -229,7 +229,7 @@ class Service:
         if not driver or method.reply is Reply.AT_ONCE:
             finish()
         elif method.reply is Reply.WHEN_SHOWN_UNLESS_FADING and args[-1]:
-            finish(driver.obstacle())
+            finish(driver.known_error())
         else:
             driver.when_applied(finish)
 

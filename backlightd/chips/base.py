@@ -69,7 +69,7 @@ from .wiring import DeviceWiring, DimmerWiring, DrivenWiring, EasyScaleWiring, S
 Monitor = Callable[[], Coroutine[Any, Any, None]]
 
 
-class Past(Enum):
+class PriorState(Enum):
     """What is known about the state of a chip before its pins are opened."""
 
     LEFT_LIT = auto()  # the last daemon left it lit, and was not in the middle of a write
@@ -160,7 +160,7 @@ class Chip(ABC):
         self.lit = False
         self.scale: Scale = wiring.scale  # some chips know theirs only once they are open
         # Levels below this one are known to be black, or no dimmer. 0 if that is not known.
-        self.dimmest_seen = 0
+        self.lowest_useful_level = 0
         self.supply = Supply(wiring.supply, host, wiring) if wiring.supply else None
         self.sequence = [self._terminal_for(each) for each in wiring.sequence]
         # The terminals of each type, by their keys in the configuration.
@@ -209,7 +209,7 @@ class Chip(ABC):
         answers = [pin.realtime for pin in self.open_pins if pin.realtime is not None]
         return all(answers) if answers else None
 
-    async def open(self, prior: Past) -> None:
+    async def open(self, prior: PriorState) -> None:
         """Request the pins, and set `lit`. Raise HardwareError if one is not available.
 
         A chip that is known to be running stays lit, so that a restart of the daemon is invisible.
@@ -220,14 +220,14 @@ class Chip(ABC):
         others = [each for each in reversed(self._terminals) if each not in dimmers]
 
         def pulsing() -> bool:  # unlike an EasyScale level, a PWM duty can be read back
-            return prior is not Past.IN_DOUBT and any(dimmer.running for dimmer in dimmers)
+            return prior is not PriorState.IN_DOUBT and any(dimmer.running for dimmer in dimmers)
 
         # Channels that share a clock accept a new period only after all of them have asked for it.
         # So this first attempt may fail, and the next one reports any error that remains.
         if len(dimmers) > 1:
             with suppress(HardwareError):
                 await _try_all(each.open(adopt=False) for each in dimmers)
-        left_lit = prior is Past.LEFT_LIT
+        left_lit = prior is PriorState.LEFT_LIT
         await _try_all(each.open(adopt=left_lit or pulsing()) for each in (*dimmers, *others))
         untouched = left_lit and all(each.inherited for each in self._inputs)
         enabled = all(each.on for each in self._inputs if isinstance(each, Switch))

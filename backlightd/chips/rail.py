@@ -101,7 +101,7 @@ class Rail:
             if not self.pin:
                 adopt = (adopt or len(self._users) > 1) and not self._shorted
                 self.pin = await board.output(claim._replace(on_lost=self._on_pin_lost), adopt)
-            self.pin.allow_suspicion(all(user.restartable for user in self._users.values()))
+            self.pin.allow_early_cut(all(user.restartable for user in self._users.values()))
             return self.pin
 
     async def need(self, chip: str, needed: bool) -> None:
@@ -134,7 +134,7 @@ class Rail:
             if chip != but:
                 user.restart()
 
-    def forget_the_departed(self) -> None:
+    def clear_shorts_of_removed_chips(self) -> None:
         """Forget the shorts of chips that have left the rail, so that the others can light.
 
         The driver calls this when the user clears the faults.

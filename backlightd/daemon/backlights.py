@@ -18,7 +18,7 @@ from ..linux.service.keeper import Keeper
 from ..linux.service.systemd import notify
 from ..logs import log
 from ..memory import NOTE
-from ..memory.store import Entry, Store
+from ..memory.store import Snapshot, Store
 from ..pins import Board
 from .running import Running
 
@@ -71,7 +71,7 @@ class Backlights:
         outdated = [e for e in self.running.values() if e.settings not in config.backlights]
         await self._remove(outdated, config, may_keep=False)
         memories = await self._release_what_is_not_wanted(config)
-        memories |= {each.light.name: each.light.memory.entry for each in outdated}
+        memories |= {each.light.name: each.light.memory.last_snapshot for each in outdated}
         for name in self._histories.keys() - {each.name for each in config.backlights}:
             self._histories.pop(name).close()
             self._neighbours.note(name, lit=False)
@@ -112,7 +112,7 @@ class Backlights:
             lights = [each.light for each in config.backlights]
             await self._keeper.plan_exit((e.wiring.pins.values(), e.keep_on_exit) for e in lights)
 
-    async def _release_what_is_not_wanted(self, config: Config) -> dict[str, Entry]:
+    async def _release_what_is_not_wanted(self, config: Config) -> dict[str, Snapshot]:
         """Pins and notes of wirings that are gone. Returns the memory in those notes, by name."""
         if not self._keeper:
             return {}
@@ -122,7 +122,7 @@ class Backlights:
         notes = await asyncio.to_thread(self._keeper.release, names) if names else []
         return {each["name"]: each[NOTE] for each in notes if {"name", NOTE} <= each.keys()}
 
-    def _add(self, settings: BacklightSettings, carried: Entry | None) -> Driver:
+    def _add(self, settings: BacklightSettings, carried: Snapshot | None) -> Driver:
         name, folder, board = settings.name, self.history_folder, self._board_for(settings)
         if name not in self._histories:
             self._histories[name] = History(folder and f"{folder}/history-{name}")

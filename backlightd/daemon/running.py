@@ -13,7 +13,7 @@ from ..light.driver import Driver, Ending
 from ..light.history import History
 from ..light.neighbours import Neighbours
 from ..light.request import DAEMON, Exit, Report, Request
-from ..memory import NOTE, NOTES_VERSION, Entry, Memory
+from ..memory import NOTE, NOTES_VERSION, Memory, Snapshot
 from ..memory.store import Record, Store
 from ..pins import Board
 from ..rules import Rule, rule_class
@@ -35,7 +35,7 @@ class Running:
         rails: Rails,
         neighbours: Neighbours,
         history: History,
-        carried: Entry | None,
+        carried: Snapshot | None,
     ) -> None:
         self.settings = settings
         self._board = board
@@ -56,13 +56,13 @@ class Running:
         light.idleness.configure(idle.timeouts if idle else {})
         # A detector that has left the configuration would never say that the person has gone.
         without_a_table = [GRABBED_DEVICE] if light.activity.idle_after_s < math.inf else []
-        light.activity.forget_detectors(but=idle.use.detectors if idle else without_a_table)
-        self._runs.append(spawn(self._watch_for_use(neighbours, idle and idle.use)))
+        light.activity.forget_detectors(but=idle.activity.detectors if idle else without_a_table)
+        self._runs.append(spawn(self._watch_for_use(neighbours, idle and idle.activity)))
         self.driver = Driver(light, board, rails, self._ready)
         how = "took it over, after a reload or a restart" if carried else "started"
         light.submit(Request(DAEMON, Report(how)))
 
-    def _translated(self, carried: Entry) -> Entry:
+    def _translated(self, carried: Snapshot) -> Snapshot:
         if not carried or carried.get("version") == NOTES_VERSION:
             return carried
         from .upgrade import translate, version_of
@@ -80,9 +80,9 @@ class Running:
         with self.light.changed.listening(lambda: alarm.ring() if is_needed() else None):
             while not (settings or is_needed()):
                 await alarm.sleep()
-        from ..light.use import UseWatcher
+        from ..light.activity_watcher import ActivityWatcher
 
-        await UseWatcher(self.light, self._board, neighbours, settings).run()
+        await ActivityWatcher(self.light, self._board, neighbours, settings).run()
 
     async def _ready(self) -> None:
         """Wait until the rules have their first readings."""

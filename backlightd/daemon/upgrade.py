@@ -14,16 +14,16 @@ from ..light.backlight import Backlight
 from ..light.curve import Curve
 from ..light.protection import settings_digest
 from ..light.request import DAEMON, Request, SetDim
-from ..memory import NOTES_VERSION, Entry
+from ..memory import NOTES_VERSION, Snapshot
 
 RENAMED_IN_3 = {"dismissed_at": "asleep_since", "first_inhibitors": "inhibitors"}
 
 
-def version_of(entry: Entry) -> int:
+def version_of(entry: Snapshot) -> int:
     return int(entry.get("version", 2 if "dim" in entry else 1))
 
 
-def translate(entry: Entry, notes: Mapping[str, Any], settings: BacklightSettings) -> Entry:
+def translate(entry: Snapshot, notes: Mapping[str, Any], settings: BacklightSettings) -> Snapshot:
     """Bring a backlight's entry up to this version. `notes` are those that it was found in."""
     version = version_of(entry)
     if version > NOTES_VERSION:  # after a downgrade; only the latch is too important to lose
@@ -31,7 +31,7 @@ def translate(entry: Entry, notes: Mapping[str, Any], settings: BacklightSetting
     return _from_version_2(_from_version_1(entry, notes) if version == 1 else entry, settings)
 
 
-def _from_version_1(entry: Entry, notes: Mapping[str, Any]) -> Entry:
+def _from_version_1(entry: Snapshot, notes: Mapping[str, Any]) -> Snapshot:
     """The rules had notes of their own."""
     entry = dict(entry)
     if "felt_c" in notes:
@@ -45,9 +45,9 @@ def _from_version_1(entry: Entry, notes: Mapping[str, Any]) -> Entry:
     return entry
 
 
-def _from_version_2(old: Entry, settings: BacklightSettings) -> Entry:
+def _from_version_2(old: Snapshot, settings: BacklightSettings) -> Snapshot:
     """Three keys ended in a checksum of the settings that they held for."""
-    entry: Entry = {}
+    entry: Snapshot = {}
     for key, value in old.items():
         name, _, checksum = key.partition(" ")
         if name == "way_to_go":
@@ -88,7 +88,7 @@ def keep_the_level(
     left_at = noted or 0
     if left_at >= level(light.effective_brightness):
         return
-    idle, used_at = dict(settings.rules).get("idle"), light.activity.used_at
+    idle, used_at = dict(settings.rules).get("idle"), light.activity.last_activity_at
     if idle and idle.off_after_s and not left_at:
         light.activity.restore({"used_at": used_at - idle.off_after_s})
     elif idle and idle.dim_after_s and left_at == level(idle.dim_to):

@@ -10,7 +10,7 @@ import math
 from collections.abc import Collection
 from itertools import islice
 
-from ..memory import Entry
+from ..memory import Snapshot
 from .request import Inhibit, Presence, Request, Sleep, Suspend, Unblank
 
 # A tap on a "sleep" button may be read from its input device this long after the sleep began.
@@ -31,7 +31,7 @@ class Activity:
     """
 
     def __init__(self, time: float) -> None:
-        self.used_at = time
+        self.last_activity_at = time
         self.asleep_since: float | None = None
         # The shorter of the two idle timeouts, which `Idleness` sets. It is infinite if the light
         # never idles.
@@ -46,7 +46,7 @@ class Activity:
     @property
     def idle_since(self) -> float:
         """When the idle time began. It is infinite while something keeps the light awake."""
-        return math.inf if self.present or self.inhibitors else self.used_at
+        return math.inf if self.present or self.inhibitors else self.last_activity_at
 
     def person_has_left(self, time: float) -> bool:
         """Return True if the light is asleep, or its first idle timeout has passed."""
@@ -73,7 +73,7 @@ class Activity:
             self._detect(change, time)
 
     def _wake(self, time: float) -> None:
-        self.used_at, self.asleep_since = time, None
+        self.last_activity_at, self.asleep_since = time, None
 
     def _inhibit(self, change: Inhibit, program: str, time: float) -> None:
         if change.active:
@@ -82,17 +82,17 @@ class Activity:
             name = f"{program}: {change.why}" if change.why else program
             self.inhibitors[change.caller] = name[:LONGEST_NAME]
         elif self.inhibitors.pop(change.caller, None) is not None:
-            self.used_at = time
+            self.last_activity_at = time
 
     def _detect(self, change: Presence, time: float) -> None:
         others = tuple(each for each in self.present if each != change.detector)
         if change.active:
             self.present = (*others, change.detector)
         elif others != self.present:
-            self.present, self.used_at = others, time
+            self.present, self.last_activity_at = others, time
 
-    def snapshot(self) -> Entry:
-        snapshot: Entry = {"asleep_since": self.asleep_since}
+    def snapshot(self) -> Snapshot:
+        snapshot: Snapshot = {"asleep_since": self.asleep_since}
         if self.inhibitors:
             names = islice(self.inhibitors.values(), MOST_NAMES_NOTED)
             snapshot["inhibitors"] = list(islice(self.inhibitors, MOST_INHIBITORS_NOTED))
@@ -102,14 +102,14 @@ class Activity:
             ]
         # Input may not be watched for a light that never idles, so its time would be unreliable.
         if self.idle_after_s < math.inf:
-            snapshot["used_at"] = self.used_at
+            snapshot["used_at"] = self.last_activity_at
         if self.present:
             snapshot["present"] = self.present
         return snapshot
 
-    def restore(self, snapshot: Entry) -> None:
+    def restore(self, snapshot: Snapshot) -> None:
         self.asleep_since = snapshot.get("asleep_since", self.asleep_since)
-        self.used_at = snapshot.get("used_at", self.used_at)
+        self.last_activity_at = snapshot.get("used_at", self.last_activity_at)
         self.present = tuple(snapshot.get("present", self.present))
         names = iter(snapshot.get("inhibitor_names", ()))
         for caller in snapshot.get("inhibitors", ()):

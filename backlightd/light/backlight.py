@@ -179,12 +179,12 @@ class Backlight:
 
     # For the driver, the rules and the daemon
 
-    def rescale(self, scale: Scale, dimmest_seen: int) -> None:
+    def rescale(self, scale: Scale, lowest_useful_level: int) -> None:
         """Rebuild the curve for the chip's real scale, which some chips know only once open.
 
-        `dimmest_seen` becomes the floor, unless the user has set one.
+        `lowest_useful_level` becomes the floor, unless the user has set one.
         """
-        limits = self.settings.limits.with_default_floor(dimmest_seen, scale)
+        limits = self.settings.limits.with_default_floor(lowest_useful_level, scale)
         self.decided.curve = Curve(limits.narrow(scale), self.settings.gamma)
         self.changed.emit()
 

@@ -32,7 +32,7 @@ class Ceiling(NamedTuple):
     is_hold: bool = False  # `percent` replaces the brightness instead of limiting it
 
     @property
-    def in_use(self) -> float:
+    def with_activity(self) -> float:
         """The ceiling, in percent, while a person is at the panel."""
         return max(self.percent, self.after_activity)
 

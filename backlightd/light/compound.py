@@ -80,8 +80,8 @@ def _step(change: Step, state: LightState, time: float) -> Sequence[Change]:
     controls, fade, up = state.controls, state.fade, change.delta > 0
     schedule = state.ceilings.get("schedule")
     # A step is user activity, so use the ceilings as they will be after that activity.
-    wanted = min(state.chosen, schedule.in_use) if schedule else state.chosen
-    others = [each.in_use for each in state.ceilings.values() if each is not schedule]
+    wanted = min(state.chosen, schedule.with_activity) if schedule else state.chosen
+    others = [each.with_activity for each in state.ceilings.values() if each is not schedule]
     allowed = min([controls.dim, *others])
     shown = fade.position.brightness if fade.position and fade.ends > time else None
     in_a_long_fade = fade.ends - time > SHORT_FADE_S

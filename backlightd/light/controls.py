@@ -1,6 +1,6 @@
 """The controls of a light: the values that people and programs set."""
 
-from ..memory import Entry
+from ..memory import Snapshot
 from .curve import Output
 from .request import (
     Change,
@@ -49,7 +49,7 @@ class Controls:
             self.trial = None
             self.dim = 100.0 if change.drop_ceilings else self.dim
 
-    def snapshot(self) -> Entry:
+    def snapshot(self) -> Snapshot:
         return {
             "brightness": self.brightness,
             "zones": self.zones,
@@ -57,7 +57,7 @@ class Controls:
             "dim": self.dim,
         }
 
-    def restore(self, snapshot: Entry) -> None:
+    def restore(self, snapshot: Snapshot) -> None:
         self.brightness = float(snapshot.get("brightness", self.brightness))
         self.power = snapshot.get("power", self.power)
         self.dim = snapshot.get("dim", self.dim)

@@ -28,18 +28,18 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..memory import Entry
+from ..memory import Snapshot
 from .ceiling import Ceiling, CeilingRule, Now
 from .compound import simplify
 from .curve import Output
 from .request import (
     Change,
     Exit,
+    OngoingActivity,
     Recheck,
     Request,
     Source,
     Step,
-    StillInUse,
     Touch,
     Wake,
 )
@@ -121,7 +121,7 @@ class Decider:
         # The touch began before the last request that replaced the fade, and may have caused that
         # request. So it must leave the fade alone, and a tap on a "sleep" button must not end the
         # sleep.
-        return (Recheck() if self._state.activity.just_fell_asleep(time) else StillInUse(),)
+        return (Recheck() if self._state.activity.just_fell_asleep(time) else OngoingActivity(),)
 
     def _apply_simple(self, request: Request, now: Now) -> None:
         """Pass one simple change to each part of the state, and collect the ceilings."""
@@ -166,11 +166,11 @@ class Decider:
                 limit, within_s = ceiling.percent, ceiling.fade_s
         return self._state.fade.keep_under(limit, within_s, time)
 
-    def snapshot(self) -> Entry:
+    def snapshot(self) -> Snapshot:
         """Save the ceilings too, so that one that moves during a restart still gets its fade."""
         return {"ceilings": self._percents, "woken_by": self.woken_by}
 
-    def restore(self, snapshot: Entry) -> None:
+    def restore(self, snapshot: Snapshot) -> None:
         self._percents = snapshot.get("ceilings", self._percents)
         kind, name = snapshot.get("woken_by", self.woken_by)
         self.woken_by = kind, name

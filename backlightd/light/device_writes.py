@@ -14,7 +14,7 @@ To recognise the second case, the levels that were overwritten under a ceiling a
 
 from ..alarm import now
 from ..chips.base import OutsideChange
-from ..memory import Entry
+from ..memory import Snapshot
 from .backlight import Backlight
 from .request import (
     DEVICE_WRITE,
@@ -96,7 +96,7 @@ class DeviceWrites:
         self._brightness_after, self._written_at = brightness, now()
         self._light.submit(Request(DEVICE_WRITE, Several(f"wrote {level}", *changes)))
 
-    def snapshot(self) -> Entry:
+    def snapshot(self) -> Snapshot:
         return {
             "capped_levels": self._found_levels,
             "uncapped": self._brightness_before,
@@ -105,7 +105,7 @@ class DeviceWrites:
             "wrote_at": self._written_at,
         }
 
-    def restore(self, snapshot: Entry) -> None:
+    def restore(self, snapshot: Snapshot) -> None:
         self._found_levels = tuple(snapshot.get("capped_levels", ()))
         self._brightness_before = snapshot.get("uncapped", 0.0)
         self._hold_before = snapshot.get("uncapped_hold")

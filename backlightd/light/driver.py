@@ -38,7 +38,7 @@ from contextlib import suppress
 from enum import Enum, auto
 
 from ..alarm import Backoff, now, spawn
-from ..chips.base import OutsideChange, Past
+from ..chips.base import OutsideChange, PriorState
 from ..chips.faults import KINDS, NO_ACK, NO_REALTIME, POWER_CYCLE
 from ..chips.rail import Rails
 from ..chips.scale import Setpoint
@@ -104,7 +104,9 @@ class Driver:
         self._shown: Setpoint | None = UNKNOWN  # what the chip shows; None if it is shut down
         self._next_step = self._written_at = 0.0
         self._short_reported: bool | None = None
-        self._prior_state = Past.LEFT_LIT if board.notes.found.get("lit") else Past.UNKNOWN
+        self._prior_state = (
+            PriorState.LEFT_LIT if board.notes.found.get("lit") else PriorState.UNKNOWN
+        )
         host = Host(
             light.name,
             board,
@@ -155,7 +157,7 @@ class Driver:
         self._job = job
         self._alarm.ring()
 
-    def obstacle(self) -> BacklightError | None:
+    def known_error(self) -> BacklightError | None:
         """Return the error that is already known to keep the target from showing, if any."""
         light, protection = self.light, self.light.protection
         if light.problem:
@@ -196,7 +198,7 @@ class Driver:
     def _require_reset(self, trigger: Trigger = Trigger.STATE_UNKNOWN) -> None:
         """Stop trusting the chip's state, so that it is shut down before it is used again."""
         self._fire(trigger)
-        self._prior_state = Past.IN_DOUBT
+        self._prior_state = PriorState.IN_DOUBT
         self._board.notes.write("lit", None)
         self._alarm.ring()
 
@@ -217,7 +219,7 @@ class Driver:
         self.light.protection.clear(keep)
         self._report_short_to_supply()
         if self.chip.supply:
-            self.chip.supply.rail.forget_the_departed()
+            self.chip.supply.rail.clear_shorts_of_removed_chips()
 
     def _report_short_to_supply(self) -> None:
         """Pass `fet_short` on to the supply, which must then stay off even if it is shared."""
@@ -282,13 +284,13 @@ class Driver:
         if self.light.problem:
             self._backoff.reset()
             self._become_available()
-        return self.obstacle() if self.light.protection.active else None, delay_s
+        return self.known_error() if self.light.protection.active else None, delay_s
 
     async def _recover_from(self, error: BacklightError) -> float | None:
         """Leave the chip safe, and report the error. Return how long to wait for the next try."""
         if isinstance(error, HardwareError):
             self._fire(Trigger.FAILED)
-            self._prior_state, self._clear_after_reset = Past.UNKNOWN, False
+            self._prior_state, self._clear_after_reset = PriorState.UNKNOWN, False
             self._record_shown(UNKNOWN)
             with suppress(HardwareError):  # turn off whichever pins still work
                 await self.chip.reset()
@@ -333,12 +335,12 @@ class Driver:
 
     async def _open(self) -> None:
         """Open the pins, and take over a chip that the previous driver left lit."""
-        past = self._prior_state
-        await self.chip.open(past)
-        self.light.rescale(self.chip.scale, self.chip.dimmest_seen)
+        prior = self._prior_state
+        await self.chip.open(prior)
+        self.light.rescale(self.chip.scale, self.chip.lowest_useful_level)
         if not self.chip.lit:
             self._record_shown(None)
-        elif past is Past.LEFT_LIT and self.chip.wiring.dimming == "easyscale":
+        elif prior is PriorState.LEFT_LIT and self.chip.wiring.dimming == "easyscale":
             # An EasyScale level cannot be read back, so trust the note. The other kinds of input
             # can be read, and skip a needless write by themselves.
             self._shown = Setpoint(self._board.notes.found["lit"])

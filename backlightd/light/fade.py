@@ -16,7 +16,7 @@ short fade time. The second leg goes on to 20, and ends when the original fade w
 from typing import NamedTuple
 
 from ..alarm import now
-from ..memory import Entry
+from ..memory import Snapshot
 from .curve import Curve, Output
 
 
@@ -126,14 +126,14 @@ class FadeState:
         self.lit = position.lit if position else None
         return before != (self.fading, self.lit)
 
-    def snapshot(self) -> Entry:
+    def snapshot(self) -> Snapshot:
         position = self.position if self.fading else self.position and self.target
         return {
             "fade": position and (position, self.target, self.ends, self.started_by),
             "limit": (self._limit, self._limit_due),
         }
 
-    def restore(self, snapshot: Entry) -> None:
+    def restore(self, snapshot: Snapshot) -> None:
         """Resume a saved fade from its last written step, so that it ends at its original time."""
         self._limit, self._limit_due = snapshot.get("limit", (self._limit, self._limit_due))
         if not snapshot.get("fade"):

@@ -8,7 +8,7 @@ different value, someone has edited that key, and the override is dropped.
 import math
 from collections.abc import Mapping
 
-from ..memory import Entry
+from ..memory import Snapshot
 from .activity import Activity
 from .ceiling import Ceiling
 from .request import Change, ResetIdle, SetIdle, Source
@@ -49,7 +49,7 @@ class Idleness:
         else:
             self._set_overrides({})
         if never_idled:  # input may not have been watched, so count the idle time from now
-            self._activity.used_at = time
+            self._activity.last_activity_at = time
 
     def _set_overrides(self, settings: dict[str, float]) -> None:
         file = self.in_file
@@ -82,9 +82,9 @@ class Idleness:
         self.stage = "active"
         return Ceiling(IDLENESS, 100.0, deadline=min(dims_at, goes_dark_at))
 
-    def snapshot(self) -> Entry:
+    def snapshot(self) -> Snapshot:
         return {"idle": self._overrides}
 
-    def restore(self, snapshot: Entry) -> None:
+    def restore(self, snapshot: Snapshot) -> None:
         saved = snapshot.get("idle", self._overrides)
         self._overrides = {key: list(map(float, saved[key])) for key in DEFAULTS if key in saved}

@@ -5,7 +5,7 @@ EasyScale can set it back to full, and that would flash the panel past `max_curr
 leaves the level alone, and warns the user.
 """
 
-from ..memory import Entry
+from ..memory import Snapshot
 from .backlight import Backlight
 
 KEY = "chip_keeps_level"  # in the hand-over notes
@@ -14,10 +14,10 @@ KEY = "chip_keeps_level"  # in the hand-over notes
 class KeptLevel:
     """A marker in the hand-over notes, which says that the chip has been dimmed by EasyScale."""
 
-    def snapshot(self) -> Entry:
+    def snapshot(self) -> Snapshot:
         return {KEY: True}
 
-    def restore(self, snapshot: Entry) -> None:
+    def restore(self, snapshot: Snapshot) -> None:
         """Do nothing: the marker follows from the wiring, so there is no state to restore."""
 
 
@@ -31,7 +31,7 @@ def note_or_warn(light: Backlight) -> None:
         return
     if wiring.dimming == "easyscale":
         light.memory.register(KeptLevel())
-    elif light.memory.entry.get(KEY):
+    elif light.memory.last_snapshot.get(KEY):
         light.log.warning(
             "the chip was dimmed by EasyScale until now, and may keep that level, which makes PWM "
             "too dim; remove its power once"

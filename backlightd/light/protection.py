@@ -45,7 +45,7 @@ from enum import Enum, auto
 from ..alarm import Event, Timer, now
 from ..chips.faults import FET_SHORT, KINDS, NO_ACK, POWER_CYCLE, PROTECTION, SUPPLY_CUT
 from ..logs import Adapter
-from ..memory import Entry, digest
+from ..memory import Snapshot, digest
 from .settings import LightSettings
 
 HISTORY_LENGTH = 64  # how many beginnings and ends of faults are kept
@@ -246,8 +246,8 @@ class Protection:
             self._unconfirmed.discard(kind)
             self._log.info("%s has ended", kind, extra=fields)
 
-    def snapshot(self) -> Entry:
-        snapshot: Entry = {"fet_short": FET_SHORT in self.active}
+    def snapshot(self) -> Snapshot:
+        snapshot: Snapshot = {"fet_short": FET_SHORT in self.active}
         if self._tries or self._state is not State.RUNNING:
             waiting = [] if self._state is State.RUNNING else self.active
             snapshot["recovery"] = {
@@ -258,7 +258,7 @@ class Protection:
             }
         return snapshot
 
-    def restore(self, snapshot: Entry) -> None:
+    def restore(self, snapshot: Snapshot) -> None:
         if snapshot.get("fet_short") and not self.fet_short:
             self._record(FET_SHORT, active=True)
         recovery = snapshot.get("recovery")

@@ -367,7 +367,7 @@ class Touch(Change):
         self.began_at = began_at
 
 
-class StillInUse(Change):
+class OngoingActivity(Change):
     """User activity that began before the last request, such as a finger still on a slider.
 
     This is the simple change for such a Touch. It leaves that request's fade running.

@@ -33,10 +33,10 @@ class LightState:
     @property
     def in_use_brightness(self) -> float:
         """The brightness that shows while the power is on and a person is at the panel."""
-        ceilings = (each.in_use for each in self.ceilings.values())
+        ceilings = (each.with_activity for each in self.ceilings.values())
         return min(self.chosen, self.controls.dim, *ceilings)
 
-    def target(self, in_use: bool = False) -> Output:
+    def target(self, with_activity: bool = False) -> Output:
         """Return the target. With `with_activity`, return the target that a touch would give."""
         controls = self.controls
         if controls.trial and not controls.suspended:
@@ -46,5 +46,7 @@ class LightState:
             return Output(0.0, controls.zones)
         brightness = min(self.chosen, controls.dim)
         for ceiling in self.ceilings.values():
-            brightness = min(brightness, ceiling.in_use if in_use else ceiling.percent)
+            brightness = min(
+                brightness, ceiling.with_activity if with_activity else ceiling.percent
+            )
         return Output(brightness, controls.zones)

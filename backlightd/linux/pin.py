@@ -88,13 +88,13 @@ class LinuxPin(Pin):
         self.claim.on_lost(HardwareError(explain(self.address, OSError(errno.ENODEV, ""))))
 
     @abstractmethod
-    def let_go(self) -> None:
+    def release(self) -> None:
         """Close the descriptors and free whatever else the pin holds. Blocks."""
 
     async def close(self) -> None:
         asyncio.get_running_loop().remove_reader(self.fd)
         with suppress(HardwareError):
-            await self.call(self.let_go)
+            await self.call(self.release)
 
 
 class KeptPin(LinuxPin):
@@ -123,10 +123,10 @@ class KeptPin(LinuxPin):
         try:
             yield
         except (OSError, HardwareError):
-            self.let_go()
+            self.release()
             raise
 
-    def let_go(self) -> None:
+    def release(self) -> None:
         os.close(self.fd)
         self._keeper.forget(self.address)
 

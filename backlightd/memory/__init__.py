@@ -25,9 +25,9 @@ from typing import Protocol
 
 from ..pins import Notes
 from .settling import Settling
-from .store import Entry, Record
+from .store import Record, Snapshot
 
-__all__ = ["NOTE", "NOTES_VERSION", "Entry", "Memory", "Owner", "digest"]
+__all__ = ["NOTE", "NOTES_VERSION", "Memory", "Owner", "Snapshot", "digest"]
 
 NOTE = "light"  # the name of the snapshot in the hand-over notes
 NOTES_VERSION = 3
@@ -49,10 +49,10 @@ STATE_FILE_KEYS: dict[str, str | None] = {
 class Owner(Protocol):
     """An object whose state is saved and restored."""
 
-    def snapshot(self) -> Entry:
+    def snapshot(self) -> Snapshot:
         """Return the state as values that JSON can hold. Do not modify those values afterwards."""
 
-    def restore(self, snapshot: Entry) -> None:
+    def restore(self, snapshot: Snapshot) -> None:
         """Restore the state from `snapshot`, in which any key may be missing.
 
         This is called twice: with the state file's keys, and then with the notes. Tuples may come
@@ -76,13 +76,15 @@ class Memory:
     is kept through a boot only with `restore_power`.
     """
 
-    def __init__(self, record: Record, notes: Notes, carried: Entry, restore_power: bool) -> None:
-        self.entry = self._carried = carried
+    def __init__(
+        self, record: Record, notes: Notes, carried: Snapshot, restore_power: bool
+    ) -> None:
+        self.last_snapshot = self._carried = carried
         self._record = record
         self._notes = notes
         self._owners: list[Owner] = []
         self._boot_keys = {key for key in STATE_FILE_KEYS if restore_power or key != "power"}
-        self._boot_values: Entry = {}  # the values that a boot would restore now
+        self._boot_values: Snapshot = {}  # the values that a boot would restore now
         self._saved_at_once: list[str] = []  # the keys that need not settle
         self._settlings = {
             key: Settling(key, self._boot_values, self._save_to_state_file)
@@ -112,13 +114,13 @@ class Memory:
         Pass `may_have_missed_steps` after another program's write to a kernel backlight. We read
         only the latest such write, so what looks like a single change may be part of a ramp.
         """
-        snapshot: Entry = {"version": NOTES_VERSION}
+        snapshot: Snapshot = {"version": NOTES_VERSION}
         for owner in self._owners:
             snapshot |= owner.snapshot()
-        before = {} if self.entry is self._carried else self.entry
+        before = {} if self.last_snapshot is self._carried else self.last_snapshot
         if snapshot == before:
             return
-        self.entry = snapshot
+        self.last_snapshot = snapshot
         self._notes.write(NOTE, snapshot)
         for settling in self._settlings.values():
             for key in settling.keys:
@@ -135,7 +137,7 @@ class Memory:
         for settling in self._settlings.values():
             settling.close(settle=not carried_on)
 
-    def _save_to_state_file(self, snapshot: Entry, keys: list[str]) -> None:
+    def _save_to_state_file(self, snapshot: Snapshot, keys: list[str]) -> None:
         for key in keys:
             if snapshot[key] != self._boot_values[key]:
                 self._boot_values[key] = snapshot[key]

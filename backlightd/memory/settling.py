@@ -18,7 +18,7 @@ from operator import lt
 from typing import Any
 
 from ..alarm import Timer, now
-from .store import Entry
+from .store import Snapshot
 
 SETTLE_S = 2.0  # a lower value is saved after it has stayed unchanged for this long
 
@@ -36,16 +36,16 @@ class Settling:
     """
 
     def __init__(
-        self, key: str, settled: Entry, on_settled: Callable[[Entry, list[str]], None]
+        self, key: str, settled: Snapshot, on_settled: Callable[[Snapshot, list[str]], None]
     ) -> None:
         self.keys = [key]  # the caller appends the keys that are saved together with it
         self._settled = settled
         self._on_settled = on_settled
-        self._pending: Entry = {}
+        self._pending: Snapshot = {}
         self._steps = 0  # how many lower values have come since the last save
         self._timer = Timer(self._settle)
 
-    def observe(self, snapshot: Entry, may_have_missed_steps: bool) -> None:
+    def observe(self, snapshot: Snapshot, may_have_missed_steps: bool) -> None:
         """Handle a new snapshot in which one of `keys` has changed.
 
         With `may_have_missed_steps`, a lower value counts as part of a ramp even if it is the

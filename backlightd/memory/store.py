@@ -37,7 +37,7 @@ LATCH_RETRY_S = 10.0
 MAX_BYTES = 1 << 20
 
 # Saved state, as keys with values that JSON can hold.
-Entry = dict[str, Any]
+Snapshot = dict[str, Any]
 
 
 def _is_number(value: object, low: float, high: float = 100) -> bool:
@@ -78,7 +78,7 @@ _VALID: dict[str, Callable[[Any], bool]] = {
 }
 
 
-def _valid_part(entry: object) -> Entry:
+def _valid_part(entry: object) -> Snapshot:
     """Return an entry without its invalid values. Unknown keys are kept.
 
     Treat any true-like `fet_short` value as a short, to fail safe.
@@ -100,7 +100,7 @@ class Store:
     def __init__(self, directory: str | None, on_problem: Callable[[str], None]) -> None:
         self._path = f"{directory}/state.json" if directory else None
         self._on_problem = on_problem
-        self.entries: dict[str, Entry] = {}
+        self.entries: dict[str, Snapshot] = {}
         self._alarm = Alarm()
         self._dirty = False
         self._closing = False
@@ -211,10 +211,10 @@ class Record:
             self.update({"fet_short": True})
 
     @property
-    def saved(self) -> Entry:
+    def saved(self) -> Snapshot:
         return self._store.entries.get(self._name, {})
 
-    def update(self, changes: Entry) -> None:
+    def update(self, changes: Snapshot) -> None:
         """Change some keys, and schedule a save.
 
         Clearing a short also clears it in the other entries that share these pins.
@@ -231,7 +231,7 @@ class Record:
         if self.saved.pop(key, None) is not None:
             self._store.changed()
 
-    def _shorted(self) -> list[Entry]:
+    def _shorted(self) -> list[Snapshot]:
         """Return the entries that have a short, and have this name or share one of these pins."""
         pins = set(self._pins)
         return [

@@ -49,7 +49,7 @@ class Rule(ABC, Generic[S]):
         return {}
 
     @classmethod
-    def beside_the_default(cls, settings: S) -> S:
+    def for_non_default_backlight(cls, settings: S) -> S:
         """Return the settings to use if another backlight is marked as the default."""
         return settings
 

@@ -8,7 +8,7 @@ from ..errors import HardwareError
 from ..light.backlight import Backlight
 from ..light.ceiling import Ceiling, Now
 from ..light.request import Request, Source
-from ..memory import Entry
+from ..memory import Snapshot
 from ..parse import values
 from ..parse.table import Table
 from ..pins import Address, Board, Kind
@@ -99,9 +99,9 @@ class Battery(Rule[BatterySettings]):
             self.light.clear_notice("battery")
         self.light.recheck()
 
-    def snapshot(self) -> Entry:
+    def snapshot(self) -> Snapshot:
         return {"on_battery": self._on_battery, "battery_low": self._is_low}
 
-    def restore(self, snapshot: Entry) -> None:
+    def restore(self, snapshot: Snapshot) -> None:
         self._on_battery = snapshot.get("on_battery", self._on_battery)
         self._is_low = snapshot.get("battery_low", self._is_low)

@@ -8,7 +8,7 @@ from ..errors import HardwareError
 from ..light.backlight import Backlight
 from ..light.ceiling import Ceiling, Now
 from ..light.request import Request, Source, Unblank
-from ..memory import Entry
+from ..memory import Snapshot
 from ..parse import values
 from ..parse.table import Table
 from ..pins import Address, Board, Kind
@@ -81,8 +81,8 @@ class Display(Rule[DisplaySettings]):
             else:
                 self.light.recheck()
 
-    def snapshot(self) -> Entry:
+    def snapshot(self) -> Snapshot:
         return {"display_on": self._display_on}
 
-    def restore(self, snapshot: Entry) -> None:
+    def restore(self, snapshot: Snapshot) -> None:
         self._display_on = snapshot.get("display_on", self._display_on)

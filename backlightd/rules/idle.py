@@ -8,9 +8,9 @@ with no such table. So the timeouts run in `light/idleness.py`, and user activit
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ..light.activity_watcher import ActivitySettings
 from ..light.idleness import DEFAULTS
 from ..light.request import LONGEST_IDLE_S, LOWEST_DIM_TO, SHORTEST_IDLE_S
-from ..light.use import ActivitySettings
 from ..parse import addresses, values
 from ..parse.table import Table
 from ..pins import Address, Kind
@@ -26,7 +26,7 @@ class IdleSettings(NamedTuple):
     dim_after_s: float | None
     dim_to: float
     off_after_s: float | None
-    use: ActivitySettings
+    activity: ActivitySettings
 
     @property
     def timeouts(self) -> dict[str, float]:
@@ -56,7 +56,7 @@ class Idle(Rule[IdleSettings]):
             dim_after_s=table.get("dim_after", time, None),
             dim_to=table.get("dim_to", values.number(LOWEST_DIM_TO, 100, "%"), DEFAULTS["dim_to"]),
             off_after_s=table.get("off_after", time, None),
-            use=ActivitySettings(
+            activity=ActivitySettings(
                 inputs=tuple(names) if "inputs" in table else None,
                 wake=tuple(pin for pin in pins if pin),
                 swallow=table.get("swallow", _swallow, True),
@@ -80,20 +80,20 @@ class Idle(Rule[IdleSettings]):
             yield "dims when idle", f"to {settings.dim_to:g}% after {after}"
         if settings.off_after_s:
             yield "goes dark when idle", f"after {values.show(settings.off_after_s, 's')}"
-        inputs = settings.use.inputs
+        inputs = settings.activity.inputs
         sources = (
             ["any touchscreen, keyboard, pointer, knob or gamepad"]
             if inputs is None
             else list(inputs)
         )
-        sources += [pin.name for pin in settings.use.wake]
+        sources += [pin.name for pin in settings.activity.wake]
         yield "wakes on", ", ".join(sources) or "backlightctl wake"
-        if settings.use.lock_when_off:
+        if settings.activity.lock_when_off:
             yield "touchscreens are locked", "while a command keeps it dark"
 
     @classmethod
     def needs(cls, settings: IdleSettings) -> dict[str, Address]:
-        needs = {f"idle.wake[{index}]": pin for index, pin in enumerate(settings.use.wake)}
-        for index, name in enumerate(settings.use.inputs or ()):
+        needs = {f"idle.wake[{index}]": pin for index, pin in enumerate(settings.activity.wake)}
+        for index, name in enumerate(settings.activity.inputs or ()):
             needs[f"idle.inputs[{index}]"] = Address(Kind.INPUT, name)
         return needs

@@ -115,7 +115,7 @@ class Keys(Rule[KeysSettings]):
         )
 
     @classmethod
-    def beside_the_default(cls, settings: KeysSettings) -> KeysSettings:
+    def for_non_default_backlight(cls, settings: KeysSettings) -> KeysSettings:
         """Drop the default keys and dial, which would otherwise change two backlights at once."""
         named = tuple(each for each in settings.bindings if not each.is_default)
         dial = None if settings.dial_is_default else settings.dial

@@ -8,7 +8,7 @@ from ..inputs import NO_LID_SWITCH, Lids, LidUser
 from ..light.backlight import Backlight
 from ..light.ceiling import Ceiling, Now
 from ..light.request import Request, Source, Wake
-from ..memory import Entry
+from ..memory import Snapshot
 from ..parse import values
 from ..parse.table import Table
 from ..pins import Address, Board, Kind
@@ -82,8 +82,8 @@ class Lid(Rule[LidSettings]):
         else:  # the lid has closed, or its switch has disappeared; neither is user activity
             self.light.recheck()
 
-    def snapshot(self) -> Entry:
+    def snapshot(self) -> Snapshot:
         return {"lid_closed": self._closed}
 
-    def restore(self, snapshot: Entry) -> None:
+    def restore(self, snapshot: Snapshot) -> None:
         self._closed = snapshot.get("lid_closed", self._closed)

@@ -8,7 +8,7 @@ from ..errors import HardwareError
 from ..light.backlight import Backlight
 from ..light.ceiling import Ceiling, Now
 from ..light.request import Request, Source
-from ..memory import Entry
+from ..memory import Snapshot
 from ..parse import values
 from ..parse.table import Table
 from ..pins import Address, Board, Kind
@@ -109,9 +109,9 @@ class Thermal(Rule[ThermalSettings]):
         self.light.notice_or_clear("temperature sensor", problem)
         self.light.recheck()
 
-    def snapshot(self) -> Entry:
+    def snapshot(self) -> Snapshot:
         return {"felt_c": self._filtered_c, "unreadable": self._unreadable}
 
-    def restore(self, snapshot: Entry) -> None:
+    def restore(self, snapshot: Snapshot) -> None:
         self._filtered_c = snapshot.get("felt_c", self._filtered_c)
         self._unreadable = snapshot.get("unreadable", self._unreadable)

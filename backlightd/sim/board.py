@@ -237,7 +237,7 @@ class SimBoard:
         """Touch the screen. Return True if an application would have received the touch."""
         swallowed = any(user.swallows(True) for user in self._input_users)
         for user in self._input_users:
-            user.on_use(math.inf, "a simulated touchscreen")
+            user.on_activity(math.inf, "a simulated touchscreen")
         return not swallowed
 
     @asynccontextmanager

@@ -91,7 +91,7 @@ class SimOutput(SimPin, OutputPin):
     async def set(self, active: bool) -> None:
         self.trace.set(HIGH if active and not self.unreported_cuts else LOW)
 
-    def allow_suspicion(self, allowed: bool) -> None:
+    def allow_early_cut(self, allowed: bool) -> None:
         self.harmless_to_cut = allowed
 
     def cut(self) -> None:

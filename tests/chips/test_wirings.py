@@ -132,7 +132,7 @@ async def test_a_waking_frame_goes_out_inside_the_window_and_again_after_it(name
 @pytest.mark.parametrize("more", [{}, {"ack": True}, {"easyscale": "/dev/ttyS1"}])
 async def test_a_chip_that_is_deaf_in_the_window_still_gets_its_level(keys, more):
     bench = Bench(keys | more)
-    bench.model.is_deaf_in_the_window = True
+    bench.model.ignores_early_frames = True
     await bench
     # A UART's early frame outlasts the window, and only a chip that times out forgets its end.
     heard_by = ["a long high"] if "easyscale" in more else bench.model.receivers

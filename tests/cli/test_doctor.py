@@ -80,13 +80,13 @@ def test_a_dim_tlc5960_is_not_a_problem(board, serve):
     ],
 )
 def test_each_trouble_of_the_service_is_one_problem(board, monkeypatch, says, words):
-    monkeypatch.setattr(running, "_ask", lambda patience_s: {"a": HEALTHY | says})
+    monkeypatch.setattr(running, "_ask", lambda timeout_s: {"a": HEALTHY | says})
     (problem,) = report(board, toml(a=PANEL))["problems"]
     assert words in problem
 
 
 def test_priority_that_was_never_asked_for_is_not_verified(board, monkeypatch):
-    monkeypatch.setattr(running, "_ask", lambda patience_s: {"a": HEALTHY | {"Statistics": {}}})
+    monkeypatch.setattr(running, "_ask", lambda timeout_s: {"a": HEALTHY | {"Statistics": {}}})
     assert "real-time priority" in report(board, toml(a=PANEL))["not_verified"][0]
     assert report(board, toml(a=PWM))["result"] == "passed"
 
@@ -109,7 +109,7 @@ def test_a_unit_that_fails_is_a_problem(board, monkeypatch, state, has_failed):
 
 def test_an_active_service_that_does_not_answer_is_a_problem(board, monkeypatch):
     monkeypatch.setattr(running, "unit", lambda name: {"ActiveState": "active"})
-    monkeypatch.setattr(running, "JOINS_THE_BUS_S", 0)
+    monkeypatch.setattr(running, "BUS_NAME_TIMEOUT_S", 0)
     (problem,) = report(board, toml(a=PWM))["problems"]
     assert "does not answer" in problem
 

@@ -49,7 +49,7 @@ def test_check_doctor_and_pins_print_what_is_shown(tmp_path, monkeypatch, capsys
     monkeypatch.setattr(placeholder, "obstacle", lambda: None)  # it asks this machine's kernel
     served = {"Name": "panel", "State": "on", "Faults": [], "Notices": []}
     served["Statistics"] = {"realtime": 1}  # which simulated pins never ask for
-    monkeypatch.setattr(running, "_ask", lambda patience_s: {"panel": served})
+    monkeypatch.setattr(running, "_ask", lambda timeout_s: {"panel": served})
     (path := tmp_path / "c").write_text(configuration(COMMANDS))
     for (command,), shown in samples(COMMANDS, "backlightd"):
         if command == "doctor":

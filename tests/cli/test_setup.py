@@ -50,7 +50,7 @@ class Pi(Board):
         self.mounts = folder / "mounts"
         self.mounts.write_text("/dev/mmcblk0p2 / ext4 rw,noatime 0 0\n")
         monkeypatch.setattr(storage, "MOUNTS", self.mounts)
-        monkeypatch.setattr(dimmest, "SILENCE_S", 2)
+        monkeypatch.setattr(dimmest, "ANSWER_TIMEOUT_S", 2)
 
     def terminal(self, *options):
         def command():

@@ -13,12 +13,12 @@ from machine import Light
 
 from backlightd.light import compound, request
 from backlightd.light.activity import Activity
+from backlightd.light.activity_watcher import ActivityWatcher
 from backlightd.light.controls import Controls
 from backlightd.light.decision import Decider
 from backlightd.light.fade import FadeState
 from backlightd.light.history import History
 from backlightd.light.idleness import Idleness
-from backlightd.light.use import UseWatcher
 from backlightd.memory.ring import RingFile
 from backlightd.rules.schedule import Schedule
 
@@ -54,7 +54,7 @@ def fades_from_the_old_target(head_for):
 def a_touch_waits_for_the_fade(simplify):
     def broken(self, change, time):
         is_touch = isinstance(change, request.Touch)
-        return (request.StillInUse(),) if is_touch else simplify(self, change, time)
+        return (request.OngoingActivity(),) if is_touch else simplify(self, change, time)
 
     return broken
 
@@ -125,7 +125,12 @@ BREAKS = {
     "the fade is left alone": (ANY, request.Recheck, "replaces_fade", lambda original: True),
     "swallowing": ([3], FadeState, "arrived", dark_goes_by_the_target),
     "Fading": (ANY, FadeState, "arrived", the_end_of_a_fade_is_no_news),
-    "an earlier sleep": (ANY, UseWatcher, "_is_listening", input_is_watched_ever_after_a_sleep),
+    "an earlier sleep": (
+        ANY,
+        ActivityWatcher,
+        "_is_listening",
+        input_is_watched_ever_after_a_sleep,
+    ),
     "dim carries over": (ANY, Controls, "restore", forgetting("dim")),
     "the last use carries over": (ANY, Activity, "restore", forgetting("used_at")),
     "inhibitors carry over": (ANY, Activity, "restore", forgetting("inhibitors")),

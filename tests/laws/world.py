@@ -172,16 +172,16 @@ class World:
             return submit(request)
         light, judge = self.light, self.judge
         self.tell_the_judge()
-        was_dark, old = not light.decided.target(in_use=True).brightness, judge.fade
+        was_dark, old = not light.decided.target(with_activity=True).brightness, judge.fade
         self._judge_waits = True
         submit(request)
         self._judge_waits = False
-        noted = light.memory.entry
+        noted = light.memory.last_snapshot
         judge.brightness, judge.hold = light.brightness, noted.get("hold")
         if isinstance(request.change, TurnOnAt):
             judge.power, judge.dim, judge.zones = True, self["Dim"], self["Zones"]
         judge.lifted = noted.get("lifted_to", 0)
-        asked_s, use = request.fade_s or 0, light.activity.used_at == now()
+        asked_s, use = request.fade_s or 0, light.activity.last_activity_at == now()
         if is_step and light.fade.ends > now() + asked_s:  # it has left a ceiling's fade alone
             asked_s = old.starts + old.length_s - now()
         self.tell_the_judge(asked_s=None if is_step and was_dark and not use else asked_s, use=use)

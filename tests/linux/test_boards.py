@@ -167,7 +167,7 @@ def test_pwm_pio_is_never_sent_a_duty_within_15_ns_of_either_end(board):
     for asked, sent in ((0, 0), (5, 15), (20_000, 20_000), (49_995, 49_985), (50_000, 50_000)):
         asyncio.run(pin.set(asked))
         assert int((board.root / channel / "duty_cycle").read_text()) == sent
-    pin.let_go()
+    pin.release()
 
 
 @pytest.mark.parametrize(

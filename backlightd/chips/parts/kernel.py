@@ -16,7 +16,7 @@ from ...alarm import Timer, now
 from ...logs import log
 from ...parse import addresses, values
 from ...parse.table import Table
-from ..base import Chip, OutsideChange, Past
+from ..base import Chip, OutsideChange, PriorState
 from ..circuit import Circuit
 from ..scale import Scale, luminance
 from ..terminals import Device, Host
@@ -71,7 +71,7 @@ class Kernel(Chip):
     def most_steps(self) -> int:
         return STEPS_IF_SLOW if self._device.pin.slow else super().most_steps
 
-    async def open(self, prior: Past) -> None:
+    async def open(self, prior: PriorState) -> None:
         """Open the device and read its scale. Nothing is written until the first level is set."""
         await self._device.open(adopt=True)
         found = await self._device.read()
@@ -79,7 +79,7 @@ class Kernel(Chip):
         self._device.awaits_panel = waits = found.value > 0 and not found.on
         # If the device is in doubt, the next write sets bl_power too. While we wait for the panel's
         # driver, that could switch off what the driver has just switched on.
-        self._device.in_doubt = prior is not Past.LEFT_LIT and not waits
+        self._device.in_doubt = prior is not PriorState.LEFT_LIT and not waits
         if waits:
             log.info(
                 "%s: waiting up to %g s for the panel's driver to switch the backlight on",
@@ -87,7 +87,7 @@ class Kernel(Chip):
                 PANEL_TIMEOUT_S,
             )
             self._panel_timer.set(now() + PANEL_TIMEOUT_S)
-        self.dimmest_seen = self._device.pin.dimmest
+        self.lowest_useful_level = self._device.pin.dimmest
         self.scale = scale_of(self._device.pin.most, self._device.pin.perceptual)
 
     async def reset(self) -> None:

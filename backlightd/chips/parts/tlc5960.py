@@ -40,7 +40,7 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from ...logs import log
 from ...parse import values
 from ...parse.table import Table
-from ..base import Chip, Monitor, Past
+from ..base import Chip, Monitor, PriorState
 from ..circuit import Circuit
 from ..faults import FET_SHORT
 from ..scale import PWM_STEPS, Scale, Setpoint
@@ -119,12 +119,14 @@ class Tlc5960(Chip):
         self._vadj = vadj.Vadj(self.dimmers["vadj"], wiring) if "vadj" in self.dimmers else None
         # Below this level CTRL's pulse cannot get shorter, so the current falls no further.
         if self._vadj:
-            self.dimmest_seen = math.floor(_ctrls(wiring)[0].lowest_level * vadj.floor(wiring))
+            self.lowest_useful_level = math.floor(
+                _ctrls(wiring)[0].lowest_level * vadj.floor(wiring)
+            )
         self._code = xflt.HEALTHY  # the last code on XFLT that was reported
         self._cut = asyncio.Event()  # set if the guard has cut the outputs since the last reset
         self._shorted = False  # True if the guard has also confirmed a short
 
-    async def open(self, prior: Past) -> None:
+    async def open(self, prior: PriorState) -> None:
         self._clear_cut()
         with self._delaying_the_supply():
             await super().open(prior)

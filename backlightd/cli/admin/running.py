@@ -19,7 +19,7 @@ GUARD_SOCKET = "backlightd-guard.socket"
 TIMEOUT_S = 30  # for systemd's tools
 # How long to wait for an active service to appear on D-Bus. The daemon lights the panel first, and
 # takes its bus name a little later.
-JOINS_THE_BUS_S = 3.0
+BUS_NAME_TIMEOUT_S = 3.0
 
 
 def properties_from(*command: str) -> dict[str, str]:
@@ -72,7 +72,7 @@ def examine(config: Config, state: dict[str, str], found: Findings) -> list[dict
     found.problems += failure + failure_of(GUARD_SOCKET, unit(GUARD_SOCKET))
     is_active = state.get("ActiveState") == "active"
     try:
-        lights = _ask(JOINS_THE_BUS_S if is_active else 0)
+        lights = _ask(BUS_NAME_TIMEOUT_S if is_active else 0)
     except BacklightError as error:
         if is_active:
             cause = "" if isinstance(error, NotRunning) else f" ({error})"

@@ -18,7 +18,7 @@ from ..dialogue import Dialogue
 from ..remote_tester import RemoteTester
 from .draft import Draft, line
 
-SILENCE_S = 6  # how long to wait for Enter at each level
+ANSWER_TIMEOUT_S = 6  # how long to wait for Enter at each level
 # The highest current that the search starts at, as a share of the full current. Some panels are
 # already black below a fifth.
 FIRST_CURRENT = 0.3
@@ -39,7 +39,7 @@ def offer(talk: Dialogue, draft: Draft, suggested: bool) -> Draft:
         return draft
     talk.say(
         "Press Enter for as long as you can see the panel. Once you cannot, press nothing:",
-        f"the light comes back after {SILENCE_S} seconds, or at once with Ctrl-C.",
+        f"the light comes back after {ANSWER_TIMEOUT_S} seconds, or at once with Ctrl-C.",
     )
     try:
         # The service restores the light when this connection closes, even if `setup` is killed.
@@ -76,7 +76,7 @@ def _dimmest_seen(talk: Dialogue, tester: RemoteTester, curve: Curve) -> int | N
     seen = None
     for level in _levels(curve.scale, found_at=tester.read_wire().level):
         tester.show(curve.brightness(level))
-        if not talk.is_affirmed_within(f"  Level {level}. Can you see it? ", SILENCE_S):
+        if not talk.is_affirmed_within(f"  Level {level}. Can you see it? ", ANSWER_TIMEOUT_S):
             break
         seen = level
     tester.end()

@@ -211,7 +211,7 @@ class SysfsBacklight(LinuxPin, KernelBacklight):
                 self._last_write_s = took_s
         self._known = new
 
-    def let_go(self) -> None:
+    def release(self) -> None:
         self._files.close()
         if self.thread:
             self.thread.shutdown(wait=False)

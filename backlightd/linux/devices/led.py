@@ -85,7 +85,7 @@ class SysfsLed(LinuxPin, KernelBacklight):
         self._writes.happened()  # discard the event for our own write
         self._known = value
 
-    def let_go(self) -> None:
+    def release(self) -> None:
         self._files.close()
         if self.thread:
             self.thread.shutdown(wait=False)

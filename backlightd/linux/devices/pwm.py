@@ -147,7 +147,7 @@ class SysfsPwm(LinuxPin, PwmPin):
     def steps_to_turn_off(self) -> list[str]:
         return [write_step(self._channel.path / "duty_cycle", self._flipped(0))]
 
-    def let_go(self) -> None:
+    def release(self) -> None:
         del _holders[self._channel]
         os.close(self.fd)
 

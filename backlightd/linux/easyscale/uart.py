@@ -85,10 +85,10 @@ class UartWriter(KeptPin, EasyScalePin):
         except termios.error as error:
             raise OSError(*error.args) from None
 
-    def let_go(self) -> None:
+    def release(self) -> None:
         with suppress(OSError):
             fcntl.ioctl(self.fd, termios.TIOCNXCL)
-        super().let_go()
+        super().release()
 
 
 def _keep_awake(path: str) -> bool:

@@ -124,7 +124,7 @@ class GpioInput(LinuxPin, InputPin):
         if self.thread:
             self.thread.shutdown(wait=False)
 
-    def let_go(self) -> None:
+    def release(self) -> None:
         self._end_the_thread()
         os.close(self.fd)
         if self._is_kept:

@@ -120,7 +120,7 @@ class GpioOutput(DrivenGpio, OutputPin):
     async def read_back(self) -> bool:
         return await self.call(get_line, self.fd)
 
-    def allow_suspicion(self, allowed: bool) -> None:
+    def allow_early_cut(self, allowed: bool) -> None:
         self.may_cut_early = allowed
         for guard in self.guards:
             guard.outputs_changed()

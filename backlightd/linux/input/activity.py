@@ -32,30 +32,30 @@ FEW_STEPS = 32  # an axis with no larger range is a hat or a dial, and its every
 TOUCH_KEYS = range(e.BTN_DIGI, e.BTN_WHEEL)
 
 
-class Use(IntEnum):
+class ActivityKind(IntEnum):
     """What a batch of events shows."""
 
     NONE = auto()  # nothing, or only noise
-    GOES_ON = auto()  # earlier activity continues: a repeat, a small movement or a release
+    CONTINUING = auto()  # earlier activity continues: a repeat, a small movement or a release
     REAL = auto()  # a press, a touch or a clear movement
 
 
-class Activity:
+class ActivityFilter:
     """The noise filter of one input device.
 
     `axes` are the device's absolute axes, by code. `is_pointer` is True if they give the position
     of a finger or a pen, and False for joysticks.
     """
 
-    def __init__(self, axes: Mapping[int, Axis], points: bool) -> None:
+    def __init__(self, axes: Mapping[int, Axis], is_pointer: bool) -> None:
         self.real_at = -math.inf  # when something last really changed
         # When the last press began. This is the kernel's timestamp, as events may be read late.
         self.pressed_at = -math.inf
         self._has_slots = e.ABS_MT_SLOT in axes
         self._least_moves = {
-            code: least_move(axis, FINGER_MOVES if points else STICK_MOVES)
+            code: least_move(axis, FINGER_MOVES if is_pointer else STICK_MOVES)
             for code, axis in axes.items()
-            if code in POSITIONS or not points
+            if code in POSITIONS or not is_pointer
         }
         self._slot = axes[e.ABS_MT_SLOT].value if self._has_slots else NO_SLOT
         # Where each axis was when it last counted as moved, by slot and code.
@@ -65,16 +65,16 @@ class Activity:
         self._ghosts, self._last_ghost_at = 0, -math.inf
 
     @property
-    def haunted(self) -> bool:
+    def has_ghost_touches(self) -> bool:
         """Whether the device has reported so many ghost touches that they are being ignored."""
         return self._ghosts > GHOSTS_TOLERATED
 
     @property
     def undecided(self) -> bool:
         """Whether a contact has begun that will count if it is still down after GHOST_TOUCH_S."""
-        return self.haunted and bool(self._new_contacts)
+        return self.has_ghost_touches and bool(self._new_contacts)
 
-    def see(self, events: Iterable[Event], time: float) -> Use:
+    def classify(self, events: Iterable[Event], time: float) -> ActivityKind:
         """Classify the events since the last call. `time` is the present, on the monotonic clock.
 
         While `undecided` is True, call it again after GHOST_TOUCH_S, even with no events.
@@ -102,23 +102,29 @@ class Activity:
                 if value == 1:  # a press; 2 would be a repeat
                     self.pressed_at = seconds + microseconds / 1e6
                     return self._real(time)
-        if self.haunted and any(time - at >= GHOST_TOUCH_S for at in self._new_contacts.values()):
+        if self.has_ghost_touches and any(
+            time - at >= GHOST_TOUCH_S for at in self._new_contacts.values()
+        ):
             return self._real(time)
-        if began and not self.haunted:
+        if began and not self.has_ghost_touches:
             self.real_at = time
-            return Use.REAL
-        return Use.GOES_ON if released or (any_event and time < self.real_at + HELD_S) else Use.NONE
+            return ActivityKind.REAL
+        return (
+            ActivityKind.CONTINUING
+            if released or (any_event and time < self.real_at + HELD_S)
+            else ActivityKind.NONE
+        )
 
-    def _real(self, time: float) -> Use:
+    def _real(self, time: float) -> ActivityKind:
         """Record real activity.
 
         The caller skips the rest of the events, which keeps a moving finger cheap.
         """
         self.real_at = time
         self._new_contacts.clear()
-        if not self.haunted or time > self._last_ghost_at + GHOST_MEMORY_S:
+        if not self.has_ghost_touches or time > self._last_ghost_at + GHOST_MEMORY_S:
             self._ghosts = 0
-        return Use.REAL
+        return ActivityKind.REAL
 
     def _contact(self, kind: int, code: int, value: int) -> bool | None:
         """Return True if the event begins a contact, False if it ends one, and otherwise None."""

@@ -50,7 +50,7 @@ from ...inputs import InputUser
 from ..events import inotify
 from ..find.input import is_named
 from . import events
-from .activity import GHOST_TOUCH_S, HELD_S, Activity, Use
+from .activity import GHOST_TOUCH_S, HELD_S, ActivityFilter, ActivityKind
 from .hub import Hub
 from .node import SWITCH_MOVED_UNDER_OUR_GRAB, Node
 from .polling import Poller
@@ -80,7 +80,7 @@ class Device:
     ) -> None:
         self._node = node = Node(path)
         self._all_users, self._on_problem_change = users, on_problem_change
-        self._filter = Activity(node.axes, node.is_pointer)
+        self._filter = ActivityFilter(node.axes, node.is_pointer)
         self._alarm = Alarm()
         self.reconsider = self._alarm.ring
         self.problem = ""
@@ -133,20 +133,22 @@ class Device:
         data, time = self._node.read(), now()
         if data and self._grabbed and self._node.switches:
             SWITCH_MOVED_UNDER_OUR_GRAB.emit()
-        activity = self._filter.see(events.unpack(data), time)
+        activity = self._filter.classify(events.unpack(data), time)
         if data:
             self._last_event_at, self.grabbed_by_other, self._poller = time, False, None
         elif state_changed:
-            activity, self._is_active = Use.REAL, False
+            activity, self._is_active = ActivityKind.REAL, False
             if not self.grabbed_by_other:
                 self.probe()
-        if activity is not Use.NONE:
+        if activity is not ActivityKind.NONE:
             began_at = (
-                time if activity is Use.REAL and not self._is_active else self._filter.pressed_at
+                time
+                if activity is ActivityKind.REAL and not self._is_active
+                else self._filter.pressed_at
             )
             for user in users:
-                user.on_use(began_at, self._node.name.strip())
-        self._is_active = activity is not Use.NONE
+                user.on_activity(began_at, self._node.name.strip())
+        self._is_active = activity is not ActivityKind.NONE
         self._held = {each: self._held.get(each, time) for each in self._node.held()}
 
         idles_after_s = min(user.idles_after_s for user in users)
@@ -242,7 +244,7 @@ class Device:
             )
         elif stuck:
             problem = f"{name} has a contact or a key that is stuck, and ignored; check the device."
-        elif self._filter.haunted:
+        elif self._filter.has_ghost_touches:
             problem = f"{name} reports touches of no length, which are ignored; check its wiring."
         if problem != self.problem:
             self.problem = problem

@@ -29,7 +29,7 @@ from ...errors import HardwareError
 from ...light.backlight import Backlight
 from ...light.ceiling import Now
 from ...light.request import FollowSensor, PresetBrightness, Request, SetBrightness, Source
-from ...memory import Entry, digest
+from ...memory import Snapshot, digest
 from ...parse import values
 from ...parse.table import Table
 from ...pins import Address, Board, Kind
@@ -203,7 +203,7 @@ class Ambient(Rule[AmbientSettings]):
         percent = round(min(100.0, max(DIMMEST, brightness_at(curve, lux) + self._shift)), 1)
         self.light.submit(Request(source, FollowSensor(percent), FADE_S))
 
-    def snapshot(self) -> Entry:
+    def snapshot(self) -> Snapshot:
         return {
             "auto": self._auto,
             "corrections": self._corrections,
@@ -211,7 +211,7 @@ class Ambient(Rule[AmbientSettings]):
             "lux": {"settings": self._digest, "steady": self._steady.lux},
         }
 
-    def restore(self, snapshot: Entry) -> None:
+    def restore(self, snapshot: Snapshot) -> None:
         self._auto = snapshot.get("auto", self._auto)
         self._shift = snapshot.get("shift", self._shift)
         corrections = snapshot.get("corrections", self._corrections)[-MOST_CORRECTIONS:]

@@ -46,7 +46,7 @@ from ...light.request import (
     Source,
 )
 from ...linux.events import clock
-from ...memory import Entry
+from ...memory import Snapshot
 from ...parse.table import Table
 from ...pins import Board
 from .. import Rule
@@ -160,7 +160,7 @@ class Schedule(Rule[ScheduleSettings]):
         place = await asyncio.to_thread(sun.city) or sun.on_the_equator()
         self._timetable = self._timetable._replace(place=place)
 
-    def snapshot(self) -> Entry:
+    def snapshot(self) -> Snapshot:
         return {
             "period": self._period,
             "period_due": self._period_due,
@@ -169,7 +169,7 @@ class Schedule(Rule[ScheduleSettings]):
             "woken_to": self._woken_to,
         }
 
-    def restore(self, snapshot: Entry) -> None:
+    def restore(self, snapshot: Snapshot) -> None:
         self._period = Period._make(snapshot.get("period", self._period))
         self._period_due = snapshot.get("period_due", 0)
         self._hold = snapshot.get("hold")

@@ -78,7 +78,7 @@ class OneWire(Model):
         self.starts: deque[int] = deque(maxlen=64)  # the times at which the chip woke
         # Set this to ignore edges inside the detection window. The datasheets let a frame start
         # there, but few drivers rely on it.
-        self.is_deaf_in_the_window = False
+        self.ignores_early_frames = False
         self._mode = "pwm"
         self._fell = self._rose = 0
         self._forget_the_level()
@@ -166,7 +166,7 @@ class OneWire(Model):
         self._fell = time
         if self._mode != "easyscale":
             return
-        if self.is_deaf_in_the_window and time - self.starts[-1] < WINDOW_NS:
+        if self.ignores_early_frames and time - self.starts[-1] < WINDOW_NS:
             return
         for receiver in self.receivers.values():
             bits = receiver.fall(low_ns, high_ns)

@@ -46,7 +46,7 @@ class ActivitySettings(NamedTuple):
         return [pin.name for pin in self.wake] + ([] if self.inputs == () else [GRABBED_DEVICE])
 
 
-class UseWatcher:
+class ActivityWatcher:
     """The watcher of one backlight's input devices and wake pins.
 
     `settings` is None if the backlight has no `idle` table.
@@ -115,7 +115,7 @@ class UseWatcher:
                 user = InputUser(
                     names=self._settings.inputs,
                     idles_after_s=activity.idle_after_s,
-                    on_use=self._on_activity,
+                    on_activity=self._on_activity,
                     on_problem=self._input_problem,
                     swallows=self._swallows,
                     is_dark=self._is_dark,
@@ -165,7 +165,7 @@ class UseWatcher:
         light = self._light
         if not self._is_listening or self._input_is_for_another:
             return False
-        return light.dark and light.decided.target(in_use=True).lit
+        return light.dark and light.decided.target(with_activity=True).lit
 
     def _swallows(self, touchscreen: bool) -> bool:
         """Return True if input must be hidden from applications, for this kind of device."""
@@ -178,13 +178,13 @@ class UseWatcher:
             locked = touchscreen and self._settings.lock_when_off and by_command
             # Do not swallow a touch that would leave the screen dark. A compositor that has blanked
             # the display may be waiting for that touch.
-            return locked or bool(swallow and light.decided.target(in_use=True).lit)
+            return locked or bool(swallow and light.decided.target(with_activity=True).lit)
         shown = light.fade.position
         if swallow != "dimmed" or not shown or light.protection.darkening_fault:
             return False
         dimmed_to = min(shown.brightness, light.effective_brightness)
         is_idle = light.activity.person_has_left(now())
-        return is_idle and dimmed_to < light.decided.target(in_use=True).brightness
+        return is_idle and dimmed_to < light.decided.target(with_activity=True).brightness
 
     def _input_problem(self, text: str, grabbed: bool) -> None:
         self._light.notice_or_clear("input device", text)
