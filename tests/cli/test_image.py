@@ -9,6 +9,8 @@ import xml.etree.ElementTree as ET
 import pytest
 from harness import BIN, INTERFACE, KEYPAD, NO_BUS, REPO, run, toml
 
+from backlightd.cli.admin import install
+
 XML = REPO / f"etc/dbus/{INTERFACE}.xml"
 
 
@@ -98,6 +100,11 @@ def test_a_missing_library_is_named(tmp_path, module, library, command):
     env = NO_BUS | {"PYTHONPATH": str(tmp_path)}
     done = run(BIN / command[0], *command[1:], env=env, cwd=tmp_path, check=False)
     assert done.returncode == 1 and f"needs the Python library {library};" in done.stderr
+
+
+def test_installing_triggers_every_subsystem_that_has_a_udev_rule():
+    rules = "".join(each.read_text() for each in REPO.glob("udev/*.rules"))
+    assert set(re.findall(r'SUBSYSTEM[=!]="(\w+)"', rules)) == set(install.SUBSYSTEMS)
 
 
 def test_the_xml_is_the_live_interface_and_gdbus_codegen_takes_it(start, tmp_path):

@@ -10,7 +10,7 @@ import rig
 from devices import Display, Input, Led, set_power
 from evdev import ecodes as e
 from harness import KEYPAD, REPO, run, toml, until, wake_ups
-from installed import show, systemctl
+from installed import PREFIX, show, systemctl
 
 LED = Path("/sys/class/leds", Led.NAME)
 KEYBOARD = {"chip": "kernel", "device": "leds/*::kbd_backlight", "curve": "linear"}
@@ -113,6 +113,17 @@ def logind_ignores_the_lid():
     with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as inhibitor:
         assert inhibitor.stdout.readline()
         yield
+
+
+@pytest.mark.systemd
+def test_installing_gives_access_to_an_led_that_is_already_there(service):
+    with Led():
+        run("udevadm", "settle")
+        os.chown(LED / "brightness", 0, 0)  # as it is before our udev rule has run
+        (LED / "brightness").chmod(0o644)
+        run(PREFIX / "bin/backlightd", "install")
+        service.start(toml(keyboard=KEYBOARD))
+        service["keyboard"].becomes("on")
 
 
 @pytest.mark.systemd

@@ -64,7 +64,7 @@ FILES = {
     },
 }
 # `_reload` applies the udev rules to the existing devices of these subsystems.
-SUBSYSTEMS = ("gpio", "pwm", "tty", "backlight", "input")
+SUBSYSTEMS = ("gpio", "pwm", "tty", "backlight", "leds", "input")
 SETFACL = "/usr/bin/setfacl"
 COMMANDS = ("backlightd", "backlightctl")
 ON_THE_PATH = (Path("/usr/local/bin"), Path("/usr/bin"))
