@@ -67,9 +67,13 @@ class SimLid:
 
     def move(self, closed: bool | None) -> None:
         """Set the switch, and notify its users as if the input devices had been scanned again."""
+        is_hotplug = None in (closed, self.closed)
         self.closed = closed
         for user in self.users:
-            user.on_problem("", False)
+            if is_hotplug:
+                user.on_problem("", False)
+            else:
+                user.on_move()
 
 
 class SimNotes:

@@ -13,9 +13,9 @@ from .pins import Mishaps, SimOutput, SimPin
 from .wires import HIGH, Trace, Wave
 
 # The guard's times, as in linux/gpio/guard.c.
-SUSPICIOUS_S = 0.0005  # it cuts when the line has been steadily active for this long
-LASTING_S = 0.005  # a line that stays active for this much longer confirms the fault
-ON_TRIAL_S = 10.0  # for this long after a glitch, it confirms before it cuts
+EARLY_CUT_AFTER_S = 0.0005  # it cuts when the line has been steadily active for this long
+CONFIRM_TIME_S = 0.005  # a line that stays active for this much longer confirms the fault
+GLITCH_HOLDOFF_S = 10.0  # for this long after a glitch, it confirms before it cuts
 
 
 class SimInput(SimPin, InputPin):
@@ -78,7 +78,7 @@ class SimInput(SimPin, InputPin):
         with suppress(TimeoutError):
             async with asyncio.timeout(within_s):
                 await self._until(lambda share: share == 1)
-        await asyncio.sleep(LASTING_S)
+        await asyncio.sleep(CONFIRM_TIME_S)
         return self._share_active(self.trace) == 1
 
     async def guard(self, outputs: Sequence[OutputPin], on_cut: Callable[[bool], None]) -> None:
@@ -86,28 +86,28 @@ class SimInput(SimPin, InputPin):
         if not self._guard or self._guard.done():
             self._guard = spawn(self._run_guard(on_cut))
             # Give the guard time to find a short that is already there.
-            await self._steady_for(LASTING_S + 2 * SUSPICIOUS_S)
+            await self._steady_for(CONFIRM_TIME_S + 2 * EARLY_CUT_AFTER_S)
 
     async def _run_guard(self, on_cut: Callable[[bool], None]) -> None:
         """Cut the outputs whenever the wire is steadily active, until a short is confirmed."""
         confirmed, on_trial_until = False, -math.inf
         while not confirmed:
             await self._until(lambda share: share == 1)
-            if not await self._steady_for(SUSPICIOUS_S):
+            if not await self._steady_for(EARLY_CUT_AFTER_S):
                 continue
             outputs = self._outputs
             harmless = outputs and all(each.harmless_to_cut for each in outputs)
             if not (harmless and now() >= on_trial_until):
-                confirmed = await self._steady_for(LASTING_S)
-                on_trial_until = now() + ON_TRIAL_S
+                confirmed = await self._steady_for(CONFIRM_TIME_S)
+                on_trial_until = now() + GLITCH_HOLDOFF_S
                 if not confirmed:
                     continue
             for output in outputs:
                 output.cut()
             try:
-                confirmed = confirmed or await self._steady_for(LASTING_S)
+                confirmed = confirmed or await self._steady_for(CONFIRM_TIME_S)
             finally:
-                on_trial_until = now() + ON_TRIAL_S
+                on_trial_until = now() + GLITCH_HOLDOFF_S
                 for output in outputs:
                     output.unreported_cuts -= 1
                 on_cut(confirmed)
