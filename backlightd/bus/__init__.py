@@ -26,7 +26,7 @@ def address(session: bool) -> str | None:
     return os.environ.get("DBUS_SESSION_BUS_ADDRESS") or fallback
 
 
-def unreachable(session: bool, error: Exception | None) -> str:
+def unreachable_message(session: bool, error: Exception | None) -> str:
     problem = "DBUS_SESSION_BUS_ADDRESS is not set"
     if error:
         problem = getattr(error, "strerror", None) or str(error) or "no answer"

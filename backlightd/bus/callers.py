@@ -16,7 +16,7 @@ OWNER_CHANGED = "type=signal,sender=org.freedesktop.DBus,member=NameOwnerChanged
 MOST_OWN_RULES = 64
 
 
-def caller_on(bus: Connection, name: str) -> str:
+def caller_id(bus: Connection, name: str) -> str:
     """A bus that has restarted gives the same names to others."""
     return f"{name} on bus {bus.id[:8]}"
 
@@ -34,7 +34,7 @@ class Callers:
             left = asyncio.Event()
             self._followed[caller] = spawn(self._until_it_leaves(caller, left)), left
 
-    def all_left(self) -> None:
+    def on_bus_lost(self) -> None:
         """The bus itself has gone."""
         for caller, (task, _) in self._followed.items():
             task.cancel()
@@ -44,7 +44,7 @@ class Callers:
     def _heard(self, signal: Received) -> None:
         if signal.member == "NameOwnerChanged":
             name, _, new_owner = signal.body()
-            if not new_owner and (followed := self._followed.get(caller_on(self._bus, name))):
+            if not new_owner and (followed := self._followed.get(caller_id(self._bus, name))):
                 followed[1].set()
 
     async def _until_it_leaves(self, caller: str, left: asyncio.Event) -> None:
@@ -56,7 +56,7 @@ class Callers:
             if self._rules[rule] == 1:
                 await bus.ask_bus("AddMatch", "s", rule)
             (present,) = await bus.ask_bus("NameHasOwner", "s", name)  # it may have been quicker
-            if present and caller == caller_on(bus, name):
+            if present and caller == caller_id(bus, name):
                 await left.wait()
         self._rules -= Counter([rule])
         if rule not in self._rules:

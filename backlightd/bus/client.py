@@ -27,7 +27,7 @@ from . import (
     TIMEOUT_S,
     address,
     object_path,
-    unreachable,
+    unreachable_message,
 )
 
 Properties = dict[str, Any]
@@ -60,7 +60,7 @@ class Client:
                 return
         except (OSError, ValueError, RuntimeError) as error:
             failure = error
-        raise NotRunning(f"backlightd is not running, or {unreachable(session, failure)}")
+        raise NotRunning(f"backlightd is not running, or {unreachable_message(session, failure)}")
 
     def close(self) -> None:
         self.bus.close()

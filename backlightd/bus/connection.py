@@ -18,7 +18,7 @@ from dbus_next.message import Message
 
 from ..alarm import Event
 from ..errors import BacklightError
-from . import STANDARD_ERROR, TIMEOUT_S, address, codec, unreachable
+from . import STANDARD_ERROR, TIMEOUT_S, address, codec, unreachable_message
 from .codec import Received
 from .encoder import encode
 from .turns import Turns
@@ -46,7 +46,7 @@ class Unreachable(NoBus):
 async def connect(session: bool, on_call: OnCall) -> "Connection":
     where, bus = address(session), None
     if not where:
-        raise Unreachable(unreachable(session, None))
+        raise Unreachable(unreachable_message(session, None))
     try:
         bus = Connection(where, on_call)
         async with asyncio.timeout(TIMEOUT_S):
@@ -54,7 +54,7 @@ async def connect(session: bool, on_call: OnCall) -> "Connection":
     except (OSError, EOFError, AuthError, InvalidAddressError, ValueError) as error:
         if bus:
             bus.close()
-        raise Unreachable(unreachable(session, error)) from None
+        raise Unreachable(unreachable_message(session, error)) from None
     return bus
 
 

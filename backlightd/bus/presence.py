@@ -32,7 +32,7 @@ async def stay_on_bus(
                 joined()
                 backoff.reset()
                 last_problem, ever_joined = "", True
-                with service.signalling_on(bus):
+                with service.attached_to(bus):
                     await _until_closed(bus, suspend)
             problem, level = "the bus has gone", logging.WARNING
         except (NoBus, AlreadyRunning) as error:
@@ -41,7 +41,7 @@ async def stay_on_bus(
             # At boot the service starts long before the bus.
             booting = isinstance(error, Unreachable) and is_our_manager() and not ever_joined
             problem, level = str(error), logging.INFO if booting else logging.WARNING
-        service.without_a_bus()
+        service.drop_inhibitors()
         if problem != last_problem:
             log.log(level, "%s (the light stays on, and the bus is tried again)", problem)
             last_problem = problem

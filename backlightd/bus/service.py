@@ -25,7 +25,7 @@ from . import (
     STANDARD_ERROR,
     object_path,
 )
-from .callers import Callers, caller_on
+from .callers import Callers, caller_id
 from .codec import Received
 from .connection import Connection
 from .encoder import Value
@@ -88,7 +88,7 @@ class Service:
             self.add(driver)
 
     @contextmanager
-    def signalling_on(self, bus: Connection) -> Iterator[None]:
+    def attached_to(self, bus: Connection) -> Iterator[None]:
         self._bus = bus
         self._callers = callers = Callers(bus, self._left)
         for driver in self._drivers.values():
@@ -97,9 +97,9 @@ class Service:
             yield
         finally:
             self._bus = self._callers = None
-            callers.all_left()
+            callers.on_bus_lost()
 
-    def without_a_bus(self) -> None:
+    def drop_inhibitors(self) -> None:
         """Those who are remembered as inhibitors have gone with it."""
         for driver in self._drivers.values():
             for caller in list(driver.light.activity.inhibitors):
@@ -203,7 +203,7 @@ class Service:
             return
         args = call.body()
         if method.per_caller:
-            args.insert(0, caller_on(bus, call.sender))
+            args.insert(0, caller_id(bus, call.sender))
             if self._callers:  # or it is followed once we have our name
                 self._callers.follow(args[0])
             if method.reply is Reply.WHEN_MEASURED and driver and source:

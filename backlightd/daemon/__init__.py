@@ -98,7 +98,9 @@ class Daemon:
         loop = asyncio.get_running_loop()
         loop.add_signal_handler(signal.SIGHUP, self.reload)
         # The unit sends these when a check refuses a reload, and to stop for a restart.
-        loop.add_signal_handler(signal.SIGUSR1, self.backlights.notice, "reload", RELOAD_REFUSED)
+        loop.add_signal_handler(
+            signal.SIGUSR1, self.backlights.notice_or_clear, "reload", RELOAD_REFUSED
+        )
         loop.add_signal_handler(signal.SIGUSR2, self.stop_for_a_restart)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, LATER_SIGNALS)
 
@@ -106,7 +108,7 @@ class Daemon:
         """Apply what the file has just loaded, and then keep it as the last good configuration."""
         mistakes = self._file.mistakes
         notice = f"{USING_LAST_GOOD} {mistakes[0]}" if mistakes else ""
-        self.backlights.notice("configuration", notice)
+        self.backlights.notice_or_clear("configuration", notice)
         await self.backlights.apply(config)
         if mistakes:
             for text in (*mistakes, USING_LAST_GOOD):
@@ -181,9 +183,9 @@ class Daemon:
             for mistake in error.args:
                 log.error("%s", mistake)
             log.error("the previous configuration stays in force")
-            self.backlights.notice("reload", f"{RELOAD_REFUSED} {error.args[0]}")
+            self.backlights.notice_or_clear("reload", f"{RELOAD_REFUSED} {error.args[0]}")
             return
-        self.backlights.notice("reload", "")
+        self.backlights.notice_or_clear("reload", "")
         await self._apply(config)
         gc.collect()  # what it replaced is full of cycles, and would pile up for weeks
         log.info("reloaded the configuration")

@@ -38,7 +38,7 @@ class Backlights:
         self.removed: Event[[Driver]] = Event()
         self.replacing: Event[[bool]] = Event()  # `apply` begins or ends removing and adding
         self._notices: dict[str, str] = {}  # that every backlight shows
-        self.store = Store(state_dir, on_problem=partial(self.notice, "state"))
+        self.store = Store(state_dir, on_problem=partial(self.notice_or_clear, "state"))
         self._board_for = board_for
         self._keeper = keeper
         self._rails: Rails = {}
@@ -86,7 +86,7 @@ class Backlights:
         await self._plan_exit(next_config)
         await self.store.close()
 
-    def notice(self, topic: str, text: str) -> None:
+    def notice_or_clear(self, topic: str, text: str) -> None:
         self._notices[topic] = text
         for each in self.running.values():
             each.light.notice_or_clear(topic, text, logged=False)

@@ -14,7 +14,7 @@ from ..bus.client import Client, NotRunning, Properties, Watcher
 from ..errors import BacklightError
 from ..logs import log
 from . import entities
-from .commands import Commands, carry_out, keep_awake
+from .commands import Commands, execute, keep_awake
 from .errors import BrokerError
 from .link import Link
 from .settings import MqttSettings
@@ -56,7 +56,7 @@ class Bridge:
                 try:
                     step()
                 except BrokerError as error:
-                    self._link.lose(error)
+                    self._link.on_error(error)
             self._wait()
 
     def _may(self, what: str, then_rest_s: float) -> bool:
@@ -96,7 +96,7 @@ class Bridge:
             try:
                 if message.retain:
                     raise ValueError("it was retained, and may be old; publish without retain")
-                if not self._link.is_ours:
+                if not self._link.is_usable:
                     raise ValueError("it may be meant for another board with this id")
                 if name not in (self._lights or {}):
                     raise ValueError("no such backlight is running")
@@ -120,7 +120,7 @@ class Bridge:
         return wanted
 
     def _publish(self) -> None:
-        if not self._link.is_ours:
+        if not self._link.is_usable:
             return
         wanted = self._wanted()
         news = {where: new for where, new in wanted.items() if self._published.get(where) != new}
@@ -154,7 +154,7 @@ class Bridge:
             if kind == "keep_awake":
                 self._kept_awake = self._kept_awake | {name} if value else self._kept_awake - {name}
             try:
-                carry_out(self._watcher.client, light, kind, value, self._settings.off)
+                execute(self._watcher.client, light, kind, value, self._settings.off)
             except BacklightError as error:
                 log.warning("%s: %s", name, error)
 

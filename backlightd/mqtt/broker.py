@@ -58,7 +58,7 @@ class Broker:
 
     def __init__(self, settings: MqttSettings, password: bytes | None, is_the_bridge: bool = False):
         self.inbox: deque[MQTTMessage] = deque()
-        self.refused = False  # whether the broker has refused a subscription
+        self.subscription_refused = False  # whether the broker has refused a subscription
         self._settings = settings
         self._answer: ReasonCode | None = None
         self._heard_at = self._spoke_at = time.monotonic()
@@ -91,7 +91,9 @@ class Broker:
         self._answer = code
 
     def _subscribed(self, client: Client, data: object, mid: int, codes: Any, more: Any) -> None:
-        self.refused = self.refused or any(code.is_failure for code in codes)
+        self.subscription_refused = self.subscription_refused or any(
+            code.is_failure for code in codes
+        )
 
     def _await_the_answer(self) -> None:
         settings, closed, deadline = self._settings, False, time.monotonic() + TIMEOUT_S

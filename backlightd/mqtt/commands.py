@@ -6,7 +6,7 @@ from typing import Any
 from ..bus.client import Client, Properties
 from ..light.request import LONGEST_IDLE_S, LOWEST_DIM_TO
 from ..parse import values
-from .entities import whole
+from .entities import whole_percent
 
 LONGEST_BYTES = 256
 LIGHT = "light"
@@ -93,7 +93,7 @@ class Commands:
         self.waiting[name, kind] = value
 
 
-def carry_out(client: Client, light: Properties, kind: str, value: Any, off: str) -> None:
+def execute(client: Client, light: Properties, kind: str, value: Any, off: str) -> None:
     """Make the one D-Bus call that a command stands for. `off` is that key of the bridge's file."""
     name = light["Name"]
     fade_ms = round(1000 * value["transition"]) if isinstance(value, dict) else 0
@@ -134,4 +134,4 @@ def keep_awake(client: Client, name: str, on: bool) -> None:
 
 def _unrounded(sent: float, exact: float) -> float:
     """A light reports a whole number. Sending that back means the exact value (law 5)."""
-    return exact if exact and sent == whole(exact) else sent
+    return exact if exact and sent == whole_percent(exact) else sent

@@ -30,7 +30,7 @@ class Echoes:
                 self.awaited.add(topic)
                 self.due = monotonic() + TIMEOUT_S
 
-    def heard(self, topic: str) -> None:
+    def received(self, topic: str) -> None:
         """Take any of our own messages that has come back, or been cleared."""
         self.awaited.discard(topic)
         # In a long burst, the one that we wait for may be far behind this one.

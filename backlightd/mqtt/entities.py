@@ -32,7 +32,7 @@ def largest(settings: MqttSettings, name: str) -> tuple[str, str]:
     return max(_discovery(settings, name, FEATURES).items(), key=lambda each: len("".join(each)))
 
 
-def whole(percent: float) -> int:
+def whole_percent(percent: float) -> int:
     """A brightness as a light reports it."""
     return max(1, round(percent))
 
@@ -67,7 +67,7 @@ def _discovery(settings: MqttSettings, name: str, features: tuple[str, ...]) -> 
 
 def _light_state(on: bool, percent: float) -> dict[str, object]:
     state = "ON" if on else "OFF"
-    return {"state": state, "brightness": whole(percent), "color_mode": "brightness"}
+    return {"state": state, "brightness": whole_percent(percent), "color_mode": "brightness"}
 
 
 def _state(light: Properties, kept_awake: bool) -> dict[str, object]:

@@ -4,7 +4,7 @@ from contextlib import closing
 
 from .broker import Broker
 from .errors import Refused
-from .probe import needs_topics, probe
+from .probe import acl_advice, probe
 from .settings import MqttSettings
 
 LOOK_S = 0.7  # a broker does not say when it has sent its last retained message
@@ -23,5 +23,5 @@ def forget(settings: MqttSettings, password: bytes | None) -> None:
             for topic in [each for each in found if each.endswith("/config")] or found:
                 broker.publish(topic, "")
         else:
-            raise Refused(needs_topics(settings))
+            raise Refused(acl_advice(settings))
     probe(settings, password)  # an ACL that hides the topics would look like success

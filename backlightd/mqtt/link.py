@@ -13,7 +13,7 @@ from . import CONNECTED
 from .broker import Broker
 from .echoes import Echoes
 from .errors import BrokerError, Refused
-from .probe import needs_topics, probe
+from .probe import acl_advice, probe
 from .settings import MqttSettings
 
 RETRY_S, RETRY_IF_REFUSED_S, LONGEST_RETRY_S = 2, 30, 300
@@ -46,12 +46,12 @@ class Link:
         self._reported = ""
 
     @property
-    def is_ours(self) -> bool:
+    def is_usable(self) -> bool:
         """Whether it is connected, and the topics are not likely to be another board's."""
-        return bool(self.broker) and monotonic() >= self._ours_from
+        return bool(self.broker) and monotonic() >= self._usable_from
 
     @property
-    def _ours_from(self) -> float:
+    def _usable_from(self) -> float:
         return self._connected_at + (STEADY_S if self._evictions >= MOST_EVICTIONS else 0)
 
     @property
@@ -59,7 +59,7 @@ class Link:
         """When `serve` is needed even if nothing has come."""
         if not self.broker:
             return self._connect_at
-        return min(self.broker.due, self._echoes.due if self.is_ours else self._ours_from)
+        return min(self.broker.due, self._echoes.due if self.is_usable else self._usable_from)
 
     def serve(self) -> Iterator[MQTTMessage]:
         """Connect if it is time, and yield what has come. Give any BrokerError to `lose`."""
@@ -70,7 +70,7 @@ class Link:
             while broker.inbox:
                 message = broker.inbox.popleft()
                 if not message.retain and message.topic not in self._settings.birth_topics:
-                    self._echoes.heard(message.topic)
+                    self._echoes.received(message.topic)
                 yield message
             self._check_the_echoes(broker)
 
@@ -83,7 +83,7 @@ class Link:
             for topic, payload in messages.items():
                 self.broker.publish(topic, payload)
 
-    def lose(self, error: BrokerError) -> None:
+    def on_error(self, error: BrokerError) -> None:
         """Close the connection, report why, and choose when to try again."""
         was_cut_short = self.broker and monotonic() < self._connected_at + STEADY_S
         if self.broker:
@@ -115,8 +115,8 @@ class Link:
 
     def _check_the_echoes(self, broker: Broker) -> None:
         settings, echoes = self._settings, self._echoes
-        if broker.refused:
-            self._report(needs_topics(settings))
+        if broker.subscription_refused:
+            self._report(acl_advice(settings))
             echoes.due = math.inf
         elif echoes.all_came_back:
             self._report(f"{CONNECTED}{settings.broker}, as {settings.base}", logging.INFO)
@@ -125,7 +125,7 @@ class Link:
                 self._on_empty()
         elif monotonic() >= echoes.due:
             if not self._drops_our_topics:
-                self._report(str(self._probe() or needs_topics(settings)))
+                self._report(str(self._probe() or acl_advice(settings)))
             # Stay connected, as some topics may work, and notice when the broker is put right.
             self._drops_our_topics, echoes.due = True, monotonic() + RETRY_IF_REFUSED_S
             for topic in echoes.awaited:

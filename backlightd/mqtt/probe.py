@@ -26,7 +26,7 @@ def probe(settings: MqttSettings, password: bytes | None, names: Iterable[str] =
     empty = {f"{base}/-/state": "", f"{base}/-/-/set": "", settings.discovery("light", "-"): ""}
     padding = "-" * max(1, len(topic) - len(f"{base}//state"))
     if not _come_back(settings, password, empty):
-        raise Refused(needs_topics(settings))
+        raise Refused(acl_advice(settings))
     if not _come_back(settings, password, {f"{base}/{padding}/state": " " * len(payload)}):
         size = len(topic) + len(payload) + 5  # with the header of a PUBLISH packet
         raise Refused(
@@ -35,7 +35,7 @@ def probe(settings: MqttSettings, password: bytes | None, names: Iterable[str] =
         )
 
 
-def needs_topics(settings: MqttSettings) -> str:
+def acl_advice(settings: MqttSettings) -> str:
     user = f"the user {settings.username}" if settings.username else "anonymous clients"
     return (
         f"{settings.broker} does not pass on our topics; in its ACL, let {user} read and write "
@@ -55,7 +55,7 @@ def _come_back(settings: MqttSettings, password: bytes | None, messages: dict[st
             for message in broker.messages(ECHO_TIMEOUT_S):
                 missing.discard(message.topic)
                 if not missing:
-                    return not broker.refused
+                    return not broker.subscription_refused
             return False
         except BrokerError:
             pass

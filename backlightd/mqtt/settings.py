@@ -130,7 +130,7 @@ def _id_of_this_board() -> str | None:
     return None
 
 
-def how_to_keep(key: str) -> str:
+def key_file_advice(key: str) -> str:
     """How to let the service read a key file, and nobody else."""
     return f"run: sudo chgrp {SERVICE_USER} {key}; sudo chmod 640 {key}"
 
@@ -165,7 +165,7 @@ def load(path: str) -> MqttSettings:
     if key := settings.key_file or settings.cert_file:
         with suppress(OSError):
             if os.stat(key).st_mode & 0o004 and b"PRIVATE KEY" in read_bytes(key, 1 << 20):
-                findings.errors.append(f"{key}: others can read this key; {how_to_keep(key)}")
+                findings.errors.append(f"{key}: others can read this key; {key_file_advice(key)}")
     with suppress(OSError):
         status = password_file.stat()
         if status.st_mode & 0o077 or status.st_uid not in (0, os.geteuid()):

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import reason
 from .errors import BrokerError, Refused
-from .settings import MqttSettings, how_to_keep
+from .settings import MqttSettings, key_file_advice
 
 TIMEOUT_S = 2  # for the extra connection that finds out a reason
 # From OpenSSL's x509_vfy.h.
@@ -36,7 +36,7 @@ def context_for(settings: MqttSettings) -> ssl.SSLContext:
             "in PEM form and with no passphrase"
         ) from None
     except PermissionError:
-        raise Refused(f"the bridge cannot read {key}; {how_to_keep(key)}") from None
+        raise Refused(f"the bridge cannot read {key}; {key_file_advice(key)}") from None
     except OSError as error:
         raise Refused(f"{key}: {reason(error)}; keep the key in /etc/backlightd") from None
     return context

@@ -223,7 +223,7 @@ class World:
         self.backlights.added.listen(self._added)
         self.backlights.removed.listen(self.service.remove)
         self.backlights.replacing.listen(self.service.replacing)
-        self._serving.enter_context(self.service.signalling_on(self.bus))
+        self._serving.enter_context(self.service.attached_to(self.bus))
         await self.backlights.apply(self._configs[0])
         self._watch()
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from ... import config
 from ...errors import BacklightError
 from ...mqtt import CONNECTED
-from ...mqtt.settings import SERVICE_USER, MqttSettings, how_to_keep, load, read_password
+from ...mqtt.settings import SERVICE_USER, MqttSettings, key_file_advice, load, read_password
 from .. import CONFIG, MQTT_CONFIG, complain, say
 
 UNIT = "backlightd-mqtt.service"
@@ -82,7 +82,7 @@ def _check_that_the_service_can_read(settings: MqttSettings) -> None:
     key = settings.key_file or settings.cert_file
     for file in filter(None, (settings.ca_file, settings.cert_file, key)):
         if os.geteuid() == 0 and not _can_read(user, file):
-            fix = how_to_keep(file) if file == key else f"run: sudo chmod 644 {file}"
+            fix = key_file_advice(file) if file == key else f"run: sudo chmod 644 {file}"
             raise BacklightError(
                 f"the bridge cannot read {file}; keep it in /etc/backlightd; {fix}"
             )
