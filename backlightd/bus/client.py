@@ -1,4 +1,4 @@
-"""The other end, for backlightctl, the demo and the MQTT bridge. It blocks."""
+"""A blocking D-Bus client of the daemon, for the commands, the demo and the MQTT bridge."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -30,29 +30,41 @@ from . import (
     unreachable_message,
 )
 
-Properties = dict[str, Any]
+Properties = dict[str, Any]  # one backlight's values, by their D-Bus names
 
 
 class NotRunning(BacklightError):
-    pass
+    """The daemon is not running, or the bus cannot be reached."""
 
 
 class NoAnswer(NotRunning):
-    """It may be running but stuck. No signal will say when that is over."""
+    """A call got no reply. The daemon may be running but stuck.
+
+    No signal will announce that it has recovered, so a client that waits for it must try again.
+    """
 
 
 class Denied(BacklightError):
-    pass
+    """The bus's policy does not allow this user to make that call."""
 
 
-def _plain(variants: dict[str, tuple[str, object]]) -> Properties:
+def _values_of(variants: dict[str, tuple[str, object]]) -> Properties:
     return {name: value for name, (_, value) in variants.items()}
 
 
 class Client:
+    """A connection to the bus, for calling the daemon. Creating one may raise NotRunning.
+
+    `session` selects the session bus instead of the system bus. With `autostart`, a call makes the
+    bus start the daemon if it is not running. In the methods, `name` is a backlight's name.
+
+    Every call blocks for up to `timeout_s`. It raises NotRunning, NoAnswer, Denied, InvalidValue,
+    or a plain BacklightError with the daemon's message.
+    """
+
     def __init__(self, session: bool, autostart: bool = True, timeout_s: float = TIMEOUT_S) -> None:
         self._autostart, self._timeout_s = autostart, timeout_s
-        self._start = "backlightd --session" if session else "systemctl start backlightd"
+        self._start_command = "backlightd --session" if session else "systemctl start backlightd"
         where, failure = address(session), None
         try:
             if where:
@@ -66,28 +78,34 @@ class Client:
         self.bus.close()
 
     def backlights(self, autostart: bool = True) -> dict[str, Properties]:
+        """Return the properties of every backlight, by its name."""
         message = new_method_call(DBusAddress(ROOT, NAME, OBJECT_MANAGER), "GetManagedObjects")
         if not autostart:
             message.header.flags |= MessageFlag.no_auto_start
         objects = self.ask(message).values()
-        found = [_plain(each[INTERFACE]) for each in objects if INTERFACE in each]
+        found = [_values_of(each[INTERFACE]) for each in objects if INTERFACE in each]
         return {each["Name"]: each for each in found}
 
     def properties(self, name: str) -> Properties:
-        return _plain(self._call(name, PROPERTIES, "GetAll", "s", INTERFACE))
+        return _values_of(self._call(name, PROPERTIES, "GetAll", "s", INTERFACE))
 
     def call(self, name: str, method: str, signature: str = "", *args: object) -> Any:
+        """Call a method of a backlight. Return its result, or None if it has none."""
         return self._call(name, INTERFACE, method, signature, *args)
 
     def self_test(self, name: str, method: str, signature: str = "", *args: object) -> str:
-        """Call a method of the self-test's interface. Each answers in JSON."""
+        """Call a method of the self-test's interface, and return its reply, which is JSON."""
         return str(self._call(name, SELF_TEST, method, signature, *args))
 
     def set(self, name: str, key: str, signature: str, value: object) -> None:
+        """Write the property `key`, whose D-Bus type is `signature`."""
         self._call(name, PROPERTIES, "Set", "ssv", INTERFACE, key, (signature, value))
 
     def watch(self) -> Iterator[dict[str, Properties] | None]:
-        """All backlights after each change, or None while the daemon is gone. Ends with the bus."""
+        """Yield every backlight's properties now and after each change, until the bus closes.
+
+        While the daemon is not running, the value is None.
+        """
         watcher = Watcher(self)
         while True:
             yield watcher.known
@@ -101,6 +119,7 @@ class Client:
         return self.ask(new_method_call(where, method, signature or None, args))
 
     def ask(self, message: Message) -> Any:
+        """Send any method call, and return the first value of its reply, or None."""
         if not self._autostart:
             message.header.flags |= MessageFlag.no_auto_start
         try:
@@ -109,10 +128,11 @@ class Client:
             raise NoAnswer(f"{NAME} did not answer; see its log") from None
         first = reply.body[0] if reply.body else None
         if reply.header.message_type is MessageType.error:
-            raise self._translated(reply.header.fields[HeaderFields.error_name], str(first or ""))
+            raise self._error_for(reply.header.fields[HeaderFields.error_name], str(first or ""))
         return first
 
-    def _translated(self, name: str, text: str) -> BacklightError:
+    def _error_for(self, name: str, text: str) -> BacklightError:
+        """Return the exception for a D-Bus error with that name and text."""
         kind = name.rpartition(".")[2]
         if kind == "AccessDenied":
             return Denied(
@@ -125,11 +145,16 @@ class Client:
             return InvalidValue(text)
         if name.startswith(NAME) or kind.startswith(("Unknown", "Limits")):
             return BacklightError(text)
-        return NotRunning(f"backlightd is not running; start it with: {self._start}")
+        return NotRunning(f"backlightd is not running; start it with: {self._start_command}")
 
 
 class Watcher:
-    """Follows the daemon by its signals."""
+    """A copy of every backlight's properties, which the daemon's signals keep up to date.
+
+    `known` maps each backlight's name to its properties, and is None while the daemon is not
+    running. A change of a property updates it in place. It is replaced by a new dict whenever a
+    backlight is added or removed, or the daemon starts or stops.
+    """
 
     def __init__(self, client: Client) -> None:
         self.client = client
@@ -141,44 +166,50 @@ class Watcher:
         ):
             client.ask(message_bus.AddMatch(f"type=signal,{rule}"))
         self._by_path: dict[str, Properties] = {}
-        self.known = self._if_running()  # a new one whenever a backlight comes or goes
+        self.known = self._read_all()
 
     def fileno(self) -> int:
         return int(self.client.bus.sock.fileno())
 
     def next(self, timeout_s: float | None = None) -> None:
-        """Take in one change. Raises TimeoutError, NoAnswer, or OSError once the bus has gone."""
+        """Wait for one change, and apply it to `known`.
+
+        Raise TimeoutError if there is none in time, NoAnswer if the daemon is stuck, or another
+        OSError if the bus has closed.
+        """
         member = None
         while member is None:
             signal = self.client.bus.recv_until_filtered(self._signals, timeout=timeout_s)
             member = self._apply(signal)
         if member == "NameOwnerChanged":
-            self.known = self._if_running()
+            self.known = self._read_all()
         elif member != "PropertiesChanged":
-            self.known = self._after_the_reload()
+            self.known = self._wait_for_reload()
 
     def _apply(self, signal: Message) -> str | None:
         """Copy a signal's values into `_by_path`. Return its name, or None if it is ignored."""
         fields = signal.header.fields
         member: str = fields[HeaderFields.member]
-        # Anyone can address a signal to us. Only a match rule vouches for the sender.
+        # Any program can address a signal directly to us, so ignore those. A broadcast arrives only
+        # through our match rules, which check its sender.
         if HeaderFields.destination in fields or member == "Fault":
             return None
         if member == "PropertiesChanged":
-            self._by_path.get(fields[HeaderFields.path], {}).update(_plain(signal.body[1]))
+            self._by_path.get(fields[HeaderFields.path], {}).update(_values_of(signal.body[1]))
         elif member == "InterfacesAdded":
             path, interfaces = signal.body
-            self._by_path[path] = _plain(interfaces[INTERFACE])
+            self._by_path[path] = _values_of(interfaces[INTERFACE])
         elif member == "InterfacesRemoved":
             self._by_path.pop(signal.body[0], None)
         return member
 
-    def _after_the_reload(self) -> dict[str, Properties] | None:
-        """Wait until a reload has ended, and return the backlights that it has left.
+    def _wait_for_reload(self) -> dict[str, Properties] | None:
+        """Wait until a reload has ended, and return the backlights that exist after it.
 
-        A reload removes backlights and adds them again, and our user should not see the gap. The
-        daemon answers no call until the reload is over, and it sends all pending signals before it
-        answers GetAll. So the signals that come before that answer tell the whole change.
+        A reload removes backlights and adds them again, and the user of this class should not see
+        the gap. The daemon answers no call until the reload is over, and it sends all pending
+        signals before it answers GetAll. So the signals that come before that reply describe the
+        whole change.
         """
         root = DBusAddress(ROOT, NAME, PROPERTIES)
         barrier = new_method_call(root, "GetAll", "s", (OBJECT_MANAGER,))
@@ -188,13 +219,13 @@ class Watcher:
         except NoAnswer:
             raise
         except NotRunning:
-            return self._if_running()
+            return self._read_all()
         while self._signals:
             if self._apply(self._signals.popleft()) == "NameOwnerChanged":
-                return self._if_running()
+                return self._read_all()
         return {each["Name"]: each for each in self._by_path.values()}
 
-    def _if_running(self) -> dict[str, Properties] | None:
+    def _read_all(self) -> dict[str, Properties] | None:
         """Read all backlights from the daemon. Return None if it is not running."""
         try:
             known = self.client.backlights(autostart=False)  # watching must not undo a stop
@@ -202,7 +233,8 @@ class Watcher:
             raise
         except NotRunning:
             known = None
-        # The answer is newer than every signal that the daemon sent before it.
+        # The reply is newer than every signal that the daemon sent before it, so drop those. Keep
+        # the bus's own signals, which say that the daemon has started or stopped.
         for _ in range(len(self._signals)):
             signal = self._signals.popleft()
             if signal.header.fields[HeaderFields.member] == "NameOwnerChanged":

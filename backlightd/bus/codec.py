@@ -1,7 +1,11 @@
-"""Short cuts around dbus-next's marshalling, which otherwise takes most of a call's time.
+"""Splits the byte stream from the bus into messages, and decodes them.
+
+dbus-next can do this too, but its decoder would take most of the time of a call. Here the header
+and the most common bodies are decoded directly, and dbus-next decodes only the other bodies.
 
 Names follow the D-Bus specification's "Message Format". The bus has validated every message, so
-nothing is validated again; but dbus-next fails on unknown fields and flags, which are valid.
+nothing is validated again. Unknown header fields and flags are valid, and are ignored here, whereas
+dbus-next fails on them.
 """
 
 import struct
@@ -11,8 +15,10 @@ from typing import Any
 from dbus_next._private.unmarshaller import Unmarshaller
 from dbus_next.signature import SignatureTree
 
-LARGEST_BODY = 4096  # of a call or a signal; decoding megabytes would block the loop
-LARGEST_KNOWN_FIELDS = 256
+# In bytes. A larger body of a call or a signal is discarded, as decoding megabytes would block the
+# event loop.
+LARGEST_BODY = 4096
+LARGEST_CACHED_FIELDS = 256  # in bytes; longer header fields are not kept in the cache
 
 LITTLE_ENDIAN, BIG_ENDIAN = ord("l"), ord("B")
 PROTOCOL_VERSION = 1
@@ -28,8 +34,10 @@ _FIXED_HEADER = {LITTLE_ENDIAN: struct.Struct("<BBBBIII"), BIG_ENDIAN: struct.St
 _UINT32 = {LITTLE_ENDIAN: struct.Struct("<I"), BIG_ENDIAN: struct.Struct(">I")}
 # A header field is its code and a variant. These are the variants' signatures as marshalled.
 _AS_UINT32, _AS_STRING, _AS_OBJECT_PATH, _AS_SIGNATURE = b"\1u\0", b"\1s\0", b"\1o\0", b"\1g\0"
+# The header fields of an empty reply: REPLY_SERIAL, and DESTINATION up to the start of its text.
 _RETURN_FIELDS = struct.Struct("<B3sIB3sI")
-_COMMON_BODIES = {"": "", "uu": "II", "du": "dI"}  # signatures, and the same for struct
+# The D-Bus signatures of the most common bodies, each with its format for `struct`.
+_COMMON_BODIES = {"": "", "uu": "II", "du": "dI"}
 
 
 def _aligned(offset: int) -> int:
@@ -37,20 +45,23 @@ def _aligned(offset: int) -> int:
 
 
 def size(data: bytes | bytearray) -> int:
-    """Of the first message, from its fixed header."""
+    """Return the size in bytes of the first message in `data`. Only its fixed header is read."""
     _, _, _, _, body_length, _, fields_length = _FIXED_HEADER[data[0]].unpack_from(data)
     return _aligned(FIXED_HEADER_SIZE + fields_length) + int(body_length)
 
 
 def kept_size(data: bytearray) -> int:
-    """The same, less a body that is too large to look at. Our own calls' replies are kept."""
+    """Return the size of the first message in `data`, without its body if that is discarded.
+
+    The body of a reply to one of our own calls is always kept, however large it is.
+    """
     _, kind, _, _, body_length, _, _ = _FIXED_HEADER[data[0]].unpack_from(data)
     dropped = body_length > LARGEST_BODY and kind not in (METHOD_RETURN, ERROR)
     return size(data) - (int(body_length) if dropped else 0)
 
 
 def _unmarshal(raw: bytes, order: int, signature: str, offset: int) -> tuple[list[Any], int]:
-    """The values there, and where they end."""
+    """Decode the values at `offset` with dbus-next. Return them, and the offset of their end."""
     reader: Any = Unmarshaller(None)
     reader.buf, reader.endian, reader.offset = raw, order, offset
     found = [reader.read_argument(each) for each in SignatureTree(signature).types]
@@ -58,6 +69,7 @@ def _unmarshal(raw: bytes, order: int, signature: str, offset: int) -> tuple[lis
 
 
 def _fields(raw: bytes, order: int) -> dict[int, Any]:
+    """Decode the array of header fields. Return their values by code."""
     uint32 = _UINT32[order].unpack_from
     fields: dict[int, Any] = {}
     offset = 0
@@ -82,7 +94,10 @@ def _fields(raw: bytes, order: int) -> dict[int, Any]:
 
 
 def _header(raw: bytes, order: int) -> tuple[str, str, str, str, int, str, str, str, int, bool]:
-    """Every header field in the order of its code, empty if missing; and if it has a sender."""
+    """Return the nine header fields in the order of their codes, and whether there is a sender.
+
+    A missing field is "" or 0.
+    """
     fields = _fields(raw, order)
     return (
         fields.get(PATH, ""),
@@ -98,17 +113,23 @@ def _header(raw: bytes, order: int) -> tuple[str, str, str, str, int, str, str, 
     )
 
 
-_known_header = lru_cache(maxsize=16)(_header)  # a slider sends the same one over and over
+# A slider sends the same header fields over and over.
+_cached_header = lru_cache(maxsize=16)(_header)
 
 
 class Received:
-    """A message's header. The body is decoded only when asked for."""
+    """A message from the bus. Its header is decoded at once, and its body only on demand.
+
+    The header fields are attributes, and are "" or 0 if missing. `unix_fds` is the number of
+    descriptors that came with the message. `wants_reply` is True for a call that must be answered.
+    If `too_large` is True for a call or a signal, `raw` has no body, and `body` must not be called.
+    """
 
     def __init__(self, raw: bytes) -> None:
         self.raw = raw
         fixed = _FIXED_HEADER[raw[0]].unpack_from(raw)
         self._order, self.type, flags, _, self._body_length, self.serial, fields_length = fixed
-        read = _known_header if fields_length <= LARGEST_KNOWN_FIELDS else _header
+        read = _cached_header if fields_length <= LARGEST_CACHED_FIELDS else _header
         (
             self.path,
             self.interface,
@@ -126,6 +147,7 @@ class Received:
         self.too_large: bool = self._body_length > LARGEST_BODY
 
     def body(self) -> list[Any]:
+        """Decode and return the message's arguments."""
         offset = len(self.raw) - self._body_length
         if self.signature in _COMMON_BODIES:
             order = "<" if self._order == LITTLE_ENDIAN else ">"
@@ -134,6 +156,7 @@ class Received:
         return _unmarshal(self.raw, self._order, self.signature, offset)[0]
 
     def empty_return(self, serial: int) -> bytes:
+        """Return the bytes of a reply to this call that has no values. `serial` is the reply's."""
         name = self.sender.encode()
         start = (REPLY_SERIAL, _AS_UINT32, self.serial, DESTINATION, _AS_STRING, len(name))
         fields = _RETURN_FIELDS.pack(*start) + name + b"\0"
@@ -143,16 +166,17 @@ class Received:
 
 
 class Splitter:
-    """Cuts a stream into messages."""
+    """A buffer that cuts a byte stream into messages, and discards bodies that are too large."""
 
     def __init__(self) -> None:
         self._inbox = bytearray()
-        self._to_skip = 0  # of a body that is too large
+        self._to_skip = 0  # the bytes of a discarded body that have not arrived yet
 
     def feed(self, data: bytes) -> list[Received]:
+        """Add bytes from the socket, and return the messages that are now complete."""
         inbox, messages = self._inbox, []
-        is_fresh = not (inbox or self._to_skip) and FIXED_HEADER_SIZE <= len(data) <= LARGEST_BODY
-        if is_fresh and size(data) == len(data):  # the usual case: one whole message
+        may_be_one = not (inbox or self._to_skip) and FIXED_HEADER_SIZE <= len(data) <= LARGEST_BODY
+        if may_be_one and size(data) == len(data):  # the usual case: one whole message
             return [Received(data)]
         inbox += data[self._to_skip :]
         self._to_skip = max(0, self._to_skip - len(data))

@@ -17,8 +17,9 @@ from dbus_next.signature import SignatureTree, SignatureType, Variant
 
 from . import codec
 
-MOST_REMEMBERED = 256
-# By name, signature and the repr() of the value, as a list cannot be a key.
+MAX_CACHED = 256
+# The cache of marshalled properties. The key is the name, the signature and the repr() of the
+# value, as a list cannot be a key.
 _marshalled: dict[tuple[str, str, str], bytes] = {}
 
 
@@ -32,18 +33,24 @@ class Value:
 
 
 class _BodyEncoder(Marshaller):
+    """dbus-next's marshaller, with a cache for each dict entry that holds a `Value`."""
+
     def __init__(self, signature: str, body: list[Any]) -> None:
-        super().__init__("", [])  # which would check the whole body
+        super().__init__("", [])  # given the real body, it would check all of it
         self.signature_tree, self.body = SignatureTree._get(signature), body
 
     def write_dict_entry(self, dict_entry: list[Any], type_: SignatureType) -> int:
-        """An entry begins on a multiple of 8, so its bytes are the same wherever it stands."""
+        """Append one dict entry, and return the number of bytes written.
+
+        An entry always begins on a multiple of 8 bytes. So its inner padding does not depend on its
+        position, and its bytes can be reused.
+        """
         name, variant = dict_entry
         if not isinstance(variant, Value):
             return cast(int, super().write_dict_entry(dict_entry, type_))
         key = name, variant.signature, repr(variant.value)
         if (entry := _marshalled.get(key)) is None:
-            if len(_marshalled) >= MOST_REMEMBERED:
+            if len(_marshalled) >= MAX_CACHED:
                 _marshalled.clear()
             checked = Variant(variant.signature, variant.value)
             entry = _marshalled[key] = bytes(Marshaller("sv", [name, checked]).marshall())

@@ -1,4 +1,9 @@
-"""The members of io.backlightd1.Backlight, and the introspection data made from them."""
+"""The tables of the daemon's D-Bus properties, methods and signals.
+
+`service.py` handles every call by these tables, and the introspection data is made from them.
+docs/dbus.md describes each member of io.backlightd1.Backlight. After a change, run
+tools/write_interface.py to update the XML file in etc/dbus.
+"""
 
 from collections.abc import Callable, Iterator
 from enum import Enum, auto
@@ -11,13 +16,17 @@ from ..light.driver import Driver
 from ..light.request import Change, Request, Source
 from . import INTERFACE, OBJECT_MANAGER, PROPERTIES, SELF_TEST
 
-MOST_KEEPERS_NAMED = 16
+MAX_KEPT_AWAKE_BY = 16  # the most names that the property KeptAwakeBy lists
 INTROSPECTABLE = "org.freedesktop.DBus.Introspectable"
 PEER = "org.freedesktop.DBus.Peer"
 
 
 class Property(NamedTuple):
-    """A D-Bus property. It is writable if it has a `set`, which is told who writes."""
+    """A D-Bus property of a backlight.
+
+    It is writable if it has a `set`, which is called with the backlight, the writer's Source and
+    the value.
+    """
 
     signature: str
     get: Callable[[Backlight], object]
@@ -25,17 +34,24 @@ class Property(NamedTuple):
 
 
 class Reply(Enum):
+    """When the reply to a method call is sent."""
+
     AT_ONCE = auto()
-    WHEN_SHOWN = auto()
-    WHEN_SHOWN_UNLESS_FADING = auto()  # its last argument is the fade's time
-    WHEN_MEASURED = auto()  # a self-test's call, which `selftest.py` answers
+    WHEN_SHOWN = auto()  # after the driver has written the result to the chip
+    # As WHEN_SHOWN if the last argument, which is the fade's time, is 0. Otherwise at once.
+    WHEN_SHOWN_UNLESS_FADING = auto()
+    WHEN_MEASURED = auto()  # when a self-test's step has finished; `selftest.py` replies
 
 
 class Method(NamedTuple):
-    """A D-Bus method. Its arguments are written "TYPE NAME, TYPE NAME".
+    """A D-Bus method.
 
-    `run` is given the driver, then the caller's Source if the method `changes` something, then the
-    caller's name if it is `per_caller`, and then the arguments.
+    `takes` and `gives` list its arguments and its results, written as "TYPE NAME, TYPE NAME".
+
+    `run` carries it out, and returns the result. It is given the driver, then the caller's Source
+    if the method `changes` something, then the caller's id if it is `per_caller`, and then the
+    arguments. It is None for the standard interfaces and for the self-test, which `service.py` and
+    `selftest.py` implement.
     """
 
     takes: str = ""
@@ -47,7 +63,7 @@ class Method(NamedTuple):
 
 
 class LightSensor(Protocol):
-    """The commands of the rule `ambient`."""
+    """The methods of the rule `ambient` that D-Bus calls. The rule is loaded only if configured."""
 
     def set_auto(self, on: bool, source: Source) -> None: ...
 
@@ -55,6 +71,7 @@ class LightSensor(Protocol):
 
 
 def arguments(text: str) -> list[list[str]]:
+    """Split "TYPE NAME, TYPE NAME" into a [type, name] pair for each argument."""
     return [argument.split() for argument in text.split(", ") if argument]
 
 
@@ -64,6 +81,7 @@ def _statistics(driver: Driver) -> dict[str, int]:
 
 
 def _ceilings(light: Backlight) -> dict[str, float]:
+    """Return the ceilings that are below 100, by name. `Dim` and a self-test's trial count too."""
     ceilings = {name: each.percent for name, each in light.decided.ceilings.items()}
     if trial := light.controls.trial:
         ceilings["selftest"] = trial.brightness
@@ -74,13 +92,13 @@ def _idle_setting(key: str) -> Property:
     return Property(
         "d",
         lambda light: light.idleness.settings[key],
-        _writing(lambda value: request.SetIdle(key, value)),
+        _setter(lambda value: request.SetIdle(key, value)),
     )
 
 
 def _kept_awake_by(light: Backlight) -> list[str]:
     names = dict.fromkeys((*light.activity.present, *light.activity.inhibitors.values()))
-    return [printable(name) for name in list(names)[:MOST_KEEPERS_NAMED]]
+    return [printable(name) for name in list(names)[:MAX_KEPT_AWAKE_BY]]
 
 
 def _features(light: Backlight) -> list[str]:
@@ -93,19 +111,20 @@ def _fault_history(driver: Driver) -> list[list[object]]:
 
 
 def _history(driver: Driver) -> list[list[object]]:
+    """Return the history in the units of GetHistory: times in µs, and the fade in ms."""
     return [
         [round(1e6 * first_at), round(1e6 * last_at), changes, result, round(1e3 * fade_s), *cause]
         for first_at, last_at, changes, result, fade_s, *cause in driver.light.history.entries
     ]
 
 
-def _writing(change: Callable[[Any], Change]) -> Callable[[Backlight, Source, Any], None]:
-    """The `set` of a property whose value makes that change."""
+def _setter(change: Callable[[Any], Change]) -> Callable[[Backlight, Source, Any], None]:
+    """Return the `set` of a property. It submits the request `change(value)`."""
     return lambda light, source, value: light.submit(Request(source, change(value)))
 
 
-def _fading(change: Callable[..., Change], takes: str = "") -> Method:
-    """A method that makes that change from its arguments, and also takes the time of a fade."""
+def _method_with_fade(change: Callable[..., Change], takes: str = "") -> Method:
+    """Return a method that submits `change(*arguments)`, and takes `fade_ms` after those."""
 
     def run(driver: Driver, source: Source, *args: Any) -> None:
         driver.light.submit(Request(source, change(*args[:-1]), args[-1] / 1000))
@@ -114,8 +133,8 @@ def _fading(change: Callable[..., Change], takes: str = "") -> Method:
     return Method(takes, "", run, Reply.WHEN_SHOWN_UNLESS_FADING, changes=True)
 
 
-def _at_once(change: Callable[[], Change]) -> Method:
-    """A method that makes that change, and takes no arguments."""
+def _method_without_arguments(change: Callable[[], Change]) -> Method:
+    """Return a method that submits `change()`."""
 
     def run(driver: Driver, source: Source) -> None:
         driver.light.submit(Request(source, change()))
@@ -135,6 +154,7 @@ def _inhibit(driver: Driver, source: Source, caller: str, why: str) -> None:
 
 
 def uninhibit(driver: Driver, source: Source, caller: str) -> None:
+    """Remove the caller's inhibitor, if it has one."""
     if caller in driver.light.activity.inhibitors:
         driver.light.submit(Request(source, request.Inhibit(caller, False)))
 
@@ -155,9 +175,9 @@ def _reset_auto(driver: Driver, source: Source) -> None:
     _light_sensor(driver.light).reset(source)
 
 
-def _of_rule(rule: str, name: str, without: object) -> Callable[[Backlight], object]:
-    """The `get` of a rule's property, which reads as `without` if the rule is not configured."""
-    return lambda light: light.rules[rule].properties()[name] if rule in light.rules else without
+def _rule_getter(rule: str, name: str, default: object) -> Callable[[Backlight], object]:
+    """Return the `get` of a rule's property. It gives `default` if the rule is not configured."""
+    return lambda light: light.rules[rule].properties()[name] if rule in light.rules else default
 
 
 def _self_test(takes: str = "") -> Method:
@@ -170,14 +190,14 @@ BACKLIGHT_PROPERTIES = {
     "Chip": Property("s", lambda light: light.settings.chip),
     "Dimming": Property("s", lambda light: light.settings.wiring.dimming),
     "Features": Property("as", _features),
-    "Brightness": Property("d", lambda light: light.brightness, _writing(request.SetBrightness)),
-    "Power": Property("b", lambda light: light.power, _writing(request.SetPower)),
-    "Zones": Property("ad", lambda light: list(light.controls.zones), _writing(request.SetZones)),
-    "AutoBrightness": Property("b", _of_rule("ambient", "AutoBrightness", False), _set_auto),
-    "Lux": Property("d", _of_rule("ambient", "Lux", -1.0)),
-    "Corrections": Property("a(dd)", _of_rule("ambient", "Corrections", [])),
-    "Shift": Property("d", _of_rule("ambient", "Shift", 0.0)),
-    "Dim": Property("d", lambda light: light.controls.dim, _writing(request.SetDim)),
+    "Brightness": Property("d", lambda light: light.brightness, _setter(request.SetBrightness)),
+    "Power": Property("b", lambda light: light.power, _setter(request.SetPower)),
+    "Zones": Property("ad", lambda light: list(light.controls.zones), _setter(request.SetZones)),
+    "AutoBrightness": Property("b", _rule_getter("ambient", "AutoBrightness", False), _set_auto),
+    "Lux": Property("d", _rule_getter("ambient", "Lux", -1.0)),
+    "Corrections": Property("a(dd)", _rule_getter("ambient", "Corrections", [])),
+    "Shift": Property("d", _rule_getter("ambient", "Shift", 0.0)),
+    "Dim": Property("d", lambda light: light.controls.dim, _setter(request.SetDim)),
     "Hold": Property("d", lambda light: -1.0 if light.decided.hold is None else light.decided.hold),
     "EffectiveBrightness": Property("d", lambda light: light.effective_brightness),
     "InUseBrightness": Property("d", lambda light: light.decided.in_use_brightness),
@@ -193,7 +213,7 @@ BACKLIGHT_PROPERTIES = {
     "Level": Property("u", lambda light: light.level),
     "MinLevel": Property("u", lambda light: light.curve.scale.lowest),
     "MaxLevel": Property("u", lambda light: light.curve.scale.highest),
-    "Limit": Property("d", _of_rule("thermal", "Limit", 100.0)),
+    "Limit": Property("d", _rule_getter("thermal", "Limit", 100.0)),
     "CurrentMilliamps": Property("d", lambda light: light.current_ma),
     "State": Property("s", lambda light: light.state),
     "Faults": Property("as", lambda light: list(light.protection.active)),
@@ -202,27 +222,31 @@ BACKLIGHT_PROPERTIES = {
 
 METHODS = {
     INTERFACE: {
-        "SetBrightness": _fading(request.SetBrightness, takes="d percent"),
-        "ShowBrightness": _fading(request.ShowBrightness, takes="d percent"),
-        "PresetBrightness": _fading(request.PresetBrightness, takes="d percent"),
-        "SetLevel": _fading(request.SetLevel, takes="u level"),
+        "SetBrightness": _method_with_fade(request.SetBrightness, takes="d percent"),
+        "ShowBrightness": _method_with_fade(request.ShowBrightness, takes="d percent"),
+        "PresetBrightness": _method_with_fade(request.PresetBrightness, takes="d percent"),
+        "SetLevel": _method_with_fade(request.SetLevel, takes="u level"),
         "StepBrightness": Method(
-            "d delta, u fade_ms", "d brightness", _step, Reply.WHEN_SHOWN_UNLESS_FADING, True
+            "d delta, u fade_ms",
+            "d brightness",
+            _step,
+            Reply.WHEN_SHOWN_UNLESS_FADING,
+            changes=True,
         ),
-        "StepPreset": _fading(request.StepPreset, takes="d delta"),
-        "SetDim": _fading(request.SetDim, takes="d percent"),
-        "SetPower": _fading(request.SetPower, takes="b on"),
-        "Toggle": _fading(request.Toggle),
-        "TurnOn": _fading(request.TurnOn, takes="d percent"),
-        "TurnOnAt": _fading(request.TurnOnAt, takes="d percent"),
-        "TurnOff": _fading(request.TurnOff, takes="d percent"),
-        "SetZones": _fading(request.SetZones, takes="ad zones"),
+        "StepPreset": _method_with_fade(request.StepPreset, takes="d delta"),
+        "SetDim": _method_with_fade(request.SetDim, takes="d percent"),
+        "SetPower": _method_with_fade(request.SetPower, takes="b on"),
+        "Toggle": _method_with_fade(request.Toggle),
+        "TurnOn": _method_with_fade(request.TurnOn, takes="d percent"),
+        "TurnOnAt": _method_with_fade(request.TurnOnAt, takes="d percent"),
+        "TurnOff": _method_with_fade(request.TurnOff, takes="d percent"),
+        "SetZones": _method_with_fade(request.SetZones, takes="ad zones"),
         "ResetAutoBrightness": Method(run=_reset_auto, reply=Reply.WHEN_SHOWN, changes=True),
-        "Wake": _at_once(request.Wake),
-        "WakeWithFade": _fading(request.Wake),
-        "Sleep": _at_once(request.Sleep),
-        "SleepWithFade": _fading(request.Sleep),
-        "ResetIdle": _at_once(request.ResetIdle),
+        "Wake": _method_without_arguments(request.Wake),
+        "WakeWithFade": _method_with_fade(request.Wake),
+        "Sleep": _method_without_arguments(request.Sleep),
+        "SleepWithFade": _method_with_fade(request.Sleep),
+        "ResetIdle": _method_without_arguments(request.ResetIdle),
         "Inhibit": Method(takes="s why", run=_inhibit, changes=True, per_caller=True),
         "Uninhibit": Method(run=uninhibit, changes=True, per_caller=True),
         "ClearFaults": Method(run=Driver.clear_faults, reply=Reply.WHEN_SHOWN, changes=True),
@@ -262,6 +286,7 @@ SIGNALS = {
 
 
 def introspect(interfaces: tuple[str, ...], children: list[str]) -> str:
+    """Return the introspection XML of an object with these interfaces and child nodes."""
     lines = ["<node>"]
     for interface in interfaces:
         lines += [f' <interface name="{interface}">', *_members_xml(interface), " </interface>"]

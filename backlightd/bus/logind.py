@@ -1,4 +1,9 @@
-"""Hears from logind that the system is about to sleep, and delays that for the chips."""
+"""Follows logind's suspend and resume signals, and delays a suspend until the chips are off.
+
+While the system is awake, the daemon holds one of logind's "delay" inhibitors, which is a file
+descriptor. When logind announces a suspend, the daemon shuts the chips down and then closes the
+descriptor, which lets the suspend go on. After the resume it takes a new inhibitor.
+"""
 
 import asyncio
 import os
@@ -12,41 +17,44 @@ from .codec import Received
 from .connection import Connection, NoBus
 
 LOGIND, PATH = "org.freedesktop.login1", "/org/freedesktop/login1"
-RULES = (
+MATCH_RULES = (
     f"type=signal,sender={LOGIND},path={PATH},interface={LOGIND}.Manager,member=PrepareForSleep",
     f"type=signal,sender=org.freedesktop.DBus,member=NameOwnerChanged,arg0={LOGIND}",
 )
-NO_LOGIND = (".NameHasNoOwner", ".ServiceUnknown", ".NoReply")  # which is no error
+# These errors mean that the system has no logind, which needs no warning.
+NO_LOGIND = (".NameHasNoOwner", ".ServiceUnknown", ".NoReply")
 
-Suspend = Callable[[bool], Awaitable[None]]
+Suspend = Callable[[bool], Awaitable[None]]  # called with True to suspend, and False to resume
 
 
 async def follow_sleep(bus: Connection, suspend: Suspend) -> None:
-    """Holds sleep off until the chips are shut down."""
-    news: asyncio.Queue[bool] = asyncio.Queue()
+    """Await `suspend` before each suspend and after each resume, until cancelled."""
+    events: asyncio.Queue[bool] = asyncio.Queue()
 
-    def heard(signal: Received) -> None:
+    def on_signal(signal: Received) -> None:
         if signal.member == "PrepareForSleep":
-            news.put_nowait(bool(signal.body()[0]))
+            events.put_nowait(bool(signal.body()[0]))
         elif signal.member == "NameOwnerChanged":
             name, _, new_owner = signal.body()
-            if name == LOGIND and new_owner:  # it needs a new inhibitor, and we are awake
-                news.put_nowait(False)
+            # logind has started or restarted. So the system is awake, and needs a new inhibitor.
+            if name == LOGIND and new_owner:
+                events.put_nowait(False)
 
-    bus.signals.listen(heard)
+    bus.signals.listen(on_signal)
     with suppress(NoBus, DBusError), ExitStack() as inhibitor:
-        for rule in RULES:
+        for rule in MATCH_RULES:
             await bus.ask_bus("AddMatch", "s", rule)
         sleeping = False
         while True:
             inhibitor.close()
             if not sleeping:
                 await _inhibit(bus, inhibitor)
-            sleeping = await news.get()
+            sleeping = await events.get()
             await suspend(sleeping)
 
 
 async def _inhibit(bus: Connection, inhibitor: ExitStack) -> None:
+    """Take an inhibitor from logind if possible. Closing `inhibitor` releases it."""
     request = ("sleep", "backlightd", "Shutting the backlights down", "delay")
     try:
         for fd in await bus.ask(
@@ -55,6 +63,7 @@ async def _inhibit(bus: Connection, inhibitor: ExitStack) -> None:
             inhibitor.callback(os.close, fd)
     except NoBus:
         pass
-    except DBusError as error:  # logind passes on whatever kept it from asking polkit
+    except DBusError as error:
+        # If logind cannot ask polkit, it passes that error on, and the error can have any name.
         if not error.type.endswith(NO_LOGIND):
             log.warning("logind will not delay sleep for the backlights; install polkitd")

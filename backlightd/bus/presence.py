@@ -1,4 +1,7 @@
-"""Gets the service onto the bus, and back onto it. The light never depends on this."""
+"""Connects the service to the bus, and reconnects it whenever the connection is lost.
+
+The light never depends on this: the backlights run with or without a bus.
+"""
 
 import asyncio
 import logging
@@ -21,6 +24,14 @@ from .service import Service
 async def stay_on_bus(
     service: Service, session: bool, joined: Callable[[], None], suspend: Suspend | None
 ) -> None:
+    """Keep `service` on the bus under our well-known name, until cancelled.
+
+    `joined` is called each time that we get the name. If `suspend` is given, logind's suspends and
+    resumes are passed to it.
+
+    Raise AlreadyRunning if another daemon owns the name and we have never had it. Any other failure
+    to connect is logged once, and the connection is tried again.
+    """
     backoff = Backoff(2.0)
     last_problem = ""
     ever_joined = False
@@ -38,7 +49,7 @@ async def stay_on_bus(
         except (NoBus, AlreadyRunning) as error:
             if isinstance(error, AlreadyRunning) and not ever_joined:
                 raise
-            # At boot the service starts long before the bus.
+            # At boot the service starts long before the bus, so that needs no warning.
             booting = isinstance(error, Unreachable) and is_our_manager() and not ever_joined
             problem, level = str(error), logging.INFO if booting else logging.WARNING
         service.drop_inhibitors()
@@ -61,6 +72,7 @@ async def _request_name(bus: Connection) -> None:
 
 
 async def _until_closed(bus: Connection, suspend: Suspend | None) -> None:
+    """Wait for the connection to close, and follow logind meanwhile if `suspend` is given."""
     if not suspend:
         await bus.closed.wait()
         return
@@ -69,4 +81,6 @@ async def _until_closed(bus: Connection, suspend: Suspend | None) -> None:
         await bus.closed.wait()
     finally:
         await cancel(task)
-    await suspend(False)  # word of a resume can no longer come
+    # Without the bus, no signal of a resume can arrive. Assume that the system is awake, or the
+    # panel would stay dark.
+    await suspend(False)

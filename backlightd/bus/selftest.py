@@ -1,6 +1,6 @@
-"""Answers the calls of `backlightd selftest`, and gives each backlight to one tester at a time.
+"""Answers the calls of `backlightd selftest`, and lets one caller at a time test each backlight.
 
-The interface is not public. Both of its ends are ours, so its answers are simply JSON.
+The interface is not public. Both of its ends are ours, so its replies are simply JSON.
 """
 
 import asyncio
@@ -33,8 +33,8 @@ class SelfTests:
     """The self-tests that are running. Each lasts until its caller leaves the bus."""
 
     def __init__(self) -> None:
-        self._testers: dict[Driver, tuple[str, Tester]] = {}  # with its caller
-        self._answering: dict[Driver, asyncio.Task[None]] = {}
+        self._testers: dict[Driver, tuple[str, Tester]] = {}  # each with its caller's id
+        self._answering: dict[Driver, asyncio.Task[None]] = {}  # the calls in progress
 
     def handle(
         self,
@@ -45,7 +45,11 @@ class SelfTests:
         answer: Callable[[str], None],
         refuse: Callable[[BacklightError], None],
     ) -> None:
-        """Start on a call, whose first argument is the caller's name on the bus."""
+        """Start a task that runs a call, and then calls either `answer` or `refuse`.
+
+        The first of `args` is the caller's id. Raise BacklightError if another caller is testing
+        this backlight, or if an earlier call has not finished.
+        """
         from ..light.tester import Tester
 
         caller, *args = args
@@ -66,7 +70,7 @@ class SelfTests:
         self._answering[driver] = spawn(work())
 
     def caller_left(self, caller: str) -> None:
-        """Put back whatever that caller's tests have changed."""
+        """End that caller's tests, and restore whatever they have changed."""
         for driver, (owner, tester) in list(self._testers.items()):
             if owner == caller:
                 del self._testers[driver]
