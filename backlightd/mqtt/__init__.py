@@ -1,3 +1,8 @@
-"""`backlightd mqtt`: an ordinary client of the daemon and of a broker. docs/home-assistant.md."""
+"""`backlightd mqtt`: the bridge between the daemon and an MQTT broker, for Home Assistant.
 
-CONNECTED = "connected to "  # how the service's status begins while the broker accepts the bridge
+It is a process of its own, and an ordinary client of both. Start reading at bridge.py.
+docs/home-assistant.md describes the topics and the entities.
+"""
+
+# The bridge's systemd status begins with this while the broker accepts the bridge.
+CONNECTED = "connected to "

@@ -1,4 +1,43 @@
-"""Keeps the broker's retained topics equal to what the daemon shows, and passes commands back."""
+"""The MQTT bridge: publishes the daemon's state to the broker, and passes commands back.
+
+Theory of operation
+
+The daemon, the bus, the broker and Home Assistant may each restart at any time. So the bridge does
+not forward events. It works out what the broker should retain from the daemon's present state,
+compares that with what it has published, and publishes the difference. To recover from any restart,
+it only has to mark its topics as not published.
+
+The bridge is one loop on one thread. (The process has one more thread, in cli/main.py, which only
+waits for SIGTERM or Ctrl-C.) Each round takes these steps:
+
+1. Poll the broker, and connect first if needed (link.py). Check each command that has arrived, and
+   queue it (commands.py).
+2. Execute the queued commands, each as one D-Bus call. This happens at most every `COMMAND_GAP_S`,
+   so that a burst is merged.
+3. Poll the daemon, and connect to the bus first if needed. Its signals update our copy of the
+   backlights' properties.
+4. Work out the retained messages (entities.py), and publish those that differ, at most every
+   `STATE_GAP_S`. Clear the topics of backlights that no longer exist.
+5. Sleep in select() until one of the two sockets is ready, or the earliest deadline has come.
+
+`_published` records what the broker is believed to retain:
+
+| Event                                             | Effect on `_published`                       |
+|---------------------------------------------------|----------------------------------------------|
+| we publish a message                              | its topic gets that payload                  |
+| we connect, or the broker stops dropping messages | every payload becomes None: publish it again |
+| Home Assistant announces that it has started      | the same                                     |
+| the broker sends a retained topic that is unknown | it is added with None, as a leftover         |
+| a topic has been unwanted for `CLEAR_AFTER_S`     | it is cleared on the broker, and removed     |
+
+Invariants:
+
+- The bridge holds no lighting policy. The only setting that it owns is each "keep awake" switch.
+- Nothing is cleared while the daemon is not running. The status becomes "offline", and Home
+  Assistant keeps the entities.
+- A retained command is never executed, because it may be old.
+- Nothing is published, and no command is accepted, unless the link `is_usable`.
+"""
 
 import logging
 import math
@@ -19,52 +58,71 @@ from .errors import BrokerError
 from .link import Link
 from .settings import MqttSettings
 
-RETRY_S = 2
-DAEMON_TIMEOUT_S = 10  # the broker is not served meanwhile, and drops us 15 s after a ping is due
-COMMAND_GAP_S, STATE_GAP_S = 0.05, 0.25
-GONE_AFTER_S = 3  # a reload or a stop removes each backlight for a moment
+BUS_RETRY_S = 2
+# A call to the daemon blocks the loop, so the broker is not served meanwhile. This must be less
+# than the 15 s that the broker allows after a ping is due.
+DAEMON_TIMEOUT_S = 10
+COMMAND_GAP_S = 0.05  # the least time between two batches of commands
+STATE_GAP_S = 0.25  # the least time between two batches of publications
+# How long a backlight must be gone before its topics are cleared. A reload or a stop of the daemon
+# removes backlights for a moment, and Home Assistant should not lose their entities then.
+CLEAR_AFTER_S = 3
 
 
 class Bridge:
-    """One loop with no threads, which waits on the broker's socket and on the bus's."""
+    """The bridge's main loop and its state. `session` selects the session bus."""
 
     def __init__(self, settings: MqttSettings, password: bytes | None, session: bool) -> None:
         self._settings, self._session = settings, session
         self._link = Link(settings, password, lambda: self._lights or (), self._publish_all_again)
         self._watcher: Watcher | None = None
         self._commands = Commands()
-        # By backlight: what its messages were last made from, and those messages.
-        self._made: dict[str, tuple[object, dict[str, str]]] = {}
-        self._published: dict[str, str | None] = {}  # None is there, but to be sent again
-        self._clear_at: dict[str, float] = {}
-        self._kept_awake: set[str] = set()
-        self._inhibited: object = None  # the list of backlights that last heard of that
-        self._not_before = dict.fromkeys(("bus", "command", "state"), 0.0)
-        self._daemon_problem: str | None = None
-        self._due = math.inf
+        # For each backlight's name: the values that its messages were last made from, and those
+        # messages.
+        self._cache: dict[str, tuple[object, dict[str, str]]] = {}
+        # The payload of each topic that the broker retains. None means that it is not known, so the
+        # topic must be published again or cleared.
+        self._published: dict[str, str | None] = {}
+        self._clear_at: dict[str, float] = {}  # when to clear each unwanted topic
+        self._kept_awake: set[str] = set()  # the backlights whose "keep awake" switch is on
+        # The `Watcher.known` for which those switches were last sent to the daemon.
+        self._inhibitors_sent_to: object = None
+        self._not_before = dict.fromkeys(("bus", "command", "state"), 0.0)  # the rate limits
+        self._daemon_problem: str | None = None  # the one that was last logged
+        self._due = math.inf  # the earliest deadline that this round's steps have set
 
     @property
     def _lights(self) -> dict[str, Properties] | None:
+        """The properties of each backlight, by name. None if the daemon cannot be reached."""
         return self._watcher.known if self._watcher else None
 
     def run(self) -> None:
+        """Run the bridge. This never returns."""
         with suppress(OSError), open("/proc/self/comm", "w") as name:
             name.write(BRIDGE_PROCESS)  # so that the daemon's history can say MQTT
         while True:
             self._due = math.inf
-            for step in (self._hear_the_broker, self._obey, self._hear_the_daemon, self._publish):
+            for step in (
+                self._poll_broker,
+                self._execute_commands,
+                self._poll_daemon,
+                self._publish,
+            ):
                 try:
                     step()
                 except BrokerError as error:
                     self._link.on_error(error)
             self._wait()
 
-    def _may(self, what: str, then_rest_s: float) -> bool:
-        """Whether it is time for this again. If not, the loop comes round when it is."""
+    def _rate_limit_allows(self, what: str, gap_s: float) -> bool:
+        """Return True if the action `what` may run now, and then forbid it for `gap_s`.
+
+        Otherwise return False, and set a deadline so that the loop wakes when it is allowed.
+        """
         if monotonic() < self._not_before[what]:
             self._due = min(self._due, self._not_before[what])
             return False
-        self._not_before[what] = monotonic() + then_rest_s
+        self._not_before[what] = monotonic() + gap_s
         return True
 
     def _wait(self) -> None:
@@ -76,7 +134,7 @@ class Bridge:
 
     # The broker's side
 
-    def _hear_the_broker(self) -> None:
+    def _poll_broker(self) -> None:
         for message in self._link.serve():
             self._receive(message)
 
@@ -84,6 +142,7 @@ class Bridge:
         self._published = dict.fromkeys(self._published)
 
     def _receive(self, message: MQTTMessage) -> None:
+        """Handle Home Assistant's birth message, one of our own topics, or a command."""
         topic = message.topic
         if topic in self._settings.birth_topics:
             if message.payload == b"online" and not message.retain:
@@ -91,7 +150,7 @@ class Bridge:
         elif not topic.endswith("/set"):
             if message.retain:
                 self._published.setdefault(topic, None)
-        elif message.payload:  # an empty one only clears a retained one
+        elif message.payload:  # an empty message is no command; it only clears a retained one
             name, kind = topic.split("/")[-3:-1]
             try:
                 if message.retain:
@@ -104,9 +163,12 @@ class Bridge:
             except ValueError as error:
                 log.warning("refused a command on %.120s: %s", topic, error)
 
-    def _wanted(self) -> dict[str, str]:
-        """All that the broker should retain. Only a backlight that has changed is worked out."""
-        before, self._made = self._made, {}
+    def _wanted_messages(self) -> dict[str, str]:
+        """Return everything that the broker should retain, by topic.
+
+        A backlight's messages are made again only if its properties or its switch have changed.
+        """
+        before, self._cache = self._cache, {}
         wanted: dict[str, str] = {}
         for name, light in (self._lights or {}).items():
             kept_awake = name in self._kept_awake
@@ -114,7 +176,7 @@ class Bridge:
             if made_from != (light, kept_awake):
                 made_from = dict(light), kept_awake
                 messages = entities.retained(self._settings, light, kept_awake)
-            self._made[name] = made_from, messages
+            self._cache[name] = made_from, messages
             wanted |= messages
         wanted[self._settings.status_topic] = "offline" if self._lights is None else "online"
         return wanted
@@ -122,18 +184,22 @@ class Bridge:
     def _publish(self) -> None:
         if not self._link.is_usable:
             return
-        wanted = self._wanted()
-        news = {where: new for where, new in wanted.items() if self._published.get(where) != new}
-        if news and self._may("state", STATE_GAP_S):
-            self._published.update(news)
-            self._link.publish(news)
+        wanted = self._wanted_messages()
+        changed = {where: new for where, new in wanted.items() if self._published.get(where) != new}
+        if changed and self._rate_limit_allows("state", STATE_GAP_S):
+            self._published.update(changed)
+            self._link.publish(changed)
         self._clear(self._published.keys() - wanted.keys() if self._lights is not None else ())
 
     def _clear(self, unwanted: Iterable[str]) -> None:
-        """The state goes last, or Home Assistant warns that it is empty."""
+        """Clear each of these topics once it has been unwanted for CLEAR_AFTER_S.
+
+        A state topic is cleared one second later than the rest. If its entity still existed, Home
+        Assistant would warn that the state is empty.
+        """
         before, self._clear_at = self._clear_at, {}
         for topic in unwanted:
-            at = before.get(topic, monotonic() + GONE_AFTER_S + topic.endswith("/state"))
+            at = before.get(topic, monotonic() + CLEAR_AFTER_S + topic.endswith("/state"))
             if monotonic() < at:
                 self._clear_at[topic], self._due = at, min(self._due, at)
                 continue
@@ -144,8 +210,8 @@ class Bridge:
 
     # The daemon's side
 
-    def _obey(self) -> None:
-        if not (self._commands.waiting and self._may("command", COMMAND_GAP_S)):
+    def _execute_commands(self) -> None:
+        if not (self._commands.waiting and self._rate_limit_allows("command", COMMAND_GAP_S)):
             return
         waiting, self._commands = self._commands.waiting, Commands()
         for (name, kind), value in waiting.items():
@@ -158,10 +224,10 @@ class Bridge:
             except BacklightError as error:
                 log.warning("%s: %s", name, error)
 
-    def _hear_the_daemon(self) -> None:
+    def _poll_daemon(self) -> None:
         client = self._watcher.client if self._watcher else None
         try:
-            if not client and self._may("bus", RETRY_S):
+            if not client and self._rate_limit_allows("bus", BUS_RETRY_S):
                 client = Client(self._session, autostart=False, timeout_s=DAEMON_TIMEOUT_S)
                 self._watcher = Watcher(client)
             if self._watcher:
@@ -174,15 +240,19 @@ class Bridge:
             self._report(str(error))
 
     def _report(self, problem: str) -> None:
+        """Log the problem with the daemon if it has changed. "" means that there is none."""
         if problem != self._daemon_problem:
             self._daemon_problem = problem
             level = logging.WARNING if problem else logging.INFO
             log.log(level, "%s", problem or "connected to backlightd")
 
     def _catch_up(self, watcher: Watcher) -> None:
+        """Apply all the signals that have arrived from the daemon, without waiting for more."""
         while True:
-            if watcher.known is not self._inhibited:  # a daemon that starts afresh has forgotten
-                self._inhibited = watcher.known
+            # `known` is a new object after the daemon has started or its backlights have changed. A
+            # daemon that starts afresh has no inhibitors, so send ours again.
+            if watcher.known is not self._inhibitors_sent_to:
+                self._inhibitors_sent_to = watcher.known
                 for name in self._kept_awake & (watcher.known or {}).keys():
                     with suppress(BacklightError):
                         keep_awake(watcher.client, name, True)

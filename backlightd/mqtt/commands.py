@@ -1,4 +1,8 @@
-"""Commands from the network: reading them strictly, and carrying them out."""
+"""Parses the commands that arrive over MQTT, queues them, and executes them over D-Bus.
+
+They come from the network, so they are parsed strictly. A command's *kind* is the COMMAND in its
+topic, backlightd/ID/NAME/COMMAND/set. docs/home-assistant.md lists the kinds.
+"""
 
 import json
 from typing import Any
@@ -8,7 +12,7 @@ from ..light.request import LONGEST_IDLE_S, LOWEST_DIM_TO
 from ..parse import values
 from .entities import whole_percent
 
-LONGEST_BYTES = 256
+MAX_PAYLOAD_BYTES = 256
 LIGHT = "light"
 
 
@@ -27,6 +31,10 @@ LIGHT_KEYS = {
 
 
 def _light(text: str) -> dict[str, Any]:
+    """Parse a light's command, which is ON, OFF or JSON. A brightness of 0 means OFF.
+
+    The result has "state" and "transition", and may have "brightness".
+    """
     try:
         found = json.loads(text) if text.startswith("{") else {"state": text}
     except ValueError:
@@ -52,7 +60,9 @@ def _press(text: str) -> None:
         raise ValueError("send PRESS")
 
 
-READERS = {
+# The parser of each kind's payload. It raises ValueError. Of the three lights, "light" is for
+# scripts, and "shown" and "brightness" are Home Assistant's two light entities.
+PARSERS = {
     LIGHT: _light,
     "shown": _light,
     "brightness": _brightness,
@@ -69,32 +79,41 @@ READERS = {
 
 
 class Commands:
-    """Of a burst it keeps the last of each kind, in the order in which those came."""
+    """The commands that wait to be executed.
+
+    Only the last command of each kind is kept for each backlight. They stay in the order in which
+    those last commands arrived.
+    """
 
     def __init__(self) -> None:
-        self.waiting: dict[tuple[str, str], Any] = {}  # by backlight and kind
+        self.waiting: dict[tuple[str, str], Any] = {}  # the values, by backlight's name and kind
 
     def add(self, name: str, kind: str, payload: bytes | bytearray) -> None:
-        """Raises ValueError."""
-        if kind not in READERS:
-            raise ValueError(f"there is no such command; there are {', '.join(READERS)}")
-        if len(payload) > LONGEST_BYTES:
-            raise ValueError(f"it is over {LONGEST_BYTES} bytes")
-        value: Any = READERS[kind](payload.decode(errors="replace").strip())
+        """Parse a command for the backlight `name`, and queue it. Raise ValueError if it is bad."""
+        if kind not in PARSERS:
+            raise ValueError(f"there is no such command; there are {', '.join(PARSERS)}")
+        if len(payload) > MAX_PAYLOAD_BYTES:
+            raise ValueError(f"it is over {MAX_PAYLOAD_BYTES} bytes")
+        value: Any = PARSERS[kind](payload.decode(errors="replace").strip())
         if kind == "brightness" and "brightness" not in value:
-            return  # it asks for nothing
-        if kind == "shown":  # these three are kinds of their own, so that none hides another
+            return  # a plain ON asks nothing of this light
+        if kind == "shown":
+            # Split it into three kinds, so that a plain ON, for example, does not replace an
+            # earlier command that has a brightness.
             kind = "off" if not value["state"] else "on at" if "brightness" in value else "on"
         earlier = self.waiting.pop((name, kind), None)
         if kind == LIGHT and earlier:
-            value = earlier | value
-        if kind in ("preset", "brightness"):
+            value = earlier | value  # keep the earlier brightness if this command has none
+        if kind in ("preset", "brightness"):  # this replaces the brightness of a waiting "light"
             self.waiting.get((name, LIGHT), {}).pop("brightness", None)
         self.waiting[name, kind] = value
 
 
 def execute(client: Client, light: Properties, kind: str, value: Any, off: str) -> None:
-    """Make the one D-Bus call that a command stands for. `off` is that key of the bridge's file."""
+    """Make the one D-Bus call for a queued command. Blocks, and may raise BacklightError.
+
+    `off` is the key of that name in mqtt.toml: "power" or "sleep".
+    """
     name = light["Name"]
     fade_ms = round(1000 * value["transition"]) if isinstance(value, dict) else 0
     match kind:
@@ -126,6 +145,7 @@ def execute(client: Client, light: Properties, kind: str, value: Any, off: str) 
 
 
 def keep_awake(client: Client, name: str, on: bool) -> None:
+    """Add or remove the bridge's inhibitor, which keeps that backlight from idling."""
     if on:
         client.call(name, "Inhibit", "s", "its switch is on")
     else:
@@ -133,5 +153,9 @@ def keep_awake(client: Client, name: str, on: bool) -> None:
 
 
 def _unrounded(sent: float, exact: float) -> float:
-    """A light reports a whole number. Sending that back means the exact value (law 5)."""
+    """Return the exact brightness if `sent` is its rounded form, and otherwise `sent`.
+
+    A light entity reports a whole number, such as 73 for 72.6. Writing that number back must change
+    nothing (law 5 in docs/architecture.md).
+    """
     return exact if exact and sent == whole_percent(exact) else sent

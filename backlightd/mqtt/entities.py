@@ -1,4 +1,8 @@
-"""What the broker is to hold for a backlight: its state, and Home Assistant's discovery of it."""
+"""Builds the retained messages of a backlight: its state, and Home Assistant's discovery.
+
+A discovery message describes one *entity*, such as a light or a switch, to Home Assistant. It names
+the entity's state topic and its command topic.
+"""
 
 import json
 from collections.abc import Collection, Iterator
@@ -10,13 +14,14 @@ from ..bus.client import Properties
 from ..light.request import LONGEST_IDLE_S, LOWEST_DIM_TO
 from .settings import MqttSettings
 
-FEATURES = ("current", "light-sensor")  # those that add entities
-# A light has topics of its own, as Home Assistant wants fixed keys in its state. By entity.
+FEATURES = ("current", "light-sensor")  # the values of the property Features that add entities
+# Most entities share one state topic. A light needs its own, because Home Assistant requires fixed
+# keys in a light's state. This maps each light entity's key to its name in the topics.
 LIGHT_TOPICS = {"light": "shown", "brightness": "brightness"}
 
 
 def retained(settings: MqttSettings, light: Properties, kept_awake: bool) -> dict[str, str]:
-    """By topic, in the order in which to publish."""
+    """Return a backlight's payloads by topic, in the order in which to publish them."""
     topic, state = f"{settings.base}/{light['Name']}", _state(light, kept_awake)
     states = {
         f"{topic}/shown/state": _light_state(state["state"] == "ON", light["InUseBrightness"]),
@@ -28,17 +33,19 @@ def retained(settings: MqttSettings, light: Properties, kept_awake: bool) -> dic
 
 
 def largest(settings: MqttSettings, name: str) -> tuple[str, str]:
-    """The topic and the payload of the largest discovery message for a backlight of this name."""
+    """Return the topic and payload of the largest discovery message for a backlight's name."""
     return max(_discovery(settings, name, FEATURES).items(), key=lambda each: len("".join(each)))
 
 
 def whole_percent(percent: float) -> int:
-    """A brightness as a light reports it."""
+    """Round a brightness as a light entity reports it: to a whole number of at least 1."""
     return max(1, round(percent))
 
 
-@lru_cache(maxsize=256)  # it stays the same while the state changes, and through most reloads
+# The result does not depend on the backlight's state, and most reloads do not change it.
+@lru_cache(maxsize=256)
 def _discovery(settings: MqttSettings, name: str, features: tuple[str, ...]) -> dict[str, str]:
+    """Return the discovery message of each of a backlight's entities, by topic."""
     topic = f"{settings.base}/{name}"
     device = {"identifiers": [settings.node], "name": settings.name, "model": "backlightd"}
     messages = {}
@@ -71,6 +78,8 @@ def _light_state(on: bool, percent: float) -> dict[str, object]:
 
 
 def _state(light: Properties, kept_awake: bool) -> dict[str, object]:
+    """Return the content of a backlight's shared state topic."""
+    # A light that is fading out still counts as lit.
     lit = light["State"] in ("on", "degraded") or (light["State"] == "off" and light["Fading"])
     source, who = light["WokenBy"]
     return _light_state(lit, light["EffectiveBrightness"] or light["Brightness"]) | {
@@ -97,7 +106,7 @@ def _measurement(kind: str, unit: str) -> dict[str, str]:
 
 
 def _entities(features: Collection[str]) -> Iterator[tuple[str, str, str, dict[str, Any]]]:
-    """Each one's platform, key, title, and what else is its own."""
+    """Yield each entity's platform, key and title, and its own fields for the discovery message."""
     dimmable = {"supported_color_modes": ["brightness"], "brightness_scale": 100}
     light, config = {"schema": "json", "flash": False, **dimmable}, {"entity_category": "config"}
     percent = {"min": 0, "max": 100, "unit_of_measurement": "%"}

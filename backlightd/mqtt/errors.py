@@ -1,4 +1,4 @@
-"""The ways in which a broker fails us."""
+"""The errors of a connection to the broker."""
 
 from ..errors import BacklightError
 
@@ -8,4 +8,4 @@ class BrokerError(BacklightError):
 
 
 class Refused(BrokerError):
-    """Trying again at once would not help."""
+    """The login, a certificate or a message was refused, so trying again at once would not help."""

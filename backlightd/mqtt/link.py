@@ -1,4 +1,41 @@
-"""The bridge's link to the broker: when to connect, and what to report about it."""
+"""The bridge's link to the broker: when to connect, and what to report about it.
+
+Theory of operation
+
+MQTT 3.1.1 gives no reason for most failures. A broker that forbids a topic, or finds a message too
+large, either drops the message silently or closes the connection. It also closes the connection
+when another client logs in with the same id, which is called an *eviction* here. The link tells
+these cases apart in two ways. It waits for its own messages to come back (echoes.py). And it runs a
+*probe*, which tries the broker on a second connection with another client id (probe.py).
+
+When an attempt to connect fails, or the connection is lost:
+
+| What happened                            | Conclusion           | The next attempt comes         |
+|------------------------------------------|----------------------|--------------------------------|
+| the attempt was refused                  | a wrong setting      | after `RETRY_IF_REFUSED_S`     |
+| it failed in another way                 | the broker is away   | `RETRY_S` after the last one   |
+| lost after `STEADY_S` or more            | the broker is away   | the same                       |
+| lost sooner, and the probe is refused    | an ACL or size limit | after `RETRY_IF_REFUSED_S`     |
+| lost sooner, and the probe fails         | the broker is away   | `RETRY_S` after the last one   |
+| lost sooner, and the probe passes        | an eviction          | the same                       |
+| that, `MOST_EVICTIONS` times in a row    | a board has our id   | after 30 s, doubling to 5 min  |
+
+While another board is suspected of having our id, a new connection is not used until it has lasted
+for `STEADY_S`. So we do not overwrite that board's topics, or execute commands that are meant for
+it.
+
+While connected:
+
+| What happened                | The link                                                         |
+|------------------------------|------------------------------------------------------------------|
+| a subscription is refused    | reports what the ACL must allow                                  |
+| all the echoes have arrived  | reports "connected"                                              |
+| an echo is overdue           | probes once and reports why; sends the message again every 30 s  |
+| the overdue echoes arrive    | reports "connected", and has the bridge publish everything again |
+
+So "connected" is reported only after our messages were seen to pass through the broker. Each report
+goes to the log and to systemd's status, and only if it differs from the last one.
+"""
 
 import logging
 import math
@@ -16,16 +53,19 @@ from .errors import BrokerError, Refused
 from .probe import acl_advice, probe
 from .settings import MqttSettings
 
-RETRY_S, RETRY_IF_REFUSED_S, LONGEST_RETRY_S = 2, 30, 300
-STEADY_S = 10  # a connection that ends sooner than this was cut short for a reason
+RETRY_S = 2  # the least time between two attempts to connect
+RETRY_IF_REFUSED_S = 30  # a refusal lasts until someone changes a setting
+LONGEST_RETRY_S = 300  # the limit of the back-off after evictions
+STEADY_S = 10  # if a connection ends sooner than this, a probe looks for the reason
 MOST_EVICTIONS = 3  # in a row, before another client with our id is suspected
 
 
 class Link:
-    """Keeps a connection to the broker, and says in the log and to systemd why there is none.
+    """The bridge's connection to the broker, which is made again whenever it is lost.
 
-    `names` gives the backlights' names. `on_empty` is called when the broker may hold none of our
-    topics, so that all must be published again.
+    `names` returns the backlights' names, for the probe. `republish` is called when the broker may
+    hold none of our topics, so that all must be published again. `broker` is None while there is no
+    connection.
     """
 
     def __init__(
@@ -33,13 +73,13 @@ class Link:
         settings: MqttSettings,
         password: bytes | None,
         names: Callable[[], Collection[str]],
-        on_empty: Callable[[], None],
+        republish: Callable[[], None],
     ) -> None:
         self.broker: Broker | None = None
         self._settings, self._password = settings, password
-        self._names, self._on_empty = names, on_empty
+        self._names, self._republish = names, republish
         self._connect_at = self._connected_at = -math.inf
-        self._evictions = 0
+        self._evictions = 0  # in a row
         self._echoes = Echoes()
         self._latest: dict[str, str] = {}  # the payloads of the topics whose echoes are awaited
         self._drops_our_topics = False
@@ -47,7 +87,7 @@ class Link:
 
     @property
     def is_usable(self) -> bool:
-        """Whether it is connected, and the topics are not likely to be another board's."""
+        """True if we are connected, and no other board is likely to be using our id and topics."""
         return bool(self.broker) and monotonic() >= self._usable_from
 
     @property
@@ -56,13 +96,16 @@ class Link:
 
     @property
     def due(self) -> float:
-        """When `serve` is needed even if nothing has come."""
+        """The monotonic time at which `serve` must be called, even if the socket is not ready."""
         if not self.broker:
             return self._connect_at
         return min(self.broker.due, self._echoes.due if self.is_usable else self._usable_from)
 
     def serve(self) -> Iterator[MQTTMessage]:
-        """Connect if it is time, and yield what has come. Give any BrokerError to `lose`."""
+        """Connect if it is time to, and yield the messages that have arrived.
+
+        Connecting and probing block. If this raises BrokerError, pass the error to `on_error`.
+        """
         if not self.broker and monotonic() >= self._connect_at:
             self._connect()
         if broker := self.broker:
@@ -72,10 +115,13 @@ class Link:
                 if not message.retain and message.topic not in self._settings.birth_topics:
                     self._echoes.received(message.topic)
                 yield message
-            self._check_the_echoes(broker)
+            self._check_echoes(broker)
 
     def publish(self, messages: dict[str, str]) -> None:
-        """Publish retained messages, by topic. An empty one clears its topic."""
+        """Publish retained payloads, by topic. An empty payload clears its topic.
+
+        If this raises BrokerError, pass the error to `on_error`.
+        """
         if self.broker and messages:
             self._echoes.sent(messages)
             latest = self._latest | messages
@@ -84,7 +130,7 @@ class Link:
                 self.broker.publish(topic, payload)
 
     def on_error(self, error: BrokerError) -> None:
-        """Close the connection, report why, and choose when to try again."""
+        """Close the connection, report why, and choose when to try again. A probe may block."""
         was_cut_short = self.broker and monotonic() < self._connected_at + STEADY_S
         if self.broker:
             self.broker.close()
@@ -108,12 +154,13 @@ class Link:
         self._connect_at = monotonic() + RETRY_S
         self.broker = Broker(settings, self._password, is_the_bridge=True)
         self._connected_at, self._echoes, self._drops_our_topics = monotonic(), Echoes(), False
-        self._on_empty()
-        # The retained topics are our own. They show what an earlier run has left behind.
+        self._republish()
+        # Subscribe to our own retained topics too. That gives us the echoes, and shows what an
+        # earlier run has left behind.
         commands = f"{settings.base}/+/+/set"
         self.broker.subscribe(*settings.birth_topics, commands, *settings.retained_topics)
 
-    def _check_the_echoes(self, broker: Broker) -> None:
+    def _check_echoes(self, broker: Broker) -> None:
         settings, echoes = self._settings, self._echoes
         if broker.subscription_refused:
             self._report(acl_advice(settings))
@@ -122,16 +169,18 @@ class Link:
             self._report(f"{CONNECTED}{settings.broker}, as {settings.base}", logging.INFO)
             if self._drops_our_topics:
                 self._drops_our_topics = False
-                self._on_empty()
+                self._republish()
         elif monotonic() >= echoes.due:
             if not self._drops_our_topics:
                 self._report(str(self._probe() or acl_advice(settings)))
-            # Stay connected, as some topics may work, and notice when the broker is put right.
+            # Stay connected, as some topics may work. Keep sending the dropped messages, to detect
+            # when the broker's settings have been corrected.
             self._drops_our_topics, echoes.due = True, monotonic() + RETRY_IF_REFUSED_S
             for topic in echoes.awaited:
                 broker.publish(topic, self._latest[topic])
 
     def _probe(self) -> BrokerError | None:
+        """Run the probe. Return its error, or None if the broker works."""
         try:
             probe(self._settings, self._password, self._names())
         except BrokerError as error:

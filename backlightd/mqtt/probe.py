@@ -1,8 +1,11 @@
-"""Tries the broker as the bridge would use it, for `doctor`, `setup` and a bridge in trouble.
+"""Tests whether the broker allows all that the bridge needs.
 
-MQTT 3.1.1 does not report a refused publication. So this subscribes to topics like the bridge's,
-publishes on them, and waits for the messages to come back. They are not retained, and name the
-backlight "-", which cannot exist. So they change nothing for a bridge or for Home Assistant.
+`doctor` and `setup` use this, and so does the bridge when its connection fails.
+
+MQTT 3.1.1 does not report a refused publication. So the probe subscribes to topics like the
+bridge's, publishes on them, and waits for the messages to come back. They are not retained, and
+name the backlight "-", which cannot exist. So they change nothing for a bridge or for Home
+Assistant.
 """
 
 from collections.abc import Iterable
@@ -17,17 +20,19 @@ ECHO_TIMEOUT_S = 3
 
 
 def probe(settings: MqttSettings, password: bytes | None, names: Iterable[str] = ()) -> None:
-    """Try the login, the ACL, and the largest discovery message for backlights of these names.
+    """Test the login, the ACL and the size limit. Blocks, and raises BrokerError on a failure.
 
-    Raises BrokerError.
+    The size is that of the largest discovery message for backlights with these `names`.
     """
     topic, payload = entities.largest(settings, max(names, key=len, default="panel"))
     base = settings.base
     empty = {f"{base}/-/state": "", f"{base}/-/-/set": "", settings.discovery("light", "-"): ""}
+    # For the size test, make a state topic as long as the discovery topic. Home Assistant would try
+    # to parse a message on the discovery topic itself.
     padding = "-" * max(1, len(topic) - len(f"{base}//state"))
-    if not _come_back(settings, password, empty):
+    if not _are_echoed(settings, password, empty):
         raise Refused(acl_advice(settings))
-    if not _come_back(settings, password, {f"{base}/{padding}/state": " " * len(payload)}):
+    if not _are_echoed(settings, password, {f"{base}/{padding}/state": " " * len(payload)}):
         size = len(topic) + len(payload) + 5  # with the header of a PUBLISH packet
         raise Refused(
             f"{settings.broker} refuses a message of {size} bytes, as discovery needs; raise its "
@@ -36,6 +41,7 @@ def probe(settings: MqttSettings, password: bytes | None, names: Iterable[str] =
 
 
 def acl_advice(settings: MqttSettings) -> str:
+    """Return a message that says which topics the broker's access control list must allow."""
     user = f"the user {settings.username}" if settings.username else "anonymous clients"
     return (
         f"{settings.broker} does not pass on our topics; in its ACL, let {user} read and write "
@@ -44,8 +50,11 @@ def acl_advice(settings: MqttSettings) -> str:
     )
 
 
-def _come_back(settings: MqttSettings, password: bytes | None, messages: dict[str, str]) -> bool:
-    """Whether the broker sends these back to us. Raises BrokerError if it takes no connection."""
+def _are_echoed(settings: MqttSettings, password: bytes | None, messages: dict[str, str]) -> bool:
+    """Publish these messages, and return True if the broker sends them all back.
+
+    Raise BrokerError if no connection can be made.
+    """
     missing = set(messages)
     with closing(Broker(settings, password)) as broker:
         try:
@@ -59,6 +68,7 @@ def _come_back(settings: MqttSettings, password: bytes | None, messages: dict[st
             return False
         except BrokerError:
             pass
-    # It has dropped us. That was a refusal, unless it has gone away altogether.
+    # The broker has closed the connection. If it accepts a new one, it was refusing our messages.
+    # If it has gone away, this raises.
     Broker(settings, password).close()
     return False

@@ -1,4 +1,7 @@
-"""The bridge's file, and the password beside it. No message here may repeat a password."""
+"""Reads the bridge's configuration, mqtt.toml, and the file mqtt.password beside it.
+
+No error message here may contain a password. docs/home-assistant.md describes the keys.
+"""
 
 import hashlib
 import os
@@ -20,11 +23,14 @@ PORTS = {"mqtt": 1883, "mqtts": 8883}
 EXAMPLE = '"mqtt://homeassistant.local:1883"'
 SERVICE_USER = "backlightd-mqtt"
 LONGEST_PASSWORD = 4096
-# The serial number first, as cloned cards share a machine id.
+# The files from which the default id is made. The serial number comes first, because cloned SD
+# cards share a machine id.
 IDENTITIES = ("/sys/firmware/devicetree/base/serial-number", "/etc/machine-id")
 
 
 class Address(NamedTuple):
+    """A broker's address. The scheme is "mqtt", or "mqtts" for TLS."""
+
     scheme: str
     host: str
     port: int
@@ -35,7 +41,7 @@ class Address(NamedTuple):
 
 
 class MqttSettings(NamedTuple):
-    """The bridge's file, and the topics that follow from it."""
+    """The content of mqtt.toml, and the topics that follow from it."""
 
     broker: Address
     username: str | None
@@ -44,17 +50,18 @@ class MqttSettings(NamedTuple):
     cert_file: str | None  # the board's own certificate, for a broker that asks for one
     key_file: str | None  # its key; None if that is in cert_file
     off: str  # what turning the light off in Home Assistant does: "power" or "sleep"
-    id: str
-    name: str
+    id: str  # identifies this board in the topics and in the client id
+    name: str  # the device's name in Home Assistant
     discovery_prefix: str
 
     @property
     def base(self) -> str:
+        """The prefix of all our topics, except those for discovery."""
         return f"backlightd/{self.id}"
 
     @property
     def node(self) -> str:
-        """What Home Assistant's discovery calls this board."""
+        """This board's node id in Home Assistant's discovery."""
         return f"backlightd_{self.id}"
 
     @property
@@ -63,16 +70,20 @@ class MqttSettings(NamedTuple):
 
     @property
     def birth_topics(self) -> list[str]:
-        """Where Home Assistant says that it has started. Its default does not follow the prefix."""
+        """The topics on which Home Assistant may announce that it has started.
+
+        It uses the default topic even if its discovery prefix was changed, so both are listed.
+        """
         return sorted({"homeassistant/status", f"{self.discovery_prefix}/status"})
 
     @property
     def retained_topics(self) -> list[str]:
-        """Filters for all that the bridge publishes."""
+        """The topic filters that match everything that the bridge publishes."""
         states = [f"{self.base}/+/state", f"{self.base}/+/+/state"]
         return [self.status_topic, *states, self.discovery("+", "+")]
 
     def discovery(self, platform: str, entity: str) -> str:
+        """Return the topic of an entity's discovery message."""
         return f"{self.discovery_prefix}/{platform}/{self.node}/{entity}/config"
 
 
@@ -101,7 +112,7 @@ def _prefix(value: object) -> str:
     return "/".join(map(_id, values.name(value).strip("/").split("/")))
 
 
-def _whole_path(value: object) -> str:
+def _absolute_path(value: object) -> str:
     path = values.name(value)
     if not os.path.isabs(path):
         raise ValueError(f'give the whole path, such as "/etc/backlightd/{Path(path).name}"')
@@ -109,7 +120,7 @@ def _whole_path(value: object) -> str:
 
 
 def _certificate_file(value: object) -> str:
-    path = _whole_path(value)
+    path = _absolute_path(value)
     try:
         read_bytes(path, 1)
         ssl.create_default_context(cafile=path)
@@ -123,19 +134,28 @@ def _certificate_file(value: object) -> str:
 
 
 def _id_of_this_board() -> str | None:
+    """Return a hash of the serial number or the machine id, or None if there is neither.
+
+    It is hashed because neither should be published. A value that is all zeros is skipped.
+    """
     for path in IDENTITIES:
         with suppress(OSError):
-            if identity := Path(path).read_bytes().strip(b"0\0\n"):  # neither is to be published
+            if identity := Path(path).read_bytes().strip(b"0\0\n"):
                 return hashlib.sha256(b"backlightd " + identity).hexdigest()[:12]
     return None
 
 
 def key_file_advice(key: str) -> str:
-    """How to let the service read a key file, and nobody else."""
+    """Return the commands that let the service read a key file, and keep other users out."""
     return f"run: sudo chgrp {SERVICE_USER} {key}; sudo chmod 640 {key}"
 
 
 def load(path: str) -> MqttSettings:
+    """Read and check the bridge's configuration. Raise ConfigError with every mistake.
+
+    This also checks that other users cannot read the password or the key, and that paho-mqtt is
+    installed.
+    """
     data, lines = read_toml(path, PLAIN)
     findings = Findings(path, lines)
     table, password_file = Table(data, "", findings), Path(path).with_name("mqtt.password")
@@ -150,7 +170,7 @@ def load(path: str) -> MqttSettings:
         password_file=password_file,
         ca_file=table.get("ca_file", _certificate_file, None),
         cert_file=table.get("cert_file", _certificate_file, None),
-        key_file=table.get("key_file", _whole_path, None),
+        key_file=table.get("key_file", _absolute_path, None),
         off=table.get("off", values.choice("power", "sleep"), "power"),
         id=board_id or "",
         name=table.get("name", values.name, socket.gethostname()),
@@ -181,7 +201,11 @@ def load(path: str) -> MqttSettings:
 
 
 def read_password(settings: MqttSettings) -> bytes | None:
-    """The service cannot read the file, so systemd hands it a copy."""
+    """Return the password, or None if there is no password file. May raise ConfigError.
+
+    Only root may read that file. So the service reads the copy that systemd passes to it as a
+    credential.
+    """
     if not os.path.lexists(settings.password_file):
         return None
     copy = Path(os.environ.get("CREDENTIALS_DIRECTORY", "/nonexistent"), "mqtt.password")

@@ -1,4 +1,4 @@
-"""TLS to the broker: the context, and the reason when a connection fails."""
+"""Sets up TLS to the broker, and explains why a TLS connection has failed."""
 
 import socket
 import ssl
@@ -17,7 +17,7 @@ NO_CHECK_TIME = 0x200000
 
 
 def context_for(settings: MqttSettings) -> ssl.SSLContext:
-    """Raises Refused if a file cannot be used."""
+    """Return the TLS context for these settings. Raise Refused if a file cannot be used."""
     try:
         context = ssl.create_default_context(cafile=settings.ca_file)
     except OSError as error:
@@ -43,7 +43,10 @@ def context_for(settings: MqttSettings) -> ssl.SSLContext:
 
 
 def explain(error: OSError, settings: MqttSettings) -> BrokerError | None:
-    """Say why a handshake failed. None if the error has nothing to do with TLS."""
+    """Return an error that says why a handshake failed, or None if TLS is not the cause.
+
+    This may connect again to find the reason, so it blocks.
+    """
     broker = settings.broker
     if isinstance(error, ssl.SSLCertVerificationError):
         if error.verify_code in (NOT_YET_VALID, EXPIRED):
@@ -60,10 +63,11 @@ def explain(error: OSError, settings: MqttSettings) -> BrokerError | None:
 
 
 def why_closed(settings: MqttSettings) -> Refused | None:
-    """Ask a broker that has closed our connection for its TLS alert. None if it sends none.
+    """Return an error with the TLS alert of a broker that has hung up, or None if it sends none.
 
-    Under TLS 1.3 a broker judges our certificate only after the handshake has ended for us. Our
-    first write may then fail before its alert is read. So this connects again, and only reads.
+    Under TLS 1.3 a broker checks our certificate only after our side of the handshake has ended.
+    Our first write may then fail before its alert is read. So this connects again, and only reads.
+    Blocks.
     """
     try:
         with _handshake(context_for(settings), settings) as connection:
@@ -78,6 +82,7 @@ def why_closed(settings: MqttSettings) -> Refused | None:
 
 
 def _refusal(alert: str, settings: MqttSettings) -> Refused:
+    """Return an error that explains a TLS alert, such as "unknown ca"."""
     broker, keys = settings.broker, "cert_file and key_file"
     if alert == "certificate required":
         return Refused(f"{broker} requires a client certificate; give one as {keys}")
@@ -97,7 +102,11 @@ def _handshake(context: ssl.SSLContext, settings: MqttSettings) -> ssl.SSLSocket
 
 
 def _out_of_date(error: ssl.SSLCertVerificationError, settings: MqttSettings) -> Refused:
-    """Give the dates and the clock. A board with no battery often has the wrong time."""
+    """Return an error for a certificate that has expired or is not valid yet.
+
+    It gives the certificate's dates and this board's time, because a board with no clock battery
+    often has the wrong time.
+    """
     now = time.time()
     state = "has expired" if error.verify_code == EXPIRED else "is not valid yet"
     problem = f"the certificate of {settings.broker}, or of its CA, {state}"
@@ -113,7 +122,7 @@ def _out_of_date(error: ssl.SSLCertVerificationError, settings: MqttSettings) ->
 
 
 def _certificates(settings: MqttSettings) -> list[tuple[str, Any]]:
-    """The broker's certificate and those in ca_file, each with whose it is."""
+    """Return the broker's certificate and those in ca_file, each as (its owner, its fields)."""
     context, found = context_for(settings), []
     context.verify_flags |= NO_CHECK_TIME  # only to read the dates: nothing is sent
     with suppress(OSError), _handshake(context, settings) as connection:
