@@ -1,4 +1,39 @@
-"""The daemon's life: its start, its signals, the bus, the watchdog and its exit."""
+"""The daemon: its start, reload and stop, its signals, and the watchdog.
+
+Theory of operation
+
+`Daemon.run` is the main task. A signal to reload or to stop only sets a flag and wakes that task,
+so a start, a reload and a stop never overlap. backlights.py does the work on the backlights. A
+reload, a restart or a crash must not change the light: linux/service/keeper.py explains the
+hand-over that ensures this.
+
+Start. The panel is dark until the first write, so everything else comes after that.
+
+1. Create the backlights, and wait for their first writes. After a restart, they take over the pins
+   and the notes of the previous daemon.
+2. Keep a copy of the configuration as the last good one (config_file.py).
+3. Import the D-Bus code, connect to the bus, and start to feed the watchdog.
+4. Tell systemd that we are ready, once we own our name on the bus or after `BUS_TIMEOUT_S`.
+
+Reload. The file is loaded again. If it has a mistake, nothing changes, and every backlight shows a
+notice. Otherwise only the backlights whose settings differ are replaced.
+
+Stop. Each backlight does what its `on_exit` says. But if systemd is going to start another daemon,
+this one first loads the configuration that the next one will load, and hands over each chip whose
+wiring is still in it.
+
+| Event                       | Comes from                        | The daemon                     |
+|-----------------------------|-----------------------------------|--------------------------------|
+| SIGHUP                      | `systemctl reload`                | reloads                        |
+| SIGUSR1                     | the same, if the file is wrong    | shows a notice                 |
+| SIGTERM, SIGINT             | `systemctl stop`, Ctrl-C          | stops                          |
+| SIGUSR2                     | `systemctl restart`               | stops, and hands over          |
+| SIGPWR                      | a shutdown, before its SIGTERM    | notes that it is a shutdown    |
+| an uncaught BacklightError  | for example, a second daemon      | stops, and raises it           |
+| any other uncaught error    | a bug                             | hands over, and raises it      |
+
+Without systemd there is no hand-over, so each of those stops is a plain one.
+"""
 
 import asyncio
 import gc
@@ -19,11 +54,20 @@ from .backlights import Backlights
 from .config_file import USING_LAST_GOOD, ConfigFile
 
 RELOAD_REFUSED = "The last reload failed, and changed nothing; run backlightd check."
-PATIENCE_S = 2.0  # for a slow bus, before going on without it
+# If the bus takes longer than this, systemd is told that the daemon is ready without it.
+BUS_TIMEOUT_S = 2.0
+# These stay blocked until the light is on. One that arrives sooner is handled then.
 LATER_SIGNALS = {signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2}
 
 
 class Daemon:
+    """The whole daemon: its backlights, its D-Bus service and its main task.
+
+    `board_for` returns the real or simulated pins for a backlight. `state_dir` is the folder of the
+    saved state, or None to save nothing. `session` selects the session bus. `keeper` is None if the
+    pins are simulated. The event `ready` is set once the daemon is on the bus.
+    """
+
     def __init__(
         self,
         file: ConfigFile,
@@ -32,7 +76,6 @@ class Daemon:
         session: bool,
         keeper: Keeper | None,
     ) -> None:
-        """There is a keeper if the pins are real."""
         self.backlights = Backlights(board_for, state_dir, keeper)
         self.ready = asyncio.Event()
         self._file = file
@@ -46,22 +89,32 @@ class Daemon:
         self._failure: BaseException | None = None
 
     def stop(self) -> None:
+        """Make `run` stop the backlights and return."""
         self._stopping = True
         self._alarm.ring()
 
     def stop_for_a_restart(self) -> None:
+        """Stop, and hand the chips over to the next daemon if systemd is there to keep them."""
         self._restarting = is_our_manager()
         self.stop()
 
     def going_down(self) -> None:
+        """Record that the system is shutting down.
+
+        The stop that follows then keeps the ceilings of a light that has on_exit = "keep".
+        """
         self._going_down = True
 
     def reload(self) -> None:
+        """Make `run` load the configuration again."""
         self._reload_wanted = True
         self._alarm.ring()
 
     async def run(self, config: Config) -> None:
-        """Run until stopped. `config` is what the file has just loaded."""
+        """Run until stopped. `config` is what `file` has just loaded.
+
+        If an exception in a task or a callback stopped the daemon, raise it after the stop.
+        """
         self._set_up_loop()
         tasks = []
         try:
@@ -84,8 +137,9 @@ class Daemon:
 
     def _set_up_loop(self) -> None:
         loop = asyncio.get_running_loop()
-        loop.set_exception_handler(self._crashed)
-        # Threads start on demand. A stuck sensor or disk must never keep a pin waiting for one.
+        loop.set_exception_handler(self._on_exception)
+        # Allow so many threads that a write to a pin never waits for one, even if sensors or the
+        # disk are stuck. They are started only on demand.
         loop.set_default_executor(ThreadPoolExecutor(5 * MAX_BACKLIGHTS))
         loop.add_signal_handler(signal.SIGTERM, self.stop)
         loop.add_signal_handler(signal.SIGINT, self.stop)
@@ -94,7 +148,7 @@ class Daemon:
         signal.pthread_sigmask(signal.SIG_BLOCK, LATER_SIGNALS)
 
     def _handle_later_signals(self) -> None:
-        """These wait until the light is on, as asyncio is slow to add a handler."""
+        """Handle LATER_SIGNALS. This comes after the light is on, as adding a handler is slow."""
         loop = asyncio.get_running_loop()
         loop.add_signal_handler(signal.SIGHUP, self.reload)
         # The unit sends these when a check refuses a reload, and to stop for a restart.
@@ -105,7 +159,7 @@ class Daemon:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, LATER_SIGNALS)
 
     async def _apply(self, config: Config) -> None:
-        """Apply what the file has just loaded, and then keep it as the last good configuration."""
+        """Apply a configuration, and keep it as the last good one unless it is that copy itself."""
         mistakes = self._file.mistakes
         notice = f"{USING_LAST_GOOD} {mistakes[0]}" if mistakes else ""
         self.backlights.notice_or_clear("configuration", notice)
@@ -124,14 +178,21 @@ class Daemon:
             )
 
     async def _next_config(self) -> Config:
-        """A chip is handed over only if the next daemon is going to take it."""
+        """Return the configuration of the next daemon, or an empty one if none will follow.
+
+        A chip is handed over only if it is in this configuration, as nothing else would take it
+        over.
+        """
         if self._restarting:
             with suppress(ConfigError):
                 return await asyncio.to_thread(self._file.load_or_last_good)
         return Config()
 
-    def _crashed(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-        """Better to exit and be restarted than to limp on with a task missing."""
+    def _on_exception(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+        """Stop the daemon after an uncaught exception in a task or a callback.
+
+        It is better to exit and be restarted than to run on with a task missing.
+        """
         self._failure = self._failure or context.get("exception")
         if not isinstance(self._failure, BacklightError):
             log.error("%s", context["message"])
@@ -141,6 +202,7 @@ class Daemon:
             self.stop_for_a_restart()
 
     async def _serve(self) -> None:
+        """Export the backlights on D-Bus, and tell systemd when the daemon is ready."""
         from ..bus.presence import stay_on_bus  # imported once the light is on
         from ..bus.service import Service
 
@@ -148,10 +210,10 @@ class Daemon:
         self.backlights.added.listen(service.add)
         self.backlights.removed.listen(service.remove)
         self.backlights.replacing.listen(service.replacing)
-        patience = asyncio.get_running_loop().call_later(PATIENCE_S, notify, "READY=1")
+        bus_timeout = asyncio.get_running_loop().call_later(BUS_TIMEOUT_S, notify, "READY=1")
 
         def joined() -> None:
-            patience.cancel()
+            bus_timeout.cancel()
             notify("READY=1")
             self.ready.set()
 
@@ -159,6 +221,7 @@ class Daemon:
         await stay_on_bus(service, self._session, joined, suspend)
 
     async def _feed_watchdog(self) -> None:
+        """Feed systemd's watchdog, if there is one, as long as no driver is stuck in a write."""
         while timeout_s := watchdog_s():
             stuck = [
                 driver.light
@@ -187,5 +250,7 @@ class Daemon:
             return
         self.backlights.notice_or_clear("reload", "")
         await self._apply(config)
-        gc.collect()  # what it replaced is full of cycles, and would pile up for weeks
+        # The replaced backlights are full of reference cycles. An idle daemon seldom collects
+        # garbage, so they would pile up for weeks.
+        gc.collect()
         log.info("reloaded the configuration")

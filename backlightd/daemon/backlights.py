@@ -1,4 +1,27 @@
-"""All the backlights: makes them match a configuration, and ends them."""
+"""The set of running backlights: makes it match a configuration, and stops it.
+
+Theory of operation
+
+A running backlight's settings never change. A start and a reload are the same operation, `apply`:
+
+1. Stop each backlight whose settings have changed or are gone. The others are not touched.
+2. Release the handed-over pins and notes that the new configuration has no use for.
+3. Create each configured backlight that is not running. It gets its state from the notes on its
+   wiring. If the wiring has changed, it gets the state of the old backlight with its name.
+4. Wait until the new drivers have made their first write, or for `HARDWARE_TIMEOUT_S`.
+
+How a backlight ends depends on the configuration that comes next. In a reload that is the new one,
+in a restart it is the next daemon's, and in a stop it is empty. The first row that fits applies:
+
+| Case                                                   | Ending      | The chip is             |
+|--------------------------------------------------------|-------------|-------------------------|
+| the next configuration has the same wiring             | HANDED_OVER | untouched, pins open    |
+| the next configuration has the same name               | DARK        | shut down               |
+| the daemon is exiting, and `on_exit` is "keep"         | AS_IT_IS    | left on, pins closed    |
+| any other                                              | DARK        | shut down               |
+
+linux/service/keeper.py explains how the pins and the notes get to their next owner.
+"""
 
 import asyncio
 from collections.abc import Callable, Iterable
@@ -22,38 +45,47 @@ from ..memory.store import Snapshot, Store
 from ..pins import Board
 from .running import Running
 
-PATIENCE_S = 2.0  # for slow hardware, before going on without it
+# A start, a reload or a suspend waits this long for slow hardware, and then goes on without it.
+HARDWARE_TIMEOUT_S = 2.0
 
 
 class Backlights:
+    """All the running backlights, and what they share.
+
+    `board_for` returns the real or simulated pins for a backlight. `state_dir` is the folder of the
+    saved state, or None to save nothing. `keeper` is None if the pins are simulated.
+    """
+
     def __init__(
         self,
         board_for: Callable[[BacklightSettings], Board],
         state_dir: str | None,
         keeper: Keeper | None,
     ) -> None:
-        """There is a keeper if the pins are real."""
-        self.running: dict[str, Running] = {}
+        self.running: dict[str, Running] = {}  # by name
         self.added: Event[[Driver]] = Event()
         self.removed: Event[[Driver]] = Event()
-        self.replacing: Event[[bool]] = Event()  # `apply` begins or ends removing and adding
-        self._notices: dict[str, str] = {}  # that every backlight shows
+        # Emits True before `apply` removes and adds backlights, and False afterwards.
+        self.replacing: Event[[bool]] = Event()
+        self._notices: dict[str, str] = {}  # those that every backlight shows, by topic
         self.store = Store(state_dir, on_problem=partial(self.notice_or_clear, "state"))
         self._board_for = board_for
         self._keeper = keeper
         self._rails: Rails = {}
         self._neighbours = Neighbours()
-        # /run is in RAM. A simulation keeps away from it, and its history lasts through reloads.
+        # The histories are kept in /run, which is in RAM. A simulation must not write there, so its
+        # histories are only in this process. They last through reloads in both cases.
         self.history_folder = RUN if keeper else None
         self._histories: dict[str, History] = {}
-        self._asleep = False
-        self._states: dict[str, str] = {}
+        self._asleep = False  # whether the system is suspended
+        self._states: dict[str, str] = {}  # each backlight's state, for systemd's status
 
     @property
     def drivers(self) -> list[Driver]:
         return [each.driver for each in self.running.values()]
 
     async def apply(self, config: Config) -> None:
+        """Make the running backlights match `config`, and wait for the new ones' first writes."""
         for warning in config.warnings:
             log.warning("%s", warning)
         self.replacing.emit(True)
@@ -63,40 +95,51 @@ class Backlights:
             self.replacing.emit(False)
         if self._keeper:
             self._keeper.started()
-        await _applied(drivers)
+        await _wait_until_applied(drivers)
         self._show_status()
 
     async def _replace(self, config: Config) -> list[Driver]:
-        """Remove the backlights whose settings have changed or gone. Return those that it adds."""
+        """Remove the outdated backlights, and add the missing ones. Return the new drivers."""
         outdated = [e for e in self.running.values() if e.settings not in config.backlights]
         await self._remove(outdated, config, may_keep=False)
-        memories = await self._release_what_is_not_wanted(config)
-        memories |= {each.light.name: each.light.memory.last_snapshot for each in outdated}
+        snapshots = await self._release_unwanted(config)
+        snapshots |= {each.light.name: each.light.memory.last_snapshot for each in outdated}
         for name in self._histories.keys() - {each.name for each in config.backlights}:
             self._histories.pop(name).close()
             self._neighbours.note(name, lit=False)
         fresh = [each for each in config.backlights if each.name not in self.running]
-        return [self._add(each, memories.get(each.name)) for each in fresh]
+        return [self._add(each, snapshots.get(each.name)) for each in fresh]
 
     async def stop(self, next_config: Config, going_down: bool) -> None:
-        """`next_config` is the next daemon's, if one follows."""
-        await self._remove(list(self.running.values()), next_config, True, going_down)
+        """Stop every backlight and save the state, as the daemon is exiting.
+
+        `next_config` is the next daemon's configuration, or an empty one if none follows.
+        `going_down` is True if the system is shutting down.
+        """
+        await self._remove(
+            list(self.running.values()), next_config, may_keep=True, going_down=going_down
+        )
         while self._histories:
             self._histories.popitem()[1].close()
         await self._plan_exit(next_config)
         await self.store.close()
 
     def notice_or_clear(self, topic: str, text: str) -> None:
+        """Show a notice on every backlight, also on those added later. An empty text clears it."""
         self._notices[topic] = text
         for each in self.running.values():
             each.light.notice_or_clear(topic, text, logged=False)
 
     def resumed(self) -> None:
-        """A suspend ends a UART's break, and may have cut any chip's power."""
+        """Restart every chip after a suspend, as its state is no longer known.
+
+        A suspend ends a UART's break, and may have cut any chip's power.
+        """
         for driver in self.drivers:
             driver.restart_chip()
 
     async def suspend(self, asleep: bool) -> None:
+        """Darken every backlight for a suspend, or restore it after one. Wait for the writes."""
         if self._asleep and not asleep:
             self.resumed()
             if self._keeper:
@@ -105,15 +148,19 @@ class Backlights:
             self._asleep = asleep
             for driver in self.drivers:
                 driver.light.submit(Request(DAEMON, Suspend(asleep)))
-        await _applied(self.drivers)
+        await _wait_until_applied(self.drivers)
 
     async def _plan_exit(self, config: Config) -> None:
+        """Update the list of what to turn off if the service stops while no daemon is running."""
         if self._keeper:
             lights = [each.light for each in config.backlights]
             await self._keeper.plan_exit((e.wiring.pins.values(), e.keep_on_exit) for e in lights)
 
-    async def _release_what_is_not_wanted(self, config: Config) -> dict[str, Snapshot]:
-        """Pins and notes of wirings that are gone. Returns the memory in those notes, by name."""
+    async def _release_unwanted(self, config: Config) -> dict[str, Snapshot]:
+        """Release the pins and notes of wirings that are not in `config`.
+
+        Return the snapshots that were in those notes, by the backlight's name.
+        """
         if not self._keeper:
             return {}
         await self._plan_exit(config)
@@ -143,10 +190,14 @@ class Backlights:
         return running.driver
 
     async def _remove(
-        self, leaving: list[Running], following: Config, may_keep: bool, going_down: bool = False
+        self, leaving: list[Running], next_config: Config, may_keep: bool, going_down: bool = False
     ) -> None:
-        names = {each.name for each in following.backlights}
-        wirings = {each.light.fingerprint for each in following.backlights}
+        """Stop these backlights concurrently, each with the ending from the table at the top.
+
+        `may_keep` is True if the daemon is exiting, so that on_exit = "keep" applies.
+        """
+        names = {each.name for each in next_config.backlights}
+        wirings = {each.light.fingerprint for each in next_config.backlights}
 
         async def remove(running: Running) -> None:
             settings = running.settings.light
@@ -157,7 +208,7 @@ class Backlights:
                 ending = Ending.AS_IT_IS
             try:
                 await running.stop(ending, carried_on=carried_on, going_down=going_down)
-            finally:  # it was listed until now, so that the watchdog still saw it
+            finally:  # it stays listed until here, so that the watchdog notices a stuck stop
                 del self.running[settings.name], self._states[settings.name]
                 self.removed.emit(running.driver)
 
@@ -168,8 +219,9 @@ class Backlights:
                 _report_failed_stop(running, result)
 
     def _note_state(self, light: Backlight) -> None:
+        """Pass a backlight's state on to its neighbours, and to systemd's status."""
         state, lit = light.state, light.fade.lit
-        # Until its first write, a light is taken to be as its target says.
+        # Before the first write `lit` is None, so go by the light's target.
         self._neighbours.note(light.name, state in ("on", "degraded") if lit is None else lit)
         if self._states.get(light.name, state) != state:
             self._states[light.name] = state
@@ -181,18 +233,19 @@ class Backlights:
 
 
 def _report_failed_stop(running: Running, error: Exception) -> None:
-    """Log it. Anything but a failing pin or file is a bug, and ends the daemon as well."""
+    """Log a failed stop. Any error but that of a pin or a file is a bug, and ends the daemon."""
     running.light.log.error("it could not be stopped cleanly, and may still be lit: %s", error)
     if not isinstance(error, HardwareError | OSError):
         context = {"message": "stopping a backlight failed", "exception": error}
         asyncio.get_running_loop().call_exception_handler(context)
 
 
-async def _applied(drivers: Iterable[Driver]) -> None:
-    answers = []
+async def _wait_until_applied(drivers: Iterable[Driver]) -> None:
+    """Wait until each driver has made a pass, successful or not, or for HARDWARE_TIMEOUT_S."""
+    futures = []
     for driver in drivers:
-        answer = asyncio.get_running_loop().create_future()
-        driver.when_applied(answer.set_result)
-        answers.append(answer)
-    if answers:
-        await asyncio.wait(answers, timeout=PATIENCE_S)
+        future = asyncio.get_running_loop().create_future()
+        driver.when_applied(future.set_result)
+        futures.append(future)
+    if futures:
+        await asyncio.wait(futures, timeout=HARDWARE_TIMEOUT_S)

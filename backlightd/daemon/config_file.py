@@ -22,16 +22,17 @@ USING_LAST_GOOD = (
 
 
 class ConfigFile:
-    """Loads the file at `path`. `copy` is where to keep the last good one, if anywhere.
+    """The configuration file at `path`, with its drop-ins. Every method blocks.
 
-    Every method blocks.
+    `copy` is the path at which to keep the last good configuration, or None to keep none.
     """
 
     def __init__(self, path: str, copy: str | None = None) -> None:
-        self.mistakes: tuple[str, ...] = ()  # of the file, while the copy stands in for it
+        # The file's errors while the copy is used instead of it. Otherwise this is empty.
+        self.mistakes: tuple[str, ...] = ()
         self._path = path
         self._copy = copy
-        self._files: list[File] = []  # that were last loaded
+        self._files: list[File] = []  # the file and its drop-ins, as they were last loaded
 
     def load(self) -> Config:
         """Load the file itself, or raise ConfigError."""
@@ -62,11 +63,12 @@ class ConfigFile:
         os.replace(fresh, self._copy)
 
     def _last_good(self) -> Config:
+        """Load the copy. Return an empty configuration if that fails."""
         if not self._copy:
             return Config()
         try:
             with open(self._copy, "rb") as copy:
                 return from_files([File(*each) for each in json.load(copy)])
-        # There is none, or it is from a release that accepted more.
+        # There is no copy, or it is from a release that accepted settings which this one refuses.
         except (OSError, ValueError, ConfigError):
             return Config()

@@ -1,4 +1,4 @@
-"""One backlight while it runs: its memory, its rules and its driver."""
+"""Puts one backlight together from its memory, its rules and its driver, and runs it."""
 
 import asyncio
 import math
@@ -18,13 +18,17 @@ from ..memory.store import Record, Store
 from ..pins import Board
 from ..rules import Rule, rule_class
 
-SENSOR_TIMEOUT_S = 1.0  # a stuck sensor must not keep the panel dark
+# How long the first write waits for the rules' first readings. A stuck sensor must not keep the
+# panel dark.
+SENSOR_TIMEOUT_S = 1.0
 
 
 class Running:
-    """Builds a backlight from its settings, and runs its tasks until `stop`.
+    """One running backlight. Creating it starts its tasks, which run until `stop`.
 
-    `carried` is the memory of its forerunner, for when that left no notes on these pins.
+    `store`, `rails` and `neighbours` are shared by all backlights. `carried` is the snapshot of the
+    earlier backlight with this name, if any. It is used only if the board's hand-over notes have no
+    snapshot, as when the wiring has changed.
     """
 
     def __init__(
@@ -40,7 +44,7 @@ class Running:
         self.settings = settings
         self._board = board
         self._is_from_version_1 = False
-        carried = self._translated(board.notes.found.get(NOTE, carried or {}))
+        carried = self._upgraded(board.notes.found.get(NOTE, carried or {}))
         record = Record(store, settings.name, settings.light.wiring.own_pins)
         memory = Memory(record, board.notes, carried, settings.light.restore_power)
         self.light = light = Backlight(settings.light, memory, history)
@@ -48,21 +52,24 @@ class Running:
 
         self._starts: list[asyncio.Task[None]] = []
         self._runs: list[asyncio.Task[None]] = []
-        for name, own in settings.rules:
-            rule = light.rules[name] = rule_class(name)(own, light, board)
+        for name, rule_settings in settings.rules:
+            rule = light.rules[name] = rule_class(name)(rule_settings, light, board)
             self._starts.append(spawn(rule.start()))
-            self._runs.append(spawn(_run(rule, self._starts[-1])))
+            self._runs.append(spawn(_run_rule(rule, self._starts[-1])))
         idle = dict(settings.rules).get("idle")
         light.idleness.configure(idle.timeouts if idle else {})
-        # A detector that has left the configuration would never say that the person has gone.
-        without_a_table = [GRABBED_DEVICE] if light.activity.idle_after_s < math.inf else []
-        light.activity.forget_detectors(but=idle.activity.detectors if idle else without_a_table)
-        self._runs.append(spawn(self._watch_for_use(neighbours, idle and idle.activity)))
-        self.driver = Driver(light, board, rails, self._ready)
+        # Forget the detectors that are no longer configured, as they would never report that the
+        # person has left. With no `idle` table, a command may still have set a timeout, and then a
+        # grabbed input device is the only detector.
+        default_detectors = [GRABBED_DEVICE] if light.activity.idle_after_s < math.inf else []
+        light.activity.forget_detectors(but=idle.activity.detectors if idle else default_detectors)
+        self._runs.append(spawn(self._watch_activity(neighbours, idle and idle.activity)))
+        self.driver = Driver(light, board, rails, self._wait_for_rules)
         how = "took it over, after a reload or a restart" if carried else "started"
         light.submit(Request(DAEMON, Report(how)))
 
-    def _translated(self, carried: Snapshot) -> Snapshot:
+    def _upgraded(self, carried: Snapshot) -> Snapshot:
+        """Return the snapshot in this release's format, translating it if it is from another."""
         if not carried or carried.get("version") == NOTES_VERSION:
             return carried
         from .upgrade import translate, version_of
@@ -70,8 +77,12 @@ class Running:
         self._is_from_version_1 = version_of(carried) == 1
         return translate(carried, self._board.notes.found, self.settings)
 
-    async def _watch_for_use(self, neighbours: Neighbours, settings: Any) -> None:
-        """With no `idle` table the watcher is loaded when it is first needed, to start sooner."""
+    async def _watch_activity(self, neighbours: Neighbours, settings: Any) -> None:
+        """Watch the input devices for user activity. `settings` is None with no `idle` table.
+
+        In that case the watcher is imported only once the light sleeps or gets an idle timeout, so
+        that the daemon starts sooner.
+        """
         activity, alarm = self.light.activity, Alarm()
 
         def is_needed() -> bool:
@@ -84,8 +95,8 @@ class Running:
 
         await ActivityWatcher(self.light, self._board, neighbours, settings).run()
 
-    async def _ready(self) -> None:
-        """Wait until the rules have their first readings."""
+    async def _wait_for_rules(self) -> None:
+        """Wait for the rules' first readings. The driver calls this before its first write."""
         if starts := [start for start in self._starts if not start.done()]:
             await asyncio.wait(starts, timeout=SENSOR_TIMEOUT_S)
         if self._is_from_version_1:
@@ -98,7 +109,11 @@ class Running:
     async def stop(
         self, ending: Ending, *, carried_on: bool = False, going_down: bool = False
     ) -> None:
-        """End it. `carried_on` if a backlight of this name follows; `going_down` at a shutdown."""
+        """Cancel the tasks, leave the chip as `ending` says, and close or hand over the pins.
+
+        `carried_on` is True if a backlight with this name follows, and takes over the state.
+        `going_down` is True if the system is shutting down.
+        """
         try:
             await cancel(*self._starts, *self._runs)
             if ending is Ending.AS_IT_IS:
@@ -113,6 +128,6 @@ class Running:
             self._board.close(hand_over=carried_on)
 
 
-async def _run(rule: Rule[Any], start: asyncio.Task[None]) -> None:
+async def _run_rule(rule: Rule[Any], start: asyncio.Task[None]) -> None:
     await start
     await rule.run()
