@@ -1,4 +1,8 @@
-"""The entry point of `backlightd`."""
+"""The entry point of `backlightd`. It prepares the interpreter for a fast start.
+
+At boot the panel is dark until the imports are done, so their time matters. cli/main.py does the
+rest.
+"""
 
 import gc
 import signal
@@ -8,8 +12,10 @@ COMMANDS_WITH_TLS = {"mqtt", "check", "doctor", "setup"}  # these may connect to
 
 
 def main() -> int:
-    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGHUP, signal.SIGPWR})  # until handled
-    gc.disable()  # imports make no garbage, and the panel is dark while they run
+    # By default these signals would kill the process. Block them until the daemon has its handlers.
+    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGHUP, signal.SIGPWR})
+    # Imports make no garbage, so collecting during them would only waste time.
+    gc.disable()
     if not COMMANDS_WITH_TLS.intersection(sys.argv[1:]):
         # This makes `import ssl` fail, which asyncio allows for. Loading OpenSSL would take a tenth
         # of the time to light. Without this, `make bench ARGS=speed` misses its target for the
@@ -17,9 +23,10 @@ def main() -> int:
         sys.modules["ssl"] = None  # type: ignore[assignment]
     from .cli import main as command
 
+    # With no arguments this is the daemon, so do its imports too while the collector is off.
     if not sys.argv[1:]:
         __import__("backlightd.cli.daemon")
-    gc.freeze()
+    gc.freeze()  # later collections then skip everything that was imported
     gc.enable()
     return command.main()
 

@@ -1,4 +1,4 @@
-"""The `backlightd` command."""
+"""The `backlightd` command: runs the daemon or a subcommand, and turns errors into exit codes."""
 
 import os
 import signal
@@ -21,9 +21,10 @@ from .options import Options
 
 @command
 def main() -> int:
+    """Run the command line in `sys.argv`, and return the exit code."""
     args = Options()
     if sys.argv[1:]:
-        from .arguments import read  # argparse would delay the light
+        from .arguments import read  # imported late, as loading argparse would delay the light
 
         vars(args).update(read(sys.argv[1:]))
     try:
@@ -39,19 +40,23 @@ def main() -> int:
 
 
 def _dispatch(args: Options) -> int:
-    """Small boards pay for each import, so every command loads its own."""
+    """Run the chosen subcommand, or the daemon if there is none. Return the exit code.
+
+    Imports are slow on a small board, so each subcommand imports only what it needs.
+    """
+    # __main__.py has blocked these for the daemon. A subcommand takes their default action.
     if args.command:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGHUP, signal.SIGPWR})
     match args.command:
         case "check":
             from .admin.check import check
 
-            files = _files(args.config)
+            files = _config_files(args.config)
             return check(*files, quiet=args.quiet, strict=args.strict, as_json=args.json)
         case "doctor":
             from .admin.doctor import doctor
 
-            return doctor(*_files(args.config), as_json=args.json)
+            return doctor(*_config_files(args.config), as_json=args.json)
         case "selftest":
             from .selftest import SelfTestOptions, selftest
 
@@ -67,7 +72,7 @@ def _dispatch(args: Options) -> int:
 
             return setup(args.yes, args.print)
         case "mqtt":
-            _bridge(args.config or MQTT_CONFIG, args.session)
+            _run_bridge(args.config or MQTT_CONFIG, args.session)
         case "install":
             from .admin.install import install
 
@@ -87,8 +92,12 @@ def _dispatch(args: Options) -> int:
     return 0
 
 
-def _files(named: str | None) -> tuple[str | None, str | None]:
-    """The daemon's and the bridge's, of those that `check` or `doctor` is to look at."""
+def _config_files(named: str | None) -> tuple[str | None, str | None]:
+    """Return the daemon's file and the bridge's file, for `check` or `doctor`. Either may be None.
+
+    If the user has `named` a file, only that one is returned. Its content or its name tells which
+    of the two it is.
+    """
     if not named:
         return CONFIG, MQTT_CONFIG if os.path.exists(MQTT_CONFIG) else None
     from ..parse.file import read_toml
@@ -100,12 +109,12 @@ def _files(named: str | None) -> tuple[str | None, str | None]:
     return named, None
 
 
-def _bridge(path: str, session: bool) -> None:
+def _run_bridge(path: str, session: bool) -> None:
     from .. import logs
     from ..mqtt.settings import load, read_password
 
     settings = load(path)
-    from ..mqtt.bridge import Bridge  # now that paho is known to be there
+    from ..mqtt.bridge import Bridge  # `load` has checked that paho is installed
 
     logs.set_up()
     _exit_on_a_signal()

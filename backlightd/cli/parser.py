@@ -1,4 +1,4 @@
-"""argparse, with our messages and exit code."""
+"""The argument parser of both commands: argparse, with our error messages and exit code."""
 
 import argparse
 import sys
@@ -14,14 +14,19 @@ if TYPE_CHECKING:
 
 
 class Parser(argparse.ArgumentParser):
-    """`prog` is a program, or a program and one of its commands. `operands` end the usage line."""
+    """An argument parser that reports a mistake in one line, and exits with the code USAGE.
+
+    `prog` is a program's name, such as "backlightd", or that and a subcommand, such as "backlightd
+    check". Only the first kind gets --version. `operands` is the end of the usage line.
+    """
 
     def __init__(
         self, prog: str, description: str, operands: str = "[COMMAND]", add_help: bool = True
     ) -> None:
         # With a width given, argparse does not import shutil and its compressors.
         layout = partial(argparse.RawDescriptionHelpFormatter, width=80)
-        usage = f"{prog} [OPTIONS] {operands}".rstrip()  # or every run would format one
+        # Without a ready usage line, argparse would format one on every run.
+        usage = f"{prog} [OPTIONS] {operands}".rstrip()
         super().__init__(
             prog, usage, description, formatter_class=layout, add_help=add_help, allow_abbrev=False
         )

@@ -1,4 +1,7 @@
-"""backlightctl's command line, as people type it."""
+"""Parses backlightctl's command line into a `Request`.
+
+It accepts the many ways in which people type a value, such as 40, 40%, "40 %", +5% and 5%-.
+"""
 
 import re
 from collections.abc import Callable
@@ -30,17 +33,20 @@ Commands:
   clear             restart the chip and clear its faults
   help              this text"""
 
-FOR_ALL = ("status", "list", "watch", "history", "faults", "inhibit")  # unless some are named
-FADING = ("set", "level", "on", "off", "toggle", "dim", "undim", "zones", "wake")
-COMMANDS = (*FOR_ALL, *FADING, "get", "max", "auto", "sleep", "idle", "clear", "info", "help")
+# These commands apply to every backlight, unless some are named.
+FOR_ALL = ("status", "list", "watch", "history", "faults", "inhibit")
+TAKE_A_FADE = ("set", "level", "on", "off", "toggle", "dim", "undim", "zones", "wake")
+COMMANDS = (*FOR_ALL, *TAKE_A_FADE, "get", "max", "auto", "sleep", "idle", "clear", "info", "help")
 IDLE_PROPERTIES = {"dim_after": "DimAfter", "dim_to": "DimTo", "off_after": "OffAfter"}
-TAKE_A_VALUE = ("-d", "-D", "--device", "--fade")
+OPTIONS_WITH_A_VALUE = ("-d", "-D", "--device", "--fade")
 
 
 class Request(NamedTuple):
+    """A parsed command line. `all`, `json`, `session` and `no_wake` are the options so named."""
+
     command: str
-    value: Any  # as the command's reader gives it
-    names: list[str]
+    value: Any  # from the command's function in READERS; None if it has none
+    names: list[str]  # the backlights that were named
     all: bool
     fade_ms: int
     json: bool
@@ -49,6 +55,8 @@ class Request(NamedTuple):
 
 
 class Brightness(NamedTuple):
+    """The value of `set`. If `is_step`, `percent` is a change, which may be negative."""
+
     percent: float
     is_step: bool
 
@@ -69,6 +77,7 @@ def parser() -> Parser:
 
 
 def read(arguments: list[str]) -> Request:
+    """Parse the arguments. After a mistake, --help or --version, print and raise SystemExit."""
     ours, program = _split_off_a_program(arguments)
     ours = [_minus_last(word) for word in ours]
     options = vars(parser().parse_intermixed_args(ours))
@@ -79,13 +88,14 @@ def read(arguments: list[str]) -> Request:
 
 
 def _minus_last(word: str) -> str:
-    """Or -5% would be taken for an option."""
-    if word.startswith("-") and not word.startswith("--"):  # compiling a pattern takes time
+    """Rewrite -5% as 5%-, which argparse does not take for an option."""
+    if word.startswith("-") and not word.startswith("--"):  # avoids compiling the pattern
         return re.sub(r"^-([\d.,]+ ?%?)$", r"\1-", word)
     return word
 
 
 def _request(options: dict[str, Any], program: list[str]) -> Request:
+    """Check the parsed options and the command's value. Raise ValueError for a mistake."""
     command, *words = options["words"] or ["status"]
     command = "status" if command.lower() == "info" else command.lower()
     if command == "help":
@@ -95,8 +105,8 @@ def _request(options: dict[str, Any], program: list[str]) -> Request:
         guess = f" (did you mean {close}?)" if close else ""
         raise ValueError(f"there is no command {command}{guess}")
     fade = options["fade"]
-    if fade is not None and command not in FADING:
-        raise ValueError(f"--fade goes only with {', '.join(FADING)}")
+    if fade is not None and command not in TAKE_A_FADE:
+        raise ValueError(f"--fade goes only with {', '.join(TAKE_A_FADE)}")
     if options["no_wake"] and command != "set":
         raise ValueError("--no-wake goes only with set")
     fade_ms = 0 if fade is None else round(1000 * values.quantity("s", 0, 86400)(fade))
@@ -107,12 +117,16 @@ def _request(options: dict[str, Any], program: list[str]) -> Request:
 
 
 def _split_off_a_program(arguments: list[str]) -> tuple[list[str], list[str]]:
-    """After `inhibit`, the first word that is not one of our options starts the program."""
+    """Return our own arguments, and the command line that `inhibit` is to run, if any.
+
+    That command line starts after `--`, or at the first word after `inhibit` that is not one of our
+    options.
+    """
     after_inhibit = False
     for index, word in enumerate(arguments):
         if after_inhibit and word == "--":
             return arguments[:index], arguments[index + 1 :]
-        if word.startswith("-") or (index and arguments[index - 1] in TAKE_A_VALUE):
+        if word.startswith("-") or (index and arguments[index - 1] in OPTIONS_WITH_A_VALUE):
             continue
         if after_inhibit:
             return arguments[:index], arguments[index:]
@@ -123,12 +137,12 @@ def _split_off_a_program(arguments: list[str]) -> tuple[list[str], list[str]]:
 
 
 def _one_value(words: list[str]) -> str:
-    """Joins "50 %" and "+ 5", but never two numbers."""
+    """Join words such as "50 %" or "+ 5" into one value. Two numbers keep their space."""
     return re.sub(r" *([%+-]) *", r"\1", " ".join(words).strip())
 
 
 def _brightness(words: list[str]) -> Brightness:
-    text = _one_value(words).replace("-%", "%-")  # as "-5 %" has become
+    text = _one_value(words).replace("-%", "%-")  # `_minus_last` has made "5- %" of "-5 %"
     match = re.fullmatch(r"([+-]?)([^ +-]+)([+-]?)", "100" if text.lower() == "max" else text)
     if not match or (match[1] and match[3]):
         raise ValueError(
@@ -165,7 +179,10 @@ def _auto(words: list[str]) -> bool | None:
 
 
 def _idle(words: list[str]) -> tuple[str, float] | None:
-    """A key of IDLE_PROPERTIES and its value, or "reset". None only asks."""
+    """Return a key of IDLE_PROPERTIES and its value, or ("reset", 0.0).
+
+    With no words, return None, which means to show the settings. A time of 0 means never.
+    """
     if not words:
         return None
     key, _, text = " ".join(words).lower().replace("=", " ").partition(" ")
@@ -177,7 +194,7 @@ def _idle(words: list[str]) -> tuple[str, float] | None:
             "idle takes one setting, such as dim_after 2min, off_after never or dim_to 4, "
             "or reset; name a backlight with -d"
         )
-    if text.endswith("-"):  # as `_minus_last` has left it
+    if text.endswith("-"):  # undo `_minus_last`
         text = f"-{text[:-1]}"
     if key == "dim_to":
         return key, values.number(0.01, 100, "%")(text)
@@ -195,6 +212,8 @@ def _program(words: list[str]) -> list[str]:
     return words
 
 
+# For each command that takes a value, the function that parses the words after it. It raises
+# ValueError. After any other command, the words are the names of backlights.
 READERS: dict[str, Callable[[list[str]], object]] = {
     "set": _brightness,
     "level": _level,
