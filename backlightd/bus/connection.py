@@ -23,9 +23,14 @@ written when the socket becomes writable. Sending never blocks.
 
 Back-pressure. Reading never stops, but the queued calls are not served while:
 
-- the outbox is not empty, because the bus is not keeping up with our replies;
+- the bus is behind with reading our replies;
 - `MAX_UNANSWERED` calls have been served and still wait for their replies;
 - the service has called `pause_calls`.
+
+The bus counts as behind if the outbox is not empty, and during a burst also if the socket is not
+writable. Linux calls a socket writable only while it is less than a quarter full, but accepts data
+until it is full. So a signal such as `Fault` finds room in the socket, behind one or two replies,
+and an overloaded bus takes it the next time that it reads from us.
 
 Invariants:
 
@@ -37,6 +42,7 @@ Invariants:
 
 import asyncio
 import os
+import select
 import socket
 from collections.abc import Callable
 from contextlib import suppress
@@ -112,6 +118,9 @@ class Connection(MessageBus):
         self.closed = asyncio.Event()
         self._splitter = codec.Splitter()
         self._outbox = bytearray()
+        self._bus_is_behind = False
+        self._writable = select.poll()
+        self._writable.register(self._sock, select.POLLOUT)
         self._fds: list[int] = []  # received descriptors whose messages are not complete yet
         self._unanswered = 0
         self._pauses = 0
@@ -222,13 +231,19 @@ class Connection(MessageBus):
 
     def _write(self, data: bytes) -> None:
         if not self.closed.is_set():
-            waiting = bool(self._outbox)
             self._outbox += data
-            if not waiting and not self._flush():
-                self._loop.add_writer(self._fd, self._on_writable)
+            if not self._flush():
+                self._wait_for_the_bus()
+
+    def _wait_for_the_bus(self) -> None:
+        """Serve no more calls until the bus has read what we have sent."""
+        if not self._bus_is_behind:
+            self._bus_is_behind = True
+            self._loop.add_writer(self._fd, self._on_writable)
 
     def _on_writable(self) -> None:
         if self._flush() and not self.closed.is_set():
+            self._bus_is_behind = False
             self._loop.remove_writer(self._fd)
         self._pause_or_resume_turns()
 
@@ -244,11 +259,15 @@ class Connection(MessageBus):
         return not self._outbox
 
     def _pause_or_resume_turns(self) -> None:
-        self._turns.pause(self._unanswered >= MAX_UNANSWERED or bool(self._outbox or self._pauses))
+        self._turns.pause(
+            self._unanswered >= MAX_UNANSWERED or self._bus_is_behind or self._pauses > 0
+        )
 
     def _serve(self, call: Received) -> None:
         self._unanswered += 1
         self._on_call(self, call)
+        if self._turns.has_queued_calls and not (self.closed.is_set() or self._writable.poll(0)):
+            self._wait_for_the_bus()
         self._pause_or_resume_turns()
 
     def _refuse(self, call: Received) -> None:

@@ -76,6 +76,10 @@ class Turns:
         self._next_turn: asyncio.TimerHandle | None = None
         self._paused = False
 
+    @property
+    def has_queued_calls(self) -> bool:
+        return bool(self._queues)
+
     def add(self, call: Received, alone: bool) -> None:
         """Serve a call now, or queue it. `alone` is True if no other message was read with it."""
         if alone and not (self._next_turn or self._queues or self._paused):

@@ -131,4 +131,4 @@ def test_a_signal_waits_behind_few_answers_when_the_bus_is_slow(bus, monkeypatch
     monkeypatch.setenv("DBUS_SESSION_BUS_ADDRESS", bus.address)
     with open_dbus_connection(bus.address) as theirs:
         theirs.send_and_get_reply(message_bus.AddMatch("member=Fault"))
-        assert 0 < run(signal_in_a_flood()) <= 5
+        assert 0 < run(signal_in_a_flood()) <= 1
