@@ -23,8 +23,8 @@ Commands:
   dim VALUE, undim  hold the light down for a while, keeping the brightness
   zones [VALUES]    each zone's share of the light, 0 to 100
   auto [on|off]     follow the light sensor with no corrections, or stop
-  wake              count as use, as a touch does
-  sleep             go dark as if idle, until the next use
+  wake              count as user activity, as a touch does
+  sleep             go dark as if idle, until the next user activity
   idle [KEY VALUE]  the idle settings: dim_after 2min, off_after never, dim_to 4, or reset
   inhibit COMMAND   run a command, with no idling until it ends
   watch             a line for each change
