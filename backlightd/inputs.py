@@ -44,13 +44,16 @@ class InputUser(NamedTuple):
     # Returns whether the panel is dark and a touch would light it. While that is so, the board
     # polls the devices that it has not grabbed, in case another program's grab hides their events.
     is_dark: Callable[[], bool]
+    # Returns whether the light is asleep. While it is, the board reads events without delay, so
+    # that it can tell a new touch from the end of the touch that asked for the sleep.
+    is_asleep: Callable[[], bool]
 
 
 class Inputs(Protocol):
     """The input devices that are being watched for user activity."""
 
     def reconsider(self) -> None:
-        """Make the board call `swallows` and `is_dark` again. Call it when a result has changed.
+        """Make the board call `swallows`, `is_dark` and `is_asleep` again, after a change.
 
         It returns at once, and a grab begins or ends later. The board waits for a press in progress
         to end, so that no application sees half of one.

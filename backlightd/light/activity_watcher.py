@@ -119,6 +119,7 @@ class ActivityWatcher:
                     on_problem=self._input_problem,
                     swallows=self._swallows,
                     is_dark=self._is_dark,
+                    is_asleep=lambda: activity.asleep,
                 )
                 # Register the new user before the old one is removed, so that no grab is released
                 # in between.
@@ -151,6 +152,7 @@ class ActivityWatcher:
             self._swallows(touchscreen=True),
             self._swallows(touchscreen=False),
             self._is_dark(),
+            light.activity.asleep,
         )
         if answers != self._last_answers:
             self._last_answers = answers

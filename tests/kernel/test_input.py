@@ -38,6 +38,19 @@ def darken(light, device):
     until(device.is_grabbed)
 
 
+@pytest.mark.parametrize("swallow", [True, False])
+def test_a_tap_soon_after_a_sleep_is_not_taken_for_the_tap_before_it(service, screen, swallow):
+    keys = KEYPAD | {"idle": {"off_after": "1 h", "swallow": swallow}}
+    light = service.start(toml(a=keys, lit=KEYPAD | {"pwm": "pwmchip0:1"}))["a"]
+    until(lambda: screen.is_open_in(int(show("MainPID"))))
+    for _ in range(4):
+        light.call("Sleep")
+        until(lambda: not rig.duty(0))
+        time.sleep(0.1)  # as no finger returns sooner
+        screen.tap()
+        until(lambda: rig.duty(0), patience_s=2)
+
+
 def test_what_follows_a_swallowed_touch_or_scan_arrives_whole(service, screen, keyboard):
     light = kiosk(service)
     assert [as_service("test", "-w", each.path) for each in (screen, keyboard)] == [True, False]

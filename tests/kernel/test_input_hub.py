@@ -23,12 +23,16 @@ def ignore(*args):
     return None
 
 
+def always(*args):
+    return True
+
+
 def key_user(on_press=ignore):
     return KeyUser(None, frozenset(CHORD), e.REL_DIAL, on_press, ignore, ignore)
 
 
 def swallowing_user():
-    return InputUser(None, math.inf, ignore, ignore, lambda touchscreen: True, lambda: True)
+    return InputUser(None, math.inf, ignore, ignore, always, always, always)
 
 
 def descriptors_of(device):

@@ -158,9 +158,10 @@ class Device:
         stuck_at = max(self._filter.real_at, *self._held.values(), -math.inf) + timeout_s
         self._report(stuck=bool(self._held) and time >= stuck_at)
 
+        is_awaited = wanted or any(user.is_asleep() for user in users)
         if self._filter.undecided:
             await self._alarm.sleep(GHOST_TOUCH_S)
-        elif self._is_active and settled and not wanted:
+        elif self._is_active and settled and not is_awaited:
             # More of the same activity changes nothing for a while, so let its events queue up.
             await self._alarm.sleep(min(NOTIFY_EVERY_S, idles_after_s / 4))
         elif data or not settled:
