@@ -22,6 +22,7 @@ class Alarm:
         self._woken: asyncio.Future[None] | None = None
 
     def ring(self) -> None:
+        """End the present `sleep`, or the next one if the task is not sleeping."""
         self._rung = True
         if self._woken and not self._woken.done():
             self._woken.set_result(None)

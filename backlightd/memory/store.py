@@ -212,6 +212,7 @@ class Record:
 
     @property
     def saved(self) -> Snapshot:
+        """This backlight's values in the state file, including those still to be written."""
         return self._store.entries.get(self._name, {})
 
     def update(self, changes: Snapshot) -> None:

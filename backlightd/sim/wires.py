@@ -29,6 +29,7 @@ class Wave(NamedTuple):
 
     @property
     def steady(self) -> bool:
+        """Whether the wire stays low or stays high."""
         return self.high_ns in (0, self.period_ns)
 
 

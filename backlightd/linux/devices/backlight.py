@@ -86,6 +86,7 @@ class Description(NamedTuple):
 
 
 def describe(path: Path) -> Description:
+    """Read the fixed facts about the device in this sysfs folder. Blocks."""
     driver = (path / "device/driver").resolve().name
     compatible = sysfs.text(path / "device/of_node/compatible").split("\0")
     return Description(

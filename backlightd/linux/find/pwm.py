@@ -44,6 +44,7 @@ class Channel(NamedTuple):
 
 
 def scan() -> list[Controller]:
+    """Return every PWM controller in /sys/class/pwm."""
     found = []
     for path in sorted(sysfs.ROOT.glob("class/pwm/pwmchip*")):
         with suppress(OSError):  # it vanished

@@ -13,6 +13,7 @@ Event = tuple[int, int, int, int, int]  # seconds, microseconds, type, code and 
 
 
 def unpack(data: bytes) -> Iterator[Event]:
+    """Return the events in bytes that were read from an input device."""
     return EVENT.iter_unpack(data)
 
 
