@@ -117,6 +117,18 @@ def test_without_systemd_a_killed_guard_restarts_the_chips_under_another(start):
     until(lambda: SHORT in daemon["a"].Faults and SHORT in daemon["b"].Faults)
 
 
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGUSR2])
+def test_without_systemd_a_guard_that_is_told_to_stop_cuts_the_supply(start, number):
+    daemon = start(toml(tv=TV))
+    (guard,) = rig.guards()
+    daemon.process.send_signal(signal.SIGSTOP)  # so that only the guard can cut it
+    try:
+        os.kill(guard, number)
+        until(lambda: rig.levels("gpio7") == [1, 0] and not rig.guards())
+    finally:
+        daemon.process.send_signal(signal.SIGCONT)
+
+
 def test_a_chip_whose_guard_cannot_run_stays_off_and_says_why(start):
     (program,) = BIN.parent.glob("lib/*/site-packages/backlightd/linux/backlightd-guard")
     program.chmod(0o644)

@@ -446,6 +446,7 @@ int main(void)
 {
 	static const int stops[] = { SIGTERM, SIGINT, SIGHUP, SIGPIPE, SIGUSR2 };
 	char *names = getenv("LISTEN_FDNAMES"), *manager = getenv("NOTIFY_SOCKET");
+	sigset_t none;
 
 	if (names)
 		inherit_descriptors(names);
@@ -470,6 +471,9 @@ int main(void)
 		give_up("another guard has this line and does not answer; end that process");
 	for (size_t i = 0; i < sizeof(stops) / sizeof(*stops); i++)
 		signal(stops[i], cut_and_exit);
+	/* A daemon that runs this program itself passes on its blocked signals. */
+	sigemptyset(&none);
+	sigprocmask(SIG_SETMASK, &none, NULL);
 	xflt = (struct sense){ .fd = fds[LINE], .flags = page->line_flags, .seed = now() };
 	become_realtime();
 	watch_forever();
