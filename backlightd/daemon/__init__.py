@@ -56,8 +56,6 @@ from .config_file import USING_LAST_GOOD, ConfigFile
 RELOAD_REFUSED = "The last reload failed, and changed nothing; run backlightd check."
 # If the bus takes longer than this, systemd is told that the daemon is ready without it.
 BUS_TIMEOUT_S = 2.0
-# These stay blocked until the light is on. One that arrives sooner is handled then.
-LATER_SIGNALS = {signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2}
 
 
 class Daemon:
@@ -116,10 +114,13 @@ class Daemon:
         If an exception in a task or a callback stopped the daemon, raise it after the stop.
         """
         self._set_up_loop()
+        # Adding a handler is slow, so the signals stay blocked until the light is on. One that
+        # arrives sooner is handled then.
+        signal.pthread_sigmask(signal.SIG_BLOCK, self._signal_handlers())
         tasks = []
         try:
             await self._apply(config)
-            self._handle_later_signals()
+            self._handle_signals()
             tasks = [spawn(self._serve()), spawn(self._feed_watchdog())]
             if self._keeper:
                 tasks.append(spawn(self._follow_resumes(self._keeper)))
@@ -141,22 +142,23 @@ class Daemon:
         # Allow so many threads that a write to a pin never waits for one, even if sensors or the
         # disk are stuck. They are started only on demand.
         loop.set_default_executor(ThreadPoolExecutor(5 * MAX_BACKLIGHTS))
-        loop.add_signal_handler(signal.SIGTERM, self.stop)
-        loop.add_signal_handler(signal.SIGINT, self.stop)
-        loop.add_signal_handler(signal.SIGPWR, self.going_down)  # before a stop in a shutdown
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGPWR})
-        signal.pthread_sigmask(signal.SIG_BLOCK, LATER_SIGNALS)
 
-    def _handle_later_signals(self) -> None:
-        """Handle LATER_SIGNALS. This comes after the light is on, as adding a handler is slow."""
-        loop = asyncio.get_running_loop()
-        loop.add_signal_handler(signal.SIGHUP, self.reload)
-        # The unit sends these when a check refuses a reload, and to stop for a restart.
-        loop.add_signal_handler(
-            signal.SIGUSR1, self.backlights.notice_or_clear, "reload", RELOAD_REFUSED
-        )
-        loop.add_signal_handler(signal.SIGUSR2, self.stop_for_a_restart)
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, LATER_SIGNALS)
+    def _signal_handlers(self) -> dict[signal.Signals, Callable[[], None]]:
+        """Return the handler of each signal. The table at the top says who sends it."""
+        return {
+            signal.SIGHUP: self.reload,
+            signal.SIGUSR1: lambda: self.backlights.notice_or_clear("reload", RELOAD_REFUSED),
+            signal.SIGTERM: self.stop,
+            signal.SIGINT: self.stop,
+            signal.SIGUSR2: self.stop_for_a_restart,
+            signal.SIGPWR: self.going_down,
+        }
+
+    def _handle_signals(self) -> None:
+        handlers = self._signal_handlers()
+        for number, handler in handlers.items():
+            asyncio.get_running_loop().add_signal_handler(number, handler)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, handlers)
 
     async def _apply(self, config: Config) -> None:
         """Apply a configuration, and keep it as the last good one unless it is that copy itself."""
