@@ -151,8 +151,6 @@ def start_to_light():
     for file in (installed.CONFIG, installed.STATE):
         file.parent.mkdir(exist_ok=True)
     installed.STATE.write_text('{"version": 1, "backlights": {"a": {"brightness": 60}}}')
-    baseline = median(imports_ms() for _ in range(5))
-    report("Python importing asyncio, gpiod and dbus-next", baseline, "ms")
     for keys, lit_at in (
         (HMI, lambda: [each.ns for each in rig.pwm(1) if each.duty]),
         (TV, lambda: [each.ns for each in rig.pwm(3) if each.duty]),
@@ -161,8 +159,11 @@ def start_to_light():
     ):
         rig.reset()
         installed.CONFIG.write_text(toml(a=keys))
-        ours = median(light_ms(lit_at) for _ in range(5))
+        # The two alternate, so that a change in the host's load affects both alike.
+        trials = [(light_ms(lit_at), imports_ms()) for _ in range(5)]
+        ours, baseline = map(median, zip(*trials, strict=True))
         report(f"start to light, {keys['chip']}", ours, "ms")
+        report("  Python importing asyncio, gpiod and dbus-next", baseline, "ms")
         report("  ratio", ours / baseline, most=1.5)
 
 
