@@ -158,7 +158,7 @@ def loaded():
     with load.hogs_and_a_flood("tv", swamping=True):
         time.sleep(1)
         latencies(trials=20, cut_ms=2, touch_ms=50)
-        against_any_other_signal(trials=40)
+        against_any_other_signal(trials=100)
     time.sleep(1)
     chatter = ("wave 6 1000000 400000", "wave 24 200000 100000")
     cpu_while("XFLT chatters at 1 kHz and FPO at 5 kHz", None, *chatter)

@@ -101,6 +101,11 @@ def xflt(kind, hz=80_000):
         ctl(f"level 6 {int(kind is None)}")
 
 
+def realtime_threads(pid):
+    tasks = map(int, os.listdir(f"/proc/{pid}/task"))
+    return [task for task in tasks if os.sched_getscheduler(task) == os.SCHED_FIFO]
+
+
 def guards():
     """The process IDs of the guards that have started and become real-time."""
     found = []

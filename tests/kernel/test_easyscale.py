@@ -1,6 +1,5 @@
 """A successful reply means that a frame within the datasheet's timing carried the level."""
 
-import os
 import random
 import time
 from itertools import pairwise
@@ -224,14 +223,9 @@ def test_two_chips_fading_together_do_not_spoil_each_other(start):
     assert not any(x[0] < y[1] and y[0] < x[1] for x in a.frames for y in b.frames)
 
 
-def realtime_threads(pid):
-    tasks = [int(task.name) for task in Path(f"/proc/{pid}/task").iterdir()]
-    return [task for task in tasks if os.sched_getscheduler(task) == os.SCHED_FIFO]
-
-
 def test_one_thread_is_real_time_with_its_memory_locked(start):
     daemon = start(config("tps61163"))
-    assert len(realtime_threads(daemon.process.pid)) == 1
+    assert len(rig.realtime_threads(daemon.process.pid)) == 1
     assert 0 < memory_kib(daemon.process.pid, "VmLck") <= 64
     assert "real-time" not in daemon.log
 
@@ -244,7 +238,7 @@ def test_without_real_time_permission(start, line):
     with rig.stalls("100 2000"):
         calls = rig.set_levels(daemon["a"], random_codes("tps61163", 40))
     assert_sound("tps61163", calls, WIRES[line])
-    assert realtime_threads(daemon.process.pid) == []
+    assert rig.realtime_threads(daemon.process.pid) == []
     assert daemon.log.count("real-time priority is not allowed") == (line == "GPIO4")
 
 

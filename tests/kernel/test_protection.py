@@ -226,3 +226,12 @@ def test_ambient_light_from_an_iio_sensor(start):
     assert light.Brightness == 40
     rig.ctl("lux 5000")
     until(lambda: rig.duty(0) == 1)
+
+
+def test_a_fault_is_confirmed_in_real_time_and_the_priority_is_given_back(start):
+    daemon = start(toml(a=HMI))
+    pid = daemon.process.pid
+    rig.ctl("wave 24 5000000 4000000")  # each low is too short to count
+    until(lambda: rig.realtime_threads(pid), every_s=0.001)
+    rig.ctl("level 24 0")
+    until(lambda: daemon["a"].Faults and not rig.realtime_threads(pid))

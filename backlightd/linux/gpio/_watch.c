@@ -3,6 +3,7 @@
  * one-line gpiod request. Each function releases the GIL. _watch.pyi documents them.
  */
 #include "../include/extension.h"
+#include "../include/realtime.h"
 #include "../include/sense.h"
 
 static PyObject *py_wait(PyObject *Py_UNUSED(self), PyObject *args)
@@ -38,6 +39,24 @@ static PyObject *py_sample(PyObject *Py_UNUSED(self), PyObject *args)
 	return s.error ? fail(s.error) : Py_BuildValue("ii", active, flips);
 }
 
+/*
+ * Runs stays_active() at the lowest real-time priority, if that is allowed. It sleeps some twenty
+ * times. On a busy board an ordinary thread may wait for the processor after each sleep, which
+ * stretches its 5 ms to as much as 35.
+ */
+static bool stays_active_in_real_time(struct sense *s)
+{
+	struct sched_param before;
+	int policy;
+	bool is_raised = !pthread_getschedparam(pthread_self(), &policy, &before) &&
+			 policy == SCHED_OTHER && take_realtime_priority(1);
+	bool active = stays_active(s);
+
+	if (is_raised)
+		pthread_setschedparam(pthread_self(), policy, &before);
+	return active;
+}
+
 static PyObject *py_stuck(PyObject *Py_UNUSED(self), PyObject *args)
 {
 	struct sense s = { .seed = now() };
@@ -49,8 +68,8 @@ static PyObject *py_stuck(PyObject *Py_UNUSED(self), PyObject *args)
 		return NULL;
 	Py_BEGIN_ALLOW_THREADS
 	deadline += now();
-	while (!(stuck = is_steady(&s, 0) && stays_active(&s)) && !s.error && now() < deadline &&
-	       poll(&cancel, 1, 8) < 1)
+	while (!(stuck = is_steady(&s, 0) && stays_active_in_real_time(&s)) && !s.error &&
+	       now() < deadline && poll(&cancel, 1, 8) < 1)
 		;
 	Py_END_ALLOW_THREADS
 	return s.error ? fail(s.error) : PyBool_FromLong(stuck);
