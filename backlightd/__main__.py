@@ -17,9 +17,9 @@ def main() -> int:
     # Imports make no garbage, so collecting during them would only waste time.
     gc.disable()
     if not COMMANDS_WITH_TLS.intersection(sys.argv[1:]):
-        # This makes `import ssl` fail, which asyncio allows for. Loading OpenSSL would take a tenth
-        # of the time to light. Without this, `make bench ARGS=speed` misses its target for the
-        # start of a TPS61163 and of a TLC5960: 1.55 and 1.53, where the most is 1.5.
+        # This makes `import ssl` fail, which asyncio allows for. Loading OpenSSL would delay the
+        # light by about 25 ms. A TPS61163 and a TLC5960 would then always miss the target for the
+        # start in `make bench ARGS=speed`, at about 1.6 where the most is 1.5.
         sys.modules["ssl"] = None  # type: ignore[assignment]
     from .cli import main as command
 
