@@ -20,8 +20,7 @@ def musls_guard():
 def test_the_writer_and_the_guard_run_in_real_time(musls_guard, start):
     like_musl = ["env", f"LD_PRELOAD={BUILT}/no-sched.so"]
     daemon = start(toml(a=PANEL, b=TV), prefix=like_musl)
-    threads = map(int, os.listdir(f"/proc/{daemon.process.pid}/task"))
-    assert [os.sched_getscheduler(each) for each in threads].count(os.SCHED_FIFO) == 1
+    assert len(rig.realtime_threads(daemon.process.pid)) == 1
     (guard,) = rig.guards()
     assert os.path.samefile(f"/proc/{guard}/exe", BUILT / "backlightd-guard")
     daemon["a"].level(300)

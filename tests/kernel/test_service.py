@@ -52,8 +52,7 @@ def test_it_runs_unprivileged_and_hardened_and_still_drives_everything(service):
     pid = int(show("MainPID"))
     status = Path(f"/proc/{pid}/status").read_text()
     assert not re.search(r"Uid:\s0\s", status) and re.search(r"CapBnd:\s0+\n", status)
-    policies = [os.sched_getscheduler(int(task)) for task in os.listdir(f"/proc/{pid}/task")]
-    assert os.SCHED_FIFO in policies and memory_kib(pid, "VmLck") > 0
+    assert rig.realtime_threads(pid) and memory_kib(pid, "VmLck") > 0
     for path in ("/dev/gpiochip0", "/sys/class/pwm/pwmchip0/pwm3/duty_cycle"):
         assert os.stat(path).st_gid == grp.getgrnam("gpio").gr_gid
     score = run("systemd-analyze", "security", "backlightd").stdout.splitlines()[-1]
