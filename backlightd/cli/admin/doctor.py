@@ -149,7 +149,7 @@ def _examine_access(path: Path, service_command: str, found: Findings) -> None:
 def _examine_clock(loaded: config.Config, found: Findings) -> None:
     """Warn if there is a schedule, but neither a real-time clock nor a synchronised time."""
     scheduled = [each.name for each in loaded.backlights if "schedule" in dict(each.rules)]
-    if not scheduled or any(sysfs.ROOT.glob("class/rtc/rtc*")):
+    if not scheduled or sysfs.find(sysfs.ROOT, "class/rtc/rtc*"):
         return
     # NTPSynchronized comes from the kernel, so it is right for chrony and ntpd as well as for
     # timesyncd.
@@ -185,10 +185,10 @@ def _pin_problems(found: lookup.ResolvedAddress) -> Iterator[str]:
     name = found.address.name
     match found.pin:
         case pwm.Channel(controller) as channel:
-            if controller.consumers and not channel.path.exists():
+            if controller.consumers and not channel.is_exported:
                 users = listing(controller.consumers)
                 yield f"{name} shares a controller with {users}; use another"
-            yield from write_problems(controller.path / "export", "gpio")
+            yield from write_problems(Path(controller.path, "export"), "gpio")
         case gpio.Line() as line:
             if line.holder and not line.holder.startswith("backlightd "):
                 yield gpio.busy(name, line)
@@ -209,7 +209,7 @@ def _pin_problems(found: lookup.ResolvedAddress) -> Iterator[str]:
 
 def _muxed_to(line: gpio.Line) -> str | None:
     """Describe the PWM controller or UART that a Raspberry Pi routes to this line, if any."""
-    devices = {f"the PWM controller {each.device}": each.path for each in pwm.scan()}
+    devices = {f"the PWM controller {each.device}": Path(each.path) for each in pwm.scan()}
     devices |= {f"the UART {port}": uart.folder(port) for port in uart.scan()}
     for name, folder in devices.items():
         if line.pi_gpio in raspberry_pi.routed_gpios(folder):

@@ -45,7 +45,7 @@ def describe(talk: Dialogue, draft: Draft) -> Draft | None:
 
 def _is_placeholder(name: str) -> bool:
     """Return True for a device of our own placeholder module, which drives no hardware."""
-    return placeholder.NAME in (sysfs.ROOT / "class/backlight" / name).resolve().parts
+    return placeholder.NAME in Path(sysfs.ROOT, "class/backlight", name).resolve().parts
 
 
 def _connector(talk: Dialogue) -> str | None:

@@ -58,7 +58,7 @@ class FreePins:
             controllers = [each for each in pwm.scan() if not each.consumers]
             channels = [pwm.Channel(each, n) for each in controllers for n in range(each.channels)]
             # Exported channels come last, because another program may be using them.
-            channels.sort(key=lambda each: each.path.exists())
+            channels.sort(key=lambda each: each.is_exported)
             return [f"{each.controller.device}:{each.number}" for each in channels]
         # If some pins have PWM already, offer only those. A second overlay would undo the first.
         if routed := pwm.gpios_with_pwm(self._pi):

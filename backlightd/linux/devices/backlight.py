@@ -39,17 +39,17 @@ DIMMEST = {
 
 def scan() -> list[str]:
     """Return the names of the devices in /sys/class/backlight."""
-    return sorted(path.name for path in sysfs.ROOT.glob("class/backlight/*"))
+    return sorted(path.name for path in Path(sysfs.ROOT).glob("class/backlight/*"))
 
 
 def scan_leds() -> list[str]:
     """Return the names of the LEDs, as the configuration writes them."""
-    return sorted(LEDS + path.name for path in sysfs.ROOT.glob("class/leds/*"))
+    return sorted(LEDS + path.name for path in Path(sysfs.ROOT).glob("class/leds/*"))
 
 
 def path_of(name: str) -> Path:
     """Return the folder in sysfs of the backlight or LED with that exact name."""
-    return sysfs.ROOT / "class" / (name if name.startswith(LEDS) else f"backlight/{name}")
+    return Path(sysfs.ROOT, "class", name if name.startswith(LEDS) else f"backlight/{name}")
 
 
 def name_of(path: Path) -> str:

@@ -10,7 +10,7 @@ from ..find.names import matches
 
 
 def _connectors() -> list[Path]:
-    return sorted(sysfs.ROOT.glob("class/drm/card*-*"))
+    return sorted(Path(sysfs.ROOT).glob("class/drm/card*-*"))
 
 
 def _short_name(connector: Path) -> str:

@@ -13,7 +13,7 @@ PAIRS = (("energy_now", "energy_full"), ("charge_now", "charge_full"))
 def _supplies() -> tuple[list[Path], list[Path]]:
     """Return the board's batteries and chargers, without those of a mouse or a gamepad."""
     batteries, chargers = [], []
-    for path in sorted(sysfs.ROOT.glob("class/power_supply/*")):
+    for path in sorted(Path(sysfs.ROOT).glob("class/power_supply/*")):
         # The scope "Device" marks the supply of a peripheral.
         if sysfs.text(path / "scope") == "Device":
             continue

@@ -47,24 +47,24 @@ class SysfsPwm(LinuxPin, PwmPin):
         with _setting_up:
             if channel in _holders:
                 raise HardwareError(_busy(self._name, f'"{_holders[channel]}"'))
-            if not channel.path.exists():
+            if not channel.is_exported:
                 self._export()
             self._set_up_beside_siblings(self.address.active_low)
-            self.fd = os.open(channel.path / "duty_cycle", os.O_WRONLY)
+            self.fd = os.open(self._file("duty_cycle"), os.O_WRONLY)
             _holders[channel] = claim.holder
 
     def _export(self) -> None:
         """Export the channel, and wait for udev to make its files writable."""
         controller = self._channel.controller
         try:
-            (controller.path / "export").write_text(str(self._channel.number))
+            sysfs.write(f"{controller.path}/export", self._channel.number)
         except OSError as error:
             if error.errno != errno.EBUSY:
                 raise
             holder = " or ".join(controller.consumers) or "a kernel driver"
             raise HardwareError(_busy(self._name, holder)) from None
         deadline = time.monotonic() + UDEV_S
-        files = [self._channel.path / n for n in ("period", "polarity", "duty_cycle", "enable")]
+        files = [self._file(name) for name in ("period", "polarity", "duty_cycle", "enable")]
         while time.monotonic() < deadline and not all(os.access(f, os.W_OK) for f in files):
             time.sleep(0.01)
 
@@ -124,11 +124,14 @@ class SysfsPwm(LinuxPin, PwmPin):
                 "try another frequency, or that of the channel it shares a clock with."
             ) from None
 
+    def _file(self, name: str) -> str:
+        return f"{self._channel.path}/{name}"
+
     def _read(self, name: str) -> str:
-        return (self._channel.path / name).read_text().strip()
+        return sysfs.read(self._file(name))
 
     def _write(self, name: str, value: object) -> None:
-        (self._channel.path / name).write_text(str(value))
+        sysfs.write(self._file(name), value)
 
     def _flipped(self, duty_ns: int) -> int:
         """Convert between our duty and the kernel's, which differ if we invert in software."""
@@ -145,7 +148,7 @@ class SysfsPwm(LinuxPin, PwmPin):
         self.duty_ns = duty_ns
 
     def steps_to_turn_off(self) -> list[str]:
-        return [write_step(self._channel.path / "duty_cycle", self._flipped(0))]
+        return [write_step(self._file("duty_cycle"), self._flipped(0))]
 
     def release(self) -> None:
         del _holders[self._channel]
@@ -155,13 +158,13 @@ class SysfsPwm(LinuxPin, PwmPin):
 def _running_siblings(channel: Channel) -> set[Channel]:
     controller = channel.controller
     siblings = {Channel(controller, number) for number in range(controller.channels)} - {channel}
-    return {each for each in siblings if sysfs.text(each.path / "enable") == "1"}
+    return {each for each in siblings if sysfs.text(f"{each.path}/enable") == "1"}
 
 
 def _free(channel: Channel) -> None:
-    (channel.path / "enable").write_text("0")
+    sysfs.write(f"{channel.path}/enable", 0)
     # pwm-tiehrpwm remembers a disabled channel's period until it is unexported.
-    (channel.controller.path / "unexport").write_text(str(channel.number))
+    sysfs.write(f"{channel.controller.path}/unexport", channel.number)
 
 
 def _busy(name: str, holder: str) -> str:

@@ -19,9 +19,9 @@ def thermometers() -> list[tuple[list[str], Path]]:
     """Return each temperature sensor's names, with the stable one first, and its file."""
     found = [
         ([text(file.with_name("type")), file.parent.name], file)
-        for file in sorted(sysfs.ROOT.glob("class/thermal/thermal_zone*/temp"))
+        for file in sorted(Path(sysfs.ROOT).glob("class/thermal/thermal_zone*/temp"))
     ]
-    for file in sorted(sysfs.ROOT.glob("class/hwmon/*/temp*_input")):
+    for file in sorted(Path(sysfs.ROOT).glob("class/hwmon/*/temp*_input")):
         chips, sensor = [text(file.with_name("name")), file.parent.name], file.name.split("_")[0]
         names = [f"{chip}:{sensor}" for chip in chips]
         found.append((names + chips if sensor == "temp1" else names, file))
@@ -31,7 +31,7 @@ def thermometers() -> list[tuple[list[str], Path]]:
 def light_meters() -> list[tuple[list[str], Path]]:
     """Return each light sensor's names and its file. A file in lux is preferred to a raw one."""
     found = []
-    for device in sorted(sysfs.ROOT.glob("bus/iio/devices/iio:device*")):
+    for device in sorted(Path(sysfs.ROOT).glob("bus/iio/devices/iio:device*")):
         files = [file for file in device.iterdir() if LIGHT_READING.fullmatch(file.name)]
         files.sort(key=lambda file: (file.name.endswith("raw"), file.name))
         if files:

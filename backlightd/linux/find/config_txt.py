@@ -83,5 +83,5 @@ def with_audio_off(content: bytes) -> bytes:
 
 def audio_is_on() -> bool:
     """Return True if the analogue audio runs now, or will after the next boot."""
-    cards = [sysfs.text(each) for each in sysfs.ROOT.glob("class/sound/card*/id")]
+    cards = [sysfs.text(each) for each in Path(sysfs.ROOT).glob("class/sound/card*/id")]
     return "Headphones" in cards or switches_audio_on(read() or b"")

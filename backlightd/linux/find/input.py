@@ -1,5 +1,7 @@
 """Finds input devices by name. It uses sysfs, which needs no access to /dev/input."""
 
+from pathlib import Path
+
 from ...errors import not_found
 from .. import sysfs
 from .names import matches
@@ -7,7 +9,7 @@ from .names import matches
 
 def names() -> dict[str, str]:
     """Return the name of each input device, by its path in /dev."""
-    devices = sorted(sysfs.ROOT.glob("class/input/event*"))
+    devices = sorted(Path(sysfs.ROOT).glob("class/input/event*"))
     return {f"/dev/input/{each.name}": sysfs.text(each / "device/name") for each in devices}
 
 
@@ -15,7 +17,7 @@ def lid_switches() -> dict[str, str]:
     """Return those entries of `names` whose devices have a lid switch."""
 
     def has_a_lid(path: str) -> bool:
-        device = sysfs.ROOT / "class/input" / path.rpartition("/")[2] / "device"
+        device = Path(sysfs.ROOT, "class/input", Path(path).name, "device")
         # SW_LID is bit 0 of this mask, which is in hexadecimal.
         return bool(int(sysfs.text(device / "capabilities/sw")[-1:] or "0", 16) & 1)
 

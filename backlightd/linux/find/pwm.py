@@ -1,7 +1,7 @@
 """Finds PWM channels: by chip, by parent device, or by a Raspberry Pi's pin."""
 
+import os
 from contextlib import suppress
-from pathlib import Path
 from typing import NamedTuple
 
 from ... import boards
@@ -14,22 +14,28 @@ from . import raspberry_pi
 class Controller(NamedTuple):
     """A PWM controller, which sysfs calls a pwmchip."""
 
-    path: Path  # /sys/class/pwm/pwmchipN, whose N can change from boot to boot
+    path: str  # /sys/class/pwm/pwmchipN, whose N can change from boot to boot
     device: str  # the name of its parent device, which is stable
     channels: int  # how many it has
 
     def __str__(self) -> str:
-        return f"{self.device}:0..{self.channels - 1} (now {self.path.name})"
+        return f"{self.device}:0..{self.channels - 1} (now {self.name})"
+
+    @property
+    def name(self) -> str:
+        """Its name in this boot, such as pwmchip0."""
+        return os.path.basename(self.path)
 
     @property
     def consumers(self) -> list[str]:
         """The kernel's devices that use this controller, such as a fan or a backlight."""
-        return [link.name.split(":", 2)[-1] for link in self.path.glob("device/consumer:*")]
+        links = sysfs.find(self.path, "device/consumer:*")
+        return [os.path.basename(link).split(":", 2)[-1] for link in links]
 
     @property
     def compatible(self) -> str:
         """The device tree's name for its driver, or an empty string."""
-        return sysfs.text(self.path / "device/of_node/compatible")
+        return sysfs.text(f"{self.path}/device/of_node/compatible")
 
 
 class Channel(NamedTuple):
@@ -39,17 +45,22 @@ class Channel(NamedTuple):
     number: int
 
     @property
-    def path(self) -> Path:
-        return self.controller.path / f"pwm{self.number}"
+    def path(self) -> str:
+        return f"{self.controller.path}/pwm{self.number}"
+
+    @property
+    def is_exported(self) -> bool:
+        return os.path.exists(self.path)
 
 
 def scan() -> list[Controller]:
     """Return every PWM controller in /sys/class/pwm."""
     found = []
-    for path in sorted(sysfs.ROOT.glob("class/pwm/pwmchip*")):
+    for path in sysfs.find(sysfs.ROOT, "class/pwm/pwmchip*"):
         with suppress(OSError):  # it vanished
-            channels = int((path / "npwm").read_text())
-            found.append(Controller(path, (path / "device").resolve().name, channels))
+            channels = int(sysfs.read(f"{path}/npwm"))
+            device = os.path.basename(os.path.realpath(f"{path}/device"))
+            found.append(Controller(path, device, channels))
     return found
 
 
@@ -62,16 +73,16 @@ def find(name: str) -> Channel:
     if number is None:
         return _behind_pin(name)
     controllers = scan()
-    found = [each for each in controllers if chip in (each.path.name, each.device)]
+    found = [each for each in controllers if chip in (each.name, each.device)]
     if len(found) > 1:
-        options = " or ".join(f'"{each.path.name}:{number}"' for each in found)
+        options = " or ".join(f'"{each.name}:{number}"' for each in found)
         raise HardwareError(f"{name} names {len(found)} PWM channels; write {options}.")
     if found and number < found[0].channels:
         return Channel(found[0], number)
     known = [
         f"{label}:{number}"
         for each in controllers
-        for label in (each.path.name, each.device)
+        for label in (each.name, each.device)
         if number < each.channels
     ]
     error = not_found("PWM channel", name, known, map(str, controllers))

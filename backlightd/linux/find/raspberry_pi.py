@@ -1,21 +1,23 @@
 """Reads the device tree: which Raspberry Pi this is, and which GPIOs each device is given."""
 
+import os
 import re
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
 
 from ...boards import PWM_OVERLAYS, RASPBERRY_PIS, RaspberryPi
 from .. import sysfs
 
 TREE = "firmware/devicetree/base"  # the service cannot see /proc/device-tree
 ENABLED = ("", "ok", "okay")  # a node's status
+# A port or a controller in sysfs is at most this many folders below the device that has its node.
+MOST_LEVELS_BELOW = 4
 
 
 def model_name() -> str:
     """Return the board's name from the device tree, or "" if it has none."""
-    return sysfs.text(sysfs.ROOT / TREE / "model")
+    return sysfs.text(f"{sysfs.ROOT}/{TREE}/model")
 
 
 def model() -> RaspberryPi | None:
@@ -40,7 +42,7 @@ def pwm_advice(gpio: int) -> str:
     return "use GPIO12, 13, 18 or 19, or an overlay of your own"
 
 
-def routed_gpios(device: Path) -> set[int]:
+def routed_gpios(device: str | os.PathLike[str]) -> set[int]:
     """Return the processor's GPIOs that are muxed to a device in sysfs.
 
     Only the device tree shows this. The GPIO driver reports such lines as free.
@@ -48,48 +50,53 @@ def routed_gpios(device: Path) -> set[int]:
     return set(routes(device))
 
 
-def routes(device: Path) -> dict[int, int | None]:
+def routes(device: str | os.PathLike[str]) -> dict[int, int | None]:
     """Return a device's GPIOs in the device tree's order, each with its brcm,function or None."""
-    # The node belongs to the hardware, a few levels above a port or a controller in a class.
-    real = device.resolve()
-    settings = [folder / "of_node/pinctrl-0" for folder in (real, *real.parents[:4])]
-    handles = _cells(next((path for path in settings if path.parent.exists()), settings[0]))
-    return _routes_of(handles)
+    folder = os.path.realpath(device)
+    for _ in range(MOST_LEVELS_BELOW + 1):
+        if os.path.exists(f"{folder}/of_node"):
+            return _routes_of(_cells(f"{folder}/of_node/pinctrl-0"))
+        folder = os.path.dirname(folder)
+    return {}
 
 
 def taken_gpios() -> set[int]:
     """Return the GPIOs of every enabled device, such as an SPI bus or a parallel display."""
-    settings = (sysfs.ROOT / TREE).glob("**/pinctrl-0")
-    enabled = [each for each in settings if sysfs.text(each.with_name("status")) in ENABLED]
-    return set(_routes_of([handle for each in enabled for handle in _cells(each)]))
+    enabled = [node for node in _nodes("**/pinctrl-0") if sysfs.text(f"{node}/status") in ENABLED]
+    return set(_routes_of([handle for node in enabled for handle in _cells(f"{node}/pinctrl-0")]))
+
+
+def _nodes(pattern: str) -> list[str]:
+    """Return the folder of each node that has a property whose path matches a glob pattern."""
+    return [os.path.dirname(path) for path in sysfs.find(f"{sysfs.ROOT}/{TREE}", pattern)]
 
 
 def _routes_of(handles: list[int]) -> dict[int, int | None]:
     """Return the GPIOs and functions in the pin groups that have those phandles."""
     if not handles:
         return {}
-    labelled = (sysfs.ROOT / TREE).glob("**/gpio@*/*/phandle")
-    groups = [path.parent for path in labelled if set(_cells(path)) & set(handles)]
+    labelled = _nodes("**/gpio@*/*/phandle")
+    groups = [node for node in labelled if set(_cells(f"{node}/phandle")) & set(handles)]
     return dict(route for group in groups for route in _routes_in(group))
 
 
-def _routes_in(group: Path) -> Iterator[tuple[int, int | None]]:
+def _routes_in(group: str) -> Iterator[tuple[int, int | None]]:
     """Yield the GPIOs and functions of one pin group.
 
     Broadcom's binding lists numbers. The generic binding lists names, perhaps in subnodes.
     """
-    gpios, functions = _cells(group / "brcm,pins"), _cells(group / "brcm,function")
+    gpios, functions = _cells(f"{group}/brcm,pins"), _cells(f"{group}/brcm,function")
     if len(functions) == 1:  # for every pin
         functions *= len(gpios)
     for index, gpio in enumerate(gpios):
         yield gpio, functions[index] if index < len(functions) else None
-    for names in group.rglob("pins"):
+    for names in sysfs.find(group, "**/pins"):
         for number in re.findall(r"gpio([0-9]+)", sysfs.text(names)):
             yield int(number), None
 
 
-def _cells(path: Path) -> list[int]:
+def _cells(path: str) -> list[int]:
     """Return a device tree property as its 32-bit cells, or [] if it cannot be read."""
-    with suppress(OSError, struct.error):
-        return [cell for (cell,) in struct.iter_unpack(">I", path.read_bytes())]
+    with suppress(OSError, struct.error), open(path, "rb") as file:
+        return [cell for (cell,) in struct.iter_unpack(">I", file.read())]
     return []

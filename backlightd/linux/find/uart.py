@@ -17,14 +17,14 @@ FREE_THE_CONSOLE = (
 
 def scan() -> list[str]:
     """Return the path in /dev of each serial port that has hardware behind it."""
-    ports = [link.parent for link in sorted(sysfs.ROOT.glob("class/tty/*/device"))]
+    ports = [link.parent for link in sorted(Path(sysfs.ROOT).glob("class/tty/*/device"))]
     real = [port for port in ports if sysfs.text(port / "type") != "0"]  # 0: no hardware
     return [f"/dev/{port.name}" for port in real]
 
 
 def folder(path: str) -> Path:
     """Return the folder in sysfs of a port in /dev, whether or not it exists."""
-    return sysfs.ROOT / "class/tty" / Path(path).resolve().name
+    return Path(sysfs.ROOT, "class/tty", Path(path).resolve().name)
 
 
 def find(path: str) -> Path:
@@ -68,7 +68,7 @@ def doubts(path: str) -> list[str]:
 
 
 def _console_doubts(path: str) -> list[str]:
-    if folder(path).name not in sysfs.text(sysfs.ROOT / "class/tty/console/active").split():
+    if folder(path).name not in sysfs.text(f"{sysfs.ROOT}/class/tty/console/active").split():
         return []
     return [
         f"{path} carries a serial console, whose text the chip would take for commands; remove its "

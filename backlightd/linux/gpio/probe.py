@@ -21,14 +21,14 @@ SAMPLE_NS = 5000  # the least mean time between samples, which are taken at rand
 def is_on_the_processor(address: Address) -> bool:
     """Return True for one of the processor's own pins. One behind I2C, SPI or USB may use 5 V."""
     if address.kind is Kind.GPIO:
-        device = sysfs.ROOT / "bus/gpio/devices" / Path(gpio.find(address.name).path).name
+        device = Path(sysfs.ROOT, "bus/gpio/devices", Path(gpio.find(address.name).path).name)
     elif address.kind is Kind.PWM:
-        device = pwm.find(address.name).controller.path
+        device = Path(pwm.find(address.name).controller.path)
     elif address.kind is Kind.UART:
         device = uart.folder(address.name)
     else:
         return False
-    path = os.path.relpath(device.resolve(), sysfs.ROOT / "devices")
+    path = os.path.relpath(device.resolve(), Path(sysfs.ROOT, "devices"))
     is_on_a_bus = re.search(r"/(i2c-|spi|usb)[0-9]+/", path)
     return path.startswith(("platform/", "soc")) and not is_on_a_bus
 
