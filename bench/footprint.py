@@ -160,7 +160,7 @@ def start_to_light():
         rig.reset()
         installed.CONFIG.write_text(toml(a=keys))
         # The two alternate, so that a change in the host's load affects both alike.
-        trials = [(light_ms(lit_at), imports_ms()) for _ in range(5)]
+        trials = [(light_ms(lit_at), imports_ms()) for _ in range(11)]
         ours, baseline = map(median, zip(*trials, strict=True))
         report(f"start to light, {keys['chip']}", ours, "ms")
         report("  Python importing asyncio, gpiod and dbus-next", baseline, "ms")
