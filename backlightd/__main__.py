@@ -14,20 +14,16 @@ COMMANDS_WITH_TLS = {"mqtt", "check", "doctor", "setup"}  # these may connect to
 def main() -> int:
     # By default these signals would kill the process. Block them until the daemon has its handlers.
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGHUP, signal.SIGPWR})
-    # Imports make no garbage, so collecting during them would only waste time.
+    # Imports make no garbage, so collecting during them would only waste time. The daemon and the
+    # subcommands enable the collector again.
     gc.disable()
     if not COMMANDS_WITH_TLS.intersection(sys.argv[1:]):
         # This makes `import ssl` fail, which asyncio allows for. Loading OpenSSL would delay the
-        # light by about 25 ms. A TPS61163 and a TLC5960 would then always miss the target for the
-        # start in `make bench ARGS=speed`, at about 1.6 where the most is 1.5.
+        # light by about 25 ms, and a TLC5960 would then miss the target for the start in
+        # `make bench ARGS=speed`.
         sys.modules["ssl"] = None  # type: ignore[assignment]
     from .cli import main as command
 
-    # With no arguments this is the daemon, so do its imports too while the collector is off.
-    if not sys.argv[1:]:
-        __import__("backlightd.cli.daemon")
-    gc.freeze()  # later collections then skip everything that was imported
-    gc.enable()
     return command.main()
 
 

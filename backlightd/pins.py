@@ -73,6 +73,11 @@ class Claim(NamedTuple):
     on_lost: Callable[[HardwareError], None]
 
 
+def holder_name(backlight: str, terminal: str) -> str:
+    """Return the `holder` of the pin that is wired to a terminal of a backlight's chip."""
+    return f"backlightd {backlight} {terminal}"
+
+
 class Pin(ABC):
     """An open pin. Finish with it by calling either `close` or `hand_over`, once.
 
@@ -282,6 +287,9 @@ class EasyScalePin(Pin):
 
     The line is high between frames. Holding it low shuts the chip down.
     """
+
+    # If the line was already being held low when it was opened, the time at which it went low.
+    low_since: float | None = None
 
     @abstractmethod
     async def send(self, frame: Frame, wake: bool) -> Sent:

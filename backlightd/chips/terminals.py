@@ -13,7 +13,17 @@ from typing import Generic, NamedTuple, TypeVar
 
 from ..errors import HardwareError
 from ..parse.addresses import identity
-from ..pins import Board, Claim, InputPin, KernelBacklight, OutputPin, Pin, PwmPin, Shown
+from ..pins import (
+    Board,
+    Claim,
+    InputPin,
+    KernelBacklight,
+    OutputPin,
+    Pin,
+    PwmPin,
+    Shown,
+    holder_name,
+)
 from .faults import SUPPLY_CUT
 from .rail import Rail, Rails, RailUser
 from .scale import PWM_STEPS
@@ -71,7 +81,7 @@ class Terminal(ABC, Generic[W, P]):
         if self._pin and self._pin.broken:
             await self.close()
         if self.wiring.address and not self._pin:
-            holder = f"backlightd {self._host.name} {self.wiring.label}"
+            holder = holder_name(self._host.name, self.wiring.label)
             claim = Claim(self.wiring.address, holder, self._host.on_lost)
             self._pin = await self._request(self._host.board, claim, adopt)
 

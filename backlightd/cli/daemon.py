@@ -1,15 +1,22 @@
-"""Runs the daemon, on real or simulated pins. This is `backlightd` with no command."""
+"""Runs the daemon, on real or simulated pins. This is `backlightd` with no command.
+
+The order of the start matters, as the panel is dark until its end. This module imports only what it
+needs to load the configuration and to pull the EasyScale lines low. The rest of the daemon is
+imported afterwards, while those chips have to stay off anyway.
+"""
 
 import asyncio
+import gc
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from .. import config, logs
-from ..daemon import Daemon
-from ..daemon.config_file import ConfigFile
+from ..chips.wiring import EasyScaleWiring
+from ..config_file import ConfigFile
+from ..linux.easyscale import early
 from ..linux.service import instance, systemd
 from ..linux.service.keeper import Keeper
-from ..pins import Board
+from ..pins import Board, Claim, holder_name
 from . import CONFIG
 from .options import Options
 
@@ -34,6 +41,15 @@ def _last_good_copy(args: Options) -> str | None:
     return f"{instance.RUN}/last-good.json" if is_the_service else None
 
 
+def _easyscale_claims(settings: config.Config) -> Iterator[Claim]:
+    """Yield a claim for each EasyScale line in the configuration."""
+    for backlight in settings.backlights:
+        for terminal in backlight.light.wiring.sequence:
+            if isinstance(terminal, EasyScaleWiring) and terminal.address:
+                holder = holder_name(backlight.name, terminal.label)
+                yield Claim(terminal.address, holder, on_lost=lambda error: None)
+
+
 def run_daemon(args: Options) -> None:
     """Load the configuration, and run the daemon until it is stopped.
 
@@ -42,10 +58,15 @@ def run_daemon(args: Options) -> None:
     file = ConfigFile(args.config or CONFIG, _last_good_copy(args))
     settings, state_dir = file.load_or_last_good(), _state_dir(args)
 
-    async def run(
-        board_for: Callable[[config.BacklightSettings], Board], keeper: Keeper | None
-    ) -> None:
-        await Daemon(file, board_for, state_dir, args.session, keeper).run(settings)
+    def run(board_for: Callable[[config.BacklightSettings], Board], keeper: Keeper | None) -> None:
+        from ..daemon import Daemon
+
+        async def main() -> None:
+            await Daemon(file, board_for, state_dir, args.session, keeper).run(settings)
+
+        gc.freeze()  # later collections then skip everything that was imported
+        gc.enable()  # __main__.py has disabled it
+        asyncio.run(main())
 
     logs.set_up()
     with instance.claim(not args.simulate, state_dir):
@@ -53,9 +74,10 @@ def run_daemon(args: Options) -> None:
             from ..sim.vcd import recording
 
             with recording(args.vcd) as simulator:
-                asyncio.run(run(simulator, None))
+                run(simulator, None)
         else:
+            keeper = Keeper()
+            early.hold_low(_easyscale_claims(settings), keeper)
             from ..linux.board import LinuxBoard
 
-            keeper = Keeper()
-            asyncio.run(run(lambda each: LinuxBoard(keeper, each.light.fingerprint), keeper))
+            run(lambda each: LinuxBoard(keeper, each.light.fingerprint), keeper)

@@ -1,5 +1,6 @@
 """The `backlightd` command: runs the daemon or a subcommand, and turns errors into exit codes."""
 
+import gc
 import os
 import signal
 import sys
@@ -44,8 +45,9 @@ def _dispatch(args: Options) -> int:
 
     Imports are slow on a small board, so each subcommand imports only what it needs.
     """
-    # __main__.py has blocked these for the daemon. A subcommand takes their default action.
+    # __main__.py has blocked two signals and stopped the collector, for the daemon's start.
     if args.command:
+        gc.enable()
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGHUP, signal.SIGPWR})
     match args.command:
         case "check":

@@ -7,11 +7,13 @@ so a start, a reload and a stop never overlap. backlights.py does the work on th
 reload, a restart or a crash must not change the light: linux/service/keeper.py explains the
 hand-over that ensures this.
 
-Start. The panel is dark until the first write, so everything else comes after that.
+Start. The panel is dark until the first write, so everything else comes after that. By the time
+this module is imported, cli/daemon.py has loaded the configuration and pulled the EasyScale GPIOs
+low (linux/easyscale/early.py).
 
 1. Create the backlights, and wait for their first writes. After a restart, they take over the pins
    and the notes of the previous daemon.
-2. Keep a copy of the configuration as the last good one (config_file.py).
+2. Keep a copy of the configuration as the last good one (../config_file.py).
 3. Import the D-Bus code, connect to the bus, and start to feed the watchdog.
 4. Tell systemd that we are ready, once we own our name on the bus or after `BUS_TIMEOUT_S`.
 
@@ -45,13 +47,13 @@ from typing import Any
 
 from ..alarm import Alarm, cancel, now, spawn
 from ..config import MAX_BACKLIGHTS, BacklightSettings, Config
+from ..config_file import USING_LAST_GOOD, ConfigFile
 from ..errors import BacklightError, ConfigError, reason
 from ..linux.service.keeper import Keeper
 from ..linux.service.systemd import is_our_manager, notify, watchdog_s
 from ..logs import log
 from ..pins import Board
 from .backlights import Backlights
-from .config_file import USING_LAST_GOOD, ConfigFile
 
 RELOAD_REFUSED = "The last reload failed, and changed nothing; run backlightd check."
 # If the bus takes longer than this, systemd is told that the daemon is ready without it.

@@ -7,13 +7,15 @@ the board. It knows nothing of the chip or of other rules.
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from importlib import import_module
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
-from ..light.backlight import Backlight
-from ..light.ceiling import Ceiling, Now
-from ..light.request import Request
 from ..parse.table import Table
 from ..pins import Address, Board
+
+if TYPE_CHECKING:  # the configuration is loaded before these are imported; see cli/daemon.py
+    from ..light.backlight import Backlight
+    from ..light.ceiling import Ceiling, Now
+    from ..light.request import Request
 
 S = TypeVar("S")
 
@@ -53,12 +55,12 @@ class Rule(ABC, Generic[S]):
         """Return the settings to use if another backlight is marked as the default."""
         return settings
 
-    def __init__(self, settings: S, light: Backlight, board: Board) -> None:
+    def __init__(self, settings: S, light: "Backlight", board: Board) -> None:
         self.settings = settings
         self.light = light
         self.board = board
 
-    def update(self, request: Request, now: Now) -> Ceiling | None:
+    def update(self, request: "Request", now: "Now") -> "Ceiling | None":
         """Handle a request with a simple change, and return the rule's ceiling, if it has one.
 
         This is called for every request, before the change is stored in the light's controls. It

@@ -7,7 +7,7 @@ import pytest
 from harness import BIN, KEYPAD, TV, run, toml, until
 
 from backlightd import config
-from backlightd.daemon.config_file import ConfigFile
+from backlightd.config_file import ConfigFile
 from backlightd.errors import ConfigError
 
 

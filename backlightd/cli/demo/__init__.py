@@ -20,8 +20,8 @@ from pathlib import Path
 
 from ...bus import INTERFACE, NAME, ROOT
 from ...bus.client import Client, NotRunning
+from ...config_file import ConfigFile
 from ...daemon import Daemon
-from ...daemon.config_file import ConfigFile
 from ...errors import BacklightError
 from ...sim.board import Simulator
 from ...sim.vcd import recording

@@ -5,7 +5,7 @@ from contextlib import closing
 from pathlib import Path
 
 from ...bus.client import Client
-from ...daemon.config_file import USING_LAST_GOOD
+from ...config_file import USING_LAST_GOOD
 from ...errors import BacklightError
 from ..admin.installation import USER, can_read, parts_of
 from ..admin.system import run

@@ -23,6 +23,7 @@ A descriptor is either in use by a backlight, or waiting in the `Keeper` for its
   From     Event                                        Method               To
   (none)   a pin is opened                              `keep`               in use
   (none)   the daemon starts, and systemd passes it     the constructor      waiting
+  (none)   the daemon starts, and holds a line low      `keep`, `hand_over`  waiting
   waiting  a backlight opens the same pin               `inherit`            in use
   in use   the backlight ends, and another will follow  `hand_over`          waiting
   in use   the pin is closed                            `forget`             (none)
@@ -149,7 +150,9 @@ class Keeper:
 
     def __init__(self) -> None:
         self._waiting = systemd.stored_fds()  # from the last daemon, or handed over in a reload
-        self._has_predecessor = bool(self._waiting)
+        self.has_predecessor = bool(self._waiting)
+        # When each waiting line from easyscale/early.py went low. Its next owner removes the entry.
+        self.low_since: dict[Address, float] = {}
         self._own_notes = Page(NOTES, self._waiting.pop(NOTES, None))
         before = self._own_notes.found.get("sleeps")
         self._sleeps = Sleeps(*before) if before else Sleeps.so_far()
@@ -173,7 +176,7 @@ class Keeper:
 
         Notes that are opened later, in a reload, are not in doubt.
         """
-        self._has_predecessor = False
+        self.has_predecessor = False
         if self._slept_between_daemons:
             self._slept_between_daemons = False
             self.chips_restarted()
@@ -181,7 +184,7 @@ class Keeper:
     def notes(self, wiring: str) -> Page:
         """Return the notes for the wiring with that fingerprint, inherited or else new."""
         name = _name(NOTES, wiring)
-        rewired = self._has_predecessor and name not in self._waiting
+        rewired = self.has_predecessor and name not in self._waiting
         page = Page(name, self._waiting.pop(name, None))
         page.pins_in_doubt = rewired or self._slept_between_daemons
         return page

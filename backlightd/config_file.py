@@ -11,9 +11,9 @@ The copy is a list in JSON, with the path and the lines of the file and of each 
 import json
 import os
 
-from ..config import Config, from_files, read
-from ..errors import ConfigError
-from ..parse.file import File
+from .config import Config, from_files, read
+from .errors import ConfigError
+from .parse.file import File
 
 USING_LAST_GOOD = (
     "The configuration file cannot be loaded, so the last good one is in use until the next boot; "
