@@ -19,7 +19,7 @@ brightness the newest request is the one that matters.
 """
 
 import asyncio
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable
 
 from . import codec
@@ -71,7 +71,8 @@ class Turns:
         self._serve = serve
         self._refuse = refuse
         self._loop = asyncio.get_running_loop()
-        self._queues: dict[str, CallQueue] = {}  # by caller, in the order of their turns
+        # By caller, in the order of their turns.
+        self._queues: defaultdict[str, CallQueue] = defaultdict(CallQueue)
         self._queued_bytes = 0  # in all the queues together
         self._next_turn: asyncio.TimerHandle | None = None
         self._paused = False
@@ -85,7 +86,7 @@ class Turns:
         if alone and not (self._next_turn or self._queues or self._paused):
             self._serve(call)
             return
-        queue = self._queues.setdefault(call.sender, CallQueue())
+        queue = self._queues[call.sender]
         while self._is_full(queue):
             self._refuse(self._pop_oldest(queue))
         queue.append(call)
