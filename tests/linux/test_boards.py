@@ -154,7 +154,7 @@ def test_a_pin_that_its_overlay_leaves_at_another_function(
 def test_a_pin_with_a_controller_of_its_own(board, model, overlay, pwm_pins):
     board.boot(model, pwm_pins).add_one_pin_pwm(overlay, 18)
     board.config_txt.write_text("dtparam=audio=on\n")
-    assert pwm.find("GPIO18").path == board.root / "class/pwm/pwmchip20/pwm0"
+    assert pwm.find("GPIO18").path == f"{board.root}/class/pwm/pwmchip20/pwm0"
     assert board.problems(toml(a=KEYPAD | {"pwm": "GPIO18"})) == []
     assert not any("audio" in each for each in board.warnings)
 
