@@ -1,22 +1,15 @@
-"""Runs the daemon, on real or simulated pins. This is `backlightd` with no command.
-
-The order of the start matters, as the panel is dark until its end. This module imports only what it
-needs to load the configuration and to pull the EasyScale lines low. The rest of the daemon is
-imported afterwards, while those chips have to stay off anyway.
-"""
+"""Runs the daemon, on real or simulated pins. This is `backlightd` with no command."""
 
 import asyncio
 import gc
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 from .. import config, logs
-from ..chips.wiring import EasyScaleWiring
 from ..config_file import ConfigFile
-from ..linux.easyscale import early
 from ..linux.service import instance, systemd
 from ..linux.service.keeper import Keeper
-from ..pins import Board, Claim, holder_name
+from ..pins import Board
 from . import CONFIG
 from .options import Options
 
@@ -39,15 +32,6 @@ def _last_good_copy(args: Options) -> str | None:
     """
     is_the_service = systemd.is_our_manager() and not (args.session or args.simulate)
     return f"{instance.RUN}/last-good.json" if is_the_service else None
-
-
-def _easyscale_claims(settings: config.Config) -> Iterator[Claim]:
-    """Yield a claim for each EasyScale line in the configuration."""
-    for backlight in settings.backlights:
-        for terminal in backlight.light.wiring.sequence:
-            if isinstance(terminal, EasyScaleWiring) and terminal.address:
-                holder = holder_name(backlight.name, terminal.label)
-                yield Claim(terminal.address, holder, on_lost=lambda error: None)
 
 
 def run_daemon(args: Options) -> None:
@@ -76,8 +60,7 @@ def run_daemon(args: Options) -> None:
             with recording(args.vcd) as simulator:
                 run(simulator, None)
         else:
-            keeper = Keeper()
-            early.hold_low(_easyscale_claims(settings), keeper)
             from ..linux.board import LinuxBoard
 
+            keeper = Keeper()
             run(lambda each: LinuxBoard(keeper, each.light.fingerprint), keeper)
