@@ -288,9 +288,6 @@ class EasyScalePin(Pin):
     The line is high between frames. Holding it low shuts the chip down.
     """
 
-    # If the line was already being held low when it was opened, the time at which it went low.
-    low_since: float | None = None
-
     @abstractmethod
     async def send(self, frame: Frame, wake: bool) -> Sent:
         """Send a frame, and return the result once the frame has ended.

@@ -118,7 +118,7 @@ class EasyScale(Driven[EasyScaleWiring, EasyScalePin]):
     async def _request(self, board: Board, claim: Claim, adopt: bool) -> EasyScalePin:
         pin = await board.easyscale(claim, self.wiring.timing, adopt)
         self._awake = pin.inherited
-        self.low_since = pin.low_since or now()
+        self.low_since = now()
         return pin
 
     async def release(self) -> None:

@@ -2,5 +2,4 @@
 
 gpio.py times the edges in software, with the C loop in _edges.c and the margin from pace.py.
 uart.py lets a UART time them, with the encoding in slots.py. Both use the thread in thread.py.
-early.py holds a GPIO low from the daemon's start until its writer opens it.
 """

@@ -24,8 +24,6 @@ class GpioWriter(DrivenGpio, EasyScalePin):
 
     def __init__(self, claim: Claim, keeper: Keeper, timing: Timing, adopt: bool) -> None:
         super().__init__(claim, keeper, keep_its_level=False)
-        low_since = keeper.low_since.pop(self.address, None)
-        self.low_since = low_since if self.inherited else None
         default_ns = boards.EASYSCALE_PULSES_NS.get(self.line.label, DEFAULT_PULSE_NS)
         self._pace = Pace(timing.pulse_ns or max(default_ns, timing.least_pulse_ns))
         self._least_long_ns = timing.least_long_ns

@@ -23,7 +23,6 @@ A descriptor is either in use by a backlight, or waiting in the `Keeper` for its
   From     Event                                        Method               To
   (none)   a pin is opened                              `keep`               in use
   (none)   the daemon starts, and systemd passes it     the constructor      waiting
-  (none)   the daemon starts, and holds a line low      `keep`, `hand_over`  waiting
   waiting  a backlight opens the same pin               `inherit`            in use
   in use   the backlight ends, and another will follow  `hand_over`          waiting
   in use   the pin is closed                            `forget`             (none)
@@ -151,8 +150,6 @@ class Keeper:
     def __init__(self) -> None:
         self._waiting = systemd.stored_fds()  # from the last daemon, or handed over in a reload
         self.has_predecessor = bool(self._waiting)
-        # When each waiting line from easyscale/early.py went low. Its next owner removes the entry.
-        self.low_since: dict[Address, float] = {}
         self._own_notes = Page(NOTES, self._waiting.pop(NOTES, None))
         before = self._own_notes.found.get("sleeps")
         self._sleeps = Sleeps(*before) if before else Sleeps.so_far()

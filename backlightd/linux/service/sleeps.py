@@ -1,6 +1,7 @@
 """Detects that the system has been suspended, by comparing two readings of its counters."""
 
 import time
+from pathlib import Path
 from typing import NamedTuple
 
 # The shortest suspend that the clocks can show. Less could be the delay between reading the two.
@@ -8,10 +9,9 @@ LEAST_SLEEP_S = 0.1
 
 
 def _count(name: str) -> str:
-    """Return one of the kernel's suspend counters. It avoids pathlib, which is slow to import."""
+    """Return one of the kernel's suspend counters."""
     try:
-        with open(f"/sys/power/suspend_stats/{name}", encoding="utf-8") as file:
-            return file.read().strip()
+        return Path("/sys/power/suspend_stats", name).read_text(encoding="utf-8").strip()
     except OSError:  # this kernel cannot suspend
         return ""
 
