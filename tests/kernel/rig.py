@@ -16,6 +16,7 @@ DEBUG = Path("/sys/kernel/debug/rig")
 XFLT_LOW = {"led-open": 0.25, "led-short": 0.5, "fet-open": 0.75}  # TLC5960 Table 2
 SHORT = "fet-short-or-overheat"
 US, MS = 1000, 1_000_000
+HABITS = ("no-interrupt", "no-read-back", "no-bias", "stays-driven")  # of real GPIO drivers
 
 
 class Pwm(NamedTuple):
@@ -34,10 +35,21 @@ def ctl(*commands):
 def reset():
     ctl("stall 0 1", "expander 0", "pwm-error 0", "pwm-inverts 1", "uart 16", "backlight 0")
     ctl("pi-display 0", "glow 0 0", "level 26 0")  # 26 takes the self-test's jumper
+    ctl("spi-display 0", *(f"supply {number} 0" for number in range(4)))
     ctl("pwm-backlight 0", "pwm-shares 0", "pwm-chip 0", "pwm-chip 1", "temp 25000", "lux 100")
     for line in (4, 5, 17, 22, 23, 25):
         ctl(f"ack {line} 0", f"trip {line} 0 0 0", f"level {line} 0")
     ctl("level 6 1", "level 7 0", "level 24 1", "clear")  # XFLT and FPO have pull-ups
+
+
+@contextmanager
+def habit(name):
+    """Gives the GPIO driver one of HABITS. `reset` leaves it alone, as fixtures call that."""
+    ctl(f"habit {name} 1")
+    try:
+        yield name
+    finally:
+        ctl(f"habit {name} 0")
 
 
 def suspend():
