@@ -21,6 +21,13 @@ def fresh_board(request):
     rig.ctl("stall 0 1")
 
 
+@pytest.fixture(params=rig.HABITS)
+def habit(request):
+    """Runs the test under each habit of real GPIO drivers."""
+    with rig.habit(request.param):
+        yield request.param
+
+
 @pytest.fixture
 def gpio_sim(tmp_path):
     """Makes a chip, labelled "extra", with the named lines."""
