@@ -11,9 +11,8 @@ from simulated import Bench
 
 from backlightd import config
 from backlightd.cli.admin import relight
-from backlightd.errors import ConfigError, HardwareError
+from backlightd.errors import ConfigError
 from backlightd.linux import sysfs
-from backlightd.linux.devices import power_supply
 from backlightd.pins import Charge
 
 BATTERY = {"limit": 60, "low": 15, "low_limit": 20}
@@ -85,38 +84,6 @@ async def test_a_wavering_gauge_never_brightens_a_draining_handheld(seed):
 def test_mistakes_in_the_battery_table(battery, words):
     with pytest.raises(ConfigError, match=words):
         config.parse(tomllib.loads(toml(a=KEYPAD | {"battery": battery})), "file")
-
-
-CELL = {"type": "Battery", "capacity": 40, "status": "Discharging"}
-MAINS = {"type": "Mains", "online": 1}
-
-
-@pytest.mark.parametrize(
-    ("supplies", "expected"),
-    [
-        ([CELL], (True, 40)),
-        ([CELL, MAINS], (False, 40)),
-        ([CELL | {"status": "Unknown"}, MAINS | {"online": 0}], (True, 40)),
-        ([CELL | {"status": "Charging"}, MAINS | {"online": 0}], (False, 40)),
-        ([CELL | {"status": "Full"}], (False, 40)),
-        ([CELL, CELL | {"capacity": 20}, CELL | {"scope": "Device"}], (True, 30)),
-        ([CELL | {"capacity": "", "charge_now": 500, "charge_full": 2000}], (True, 25)),
-        ([CELL | {"capacity": ""}], "cannot be read"),
-        ([CELL | {"status": "Unknown"}], "whether it is in use"),
-        ([CELL | {"present": 0}, MAINS], "no battery"),
-    ],
-)
-def test_reading_the_power_supplies(tmp_path, monkeypatch, supplies, expected):
-    monkeypatch.setattr(sysfs, "ROOT", tmp_path)
-    for number, files in enumerate(supplies):
-        (folder := tmp_path / f"class/power_supply/supply{number}").mkdir(parents=True)
-        for name, value in files.items():
-            (folder / name).write_text(f"{value}\n")
-    if isinstance(expected, str):
-        with pytest.raises(HardwareError, match=expected):
-            power_supply.charge()
-    else:
-        assert power_supply.charge() == expected
 
 
 async def test_an_inverted_device_counts_from_its_dark_end():

@@ -74,7 +74,7 @@ class Connector:
         then look the name up again, as it may match another connector.
         """
         try:
-            texts = {name: os.pread(fd, 32, 0).decode().strip() for name, fd in self._files.items()}
+            texts = {name: sysfs.read_open(fd) for name, fd in self._files.items()}
         except OSError:
             return None
         if not texts or texts.get("status", "") != self._status:

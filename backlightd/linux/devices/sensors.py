@@ -13,6 +13,9 @@ from ..sysfs import text
 LIGHT_READING = re.compile(r"in_illuminance[0-9]*_(input|raw)")
 # How some light sensors' drivers report too much light: max44000 and si1145 respectively.
 SATURATED = (errno.ERANGE, errno.EOVERFLOW)
+# A TSL2591's highest count, with its shortest integration time and with any other. They are in the
+# datasheet's table of the CONTROL register.
+TSL2591_FULL_AT_100_MS, TSL2591_FULL = 36863, 65535
 
 
 def thermometers() -> list[tuple[list[str], Path]]:
@@ -53,7 +56,7 @@ def _find(name: str, kind: str, sensors: list[tuple[list[str], Path]]) -> Path:
 
 def _number(name: str, file: Path, may_saturate: bool = False) -> float:
     try:
-        value = float(file.read_text())
+        value = float(sysfs.read(file))
     except OSError as error:
         if may_saturate and error.errno in SATURATED:
             return math.inf
@@ -73,12 +76,21 @@ def celsius(name: str) -> float:
     return degrees
 
 
+def _tsl2591_is_saturated(name: str, device: Path) -> bool:
+    """Its driver reports no error then, and its lux falls towards 0 as the sun gets brighter."""
+    is_shortest = text(device / "integration_time") == "1"  # the driver counts in 100 ms
+    full = TSL2591_FULL_AT_100_MS if is_shortest else TSL2591_FULL
+    return _number(name, device / "in_intensity_both_raw") >= full
+
+
 def lux(name: str) -> float:
     """Read a light sensor. One that is saturated gives infinity.
 
     Blocks. Raises HardwareError if the sensor is missing or fails.
     """
     file = _find(name, "light sensor", light_meters())
+    if text(file.with_name("name")) == "tsl2591" and _tsl2591_is_saturated(name, file.parent):
+        return math.inf
     value = _number(name, file, may_saturate=True)
 
     def attribute(end: str, default: float) -> float:
