@@ -1,7 +1,7 @@
 """Splits the byte stream from the bus into messages, and decodes them.
 
-dbus-next can do this too, but its decoder would take most of the time of a call. Here the header
-and the most common bodies are decoded directly, and dbus-next decodes only the other bodies.
+Every message must be read, even in a flood of calls that will be dropped or refused. So the header
+is decoded here, cheaply, and dbus-next decodes a body only when it is needed.
 
 Names follow the D-Bus specification's "Message Format". The bus has validated every message, so
 nothing is validated again. Unknown header fields and flags are valid, and are ignored here, whereas
@@ -21,7 +21,6 @@ LARGEST_BODY = 4096
 LARGEST_CACHED_FIELDS = 256  # in bytes; longer header fields are not kept in the cache
 
 LITTLE_ENDIAN, BIG_ENDIAN = ord("l"), ord("B")
-PROTOCOL_VERSION = 1
 METHOD_CALL, METHOD_RETURN, ERROR, SIGNAL = 1, 2, 3, 4  # message types
 NO_REPLY_EXPECTED = 0x1  # a flag
 PATH, INTERFACE, MEMBER, ERROR_NAME, REPLY_SERIAL = 1, 2, 3, 4, 5  # header fields
@@ -34,10 +33,6 @@ _FIXED_HEADER = {LITTLE_ENDIAN: struct.Struct("<BBBBIII"), BIG_ENDIAN: struct.St
 _UINT32 = {LITTLE_ENDIAN: struct.Struct("<I"), BIG_ENDIAN: struct.Struct(">I")}
 # A header field is its code and a variant. These are the variants' signatures as marshalled.
 _AS_UINT32, _AS_STRING, _AS_OBJECT_PATH, _AS_SIGNATURE = b"\1u\0", b"\1s\0", b"\1o\0", b"\1g\0"
-# The header fields of an empty reply: REPLY_SERIAL, and DESTINATION up to the start of its text.
-_RETURN_FIELDS = struct.Struct("<B3sIB3sI")
-# The D-Bus signatures of the most common bodies, each with its format for `struct`.
-_COMMON_BODIES = {"": "", "uu": "II", "du": "dI"}
 
 
 def _aligned(offset: int) -> int:
@@ -113,7 +108,7 @@ def _header(raw: bytes, order: int) -> tuple[str, str, str, str, int, str, str, 
     )
 
 
-# A slider sends the same header fields over and over.
+# A slider or a flood sends the same header fields over and over.
 _cached_header = lru_cache(maxsize=16)(_header)
 
 
@@ -149,20 +144,7 @@ class Received:
     def body(self) -> list[Any]:
         """Decode and return the message's arguments."""
         offset = len(self.raw) - self._body_length
-        if self.signature in _COMMON_BODIES:
-            order = "<" if self._order == LITTLE_ENDIAN else ">"
-            layout = order + _COMMON_BODIES[self.signature]
-            return list(struct.unpack_from(layout, self.raw, offset))
         return _unmarshal(self.raw, self._order, self.signature, offset)[0]
-
-    def empty_return(self, serial: int) -> bytes:
-        """Return the bytes of a reply to this call that has no values. `serial` is the reply's."""
-        name = self.sender.encode()
-        start = (REPLY_SERIAL, _AS_UINT32, self.serial, DESTINATION, _AS_STRING, len(name))
-        fields = _RETURN_FIELDS.pack(*start) + name + b"\0"
-        fixed = (LITTLE_ENDIAN, METHOD_RETURN, NO_REPLY_EXPECTED, PROTOCOL_VERSION, 0, serial)
-        header = _FIXED_HEADER[LITTLE_ENDIAN].pack(*fixed, len(fields)) + fields
-        return header + bytes(-len(header) % STRUCT_ALIGNMENT)
 
 
 class Splitter:
@@ -175,9 +157,6 @@ class Splitter:
     def feed(self, data: bytes) -> list[Received]:
         """Add bytes from the socket, and return the messages that are now complete."""
         inbox, messages = self._inbox, []
-        may_be_one = not (inbox or self._to_skip) and FIXED_HEADER_SIZE <= len(data) <= LARGEST_BODY
-        if may_be_one and size(data) == len(data):  # the usual case: one whole message
-            return [Received(data)]
         inbox += data[self._to_skip :]
         self._to_skip = max(0, self._to_skip - len(data))
         while len(inbox) >= FIXED_HEADER_SIZE:

@@ -57,7 +57,6 @@ from ..alarm import Event
 from ..errors import BacklightError
 from . import STANDARD_ERROR, TIMEOUT_S, address, codec, unreachable_message
 from .codec import Received
-from .encoder import encode
 from .turns import Turns
 
 READ_BYTES = 4096  # about 25 messages, which is a millisecond's work
@@ -168,14 +167,12 @@ class Connection(MessageBus):
         the caller wants no reply.
         """
         self._unanswered -= 1
-        if call.wants_reply and (signature or error):
+        if call.wants_reply:
             kind = MessageType.ERROR if error else MessageType.METHOD_RETURN
             fields: dict[str, Any] = {"error_name": error or None, "reply_serial": call.serial}
             answer = Message(call.sender, message_type=kind, signature=signature, **fields)
             answer.body = list(body)
             self.send(answer)
-        elif call.wants_reply:
-            self._write(call.empty_return(self.next_serial()))
         self._pause_or_resume_turns()
 
     def pause_calls(self) -> None:
@@ -193,7 +190,7 @@ class Connection(MessageBus):
 
     def send(self, msg: Message) -> None:
         msg.serial = msg.serial or self.next_serial()
-        self._write(encode(msg))
+        self._write(msg._marshall())
 
     def next_serial(self) -> int:
         """Return the next serial number. It wraps at 32 bits, and skips 0, which is not valid."""

@@ -1,12 +1,13 @@
 """Runs the daemon, on real or simulated pins. This is `backlightd` with no command."""
 
 import asyncio
-import gc
 import os
 from collections.abc import Callable
 
 from .. import config, logs
 from ..config_file import ConfigFile
+from ..daemon import Daemon
+from ..linux.board import LinuxBoard
 from ..linux.service import instance, systemd
 from ..linux.service.keeper import Keeper
 from ..pins import Board
@@ -43,24 +44,18 @@ def run_daemon(args: Options) -> None:
     settings, state_dir = file.load_or_last_good(), _state_dir(args)
 
     def run(board_for: Callable[[config.BacklightSettings], Board], keeper: Keeper | None) -> None:
-        from ..daemon import Daemon
-
         async def main() -> None:
             await Daemon(file, board_for, state_dir, args.session, keeper).run(settings)
 
-        gc.freeze()  # later collections then skip everything that was imported
-        gc.enable()  # __main__.py has disabled it
         asyncio.run(main())
 
     logs.set_up()
     with instance.claim(not args.simulate, state_dir):
         if args.simulate:
-            from ..sim.vcd import recording
+            from ..sim.vcd import recording  # the service is spared the simulator's memory
 
             with recording(args.vcd) as simulator:
                 run(simulator, None)
         else:
-            from ..linux.board import LinuxBoard
-
             keeper = Keeper()
             run(lambda each: LinuxBoard(keeper, each.light.fingerprint), keeper)

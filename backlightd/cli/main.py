@@ -1,6 +1,5 @@
 """The `backlightd` command: runs the daemon or a subcommand, and turns errors into exit codes."""
 
-import gc
 import os
 import signal
 import sys
@@ -45,9 +44,7 @@ def _dispatch(args: Options) -> int:
 
     Imports are slow on a small board, so each subcommand imports only what it needs.
     """
-    # __main__.py has blocked two signals and stopped the collector, for the daemon's start.
-    if args.command:
-        gc.enable()
+    if args.command:  # __main__.py has blocked these for the daemon
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGHUP, signal.SIGPWR})
     match args.command:
         case "check":
@@ -88,9 +85,7 @@ def _dispatch(args: Options) -> int:
 
             demo(args.vcd)
         case _:
-            from .daemon import run_daemon
-
-            run_daemon(args)
+            _run_daemon(args)
     return 0
 
 
@@ -109,6 +104,15 @@ def _config_files(named: str | None) -> tuple[str | None, str | None]:
         if "backlight" not in data and ("broker" in data or named.endswith("mqtt.toml")):
             return None, named
     return named, None
+
+
+def _run_daemon(args: Options) -> None:
+    # asyncio loads OpenSSL and dbus-next loads GLib, if they can. The daemon uses neither, and each
+    # takes over 3 MiB. None in `sys.modules` makes an import fail, which both libraries allow for.
+    sys.modules.update(ssl=None, gi=None)  # type: ignore[call-overload]
+    from .daemon import run_daemon
+
+    run_daemon(args)
 
 
 def _run_bridge(path: str, session: bool) -> None:

@@ -3,13 +3,12 @@
 import array
 import io
 import os
-import struct
 
 from fuzzing import seeded
 from harness import Light
 from hypothesis import given
 from hypothesis import strategies as st
-from jeepney import Endianness, HeaderFields, Message, MessageType
+from jeepney import Endianness
 from jeepney.low_level import parse_signature
 
 from backlightd.bus import codec
@@ -88,7 +87,6 @@ class Sent:
         self.type, self.flags = rng.randint(1, 5), rng.randrange(256)  # unknown ones are valid
         self.serial = rng.randrange(1, 2**32)
         kinds = [random_type(rng) for _ in range(rng.randint(0, 4))]
-        kinds = list(rng.choice([kinds, kinds, "uu", "du"]))
         self.body = [random_value(rng, kind) for kind in kinds]
         self.fd_count = rng.choice([0, 0, 1, 3])
         self.signature = "".join(map(signature, kinds)) + "h" * self.fd_count
@@ -125,20 +123,6 @@ def test_valid_messages_are_read_as_they_were_written(sent):
         assert getattr(got, name) == sent.fields.get(code, 0 if kind == "u" else "")
     assert got.wants_reply == (sent.type == 1 and sent.flags % 2 == 0 and 7 in sent.fields)
     assert (got.signature, plain(got.body())) == (sent.signature, plain(sent.body))
-
-
-@seeded(100)
-@given(messages)
-def test_jeepney_reads_our_replies(sent):
-    raw = codec.Received(sent.raw).empty_return(77)
-    header = Message.from_buffer(raw).header
-    assert (header.message_type, header.serial) == (MessageType.method_return, 77)
-    assert header.fields == {
-        HeaderFields.reply_serial: sent.serial,
-        HeaderFields.destination: sent.fields.get(7, ""),
-    }
-    (fields_length,) = struct.unpack_from("<I", raw, 12)
-    assert len(raw) % 8 == 0 and 0 <= len(raw) - 16 - fields_length < 8
 
 
 @seeded(100)
