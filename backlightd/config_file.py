@@ -9,10 +9,10 @@ The copy is a list in JSON, with the path and the lines of the file and of each 
 """
 
 import json
-import os
 
 from .config import Config, from_files, read
 from .errors import ConfigError
+from .linux.atomic import write_atomically
 from .parse.file import File
 
 USING_LAST_GOOD = (
@@ -57,10 +57,7 @@ class ConfigFile:
         """Replace the copy with what was last loaded. The file may have changed since."""
         if not self._copy:
             return
-        fresh = f"{self._copy}.new"
-        with open(fresh, "wb") as file:
-            file.write(json.dumps(self._files).encode())
-        os.replace(fresh, self._copy)
+        write_atomically(self._copy, json.dumps(self._files).encode())
 
     def _last_good(self) -> Config:
         """Load the copy. Return an empty configuration if that fails."""

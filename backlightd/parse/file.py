@@ -1,13 +1,15 @@
 """Reads a configuration file and parses its TOML, whatever encoding an editor saved it in."""
 
-import codecs
 import errno
+import math
 import os
 import re
 import stat
 import tomllib
 from collections.abc import Sequence
 from typing import NamedTuple
+
+from charset_normalizer import from_bytes
 
 from ..errors import ConfigError, reason
 
@@ -16,14 +18,9 @@ MAX_LINE = 1000  # tomllib takes quadratic time and memory over one long dotted 
 # What a file should contain. A syntax error's message ends with this if there is no better hint.
 PLAIN = 'lines of key = "value"'
 BACKLIGHTS = f"[backlight.NAME], then {PLAIN}"
-
-# UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# UTF-16 and UTF-32 need their byte order mark. Latin-1 takes any bytes, so comments in another
+# code page do no harm.
+ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 
 
 class File(NamedTuple):
@@ -40,25 +37,20 @@ class Document(NamedTuple):
     lines: list[str]
 
 
-def _decode(raw: bytes) -> str:
-    """Guess the encoding of a file, and return its text with Unix line endings.
-
-    It also removes a byte order mark and DOS's end-of-file character, and turns no-break spaces
-    into plain ones.
-    """
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), None)
-    if not encoding and raw[:2].count(0) == 1:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    try:
-        text = raw.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        # Assume an 8-bit code page. Outside comments, only µ and ° can matter. The Windows and
-        # ISO code pages share one pair of codes for those, and the DOS ones share another. Any
-        # other character decodes to a value that is refused later.
-        legacy = "cp850" if re.search(rb"\d ?(\xe6[HhFfAaSs]|\xf8[Cc])", raw) else "cp1252"
-        text = raw.removeprefix(codecs.BOM_UTF8).decode(encoding or legacy, "replace")
-    text = text.lstrip("\N{BYTE ORDER MARK}").rstrip("\x1a").replace("\N{NO-BREAK SPACE}", " ")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+def _lines(raw: bytes) -> list[str]:
+    """Return the lines of a file, in the first of ENCODINGS that its bytes are valid in."""
+    # These options turn the library's statistics off. They are made for prose, and take a short
+    # UTF-8 file with "62 kΩ" in it for cp1252.
+    matches = from_bytes(
+        raw,
+        cp_isolation=ENCODINGS,
+        steps=1,
+        chunk_size=1,
+        threshold=math.inf,
+        preemptive_behaviour=False,
+    )
+    # Text that is copied from a web page has no-break spaces, which TOML does not take for spaces.
+    return re.split(r"\r\n?|\n", str(matches.best()).replace("\N{NO-BREAK SPACE}", " "))
 
 
 def read_bytes(path: str, max_bytes: int) -> bytes:
@@ -100,7 +92,7 @@ def read_files(paths: Sequence[str]) -> list[File]:
             if files:
                 raise ConfigError(f"{path}: with this, the files are over {limit}; shorten them")
             raise ConfigError(f"{path}: the file is over {limit}; is it the right one?")
-        files.append(File(path, _decode(raw).split("\n")))
+        files.append(File(path, _lines(raw)))
     return files
 
 

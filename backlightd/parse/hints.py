@@ -41,6 +41,8 @@ def for_syntax(error: str, lines: list[str], longest: int, form: str) -> str:
     The patterns are tried on the first `longest` characters of the faulty line. If none matches,
     the hint says to write `form`.
     """
+    if "\0" in lines[0]:  # as in UTF-16 with no byte order mark
+        return "save the file as UTF-8"
     place = re.search(r"at line (\d+)", error)
     number = min(int(place[1]), len(lines)) if place else len(lines)
     if re.search("twice|overwrite|Duplicate", error):

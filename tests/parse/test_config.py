@@ -44,10 +44,10 @@ def test_the_examples_are_valid(path):
     "raw",
     [
         codecs.BOM_UTF8 + TEXT.encode(),
-        *(
-            TEXT.encode(name)
-            for name in ("utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp437")
-        ),
+        *(TEXT.encode(name) for name in ("utf-16", "utf-32", "cp1252")),
+        codecs.BOM_UTF16_BE + TEXT.encode("utf-16-be"),
+        "# подсветка Ѓ\n".encode("cp1251") + TEXT.encode("cp1252"),
+        ("# 62 kΩ\n" + TEXT).encode(),
         *(TEXT.replace("\n", end).encode() for end in ("\r\n", "\r", " \n")),
         TEXT.replace(" = ", "\N{NO-BREAK SPACE}= ").encode(),
         TEXT.replace('"tps61183"', '"TPS61183RTJR"').replace("kHz", "KHZ").encode(),
@@ -65,6 +65,22 @@ def test_however_it_was_saved_the_result_is_the_same(tmp_path, capsys, raw):
         assert check(str(path), quiet=False) == 0
         outputs.append(capsys.readouterr())
     assert outputs[0] == outputs[1]
+
+
+@pytest.mark.parametrize("text", ['r = "62 kΩ"', "#Ω", "#\n", 'a = "Küche"', "# coding: latin-1 µ"])
+def test_a_short_file_in_utf_8_is_never_taken_for_anything_else(tmp_path, text):
+    (tmp_path / "my.toml").write_text(text, "utf-8")
+    assert config.read(str(tmp_path / "my.toml"))[0].lines == text.split("\n")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "words"),
+    [("utf-16-le", "save the file as UTF-8"), ("utf-16-be", "as UTF-8"), ("cp437", '"10 æH"')],
+)
+def test_an_encoding_that_cannot_be_told_for_certain_is_refused(tmp_path, encoding, words):
+    (tmp_path / "my.toml").write_bytes(TEXT.encode(encoding))
+    with pytest.raises(ConfigError, match=words):
+        config.load(str(tmp_path / "my.toml"))
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import sysconfig
 from pathlib import Path
 
 from ...errors import BacklightError
+from ...linux.atomic import write_atomically
 
 # The files that are shipped inside the Python package: units, udev rules, man pages and so on.
 DATA = Path(__file__).parents[2] / "data"
@@ -36,6 +37,4 @@ def run(*command: str | Path) -> None:
 def put(path: Path, text: str) -> None:
     """Write a text file, and create its folder if needed. An old file is replaced atomically."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    fresh = path.with_name(f".{path.name}.new")
-    fresh.write_text(text, "utf-8")
-    fresh.replace(path)
+    write_atomically(path, text.encode())
