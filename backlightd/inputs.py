@@ -35,11 +35,11 @@ class InputUser(NamedTuple):
     # time of the press that began the activity, and the device's name.
     on_activity: Callable[[float, str], None]
     # Called after each scan of the devices, and when a problem begins or ends. It gets a message
-    # for the person, which is empty if there is no problem, and whether another program has
-    # grabbed a device, so that activity may be missed.
+    # for the person, which is empty if there is no problem, and whether activity may be
+    # missed, because another program has grabbed a device or we may not read one.
     on_problem: Callable[[str, bool], None]
     # Returns whether a device's input must be swallowed now. Its argument says whether the device
-    # is a touchscreen. A device is swallowed if any of its users asks for that.
+    # is a touchscreen. A device is swallowed if any of its users asks, unless it has a switch.
     swallows: Callable[[bool], bool]
     # Returns whether the panel is dark and a touch would light it. While that is so, the board
     # polls the devices that it has not grabbed, in case another program's grab hides their events.
@@ -79,12 +79,12 @@ class KeyUser(NamedTuple):
     names: tuple[str, ...] | None
     keys: frozenset[int]  # KEY_* and BTN_* codes
     dial: int | None  # a REL_* code, or None for no dial
-    # Called with the key's code, the time and the device's name when a key goes down. Repeats and
-    # releases are not reported: poll `HeldKeys.held` to find a release.
+    # Called with the key's code, the time and the device's name when a key goes down, and once if
+    # two devices report that. Repeats and releases are not reported: poll `HeldKeys.held`.
     on_press: Callable[[int, float, str], None]
     # Called with the signed number of clicks, the time and the device's name.
     on_turn: Callable[[int, float, str], None]
-    # As in InputUser, but grabs are not detected, so the second argument is always False.
+    # As in InputUser, but grabs are not detected.
     on_problem: Callable[[str, bool], None]
 
 

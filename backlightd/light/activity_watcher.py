@@ -13,6 +13,7 @@ from contextlib import AsyncExitStack, suppress
 from typing import NamedTuple
 
 from ..alarm import Alarm, Backoff, Timer, now
+from ..chips.parts.kernel import lights_a_screen
 from ..errors import AwaitingUdev, HardwareError
 from ..inputs import Inputs, InputUser
 from ..pins import Address, Board, Claim
@@ -37,7 +38,8 @@ class ActivitySettings(NamedTuple):
     # gamepad.
     inputs: tuple[str, ...] | None = None
     wake: tuple[Address, ...] = ()  # GPIO lines that are active while a person is present
-    swallow: bool | str = True  # True swallows input while dark; "dimmed" also while dimmed
+    # True swallows input while dark, and "dimmed" also while dimmed. None is True for a screen.
+    swallow: bool | str | None = None
     lock_when_off: bool = False  # swallow touchscreens while a command keeps the light dark
 
     @property
@@ -62,6 +64,9 @@ class ActivityWatcher:
         self._light, self._board, self._neighbours = light, board, neighbours
         self._has_table = settings is not None
         self._settings = settings or ActivitySettings()
+        self._is_screen = lights_a_screen(light.settings.wiring.pins.get("device"))
+        swallow = self._settings.swallow
+        self._swallow = self._is_screen if swallow is None else swallow
         self._inputs: Inputs | None = None
         self._probe = Timer(lambda: self._inputs.probe() if self._inputs else None)
         self._last_answers: tuple[bool, ...] = ()
@@ -132,8 +137,8 @@ class ActivityWatcher:
         """Wait until the idle timeout changes, or the devices have been unneeded for LINGER_S."""
         with suppress(TimeoutError):
             while not self._is_listening or user.idles_after_s == self._light.activity.idle_after_s:
-                if not self._watches_always:  # a grab matters only to a light that idles
-                    self._note_grab(grabbed=False)
+                if not self._watches_always:  # that matters only to a light that idles
+                    self._note_unheard(False)
                 async with asyncio.timeout(None if self._is_listening else LINGER_S):
                     await self._needs_changed.sleep()
 
@@ -163,15 +168,15 @@ class ActivityWatcher:
             self._light.submit(Request(Source("input", device), Touch(began_at)))
 
     def _is_dark(self) -> bool:
-        """Return True if the panel is dark, and a touch would light it."""
+        """Return True if a screen is dark, and a touch would light it."""
         light = self._light
-        if not self._is_listening or self._input_is_for_another:
+        if not self._is_screen or not self._is_listening or self._input_is_for_another:
             return False
         return light.dark and light.decided.target(with_activity=True).lit
 
     def _swallows(self, touchscreen: bool) -> bool:
         """Return True if input must be hidden from applications, for this kind of device."""
-        light, controls, swallow = self._light, self._light.controls, self._settings.swallow
+        light, controls, swallow = self._light, self._light.controls, self._swallow
         if not self._is_listening or self._input_is_for_another:
             return False
         if light.dark:
@@ -188,15 +193,15 @@ class ActivityWatcher:
         is_idle = light.activity.person_has_left(now())
         return is_idle and dimmed_to < light.decided.target(with_activity=True).brightness
 
-    def _input_problem(self, text: str, grabbed: bool) -> None:
+    def _input_problem(self, text: str, unheard: bool) -> None:
         self._light.notice_or_clear("input device", text)
-        self._note_grab(grabbed and self._watches_always)
+        self._note_unheard(unheard and self._watches_always)
 
-    def _note_grab(self, grabbed: bool) -> None:
-        """Keep the light from idling while another program has grabbed one of its devices."""
-        source = Source("input", "a device that another program has grabbed")
-        # Finding a grab must not end a sleep. Only real user activity does that.
-        self._detect(source, GRABBED_DEVICE, grabbed, wakes=not self._light.activity.asleep)
+    def _note_unheard(self, unheard: bool) -> None:
+        """Keep the light from idling while the use of one of its devices would go unnoticed."""
+        source = Source("input", "a device that cannot be watched")
+        # Finding such a device must not end a sleep. Only real user activity does that.
+        self._detect(source, GRABBED_DEVICE, unheard, wakes=not self._light.activity.asleep)
 
     # Wake pins
 

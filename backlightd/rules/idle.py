@@ -59,7 +59,7 @@ class Idle(Rule[IdleSettings]):
             activity=ActivitySettings(
                 inputs=tuple(names) if "inputs" in table else None,
                 wake=tuple(pin for pin in pins if pin),
-                swallow=table.get("swallow", _swallow, True),
+                swallow=table.get("swallow", _swallow, None),
                 lock_when_off=table.get("lock_when_off", values.boolean, False),
             ),
         )

@@ -59,19 +59,33 @@ def test_an_inverted_backlight_ends_dark(start):
     assert [(device / name).read_text() for name in ("brightness", "bl_power")] == ["100\n", "4\n"]
 
 
-def test_the_lid_from_the_start_and_under_our_own_grab(start):
-    with Input("buttons and lid") as lid:
+def test_a_keyboard_light_lets_every_key_through(start):
+    with Led() as led, Input("keyboard") as keyboard:
+        start(toml(a=KEYBOARD | {"idle": {"off_after": "1 s"}}))
+        until(lambda: led.value)
+        until(lambda: led.value == 0)
+        typed = [(e.KEY_Q + number % 10, down) for number in range(20) for down in (1, 0)]
+        for code, down in typed:
+            keyboard.key(code, down)
+            time.sleep(0.06)  # 100 words a minute
+        assert keyboard.seen() == typed and led.value
+
+
+def test_the_lid_counts_from_the_start_and_is_never_hidden_from_others(start):
+    with Input("buttons and lid") as lid, Input("keyboard") as keyboard:
         move(lid, closed=True)
         light = start(toml(a=KEYPAD | {"lid": True, "idle": {"off_after": "1 h"}}))["a"]
         assert light.Ceilings == {"lid": 0} and not any(each.duty for each in rig.pwm(0))
         move(lid, closed=False)
         until(lambda: rig.duty(0))
         light.call("Sleep")
-        until(lid.is_grabbed)
+        until(keyboard.is_grabbed)
+        lid.seen()
         move(lid, closed=True)
         until(lambda: "lid" in light.Ceilings)
         move(lid, closed=False)
         until(lambda: rig.duty(0))
+        assert lid.seen() == [(e.SW_LID, 1), (e.SW_LID, 0)]
     until(lambda: "No input device has a lid switch" in "".join(light.Notices))
 
 

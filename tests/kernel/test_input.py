@@ -161,6 +161,20 @@ def test_an_idle_time_that_is_set_with_no_idle_table(service, screen):
     until(lambda: rig.duty(0) and not screen.is_grabbed())
 
 
+def test_it_stays_lit_while_it_may_not_read_the_devices(service, screen):
+    run("setfacl", "-b", screen.path)
+    light = service.start(toml(a=KEYPAD))["a"]
+    until(lambda: rig.duty(0))
+    rig.ctl("clear")
+    run("backlightctl", "idle", "off_after", "2s")
+    assert "may not be read, so the panel does not idle" in until(lambda: light.Notices)[0]
+    time.sleep(3)
+    assert (light.Idle, rig.pwm(0)) == ("active", [])
+    run("setfacl", "-m", "g:backlightd:rw", screen.path)
+    light.becomes("off")
+    assert light.Notices == []
+
+
 def has_noticed_a_grab(light):
     return "Another program has grabbed" in "".join(light.Notices)
 

@@ -113,3 +113,21 @@ def test_asking_which_keys_are_held_loses_no_press():
 
     with Input("keyboard") as keyboard:
         asyncio.run(play_a_chord(keyboard))
+
+
+def test_one_press_that_two_devices_report_counts_once():
+    async def press_twice(*devices):
+        hub, heard = KeyHub(Keyboard), []
+        async with hub.serving(key_user(lambda code, *more: heard.append(code))):
+            await eventually(lambda: len(hub.readers) == 2)
+            for device in devices * 2:
+                device.key(e.KEY_A, True)
+                device.key(e.KEY_A, False)
+            await asyncio.sleep(0.3)  # after which it is a new press
+            devices[1].key(e.KEY_A, True)
+            devices[1].key(e.KEY_B, True)
+            await eventually(lambda: e.KEY_B in heard)
+        assert heard == [e.KEY_A] * 3 + [e.KEY_B]
+
+    with Input("keyboard") as keyboard, Input("laptop keys") as acpi:
+        asyncio.run(press_twice(keyboard, acpi))

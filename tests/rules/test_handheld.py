@@ -86,6 +86,23 @@ def test_mistakes_in_the_battery_table(battery, words):
         config.parse(tomllib.loads(toml(a=KEYPAD | {"battery": battery})), "file")
 
 
+@pytest.mark.parametrize(
+    ("device", "idle", "arrives"),
+    [
+        ("leds/*::kbd_backlight", {}, True),
+        ("leds/tpacpi*", {}, True),
+        ("leds/*::kbd_backlight", {"swallow": True}, False),
+        ("leds/lcd-backlight", {}, False),
+        ("leds/white:backlight", {}, False),
+        ("10-0045", {}, False),
+    ],
+)
+async def test_only_a_screen_swallows_by_default(device, idle, arrives):
+    bench = await Bench({"chip": "kernel", "device": device, "idle": {"off_after": "5 s"} | idle})
+    await asyncio.sleep(10)
+    assert (bench["Idle"], bench.board.touch(), bench["Idle"]) == ("off", arrives, "active")
+
+
 async def test_an_inverted_device_counts_from_its_dark_end():
     bench = await Bench({"chip": "kernel", "inverted": True, "max_level": 200})
     device = bench.board.devices["*"]

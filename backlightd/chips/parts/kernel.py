@@ -9,6 +9,7 @@ bl_power alone for up to PANEL_TIMEOUT_S. When we switch a device off, we also s
 0, so a later start can tell the two cases apart and does not wait.
 """
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ from ...alarm import Timer, now
 from ...logs import log
 from ...parse import addresses, values
 from ...parse.table import Table
+from ...pins import Address
 from ..base import Chip, OutsideChange, PriorState
 from ..circuit import Circuit
 from ..scale import Scale, luminance
@@ -47,6 +49,17 @@ class PerceptualSteps(Sequence[float]):
 def scale_of(most: int, perceptual: bool) -> Scale:
     """Return the scale of a device whose highest value is `most`."""
     return Scale(1, most, PerceptualSteps(most) if perceptual else range(most + 1))
+
+
+def lights_a_screen(device: Address | None) -> bool:
+    """Return False for a keyboard light, or any other LED that is not named as a display's is.
+
+    `device` is the kernel's device, or None for a chip of ours. Linux names a display's LED with
+    the function ":backlight", and Android's kernels name it "lcd-backlight".
+    """
+    if not device or not device.name.startswith(addresses.LEDS):
+        return True
+    return bool(re.search("lcd|[/:]backlight", device.name))
 
 
 class Kernel(Chip):

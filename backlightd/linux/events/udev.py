@@ -17,6 +17,14 @@ TRIGGERED = "/run/systemd/units/invocation:systemd-udev-trigger.service"
 QUEUE = "/run/udev/queue"  # exists while udev has events to handle
 
 
+def is_new(node: str) -> bool:
+    """Return True if a device node has only just appeared or changed, so udev may not be done."""
+    try:
+        return abs(time.time() - os.stat(node).st_ctime) < GRANTS_WITHIN_S
+    except OSError:
+        return False
+
+
 class BootGrace:
     """The grace period after the daemon's start, in which denied access is not yet an error."""
 

@@ -36,6 +36,8 @@ Invariants:
   key is up, for at most HELD_S. It also waits for a pause in fast typing, for at most
   LONGEST_BARCODE_S, so that a barcode is swallowed whole.
 - A swallowed touch does not displace the next one. See `Node.save_positions`.
+- No grab is kept on a device that has a switch, such as the lid. logind and compositors read a
+  switch once and then follow its events, so one that they missed would mislead them for good.
 - A crash cannot leave a device grabbed, because the kernel ends a grab when its descriptor closes.
 """
 
@@ -52,7 +54,7 @@ from ..find.input import is_named
 from . import events
 from .activity import GHOST_TOUCH_S, HELD_S, ActivityFilter, ActivityKind
 from .hub import Hub
-from .node import SWITCH_MOVED_UNDER_OUR_GRAB, Node
+from .node import Node
 from .polling import Poller
 
 # While activity continues, the users are notified at least this often.
@@ -131,8 +133,6 @@ class Device:
         # The state is read first, so that the events of any change in it are read below.
         state_changed = self._poll_state(users)
         data, time = self._node.read(), now()
-        if data and self._grabbed and self._node.switches:
-            SWITCH_MOVED_UNDER_OUR_GRAB.emit()
         activity = self._filter.classify(events.unpack(data), time)
         if data:
             self._last_event_at, self.grabbed_by_other, self._poller = time, False, None
@@ -153,7 +153,8 @@ class Device:
 
         idles_after_s = min(user.idles_after_s for user in users)
         timeout_s = min(LONGEST_WAIT_S, max(HELD_S, idles_after_s))
-        wanted = any(user.swallows(self._node.is_touchscreen) for user in users)
+        node = self._node
+        wanted = not node.switches and any(user.swallows(node.is_touchscreen) for user in users)
         settled = await self._update_grab(wanted, time, timeout_s)
         stuck_at = max(self._filter.real_at, *self._held.values(), -math.inf) + timeout_s
         self._report(stuck=bool(self._held) and time >= stuck_at)

@@ -14,7 +14,7 @@ from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from contextlib import ExitStack, asynccontextmanager, contextmanager
 from typing import Generic, Protocol, Self, TypeVar
 
-from ...alarm import Alarm, now, spawn
+from ...alarm import Alarm, spawn
 from ...errors import HardwareError
 from ...inputs import InputUser, KeyUser, LidUser
 from ..events import inotify, udev
@@ -67,7 +67,6 @@ class Hub(Generic[U, R]):
         self._candidates = candidates
         self._users: list[U] = []
         self._devices: dict[str, tuple[R, asyncio.Task[None]]] = {}  # by path
-        self._denied_since: dict[str, float] = {}  # when access to each path was first denied
         self._alarm = Alarm()
         self._task: asyncio.Task[None] | None = None
 
@@ -126,34 +125,27 @@ class Hub(Generic[U, R]):
 
         Return True if access to a device was denied, but udev may still grant it.
         """
-        denied = {}
+        denied, awaiting_udev = {}, False
         for path, name in (await asyncio.to_thread(self._candidates)).items():
-            if path not in self._devices and self._may_be_wanted(name):
+            if path not in self._devices and any(_may_want(user, name) for user in self._users):
                 try:
                     await self._open(path)
                 except PermissionError:
-                    denied[path] = self._denied_since.get(path, now())
+                    if udev.BOOT_GRACE.may_grant_access() or udev.is_new(path):
+                        awaiting_udev = True
+                    else:
+                        denied[path] = name
                 except OSError:  # it has gone, or is not there yet
                     continue
-        self._denied_since = denied
-        overdue = [path for path, since in denied.items() if now() - since >= udev.GRANTS_WITHIN_S]
-        if denied and udev.BOOT_GRACE.may_grant_access():
-            overdue = []
         for user in list(self._users):
-            missing = await asyncio.to_thread(_problem, user, overdue)
+            unreadable = [path for path, name in denied.items() if _may_want(user, name)]
+            missing = await asyncio.to_thread(_problem, user, unreadable)
             devices = [device for device in self.readers if user in device.users]
             problems = [*(device.problem for device in devices), missing]
+            unheard = bool(unreadable) or any(device.grabbed_by_other for device in devices)
             if user in self._users:
-                user.on_problem(
-                    " ".join(filter(None, problems)), any(d.grabbed_by_other for d in devices)
-                )
-        return len(overdue) < len(denied)
-
-    def _may_be_wanted(self, name: str) -> bool:
-        return any(
-            user.names is None or any(find.is_named(each, name) for each in user.names)
-            for user in self._users
-        )
+                user.on_problem(" ".join(filter(None, problems)), unheard)
+        return awaiting_udev
 
     async def _open(self, path: str) -> None:
         device = await asyncio.to_thread(self._reader, path, lambda: self._users, self._alarm.ring)
@@ -170,10 +162,15 @@ class Hub(Generic[U, R]):
         self._devices[path] = device, reader
 
 
+def _may_want(user: InputUser | KeyUser | LidUser, name: str) -> bool:
+    return user.names is None or any(find.is_named(each, name) for each in user.names)
+
+
 def _problem(user: InputUser | KeyUser | LidUser, denied: list[str]) -> str:
     """Return a sentence on a device that is unreadable, or that is named and missing, or ""."""
     if denied:
-        return f"{denied[0]} may not be read; run backlightd install, or join the group input."
+        so = ", so the panel does not idle" if isinstance(user, InputUser) else ""
+        return f"{denied[0]} may not be read{so}; run backlightd install, or join the group input."
     try:
         for name in user.names or ():
             find.find(name)

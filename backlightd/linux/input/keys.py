@@ -6,6 +6,7 @@ The kernel is told to send no other keys, so this code never receives what is ty
 import asyncio
 from collections.abc import Callable
 from contextlib import suppress
+from typing import ClassVar
 
 from evdev import ecodes as e
 
@@ -22,6 +23,10 @@ HATS = {
     e.ABS_HAT0Y: {-1: e.BTN_DPAD_UP, 1: e.BTN_DPAD_DOWN},
 }
 
+# Some laptops report one press of a brightness key twice: from the keyboard, and through ACPI.
+# Nobody presses the same key on two devices within this time.
+SAME_PRESS_S = 0.2
+
 
 class Keyboard:
     """The `hub.Reader` of one device that has a bound key or dial. The constructor blocks.
@@ -30,6 +35,8 @@ class Keyboard:
     """
 
     problem, grabbed_by_other = "", False
+    # The presses of the last SAME_PRESS_S on all devices: the time and the device, by user and key.
+    _recent: ClassVar[dict[tuple[KeyUser, int], tuple[float, str]]] = {}
 
     def __init__(
         self, path: str, users: Callable[[], list[KeyUser]], on_problem_change: Callable[[], None]
@@ -101,7 +108,18 @@ class Keyboard:
                 user.on_turn(value, at, self._node.name.strip())
             elif kind == e.EV_KEY and value == 1 and code in user.keys:
                 self._down.add(code)
-                user.on_press(code, at, self._node.name.strip())
+                if self._is_a_new_press(user, code, at):
+                    user.on_press(code, at, self._node.name.strip())
+
+    def _is_a_new_press(self, user: KeyUser, code: int, at: float) -> bool:
+        """Return False if another device has just reported this key to the user."""
+        recent, path = self._recent, self._node.path
+        for key in [key for key, (then, _) in recent.items() if at - then > SAME_PRESS_S]:
+            del recent[key]
+        if recent.get((user, code), (at, path))[1] != path:
+            return False
+        recent[user, code] = at, path
+        return True
 
 
 class KeyHub(Hub[KeyUser, Keyboard]):

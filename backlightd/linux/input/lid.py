@@ -10,7 +10,7 @@ from ...alarm import Alarm
 from ...inputs import LidUser
 from ..find.input import lid_switches
 from .hub import Hub
-from .node import SWITCH_MOVED_UNDER_OUR_GRAB, Node
+from .node import Node
 
 
 class LidSwitch:
@@ -50,7 +50,7 @@ class LidSwitch:
         loop, node = asyncio.get_running_loop(), self._node
         loop.add_reader(node.fd, self._alarm.ring)
         try:
-            with suppress(OSError), SWITCH_MOVED_UNDER_OUR_GRAB.listening(self._alarm.ring):
+            with suppress(OSError):
                 node.receive_only({e.EV_SW: [e.SW_LID]})
                 while users := self.users:
                     node.read()

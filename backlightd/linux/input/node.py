@@ -16,7 +16,6 @@ from typing import NamedTuple
 
 from evdev import ecodes as e
 
-from ...alarm import Event
 from . import events
 
 POINTER_BUTTONS = {e.BTN_LEFT, e.BTN_TOOL_PEN, e.BTN_TOOL_FINGER}
@@ -34,10 +33,6 @@ NO_SLOT = -1  # in place of a slot, for what belongs to the whole device
 EVIOCGNAME, EVIOCGPROP, EVIOCGMTSLOTS, EVIOCGKEY, EVIOCGBIT, EVIOCGABS = 6, 9, 10, 0x18, 0x20, 0x40
 EVIOCGSW = 0x1B
 EVIOCGRAB, EVIOCSMASK, EVIOCSCLOCKID = 0x40044590, 0x40104593, 0x400445A0
-
-# A lid switch often shares its device with buttons. While we grab that device, only the grabbing
-# descriptor receives the switch's events. So device.py emits this, and lid.py listens to it.
-SWITCH_MOVED_UNDER_OUR_GRAB: Event[[]] = Event()
 
 
 class Axis(NamedTuple):
