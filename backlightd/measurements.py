@@ -4,15 +4,22 @@
 here is the configuration key of a pin, such as "enable".
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 
 class Description(NamedTuple):
-    """What the daemon can report about a backlight without using its pins."""
+    """What the daemon can report about a backlight without using its pins.
+
+    The defaults let the command read the version of a daemon that reports less.
+    """
 
     version: str  # the daemon's
     wiring: int  # a digest of the settings, to check that the command has read the same ones
     doubts: list[str]  # warnings of why a pin may not work, although it opened
+    began: float = 0.0  # when the test began; it changes if the daemon loses the test's record
+    faults: Sequence[str] = ()  # the kinds of fault that were active at any time since then
+    failures: Sequence[str] = ()  # the errors that made the backlight unavailable since then
 
 
 class Wire(NamedTuple):

@@ -16,7 +16,7 @@ class Argument(NamedTuple):
     """The optional positional argument of a command. A command has at most one."""
 
     shown_as: str  # its name in the help, such as FILE
-    option: str  # the attribute of `Options` that receives it
+    option: str  # the key of `read`'s result that receives it
     help: str
 
 
@@ -33,6 +33,7 @@ FILE = Argument("FILE", "config", "the same as --config FILE")
 EITHER_FILE = "the daemon's file or the MQTT bridge's; default: both, in /etc/backlightd"
 IN_AN_IMAGE = "work on the system image in DIR, not on this system"
 PREFIX = "with --root: where the image has backlightd; /usr makes a distribution's package"
+REPEATABLE = ("--require",)  # the value of such an option is a list
 
 # `backlightd` with no command.
 DAEMON = Command(
@@ -86,11 +87,12 @@ COMMANDS = {
         "test the real wiring, one signal at a time",
         "Tests the board's real wiring through the running service, and puts the light back "
         "afterwards. Each step passes, fails or is not verified. It exits with 1 if a step "
-        "failed. Run it with sudo.",
+        "failed, or if a required step did not pass. Run it with sudo.",
         {
             "--yes": "ask nothing",
             "--json": "print a report, with the versions, the board and the configuration",
             "--probe GPIO": "measure the driven pins, through a jumper to this spare GPIO",
+            "--require STEP": "exit with 1 unless this step passed; may be repeated",
             "--config FILE": f"the file that the service runs; default: {CONFIG}",
             "--session": "find the daemon on the session bus",
         },
@@ -166,19 +168,20 @@ def _add_options(p: Parser, options: dict[str, str]) -> None:
     for option, text in options.items():
         flag, _, value = option.partition(" ")
         if value:
-            p.add_argument(flag, metavar=value, help=text)
+            action = "append" if flag in REPEATABLE else "store"
+            p.add_argument(flag, action=action, metavar=value, help=text)
         else:
             p.add_argument(flag, action="store_true", help=text)
 
 
 def read(arguments: list[str]) -> dict[str, Any]:
-    """Return the command and the options that were given, by their names in `Options`.
+    """Return the command and every option, by name. One that was not given is None or False.
 
     If help was asked for, or the command line has a mistake, print that and raise SystemExit.
     """
-    given = vars(parser().parse_intermixed_args(arguments))
-    name, argument, wants_help = given.pop("command"), given.pop("argument"), given.pop("help")
-    given = {option: value for option, value in given.items() if value not in (None, False)}
+    options = vars(parser().parse_intermixed_args(arguments))
+    name, argument, wants_help = (options.pop(key) for key in ("command", "argument", "help"))
+    given = {option: value for option, value in options.items() if value not in (None, False)}
     if name == "help" and not wants_help:
         if argument is not None and argument not in COMMANDS:
             _parser_of(None).error(f"there is no command {argument}")
@@ -187,11 +190,9 @@ def read(arguments: list[str]) -> dict[str, Any]:
         _parser_of(name).parse_args(["--help"])
     if mistake := _mistake(name, argument, given):
         _parser_of(name).error(mistake)
-    if name:
-        given["command"] = name
-        if argument and (takes := COMMANDS[name].argument):
-            given[takes.option] = argument
-    return given
+    if name and (takes := COMMANDS[name].argument):
+        options[takes.option] = argument or options.get(takes.option)
+    return options | {"command": name}
 
 
 def _mistake(name: str | None, argument: str | None, given: dict[str, Any]) -> str | None:

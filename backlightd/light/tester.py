@@ -7,12 +7,14 @@ that is saved. It shows its brightness with a `Trial`, which overrides those con
 when the caller ends it, when the caller leaves the bus, or TRIAL_TIMEOUT_S after it was shown. So a
 test that is killed or frozen cannot leave a screen dark.
 
+From its first call on, it records every fault and every failure of a pin, however brief.
+
 Work that drives the chip directly runs as a job in the driver's task (`Driver.queue_job`). The
 driver writes the normal level again afterwards.
 """
 
 import asyncio
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from .. import __version__
@@ -33,6 +35,8 @@ FRAMES_IN_A_CALL = 25
 # The wait between switching the chip and reading its fault lines. After switching it on, `blanking`
 # is used instead if that is longer.
 LINES_SETTLE_S = 0.1
+# A fault line is sampled for this long, which is over two periods of the slowest PWM, at 50 Hz.
+LINE_SAMPLED_S = 0.05
 LATE = (Outcome.ABANDONED, Outcome.SPOILED)  # the outcomes of a frame that missed its timing
 
 
@@ -48,11 +52,28 @@ class Tester:
         self._timeout = Timer(self._end_the_trial)
         self._expects_short = False
         self._closed = False
+        self._began = now()
+        self._faults = list(self._light.protection.active)
+        self._failures: list[str] = []
+        self._listeners = ExitStack()
+        self._listeners.enter_context(self._light.protection.faulted.listening(self._note_fault))
+        self._listeners.enter_context(self._light.changed.listening(self._note_failure))
+
+    def _note_fault(self, kind: str, began: bool) -> None:
+        # The wire that grounds XFLT may bounce, and so look like any of its codes.
+        if began and not self._expects_short and kind not in self._faults:
+            self._faults.append(kind)
+
+    def _note_failure(self) -> None:
+        if (problem := self._light.problem) and problem not in self._failures:
+            self._failures.append(problem)
 
     async def describe(self) -> Description:
-        """Return the daemon's version, a digest of the wiring, and any warnings about the pins."""
+        """Return the daemon's version, a digest of the wiring, and all that has gone wrong."""
         doubts = [doubt for pin in self._chip.open_pins for doubt in pin.doubts]
-        return Description(__version__, settings_digest(self._light.settings), doubts)
+        faults = list(dict.fromkeys([*self._faults, *self._light.protection.active]))
+        wiring = settings_digest(self._light.settings)
+        return Description(__version__, wiring, doubts, self._began, faults, self._failures)
 
     async def show(self, percent: float, zones: list[float]) -> None:
         """Show a brightness as a trial, and wait until it has been written.
@@ -113,9 +134,7 @@ class Tester:
     async def _read_the_lines(self) -> dict[str, LineLevels]:
         """Sample each fault line as it is configured, and then, if safe, pulled up and down."""
         senses = self._chip.senses
-        found = {
-            key: LineLevels(_high(each, await each.pin.sample())) for key, each in senses.items()
-        }
+        found = {key: LineLevels(await _high_for_a_while(each)) for key, each in senses.items()}
 
         async def pull_each_both_ways() -> None:
             for key, sense in senses.items():
@@ -181,6 +200,7 @@ class Tester:
 
     def close(self) -> None:
         self._closed = True
+        self._listeners.close()
         self._timeout.cancel()
 
     def _end_the_trial(self) -> None:
@@ -209,6 +229,18 @@ class Tester:
         except BacklightError:
             if not ended:
                 raise
+
+
+async def _high_for_a_while(sense: Sense) -> float:
+    """Return the share of LINE_SAMPLED_S for which a line is high.
+
+    One reading is so short that it could fall between two pulses of a slow wave.
+    """
+    highs, until = [], now() + LINE_SAMPLED_S
+    while True:
+        highs.append(_high(sense, await sense.pin.sample()))
+        if now() >= until:
+            return sum(highs) / len(highs)
 
 
 def _high(sense: Sense, reading: Reading) -> float:

@@ -59,9 +59,13 @@ HEALTHY = {
     "TPS61183, inverted PWM": (
         HMI | {"pwm": {"line": "pwmchip0:1", "active_low": True}},
         [*FAULT_FOLLOWS_EN, "jumper 26 pwm1"],
-        {"FPO line", "FAULT line", "faults", "PWMIN pin"},
+        {"FAULT line", "PWMIN pin"},
     ),
-    "TLC5960": (TV, ["jumper 26 pwm2"], {"real-time priority", "XFLT line", "faults", "CTRL1 pin"}),
+    "TLC5960, whose sensor sees one zone": (
+        TV | {"max_level": "10%", "ambient": AMBIENT},
+        ["jumper 26 pwm2", "glow 2 2000"],
+        {"real-time priority", "CTRL1 pin", "dark", "dimmest", "half", "zone 1"},
+    ),
     "kernel": ({"chip": "kernel"}, ["backlight 255"], set()),
 }
 
@@ -72,7 +76,7 @@ def test_a_healthy_wiring_passes_what_can_be_seen(start, keys, board, proven):
     daemon = start(toml(a=keys))
     level = daemon["a"].call("GetWireLevel")
     steps = selftest(daemon, "--probe", "GPIO26")
-    assert (named(steps, "failed"), named(steps, "passed")) == (set(), proven | {"pins"})
+    assert (named(steps, "failed"), named(steps, "passed")) == (set(), proven | {"pins", "faults"})
     assert (daemon["a"].call("GetWireLevel"), daemon["a"].Faults) == (level, [])
 
 
@@ -80,20 +84,27 @@ PLANTED = {
     "no chip": (ACK, ["level 4 1"], "EasyScale acknowledge", "The chip is missing"),
     "no pull-up": (ACK, [], "EasyScale acknowledge", "fit a pull-up"),
     "no TPS61183": (HMI, ["level 25 1"], "FAULT line", "that the chip is there"),
-    "swapped EN and PWM": (PANEL, ["jumper 26 gpio17"], "EN pin", "swap easyscale and enable"),
-    "swapped zones": (TV, ["jumper 26 pwm3"], "CTRL1 pin", "swap pwm[0] and pwm[1]"),
+    "swapped EN and PWM": (PANEL, ["jumper 26 gpio17"], "EN pin", "and enable are swapped"),
+    "swapped dim zones": (TV | {"max_level": "10%"}, ["jumper 26 pwm3"], "CTRL1 pin", "of pwm[1]"),
     "swapped fault lines": (HMI, ["short 24 23", "level 25 1"], "FPO line", "are swapped"),
-    "inverted FPO": (HMI, [*FAULT_FOLLOWS_EN, "level 24 0"], "FPO line", "active_low = false"),
+    "stuck FPO": (HMI, [*FAULT_FOLLOWS_EN, "level 24 0"], "FPO line", "the line is stuck"),
     "floating XFLT": (TV, ["float 6"], "XFLT line", "Fit a pull-up"),
+    "XFLT on a 200 Hz PWM": (TV, ["wave 6 5000000 2700000"], "XFLT line", "another signal"),
+    "XFLT inverted to hide a short": (
+        TV | {"fault": {"line": "GPIO6", "active_low": False}},
+        ["level 6 0"],
+        "XFLT line",
+        "would feed a short",
+    ),
     "open string": (TV, ["wave 6 12500 3125"], "faults", "led-open"),
     "unrouted PWM": (KEYPAD, ["float 26"], "CTRL pin", "has to be routed"),
-    "inverted PWM": (KEYPAD, ["jumper 26 pwm0 1"], "CTRL pin", "active_low = true"),
+    "inverted PWM": (KEYPAD, ["jumper 26 pwm0 1"], "CTRL pin", "its inverse"),
     "another channel": (KEYPAD, ["jumper 26 pwm1"], "CTRL pin", "another pin or channel"),
     "inverter before the chip": (
         KEYPAD | {"pwm": {"line": "pwmchip0:0", "active_low": True}, "ambient": AMBIENT},
         ["pwm-inverts 0", "glow 0 2000"],
         "dark",
-        "active_low",
+        "inverted on its way",
     ),
     "missing pin": (KEYPAD | {"pwm": "pwmchip9:0"}, [], "pins", "no PWM channel pwmchip9:0"),
 }
@@ -105,7 +116,44 @@ def test_a_planted_fault_is_named(start, keys, board, step, words):
     daemon = start(toml(a=keys))
     steps = selftest(daemon, *["--probe", "GPIO26"] * step.endswith(" pin"))
     assert step in named(steps, "failed") and words in steps[step]
-    assert rig.SHORT not in daemon["a"].Faults, "pulling XFLT down is no short"
+    if board == ["float 6"]:
+        assert rig.SHORT not in daemon["a"].Faults, "pulling XFLT down is no short"
+
+
+def test_a_latched_short_is_named_first_and_is_not_fed(start):
+    rig.xflt(rig.SHORT)
+    daemon = start(toml(a=TV))
+    steps = selftest(daemon)
+    assert list(steps) == ["pins", "faults", "XFLT line"] and rig.SHORT in steps["faults"]
+    assert "GPIO6 is low" in steps["XFLT line"] and "active_low" not in str(steps)
+    assert named(steps, "passed") == {"pins"} and 1 not in rig.levels("gpio7")
+
+
+@pytest.mark.parametrize(
+    ("keys", "board", "failure"),
+    [
+        (KEYPAD, [], "pwm-error 5"),
+        ({"chip": "kernel"}, ["pi-display 11"], "pi-display-refuses 999"),
+    ],
+    ids=["PWM", "display"],
+)
+def test_writes_that_fail_fail_the_test(start, keys, board, failure):
+    rig.ctl(*board)
+    daemon = start(toml(a=keys))
+    rig.ctl(failure)
+    assert named(selftest(daemon), "failed") == {"faults"}
+    rig.ctl("pwm-error 0", "pi-display-refuses 0")
+
+
+def test_a_fault_that_comes_and_goes_between_two_steps_counts(start):
+    daemon = start(toml(a=TV))
+    with at_a_terminal(daemon) as terminal:
+        terminal.answer(until="Do that now")
+        for code in ("led-open", None):
+            rig.xflt(code)
+            until(lambda code=code: bool(daemon["a"].Faults) == bool(code))
+        terminal.type("")
+        assert terminal.answer() == 1 and "faults: led-open" in terminal.text
 
 
 def test_refused_priority_is_named_for_the_writer_and_the_guard(start):
@@ -142,20 +190,65 @@ def test_no_jumper_is_asked_for_to_a_pin_that_may_be_at_5_v(start, pca9685):
         assert terminal.answer() == 2 and "is held by" in terminal.text
 
 
+def ground(terminal, line, *answers):
+    """Answers until the wire is asked for, and then grounds that line."""
+    terminal.answer(answers, until="Do that now")
+    terminal.type("y")
+    terminal.until("Ground XFLT within")
+    rig.ctl(f"level {line} 0")
+
+
+def verdicts(terminal):
+    """The results that were printed, as a list for each step's name."""
+    found = {}
+    for result, name in re.findall(r"(?m)^  (passed|failed|not verified) +([^:]+):", terminal.text):
+        found.setdefault(name, []).append(result)
+    return found
+
+
+def test_under_each_habit_a_healthy_board_fails_nothing_and_passes_only_what_shows(habit, start):
+    rig.ctl("float 26")
+    daemon = start(toml(a=TV, b=PANEL))
+    with at_a_terminal(daemon, "a", "--probe", "GPIO26") as terminal:
+        ground(terminal, 6)
+        terminal.answer([("gone off", "y")], until="Is it off")
+        rig.xflt(None)
+        terminal.type("y")
+        assert terminal.answer() == 0
+    found = verdicts(terminal)
+    assert found["XFLT line"] == ["not verified" if habit == "no-bias" else "passed"]
+    assert found["guard"] == ["not verified" if habit == "no-read-back" else "passed"]
+    rig.ctl("jumper 26 gpio4")
+    steps = selftest(daemon, "b", "--probe", "GPIO26")
+    assert not named(steps, "failed")
+    # Only its frames tell EN from the chip's other input, and only an interrupt sees them.
+    assert ("EN pin" in named(steps, "passed")) == (habit != "no-interrupt")
+
+
+def test_ctrl_c_while_xflt_is_grounded_says_what_brings_the_light_back(start):
+    daemon = start(toml(a=TV))
+    with at_a_terminal(daemon) as terminal:
+        ground(terminal, 6)
+        terminal.answer(until="gone off")
+        terminal.type(CTRL_C)
+        assert terminal.answer() == 130
+    until(lambda: "selftest" not in daemon["a"].Ceilings)
+    rig.xflt(None)
+    daemon.ctl(*terminal.text.partition("gone off")[2].partition("run: backlightctl")[2].split())
+    daemon["a"].becomes("on")
+
+
 def test_the_guard_is_seen_to_cut_and_is_on_watch_again_afterwards(start):
     daemon = start(toml(a=TV))
     duty = rig.duty(2)
     with at_a_terminal(daemon) as terminal:
-        terminal.answer([("dark", "y"), ("faintly", "y"), ("brighter", "y")], until="Do that now")
-        terminal.type("y")
-        terminal.until("Ground XFLT within")
-        rig.xflt(rig.SHORT)
+        ground(terminal, 6)
         terminal.answer([("gone off", "y")], until="Is it off")
         assert rig.levels("gpio7")[-1] == 0
         rig.xflt(None)
         terminal.type("y")
         assert terminal.answer() == 0
-    assert "9 passed, 0 failed, 0 not verified" in terminal.text
+    assert [verdicts(terminal)[step] for step in ("guard", "supply switch")] == [["passed"]] * 2
     assert (daemon["a"].Faults, rig.duty(2), rig.levels("gpio7")[-1]) == ([], duty, 1)
     until(lambda: not daemon.saved("a").get("fet_short"))
     rig.ctl("clear")

@@ -152,6 +152,16 @@ async def test_a_real_short_is_never_fed_or_cleared_by_a_test():
     assert bench.changes("supply") == changes and bench.saved["fet_short"]
 
 
+async def test_a_fault_that_has_ended_is_still_on_record():
+    bench, tester = await under_test(TV)
+    bench.model.inject("led-open")
+    await asyncio.sleep(1)
+    bench.model.inject(None)
+    bench.driver.clear_faults(PROGRAM)
+    await asyncio.sleep(1)
+    assert (bench["Faults"], (await tester.describe()).faults) == ([], ["led-open"])
+
+
 async def test_xflt_keeps_its_guard_while_another_chip_uses_the_supply():
     other = await Bench(TV | {"pwm": "pwmchip1:0", "enable": "GPIO20", "fault": "GPIO21"})
     _, tester = await under_test(TV, beside=other)

@@ -4,25 +4,32 @@ The daemon shows the levels and takes the readings (`light/tester.py`), and this
 them. Only the spare GPIO of --probe is read by the command itself. Each of these files judges one
 kind of signal, and returns steps that have passed, have failed or are not verified:
 
-  service.py      the service's pins, its real-time priority, and the faults that it reports
+  service.py      the service's pins and its real-time priority
   fault_lines.py  the levels of the fault lines
   easyscale.py    the timing of EasyScale frames, and their acknowledge
   probe.py        the signal on each driven pin
   light.py        the light itself
   guard.py        the cut of a TLC5960's supply
+  faults.py       every fault and failed write during the test
+
+Three rules hold for all of them:
+
+- A step passes only if the fault that it looks for would have given another reading.
+- Whatever goes wrong in the daemon fails the test. No step needs to handle that.
+- Advice says what to measure or repair. It never makes a step pass by removing a protection.
 
 `step.py` has the types that they share, and `report.py` prints the results. docs/selftest.md is the
 user's guide.
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from typing import NamedTuple
 
 from ... import config
 from ...bus.client import Client
-from ...chips import chip_class, title
+from ...chips import title
 from ...chips.wiring import EasyScaleWiring
 from ...errors import BacklightError, ConfigError, InvalidValue, listing
 from ...linux.gpio.probe import Probe
@@ -32,8 +39,8 @@ from .. import FAILED, USAGE, complain
 from ..dialogue import Dialogue
 from ..interruptions import Interruptions
 from ..remote_tester import RemoteTester
-from . import easyscale, fault_lines, guard, light, service
-from .probe import probe_pins
+from . import easyscale, fault_lines, faults, guard, light, service
+from . import probe as driven_pins
 from .report import Report
 from .step import Step, Subject
 
@@ -47,6 +54,7 @@ class SelfTestOptions(NamedTuple):
     as_json: bool
     probe: str | None  # the name of a spare GPIO, with which to measure the driven pins
     session: bool  # use the session bus
+    required: Sequence[str] = ()  # the names of the steps that must pass
 
 
 def selftest(options: SelfTestOptions) -> int:
@@ -63,6 +71,8 @@ def selftest(options: SelfTestOptions) -> int:
     except BacklightError as error:
         name = "configuration" if isinstance(error, ConfigError) else "service"
         report.add(None, Step(name, "failed", "; ".join(error.args)))
+    for name in options.required:
+        report.require(name)
     report.finish()
     return FAILED if report.has_failed else 0
 
@@ -87,7 +97,6 @@ def _test(options: SelfTestOptions, report: Report) -> None:
             subject = Subject(settings, RemoteTester(client, name), talk)
             for step in _steps(subject, probe):
                 report.add(name, step)
-            subject.tester.end()
 
 
 def _choose(
@@ -117,26 +126,28 @@ def _open_probe(name: str) -> Probe:
 
 def _steps(subject: Subject, probe: Probe | None) -> Iterator[Step]:
     """Run the steps that apply to this wiring, from the pins outwards to the light."""
-    wiring, lines = subject.wiring, []
     yield (pins := service.pins(subject))
     if pins.result == "failed":
         return
+    if subject.is_shorted and (short := faults.recorded(subject)):
+        yield short
+        yield from fault_lines.steps(subject, probe)  # these show which line is low
+        return
     yield from service.priority(subject)
-    if wiring.senses:
-        yield from (lines := fault_lines.steps(subject))
-    elif "fault" in chip_class(subject.settings.light.chip).keys:
-        advice = "Wire the chip's fault output to a GPIO, and name that as fault."
-        yield Step("faults", "not verified", "No fault line is wired.", advice)
-    lines_work = bool(lines) and all(step.result != "failed" for step in lines)
-    if lines_work:
-        yield service.faults(subject)
-    elif lines:  # with a miswired line, the daemon's faults would wrongly blame the LEDs
-        yield Step("faults", "not verified", "A fault line has failed, so mend that first.")
-    for terminal in wiring.sequence:
-        if isinstance(terminal, EasyScaleWiring):
-            yield from easyscale.steps(subject, terminal)
-    if probe:
-        yield from probe_pins(subject, probe)
-    yield from light.steps(subject)
-    if lines_work and subject.settings.light.chip == "tlc5960":
-        yield from guard.steps(subject)
+    wiring, lines_work = subject.wiring, True
+    try:
+        if wiring.senses:
+            yield from (lines := list(fault_lines.steps(subject, probe)))
+            lines_work = all(step.result != "failed" for step in lines)
+        outcome = faults.give_time_to_report(subject, lines_work)
+        for terminal in wiring.sequence:
+            if isinstance(terminal, EasyScaleWiring):
+                yield from easyscale.steps(subject, terminal)
+        yield from driven_pins.steps(subject, probe)
+        yield from light.steps(subject)
+        if lines_work and subject.settings.light.chip == "tlc5960":
+            yield from guard.steps(subject)
+    except BacklightError as error:
+        outcome = faults.stopped_by(error)
+    subject.tester.end()
+    yield faults.recorded(subject) or outcome

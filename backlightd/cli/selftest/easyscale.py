@@ -7,6 +7,7 @@ The acknowledge is counted on the real frames that set the level again after eac
 from statistics import median
 
 from ...chips.wiring import EasyScaleWiring
+from ...errors import BacklightError
 from ...measurements import TestFrame
 from ...pins import Kind
 from .step import HALF, Step, Subject
@@ -14,17 +15,21 @@ from .step import HALF, Step, Subject
 BATCHES = 12  # of 25 test frames, each followed by one real frame
 MAX_RESENT = 0.1  # as a share of the frames; a few resends are normal and do no harm
 TIMING, ACKNOWLEDGE = "EasyScale timing", "EasyScale acknowledge"
+# For advice that leaves the line high while no daemon runs, which is the full current.
+HELD_OFF = "That line idles high, so add a supply switch to keep the chip off at boot."
 
 
 def steps(subject: Subject, terminal: EasyScaleWiring) -> list[Step]:
     """Return a step for the timing, and one for the acknowledge."""
-    tester, frames = subject.tester, []
-    problem, before = subject.show(HALF), tester.statistics()
-    for _ in range(BATCHES):
-        frames += tester.send_test_frames()
-        problem = subject.show(HALF) or problem  # this also renews the test level's timeout
-        if not frames:  # the chip cannot be woken
-            break
+    tester, frames, problem = subject.tester, [], ""
+    before = tester.statistics()
+    try:
+        subject.show(HALF)
+        for _ in range(BATCHES):
+            frames += tester.send_test_frames()
+            subject.show(HALF)  # this also renews the test level's timeout
+    except BacklightError as error:  # such as a missing acknowledge, which these steps explain
+        problem = str(error)
     after = tester.statistics()
     sent, acked = (after[key] - before[key] for key in ("frames_sent", "frames_acknowledged"))
     return [
@@ -57,14 +62,12 @@ def _timing(terminal: EasyScaleWiring, frames: list[TestFrame], problem: str) ->
             f" The margin was {median(spares_us):.1f} µs, and {min(spares_us):.1f} at least."
         )
     observed += f" The longest stall was {max(stalls_us):.1f} µs."
-    use_a_uart = 'use a UART, such as easyscale = "/dev/ttyAMA0"'
+    use_a_uart = f'use a UART, such as easyscale = "/dev/ttyAMA0". {HELD_OFF}'
     if restarts:
-        advice = (
-            f"A stall of 2 ms restarts the chip, which blinks. Find its cause, or {use_a_uart}."
-        )
+        advice = f"A stall of 2 ms restarts the chip, which blinks. Find its cause, or {use_a_uart}"
         return Step(TIMING, "failed", observed, advice, measured)
     if resent > MAX_RESENT * len(frames):
-        advice = f'Raise pulse, for example to "20 µs", lighten the interrupts, or {use_a_uart}.'
+        advice = f'Raise pulse, for example to "20 µs", lighten the interrupts, or {use_a_uart}'
         return Step(TIMING, "failed", observed, advice, measured)
     return Step(TIMING, "passed", observed, measured=measured)
 
@@ -76,7 +79,7 @@ def _acknowledge(
     if not terminal.ack:
         advice = (
             "To verify it, wire a GPIO straight to the chip with a 15 kΩ pull-up, and write "
-            "ack = true. A panel that dims in the light steps also shows that the chip hears."
+            f"ack = true. {HELD_OFF} A panel that dims also shows that the chip hears."
         )
         return Step(ACKNOWLEDGE, "not verified", "Without ack the chip does not answer.", advice)
     measured = {"frames": sent, "acknowledged": acked}

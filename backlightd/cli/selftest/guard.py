@@ -1,13 +1,16 @@
-"""Tests the guard, the process that cuts a TLC5960's LED supply when a FET is shorted.
+"""Tests the guards, the processes that cut a TLC5960's LED supply when a FET is shorted.
 
-The person connects XFLT to ground, which is how the chip signals a shorted FET. The test then
-checks that the short is latched and that the outputs are off, and asks the person to measure the
-supply.
+The person connects each XFLT to ground in turn, which is how a chip signals a shorted FET. The test
+then checks that the short is latched and that the outputs are off, and asks the person to measure
+the supply.
 """
 
 import time
+from collections.abc import Iterator
+from contextlib import suppress
 
-from ...chips.faults import FET_SHORT
+from ...chips.wiring import SenseWiring
+from ...errors import BacklightError
 from .step import HALF, Step, Subject
 
 GROUNDING_TIMEOUT_S = 20.0
@@ -15,61 +18,80 @@ POLL_S = 0.2
 GUARD, SUPPLY = "guard", "supply switch"
 
 
-def steps(subject: Subject) -> list[Step]:
-    """Test the guard, and then the supply's switch.
+def steps(subject: Subject) -> Iterator[Step]:
+    """Yield a step for the guard of each XFLT line, and one for the supply's switch at each cut."""
+    for sense in subject.wiring.senses:
+        yield from _test_a_guard(subject, sense)
 
-    The daemon clears the latch afterwards, even if this command is killed.
-    """
-    tester, talk, name = subject.tester, subject.talk, subject.wiring.pins["fault"].name
+
+def _test_a_guard(subject: Subject, sense: SenseWiring) -> list[Step]:
+    """Have one line grounded. The daemon clears the latch, even if this command is killed."""
+    assert sense.address
+    tester, talk, xflt = subject.tester, subject.talk, f"XFLT ({sense.address.name})"
+    way_back = f"If the panel stays dark, take the wire off XFLT, and run: {subject.clear_command}"
     tester.end()
     if talk.attended:
-        talk.say(f"To test the guard, you join XFLT ({name}) to ground with a wire.")
+        # Say this first, as the terminal may be on the panel, and a killed test can say nothing.
+        talk.say(f"To test its guard, you join {xflt} to ground with a wire.", way_back)
     if not subject.ask("Do that now?"):
         advice = "Run this without --yes, and ground XFLT when it asks."
-        return [Step(GUARD, "not verified", "XFLT was not grounded.", advice)]
-    problem = subject.show(HALF)
-    if problem or not all(tester.read_wire().read_back.values()):
-        return [Step(GUARD, "not verified", f"The chip is not on. {problem}".strip())]
+        return [Step(GUARD, "not verified", f"{xflt} was not grounded.", advice)]
+    is_cleared = False
+    try:
+        found = _watch_the_cut(subject, sense.key, xflt)
+        subject.ask("Take the wire off XFLT. Is it off?")
+        tester.end()
+        is_cleared = not subject.is_shorted
+        return found
+    finally:
+        if not is_cleared:
+            talk.say("", way_back)
 
-    tester.expect_short()
-    talk.say(f"Ground XFLT within {GROUNDING_TIMEOUT_S:g} seconds, and keep it so.")
+
+def _watch_the_cut(subject: Subject, key: str, xflt: str) -> list[Step]:
+    subject.show(HALF)
+    read_back = subject.tester.read_wire().read_back
+    subject.tester.expect_short()
+    subject.talk.say(f"Ground XFLT within {GROUNDING_TIMEOUT_S:g} seconds, and keep it so.")
     if _wait_for_the_latch(subject):
-        found = [_judge_the_cut(subject), _judge_the_supply(subject)]
-    elif subject.ask("No short was reported. Was XFLT grounded?"):
-        advice = f'The wire does not reach that pin. Check fault = "{name}".'
-        found = [Step(GUARD, "failed", "XFLT was grounded, and nothing was cut.", advice)]
-    else:
-        found = [Step(GUARD, "not verified", "XFLT was not grounded in time.")]
-    subject.ask("Take the wire off XFLT. Is it off?")
-    tester.end()
-    if FET_SHORT in tester.properties()["Faults"]:
-        advice = "Take the wire off XFLT, and run: backlightctl clear"
-        found.append(Step("latch", "failed", "XFLT is still low, so the chip stays off.", advice))
-    return found
+        return [_judge_the_cut(subject, xflt, read_back), _judge_the_supply(subject)]
+    if subject.ask("No short was reported. Was XFLT grounded?"):
+        advice = f"The wire does not reach that pin. Check it, and the pin that {key} names."
+        return [Step(GUARD, "failed", f"{xflt} was grounded, and nothing was cut.", advice)]
+    return [Step(GUARD, "not verified", f"{xflt} was not grounded in time.")]
 
 
 def _wait_for_the_latch(subject: Subject) -> bool:
     """Keep the chip lit until the daemon reports a short. Return False on a timeout."""
     deadline = time.monotonic() + GROUNDING_TIMEOUT_S
-    while FET_SHORT not in subject.tester.properties()["Faults"]:
-        if time.monotonic() > deadline:
-            return False
-        subject.show(HALF)  # this renews the test level's timeout
+    while time.monotonic() < deadline:
+        is_latched = subject.is_shorted
+        # This renews the test level's timeout. After the latch it fails, once the chip is off.
+        with suppress(BacklightError):
+            subject.show(HALF)
+        if is_latched:
+            return True
         subject.talk.pause(POLL_S)
-    return True
+    return False
 
 
-def _judge_the_cut(subject: Subject) -> Step:
-    """Check that the chip's GPIO outputs, such as `supply` and `enable`, read back as off."""
-    switches = subject.tester.read_wire().read_back
-    if still_on := " and ".join(key for key, on in switches.items() if on):
-        advice = f"Something else holds that pin. Check {subject.driven_keys}."
-        return Step(GUARD, "failed", f"The short was latched, but {still_on} is still on.", advice)
-    if not switches:
+def _judge_the_cut(subject: Subject, xflt: str, before: dict[str, bool]) -> Step:
+    """Check that the GPIO outputs, which read back as `before` while lit, now read back as off."""
+    latched = f"The short on {xflt} was latched"
+    if not before:
         advice = "Wire supply, so that it has something to cut."
-        return Step(GUARD, "not verified", "The short was latched, and no pin is cut.", advice)
-    observed = f"The short was latched, and the board reads {' and '.join(switches)} as off."
-    return Step(GUARD, "passed", observed)
+        return Step(GUARD, "not verified", f"{latched}, and no pin is cut.", advice)
+    after = subject.tester.read_wire().read_back
+    # On some boards an output always reads back as low, so a low that never changed proves nothing.
+    pins = subject.wiring.pins
+    unread = [key for key, on in after.items() if on == before[key] == pins[key].active_low]
+    if still_on := " and ".join(key for key, on in after.items() if on and key not in unread):
+        advice = f"Something else holds that pin. Check {subject.driven_keys}."
+        return Step(GUARD, "failed", f"{latched}, but {still_on} is still on.", advice)
+    if unread or not all(before.values()):
+        advice = "Measure its pins while XFLT is grounded."
+        return Step(GUARD, "not verified", f"{latched}, but no cut could be read back.", advice)
+    return Step(GUARD, "passed", f"{latched}, and the board reads {' and '.join(after)} as off.")
 
 
 def _judge_the_supply(subject: Subject) -> Step:
@@ -85,5 +107,8 @@ def _judge_the_supply(subject: Subject) -> Step:
         return Step(SUPPLY, "not verified", "The LED supply was not measured.")
     if is_off:
         return Step(SUPPLY, "passed", "The LED supply was measured, and had gone off.")
-    advice = "Check the load switch, the pin that supply names, and its active_low."
+    advice = (
+        "Nothing would stop a shorted FET. Remove the LED supply. Check the load switch, its wire "
+        "from the pin that supply names, and which level turns it off."
+    )
     return Step(SUPPLY, "failed", "The LED supply was measured, and had stayed on.", advice)

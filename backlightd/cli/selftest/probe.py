@@ -1,20 +1,19 @@
 """Measures the real signal on each driven pin, through a jumper to a spare GPIO.
 
-The pin is measured with the light dark and at half. Every zone gets a different share, so that no
-two PWM channels look alike. If the measurement does not match what the pin should carry, it is
-compared with the other pins and with the pin's inverse. That identifies swapped pins and a wrong
-polarity.
+The pin is measured with the light dark, at half, and with each zone alone, so that no two PWM
+channels look alike. It passes only if the measurement fits the signal that the pin should carry,
+and does not also fit a dead pin or another pin's signal.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from ...chips.wiring import DimmerWiring, DrivenWiring, EasyScaleWiring
+from ...chips.wiring import DeviceWiring, DimmerWiring, DrivenWiring, EasyScaleWiring
 from ...linux.gpio.probe import SAMPLE_NS, Probe, is_on_the_processor
 from ...pins import Kind
-from .step import HALF, Result, Step, Subject
+from .step import HALF, Result, Scene, Step, Subject
 
-ZONE_SHARES = (100.0, 70.0, 48.0, 32.0)  # in percent
 SETTLES_S = 0.05  # a new duty takes effect when the period ends, and 50 Hz is the slowest
 SAMPLES, PERIODS = 8000, 15  # a duty is measured over at least this many samples and PWM periods
 SAMPLES_OF_A_LEVEL = 200  # for the check whether the line floats
@@ -26,25 +25,28 @@ STANDARD_ERRORS, RELATIVE_ERROR = 5, 0.1
 class Signal(NamedTuple):
     """The signal on a pin, either measured or expected.
 
-    `dark` and `lit` are the share of the time for which the pin is high, with the light dark and at
-    half. `has_frames` says whether it carries EasyScale frames.
+    `highs` is the share of the time for which the pin is high, by the name of the scene.
+    `has_frames` says whether it carries EasyScale frames, and is None if that cannot be measured.
     """
 
-    dark: float
-    lit: float
-    has_frames: bool
+    highs: dict[str, float]
+    has_frames: bool | None
 
     def fits(self, expected: "Signal") -> bool:
         """Return True if this measurement matches the expected signal, within the tolerance."""
-        levels_fit = _is_near(self.dark, expected.dark) and _is_near(self.lit, expected.lit)
-        return levels_fit and self.has_frames == expected.has_frames
+        levels_fit = all(_is_near(high, expected.highs[name]) for name, high in self.highs.items())
+        return levels_fit and self.has_frames in (None, expected.has_frames)
 
     def inverted(self) -> "Signal":
-        return Signal(1 - self.dark, 1 - self.lit, self.has_frames)
+        return Signal({name: 1 - high for name, high in self.highs.items()}, self.has_frames)
+
+    def figures(self) -> dict[str, object]:
+        """Return the signal for the JSON report."""
+        return {**self.highs, "has_frames": self.has_frames}
 
     def __str__(self) -> str:
-        frames = ", with EasyScale frames" if self.has_frames else ""
-        return f"high for {self.dark:.1%} of the time when dark and {self.lit:.1%} when lit{frames}"
+        shares = ", ".join(f"{high:.1%} ({name})" for name, high in self.highs.items())
+        return f"high for {shares}" + ", with EasyScale frames" * bool(self.has_frames)
 
 
 def _is_near(measured: float, expected: float) -> bool:
@@ -53,15 +55,26 @@ def _is_near(measured: float, expected: float) -> bool:
     return abs(measured - expected) <= allowed
 
 
-def probe_pins(subject: Subject, probe: Probe) -> list[Step]:
-    """Return a step for each driven pin, asking the person to move the jumper to each in turn.
+def steps(subject: Subject, probe: Probe | None) -> Iterator[Step]:
+    """Yield a step for each driven pin, asking the person to move the jumper to each in turn.
 
     With --yes, only the first dimming pin is measured, and the jumper must be on it already.
     """
-    wired = [each for each in subject.wiring.inputs if each.address]
-    if not subject.talk.attended:
-        wired = [each for each in wired if _dims(each)][:1] or wired
-    return [_probe_pin(subject, probe, each) for each in wired]
+    wired = _driven_pins(subject)
+    jumpered = wired if subject.talk.attended else [each for each in wired if _dims(each)][:1]
+    for terminal in wired:
+        assert terminal.address
+        if probe and terminal in jumpered:
+            yield _probe_pin(subject, probe, terminal)
+        else:
+            advice = "To measure it, run this with --probe, and without --yes."
+            observed = f"{terminal.address.name} was not probed."
+            yield Step(f"{terminal.label} pin", "not verified", observed, advice)
+
+
+def _driven_pins(subject: Subject) -> list[DrivenWiring]:
+    inputs = subject.wiring.inputs
+    return [each for each in inputs if each.address and not isinstance(each, DeviceWiring)]
 
 
 def _dims(terminal: DrivenWiring) -> bool:
@@ -99,52 +112,67 @@ def _probe_pin(subject: Subject, probe: Probe, terminal: DrivenWiring) -> Step:
         )
         return Step(name, "failed", f"Nothing drives {probe.address.name}: it floats.", advice)
     result, advice = _judge(terminal, measured, expected)
-    figures = {"measured": measured._asdict(), "expected": expected[terminal.key]._asdict()}
+    figures = {"measured": measured.figures(), "expected": expected[terminal.key].figures()}
     return Step(name, result, f"{address.name} is {measured}.", advice, figures)
 
 
 def _measure(subject: Subject, probe: Probe) -> tuple[Signal | None, dict[str, Signal]]:
     """Return the measured signal, or None if it floats, and each pin's expected signal by key."""
-    wired = [each for each in subject.wiring.inputs if each.address]
+    wired = _driven_pins(subject)
     periods_ns = [each.period_ns for each in wired if isinstance(each, DimmerWiring)]
     samples = max(SAMPLES, PERIODS * max(periods_ns, default=0) // SAMPLE_NS)
-    highs, wires, floats = [], [], False
-    for percent in (0.0, HALF):
-        subject.show(percent, ZONE_SHARES[: subject.wiring.zones])
+    highs, wires, floats = {}, {}, False
+    for name, scene in {"dark": Scene(0.0), "lit": Scene(HALF), **subject.zones_alone}.items():
+        subject.show(*scene)
         subject.talk.pause(SETTLES_S)
-        wires.append(subject.tester.read_wire())
-        highs.append(probe.share_high("pull-down", samples))
-        floats |= probe.share_high("pull-up", SAMPLES_OF_A_LEVEL) - highs[-1] > 0.5
+        wires[name] = subject.tester.read_wire()
+        highs[name] = probe.share_high("pull-down", samples)
+        floats |= probe.share_high("pull-up", SAMPLES_OF_A_LEVEL) - highs[name] > 0.5
     # Edges are detected by interrupt, so check for them only on a line that is otherwise steady.
-    may_have_frames = any(map(_writes_frames, wired)) and highs[1] in (0, 1)
+    may_have_frames = any(map(_writes_frames, wired)) and highs["lit"] in (0, 1)
     has_frames = may_have_frames and probe.sees_edges(during=subject.tester.send_test_frames)
 
     expected = {}
     for each in wired:
-        signal = Signal(wires[0].active[each.key], wires[1].active[each.key], _writes_frames(each))
+        active = {name: wire.active[each.key] for name, wire in wires.items()}
+        signal = Signal(active, _writes_frames(each))
         expected[each.key] = (
             signal.inverted() if each.address and each.address.active_low else signal
         )
-    return None if floats else Signal(highs[0], highs[1], has_frames), expected
+    return None if floats else Signal(highs, has_frames), expected
 
 
 def _judge(
     terminal: DrivenWiring, measured: Signal, expected: dict[str, Signal]
 ) -> tuple[Result, str]:
-    """Return the result for one pin, and the advice."""
-    assert terminal.address
+    """Return the result for one pin, and the advice.
+
+    A jumper on the wrong side of an inverter, or on the wrong pin, also gives a wrong signal. So
+    the advice is to check, and never to invert or to swap a pin that a guard may have to cut.
+    """
     key, own = terminal.key, expected[terminal.key]
-    if _is_near(own.dark, own.lit):
-        return "not verified", "It had no reason to change: a fault or another backlight holds it."
+    others = [name for name, signal in expected.items() if signal != own and measured.fits(signal)]
     if measured.fits(own):
+        stuck = Signal(dict.fromkeys(own.highs, round(own.highs["dark"])), has_frames=False)
+        if measured.fits(stuck):
+            return "not verified", (
+                "It changed too little to tell from a dead pin: its duty is too low, or another "
+                "backlight holds it. Use an oscilloscope."
+            )
+        if others:
+            return "not verified", f"That also fits {others[0]}. Use an oscilloscope."
         return "passed", ""
     should = f"It should be {own}."
-    if others := [other for other, signal in expected.items() if measured.fits(signal)]:
-        return "failed", f"{should} That is the signal of {others[0]}: swap {key} and {others[0]}."
+    if others:
+        return "failed", (
+            f"{should} That is the signal of {others[0]}. Check the jumper, and whether {key} and "
+            f"{others[0]} are swapped."
+        )
     if measured.fits(own.inverted()):
-        value = str(not terminal.address.active_low).lower()
-        fix = f'write {key} = {{ line = "{terminal.address.name}", active_low = {value} }}'
-        return "failed", f"{should} Its polarity is inverted: {fix}."
+        return "failed", (
+            f"{should} That is its inverse. Check that the jumper is before any inverter. If it "
+            "is, the board itself inverts this pin."
+        )
     return "failed", (
         f"{should} Either {key} names another pin or channel, or the pin is muxed to something "
         "else. Run: sudo backlightd doctor"

@@ -49,6 +49,16 @@ class Report:
             for line in wrapper.wrap(printable(text)):
                 self._say(line)
 
+    def require(self, name: str) -> None:
+        """Add a failed step, unless steps with that name have run and all have passed."""
+        results = {step.result for _, step in self._steps if step.name.lower() == name.lower()}
+        if not results:
+            ran = ", ".join(dict.fromkeys(f'"{step.name}"' for light, step in self._steps if light))
+            advice = f"These did: {ran}." if ran else ""
+            self.add(None, Step("required", "failed", f'No step "{name}" has run.', advice))
+        elif results != {"passed"}:
+            self.add(None, Step("required", "failed", f'The step "{name}" has not passed.'))
+
     def finish(self) -> None:
         """Print the totals, and the JSON object if it was asked for."""
         counts = Counter(step.result for _, step in self._steps)

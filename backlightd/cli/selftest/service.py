@@ -1,25 +1,23 @@
-"""The steps that check what the service itself reports: its pins, its priority and its faults."""
+"""The steps that check what the service itself reports: its pins and its priority."""
 
 from ... import __version__
-from ...chips import chip_class
-from ...chips.faults import KINDS, NO_ACK
-from ...chips.scale import Setpoint
 from ...light.protection import settings_digest
-from .step import HALF, Step, Subject
+from .step import Step, Subject
 
 RESTART = "Run: sudo systemctl restart backlightd"
-DETECTION_S = 0.7  # the time to detect a fault; a TLC5960's fault code is read twice a second
 
 
 def pins(subject: Subject) -> Step:
     """Check that the service runs the same version and wiring, and has opened all of its pins."""
-    found, light = subject.tester.describe(), subject.settings.light
+    found, light = subject.at_the_start, subject.settings.light
     if found.version != __version__:
         return Step("pins", "failed", f"The service is still version {found.version}.", RESTART)
     if found.wiring != settings_digest(light):
         return Step("pins", "failed", "The service runs another wiring than the file's.", RESTART)
     if light.circuit.errors:
-        advice = "Correct the board or its circuit table before you light it."
+        advice = (
+            "Correct the board before you light it. Its circuit table must give the real parts."
+        )
         return Step("pins", "failed", " ".join(light.circuit.errors), advice)
     properties = subject.tester.properties()
     if properties["State"] == "unavailable":
@@ -46,22 +44,3 @@ def priority(subject: Subject) -> list[Step]:
         "A kernel with CONFIG_RT_GROUP_SCHED refuses it too, unless the cgroup has a budget."
     )
     return [Step(name, "failed", f"The {who} was refused it.", advice)]
-
-
-def faults(subject: Subject) -> Step:
-    """Light the chip at half brightness, and check that its fault lines then report no fault."""
-    wiring, name = subject.wiring, "faults"
-    problem = subject.show(HALF)
-    subject.talk.pause(max(each.blanking_s for each in wiring.senses) + DETECTION_S)
-    level, active = subject.tester.read_wire().level, subject.tester.properties()["Faults"]
-    if kinds := [kind for kind in active if kind != NO_ACK]:
-        meanings = " ".join(f"{kind}: {KINDS[kind].meaning}" for kind in kinds)
-        checks = " ".join(KINDS[kind].check for kind in kinds)
-        return Step(name, "failed", meanings, f"{checks} Then run: backlightctl clear")
-    if level <= 0:
-        return Step(name, "not verified", f"The chip was not lit. {problem}".strip())
-    setpoint = Setpoint(level, (1.0,) * wiring.zones)
-    if blind_spots := chip_class(subject.settings.light.chip).notices(wiring, setpoint):
-        advice = "A lower frequency gives a longer on-time."
-        return Step(name, "not verified", " ".join(blind_spots), advice)
-    return Step(name, "passed", "The chip reports none at half brightness.")
