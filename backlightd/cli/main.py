@@ -99,10 +99,11 @@ def _config_files(named: str | None) -> tuple[str | None, str | None]:
         return CONFIG, MQTT_CONFIG if os.path.exists(MQTT_CONFIG) else None
     from ..parse.file import read_toml
 
+    data: dict[str, object] = {}
     with suppress(ConfigError):
         data = read_toml(named).data
-        if "backlight" not in data and ("broker" in data or named.endswith("mqtt.toml")):
-            return None, named
+    if "backlight" not in data and ("broker" in data or named.endswith("mqtt.toml")):
+        return None, named
     return named, None
 
 
