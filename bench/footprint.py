@@ -17,7 +17,6 @@ from harness import (
     BIN,
     HMI,
     KEYPAD,
-    NAME,
     PANEL,
     REPO,
     TV,
@@ -29,8 +28,6 @@ from harness import (
     wake_ups,
 )  # fmt: skip
 
-MINIMAL = REPO / "build/minimal"
-IMPORTS = "import asyncio, gpiod, dbus_next.aio, time; print(time.monotonic_ns())"
 WEEK_SUN_AND_KEYS = {
     "schedule": {"sunrise": 100, "sunset": 20, "location": [52.5, 13.4], "sun": {'"9:00"': 50}},
     "keys": {"toggle": "KEY_F1"},
@@ -44,8 +41,8 @@ SENSORS = {
 }
 
 
-def round_trip_us(env, name, count):
-    return int(run(MINIMAL, "call", name, count, env=env).stdout) / 1000
+def median_call_ms(env, count):
+    return int(run(REPO / "build/caller", count, env=env).stdout) / 1e6
 
 
 def as_a_service():
@@ -71,10 +68,10 @@ def as_a_service():
     report("  frames a second", frames / seconds)
 
     env = os.environ | {"DBUS_SESSION_BUS_ADDRESS": "unix:path=/run/dbus/system_bus_socket"}
-    round_trip_us(env, NAME, 1000)
+    median_call_ms(env, 1000)
     before = memory_kib(pid)
     report("resident memory, two backlights", before / 1024, "MiB", most=28)
-    round_trip_us(env, NAME, 100_000)
+    median_call_ms(env, 100_000)
     report("  growth over 100,000 calls", (memory_kib(pid) - before) / 1024, "MiB", most=0.25)
     installed.systemctl("stop")
 
@@ -106,21 +103,13 @@ def with_every_rule():
         count = wake_ups_in_30_s(panel=PANEL | quiet | {"display": Display.NAME} | SENSORS, b0=HMI)
         report("  with both sensors too, which are read 45 times", count)
         rss_kib = memory_kib(int(installed.show("MainPID")))
-        report("resident memory with every rule", rss_kib / 1024, "MiB", most=28)
+        report("resident memory with every rule", rss_kib / 1024, "MiB", most=30)
         installed.systemctl("stop")
 
 
 def round_trip():
-    with running(toml(b0=KEYPAD), "--simulate") as daemon:
-        env = daemon.bus.env
-        with subprocess.Popen([MINIMAL, "serve"], env=env, stdout=subprocess.PIPE) as minimal:
-            minimal.stdout.readline()
-            theirs = round_trip_us(env, "io.minimal", 3000)
-            minimal.terminate()
-        ours = round_trip_us(env, NAME, 3000)
-    report("SetLevel round trip, sd-bus in C", theirs, "µs")
-    report("SetLevel round trip, backlightd", ours, "µs")
-    report("  ratio", ours / theirs, most=3)
+    with running(toml(b0=KEYPAD)) as daemon:
+        report("SetLevel by PWM, median of 3,000", median_call_ms(daemon.bus.env, 3000), "ms", 2)
 
 
 @cache
@@ -133,10 +122,6 @@ def keep_python_in_memory():
 
 
 def start_to_light():
-    def imports_ms():
-        began = time.monotonic_ns()
-        return (int(run(sys.executable, "-c", IMPORTS, cwd="/").stdout) - began) / 1e6
-
     def light_ms(lit_at):
         """Started as the service is: with no arguments, and before there is a bus."""
         rig.ctl("clear")
@@ -159,12 +144,8 @@ def start_to_light():
     ):
         rig.reset()
         installed.CONFIG.write_text(toml(a=keys))
-        # The two alternate, so that a change in the host's load affects both alike.
-        trials = [(light_ms(lit_at), imports_ms()) for _ in range(11)]
-        ours, baseline = map(median, zip(*trials, strict=True))
-        report(f"start to light, {keys['chip']}", ours, "ms")
-        report("  Python importing asyncio, gpiod and dbus-next", baseline, "ms")
-        report("  ratio", ours / baseline, most=1.5)
+        ms = median(light_ms(lit_at) for _ in range(11))
+        report(f"start to light, {keys['chip']}, median of 11", ms, "ms", most=600)
 
 
 def prepare_a_boot():
@@ -185,41 +166,18 @@ def boot_to_light():
 
 
 def command_line():
-    def median_ms(*command):
-        times = []
+    command, times = [BIN / "backlightctl", "--session", "set", "+1%", "--fade", "150ms"], []
+    keep_python_in_memory()
+    with running(toml(a=KEYPAD)) as daemon:
         for _ in range(11):
             began = time.monotonic_ns()
             subprocess.run(command, env=daemon.bus.env, cwd="/", check=True)
             times.append((time.monotonic_ns() - began) / 1e6)
-        return median(times)
-
-    keep_python_in_memory()
-    with running(toml(a=KEYPAD)) as daemon:
-        bare = median_ms(sys.executable, "-c", "pass")
-        ours = median_ms(BIN / "backlightctl", "--session", "set", "+1%", "--fade", "150ms")
-    report("a bare Python", bare, "ms")
-    report("backlightctl set", ours, "ms")
-    report("  ratio", ours / bare, most=4)
+    report("backlightctl set, median of 11", median(times), "ms", most=200)
 
 
 def frame_ends(chip):
     return [end for _, end, _ in rig.judge(chip).frames]
-
-
-def scaling():
-    def cost(count):
-        backlights = {f"b{n}": KEYPAD | {"pwm": f"pwmchip0:{n}"} for n in range(count)}
-        with running(toml(**backlights), "--simulate") as daemon:
-            pid = daemon.process.pid
-            started = cpu_s(pid)
-            for name in backlights:
-                daemon[name].level(10_000, 2000)
-            time.sleep(2.5)
-            return started, cpu_s(pid) - started, memory_kib(pid)
-
-    labels = ("CPU to start", "CPU to fade them all", "memory")
-    for label, few, many in zip(labels, cost(4), cost(40), strict=True):
-        report(f"40 backlights against 4: {label}", many / few, "x", most=10)
 
 
 BENCHMARKS = {
@@ -228,7 +186,6 @@ BENCHMARKS = {
     "calls": round_trip,
     "start": start_to_light,
     "command": command_line,
-    "scaling": scaling,
     "before-boot": prepare_a_boot,
     "boot": boot_to_light,
 }

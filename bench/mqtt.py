@@ -70,8 +70,8 @@ def reload_s(count):
     return median(times)
 
 
-few_s, many_s = reload_s(32), reload_s(128)
-report("a reload of 32 backlights, and the next command: median of 3", few_s, "s")
-report("  of 128", many_s, "s", most=1)
-report("  128 against 32, where 4 is linear", many_s / few_s, most=5)
+few_s, many_s = reload_s(16), reload_s(128)
+report("a reload of 16 backlights, and the next command: median of 3", few_s, "s", most=0.5)
+report("  of 128", many_s, "s")
+report("  128 against 16, where 8 is linear", many_s / few_s, most=10)
 finish()

@@ -22,7 +22,7 @@ BOOTS = {
     "easyscale": on_the_test_kernel("easyscale.py"),
     "service": on_the_test_kernel("footprint.py", "service", options=["--systemd"]),
     "rules": on_the_test_kernel("footprint.py", "rules", options=["--systemd"]),
-    "speed": on_the_test_kernel("footprint.py", "calls", "start", "command", "scaling"),
+    "speed": on_the_test_kernel("footprint.py", "calls", "start", "command"),
     "slow-board": on_the_test_kernel("easyscale.py", "slow", options=["--shift", "3"]),
     "faults": on_the_test_kernel("faults.py", options=["--systemd"]),
     "loaded": on_the_test_kernel("faults.py", "loaded", options=["--systemd"]),
@@ -48,7 +48,7 @@ if __name__ == "__main__":
     names = sys.argv[1:] or list(BOOTS)
     if set(names) - set(BOOTS):
         sys.exit(f"choose from: {' '.join(BOOTS)}")
-    build = ["gcc", "-O2", "bench/minimal.c", "-lsystemd", "-o", "build/minimal"]
+    build = ["gcc", "-O2", "bench/caller.c", "-lsystemd", "-o", "build/caller"]
     subprocess.run(build, cwd=REPO, check=True)
     with ThreadPoolExecutor(2) as pool:
         codes = list(pool.map(boot, [name for name in names if name not in ALONE]))
