@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+from argparse import Namespace
 from collections.abc import Callable
 
 from .. import config, logs
@@ -12,20 +13,21 @@ from ..linux.service import instance, systemd
 from ..linux.service.keeper import Keeper
 from ..pins import Board
 from . import CONFIG
-from .options import Options
 
 
-def _state_dir(args: Options) -> str | None:
+def _state_dir(args: Namespace) -> str | None:
     """Return the folder for the saved state, or None to save nothing."""
-    if args.state_dir or args.simulate:  # a simulation must not touch the real state
-        return args.state_dir
+    if args.state_dir:
+        return str(args.state_dir)
+    if args.simulate:  # a simulation must not touch the real state
+        return None
     if args.session:
         home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
         return f"{home}/backlightd"
     return "/var/lib/backlightd"
 
 
-def _last_good_copy(args: Options) -> str | None:
+def _last_good_copy(args: Namespace) -> str | None:
     """Return the path for the copy of the last good configuration, or None to use no copy.
 
     Only the system's service falls back on such a copy. A person who starts the daemon by hand
@@ -35,7 +37,7 @@ def _last_good_copy(args: Options) -> str | None:
     return f"{instance.RUN}/last-good.json" if is_the_service else None
 
 
-def run_daemon(args: Options) -> None:
+def run_daemon(args: Namespace) -> None:
     """Load the configuration, and run the daemon until it is stopped.
 
     Raise ConfigError if there is no usable configuration, or AlreadyRunning.

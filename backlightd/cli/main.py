@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+from argparse import Namespace
 from contextlib import suppress
 
 from ..errors import AlreadyRunning, BacklightError, ConfigError, reason
@@ -16,17 +17,13 @@ from . import (
     command,
     complain,
 )
-from .options import Options
+from .arguments import read
 
 
 @command
 def main() -> int:
     """Run the command line in `sys.argv`, and return the exit code."""
-    args = Options()
-    if sys.argv[1:]:
-        from .arguments import read  # imported late, as loading argparse would delay the light
-
-        vars(args).update(read(sys.argv[1:]))
+    args = Namespace(**read(sys.argv[1:]))
     try:
         return _dispatch(args)
     except BacklightError as error:
@@ -39,7 +36,7 @@ def main() -> int:
         return FAILED
 
 
-def _dispatch(args: Options) -> int:
+def _dispatch(args: Namespace) -> int:
     """Run the chosen subcommand, or the daemon if there is none. Return the exit code.
 
     Imports are slow on a small board, so each subcommand imports only what it needs.
@@ -59,7 +56,7 @@ def _dispatch(args: Options) -> int:
         case "selftest":
             from .selftest import SelfTestOptions, selftest
 
-            flags = args.yes, args.json, args.probe, args.session
+            flags = args.yes, args.json, args.probe, args.session, args.require or ()
             return selftest(SelfTestOptions(args.config or CONFIG, args.name, *flags))
         case "pins":
             from ..config import Config, load
@@ -107,7 +104,7 @@ def _config_files(named: str | None) -> tuple[str | None, str | None]:
     return named, None
 
 
-def _run_daemon(args: Options) -> None:
+def _run_daemon(args: Namespace) -> None:
     # asyncio loads OpenSSL and dbus-next loads GLib, if they can. The daemon uses neither, and each
     # takes over 3 MiB. None in `sys.modules` makes an import fail, which both libraries allow for.
     sys.modules.update(ssl=None, gi=None)  # type: ignore[call-overload]
