@@ -6,24 +6,39 @@ NEED := tools/need-packages
 BUILD_PACKAGES := python3 python3-venv python3-dev gcc libc6-dev
 ARCHITECTURES ?= arm64 armhf amd64
 SYSTEMD_PACKAGES := libsystemd-dev pkg-config
+TEST_PACKAGES := dbus-daemon dbus-bin systemd libglib2.0-bin git sigrok-cli groff-base ngspice \
+	tzdata mosquitto openssl libglib2.0-dev-bin libsystemd-dev
+# CI runs every other file of tests/kernel, so a new file is in CI unless it is added here.
+KERNEL_REST := $(patsubst %,tests/kernel/test_%.py,boot desktop handheld history input input_hub \
+	keys mqtt pins service setup)
 # The kernel's builds choose their own jobs.
 unexport MAKEFLAGS
 
-.PHONY: demo test lint test-kernel test-debian test-deb test-pi test-home-assistant test-desktop bench drawings deb install uninstall vm build/vm build/oldest test-oldest clean
+.PHONY: demo test lint release-check test-oldest test-newest test-kernel test-kernel-laws \
+	test-kernel-rest test-debian test-deb test-pi test-home-assistant test-desktop bench drawings \
+	deb install uninstall vm build/vm build/oldest build/newest build/home-assistant clean
 
 demo: .venv/.ready
 	@$(NEED) dbus-daemon
 	@$(BIN)/backlightd demo
 
 test: .venv/.test
-	@$(NEED) dbus-daemon dbus-bin systemd libglib2.0-bin git sigrok-cli groff-base ngspice tzdata \
-		mosquitto openssl libglib2.0-dev-bin libsystemd-dev
+	@$(NEED) $(TEST_PACKAGES)
 	$(BIN)/pytest $(ARGS)
+
+# Every suite that .ci/run leaves out.
+release-check:
+	$(MAKE) --keep-going test-oldest test-newest test-home-assistant test-deb test-pi \
+		test-kernel-rest test-debian test-desktop
 
 # The tests that lean on a library. Some boots of test-kernel use the same environment.
 test-oldest: build/oldest
 	@$(NEED) dbus-daemon tzdata mosquitto openssl
 	build/oldest/bin/pytest tests/mqtt tests/rules/test_week_and_sun.py tests/rules/test_keys.py $(ARGS)
+
+test-newest: build/newest
+	@$(NEED) $(TEST_PACKAGES)
+	build/newest/bin/pytest $(ARGS)
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
@@ -32,8 +47,14 @@ lint: .venv/.lint
 	$(BIN)/lint-imports --no-cache
 
 test-kernel: vm
-	tests/vm/compile-module
 	tests/vm/test $(ARGS)
+
+test-kernel-laws: vm
+	tests/vm/test $(addprefix --ignore=,$(KERNEL_REST)) $(ARGS)
+
+test-kernel-rest: vm
+	tests/vm/compile-module
+	tests/vm/test $(KERNEL_REST) $(ARGS)
 
 test-debian: vm deb
 	tests/debian/test $(ARGS)
@@ -46,7 +67,8 @@ test-pi:
 	@$(NEED) qemu-system-arm device-tree-compiler cpio xz-utils
 	tests/pi/test $(ARGS)
 
-test-home-assistant:
+test-home-assistant: build/home-assistant
+	@$(NEED) dbus-daemon mosquitto iproute2 tzdata
 	tests/home_assistant/test $(ARGS)
 
 test-desktop: vm
@@ -65,7 +87,7 @@ deb:
 
 install:
 	@[ "$$(id -u)" = 0 ] || { echo "Run this as: sudo make install" >&2; exit 1; }
-	@$(NEED) $(BUILD_PACKAGES) $(SYSTEMD_PACKAGES) acl tzdata
+	@$(NEED) $(BUILD_PACKAGES) $(SYSTEMD_PACKAGES) acl tzdata polkitd
 	tools/build-environment "$(PYTHON)" "$(PREFIX)" systemd,sun,mqtt
 	"$(PREFIX)/bin/backlightd" install
 
@@ -86,6 +108,17 @@ build/vm:
 build/oldest:
 	@$(NEED) $(BUILD_PACKAGES) $(SYSTEMD_PACKAGES)
 	@tools/build-oldest "$(PYTHON)" "$(CURDIR)/build/oldest"
+
+# On the newest Python that the project supports.
+build/newest:
+	@$(NEED) $(BUILD_PACKAGES)
+	@python=$$(tools/python 3.15) && tools/build-environment "$$python" "$(CURDIR)/$@" test
+
+# Compiling all of Home Assistant's files would take minutes, and the test loads few of them.
+build/home-assistant:
+	@$(NEED) $(BUILD_PACKAGES) g++
+	@python=$$(tools/python 3.14) && \
+		PIP_COMPILE=0 tools/build-environment "$$python" "$(CURDIR)/$@" mqtt,home-assistant
 
 .venv/.ready: pyproject.toml setup.py $(shell find backlightd -name '*.[ch]')
 	@$(NEED) $(BUILD_PACKAGES)

@@ -18,6 +18,14 @@ def pytest_pyfunc_call(pyfuncitem):
     return True
 
 
+def pytest_sessionfinish(session):
+    """A test that was skipped, or was allowed to fail, has shown nothing. So it fails the run."""
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if reporter.stats.keys() & {"skipped", "xfailed"}:
+        reporter.write_line("\nFAILED: no test may be skipped, or be expected to fail.", red=True)
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
 @pytest.fixture
 def bus():
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:  # a socket's path must be short

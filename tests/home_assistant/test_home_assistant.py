@@ -37,7 +37,8 @@ async def start_home_assistant(folder, port):
     await bootstrap.async_from_config_dict(config, hass)
     await hass.async_start()
     flow = await hass.config_entries.flow.async_init("mqtt", context={"source": "user"})
-    answers = {"broker": HOST, "port": port}
+    no_tls = {"set_client_cert": False, "set_ca_cert": "off"}
+    answers = {"broker": HOST, "port": port, "other_settings": no_tls}
     done = await hass.config_entries.flow.async_configure(flow["flow_id"], answers)
     assert done["type"] == "create_entry", done
     return hass
@@ -91,9 +92,7 @@ async def use(hass, daemon, bridge):
     await shows("sensor.kitchen_panel_led_current", str(panel.CurrentMilliamps))
     await shows("binary_sensor.kitchen_panel_problem", "off", faults=[], notices=[])
     await until(lambda: len(ours()) == 29)
-    assert [each.name for each in device_registry.async_get(hass).devices.values()].count(
-        "Kitchen"
-    ) == 1
+    assert [each.name for each in device_registry.async_get(hass).devices].count("Kitchen") == 1
 
     await call("switch.kitchen_panel_automatic_brightness", "turn_off")
     await shows("switch.kitchen_panel_automatic_brightness", "off")

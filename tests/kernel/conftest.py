@@ -7,12 +7,6 @@ import rig
 from harness import run
 
 
-def pytest_runtest_setup():
-    """The guest's clock is not the host's, so boot.py says when the time is up."""
-    if Path("/rig/out-of-time").exists():
-        pytest.skip("NOT RUN: this host is too slow to run every test in the time allowed")
-
-
 @pytest.fixture(autouse=True)
 def fresh_board(request):
     if not request.node.get_closest_marker("boot"):  # it judges what came before

@@ -142,8 +142,6 @@ def run(args: argparse.Namespace) -> int:
         try:
             with open(job / "output", "rb") as output:
                 while True:
-                    if args.skip_from and time.time() >= args.skip_from:
-                        (job / "out-of-time").touch()  # for tests/kernel/conftest.py
                     done = qemu.poll() is not None or time.monotonic() > deadline
                     sys.stdout.buffer.write(output.read())
                     sys.stdout.flush()
@@ -175,7 +173,6 @@ def main() -> int:
     p.add_argument("--root", default="/", help="the folder that the guest sees as /")
     p.add_argument("--directory", default=os.getcwd(), help="where in it to run the command")
     p.add_argument("--timeout", type=float, default=3600, help="host seconds")
-    p.add_argument("--skip-from", type=int, help="the Unix time from which no test is started")
     p.add_argument("command", nargs="+")
     return run(p.parse_args())
 
