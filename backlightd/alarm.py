@@ -9,6 +9,8 @@ from typing import Any, Generic, ParamSpec
 
 P = ParamSpec("P")
 
+HEALTHY_S = 600.0  # after this long without a failure, the earlier ones are forgotten
+
 
 class Alarm:
     """A wake-up signal for one task, like an asyncio.Event that clears itself.
@@ -104,7 +106,8 @@ class Event(Generic[P]):
 class Backoff:
     """Delays between retries, which double from 50 ms up to `longest_s`.
 
-    The first delays are short because udev grants access to a device just after it appears.
+    The first delays are short because udev grants access to a device just after it appears. So a
+    retry that can change the light must use `RetryGate` instead.
     """
 
     def __init__(self, longest_s: float = 5.0) -> None:
@@ -118,6 +121,39 @@ class Backoff:
         """Return the next delay, in seconds."""
         self._delay_s = min(2 * self._delay_s, self._longest_s)
         return self._delay_s
+
+
+class RetryGate:
+    """Spaces out the retries that can change a light, so that it never blinks fast (law 9).
+
+    A single failure is retried at once. Further retries are at least 1, 2, 4 and then 5 s apart,
+    until none has been needed for HEALTHY_S. A retry that succeeds resets nothing, as the same
+    failure may come back a moment later. WCAG 2.3.1 allows three flashes in a second, and the first
+    gap leaves room for those of the first try and of the first retry.
+
+    `opens_at` is when the next retry is allowed, on the clock of `now`. `gap_s` is the latest gap.
+    """
+
+    FIRST_GAP_S, LONGEST_GAP_S = 1.0, 5.0
+
+    def __init__(self, opens_at: float = 0.0, gap_s: float = 0.0) -> None:
+        self.opens_at = opens_at
+        self.gap_s = gap_s
+
+    @property
+    def wait_s(self) -> float:
+        """The time until the next retry is allowed."""
+        return max(0.0, self.opens_at - now())
+
+    def admit(self) -> bool:
+        """Return True, and count a retry, if one is allowed now."""
+        if self.wait_s:
+            return False
+        if now() - self.opens_at >= HEALTHY_S:
+            self.gap_s = 0.0
+        self.gap_s = min(max(2 * self.gap_s, self.FIRST_GAP_S), self.LONGEST_GAP_S)
+        self.opens_at = now() + self.gap_s
+        return True
 
 
 def now() -> float:

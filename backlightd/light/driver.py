@@ -19,11 +19,16 @@ How the pass ends decides when the task wakes next, unless a new request wakes i
 | target reached  |                                        | only when the task is woken      |
 | fade running    |                                        | at the fade's next step          |
 | `NoAck`         | reports the fault to the protection    | at the protection's retry        |
-| `TimingError`   | marks the backlight unavailable        | after a back-off                 |
-| `HardwareError` | does that, and shuts the chip down     | after a back-off, or on hotplug  |
+| `TimingError`   | marks the backlight unavailable        | when the gate allows a retry     |
+| `HardwareError` | does that, and shuts the chip down     | when the gate allows a retry     |
+| a pin is absent | does the same                          | after a back-off, or on hotplug  |
 
 The invariants:
 
+- A failure never makes the light blink fast (law 9). Whatever interrupts the light sets `_failed`:
+  a failed or lost pin, a fault, a restart that the chip asks for, or a crash of the last daemon.
+  The next opening, reset or level is then a retry, which must pass the `RetryGate`, no matter what
+  woke the task. Going dark never waits. Nor does looking for an absent pin, which moves no wire.
 - Requests do not queue. A pass writes only the newest value, so a slow chip never lags behind.
 - `_shown` is UNKNOWN from the start of a write until the write has succeeded. So the pass after a
   failed write always writes again.
@@ -37,16 +42,26 @@ from collections.abc import Awaitable, Callable, Collection
 from contextlib import suppress
 from enum import Enum, auto
 
-from ..alarm import Backoff, now, spawn
+from ..alarm import Backoff, RetryGate, now, spawn
 from ..chips.base import OutsideChange, PriorState
 from ..chips.faults import KINDS, NO_ACK, NO_REALTIME, POWER_CYCLE
 from ..chips.rail import Rails
 from ..chips.scale import Setpoint
 from ..chips.terminals import Host
-from ..errors import AwaitingUdev, BacklightError, Faulted, HardwareError, NoAck, TimingError
+from ..errors import (
+    AwaitingUdev,
+    BacklightError,
+    Faulted,
+    HardwareError,
+    NoAck,
+    NotFound,
+    TimingError,
+)
 from ..pins import Board
+from . import kept_level
 from .backlight import HARDWARE, Backlight
 from .curve import Output
+from .device_writes import DeviceWrites
 from .phases import TRANSITIONS, Phase, Trigger
 from .request import DAEMON, FAULT, Report, Request, Source
 
@@ -56,6 +71,10 @@ LONGEST_STEP_S = 1.25 * FADE_STEP_S  # a step may be this long while it moves on
 ROUNDING = 0.001
 UNKNOWN = Setpoint(-1)  # the chip may show anything; this differs from every real setpoint
 STOPPING = HardwareError("The backlight is being shut down or reconfigured.")
+FAILS_OFTEN = (
+    "The chip has been restarted several times, so the next try waits a few seconds; "
+    "backlightctl history says why."
+)
 
 Ready = Callable[[], Awaitable[object]]
 Waiter = Callable[[BacklightError | None], None]
@@ -68,6 +87,10 @@ class Ending(Enum):
     DARK = auto()  # shut down, with the pins closed
     AS_IT_IS = auto()  # at its target, with the pins closed
     HANDED_OVER = auto()  # as it is, with the pins kept open for the next driver or daemon
+
+
+class _TooSoon(HardwareError):
+    """A retry was wanted before the gate allows it."""
 
 
 def _step_after(time: float) -> float:
@@ -95,7 +118,12 @@ class Driver:
         self._board = board
         self._rules_ready = rules_ready
         self._alarm = light.wake_driver
-        self._backoff = Backoff()
+        self._looking = Backoff()  # the delays between looks for an absent pin
+        found = board.notes.found
+        self._gate = RetryGate(*found.get("gate", ()))
+        # A daemon that crashed has left "running" set. Its chip is restarted unless it is "lit".
+        self._failed = bool(found.get("running")) and not found.get("lit")
+        board.notes.write("running", True)
         self._waiters: list[Waiter] = []
         self._job: Job | None = None
         self._phase = Phase.CLOSED
@@ -104,9 +132,7 @@ class Driver:
         self._shown: Setpoint | None = UNKNOWN  # what the chip shows; None if it is shut down
         self._next_step = self._written_at = 0.0
         self._short_reported: bool | None = None
-        self._prior_state = (
-            PriorState.LEFT_LIT if board.notes.found.get("lit") else PriorState.UNKNOWN
-        )
+        self._prior_state = PriorState.LEFT_LIT if found.get("lit") else PriorState.UNKNOWN
         host = Host(
             light.name,
             board,
@@ -114,17 +140,12 @@ class Driver:
             on_fault=self._report_fault,
             on_lost=self._on_pin_lost,
             on_written=self._alarm.ring,
-            restart=self.restart_chip,
+            restart=self._restart_after_a_failure,
         )
         self.chip = light.datasheet(light.settings.wiring, host)
-        self._device_writes = None
-        if light.settings.wiring.dimming == "kernel":
-            from .device_writes import DeviceWrites  # imported late, for a faster start
-
-            self._device_writes = DeviceWrites(light)
+        is_kernel = light.settings.wiring.dimming == "kernel"
+        self._device_writes = DeviceWrites(light) if is_kernel else None
         if self.chip.may_keep_its_level:
-            from . import kept_level
-
             kept_level.note_or_warn(light)
         if board.notes.pins_in_doubt:
             self._require_reset()
@@ -173,6 +194,7 @@ class Driver:
         """
         if self.light.protection.needs_power_cycle:
             raise Faulted(POWER_CYCLE)
+        self._gate, self._failed = RetryGate(), False
         if self._phase in (Phase.CLOSED, Phase.LOST):
             self._clear_recorded_faults()
         else:
@@ -202,6 +224,10 @@ class Driver:
         self._board.notes.write("lit", None)
         self._alarm.ring()
 
+    def _restart_after_a_failure(self) -> None:
+        self._failed = True
+        self.restart_chip()
+
     def _on_pin_lost(self, error: HardwareError) -> None:
         if self._phase not in (Phase.CLOSED, Phase.LOST):
             self._require_reset(Trigger.PIN_LOST)
@@ -210,6 +236,7 @@ class Driver:
     def _report_fault(self, kind: str, active: bool) -> None:
         was_unconfirmed = self.light.protection.is_unconfirmed
         self.light.protection.report(kind, active)
+        self._failed |= self.chip.lit and self.light.protection.keeps_dark
         self._report_short_to_supply()
         if was_unconfirmed:  # waiters may have been kept back for this reading
             self._alarm.ring()
@@ -229,8 +256,24 @@ class Driver:
             self.chip.supply.set_shorted(shorted)
 
     def _device_appeared(self) -> None:
-        self._backoff.reset()
+        self._looking.reset()
         self._alarm.ring()
+
+    # Law 9
+
+    def _admit_a_retry(self) -> bool:
+        """Return True, and count a retry, if the gate allows one now."""
+        admitted = self._gate.admit()
+        self._board.notes.write("gate", (self._gate.opens_at, self._gate.gap_s))
+        return admitted
+
+    def _pass_the_gate(self) -> None:
+        """Raise _TooSoon if what follows is a retry, and is not allowed yet."""
+        # The last pass cannot wait, and must still leave the chip as `on_exit` says.
+        is_exiting = self._ending in (Ending.DARK, Ending.AS_IT_IS)
+        if self._failed and not is_exiting and not self._admit_a_retry():
+            raise _TooSoon(self.light.problem or FAILS_OFTEN)
+        self._failed = False
 
     # The task
 
@@ -244,8 +287,10 @@ class Driver:
                 else:
                     await self._alarm.sleep(delay_s)
             await self._run_pass()
+            self._board.notes.write("running", False)
         finally:
-            await self.chip.close(hand_over=self._ending is Ending.HANDED_OVER)
+            # With no ending, a bug has ended this task. The chip may be lit, and keeps its guard.
+            await self.chip.close(hand_over=self._ending in (Ending.HANDED_OVER, None))
 
     async def _run_pass(self) -> float | None:
         """Update the chip and call the waiters back. Return how long to sleep; None is no limit."""
@@ -282,13 +327,16 @@ class Driver:
         except (NoAck, HardwareError, TimingError) as error:
             return error, await self._recover_from(error)
         if self.light.problem:
-            self._backoff.reset()
+            self._looking.reset()
             self._become_available()
         return self.known_error() if self.light.protection.active else None, delay_s
 
     async def _recover_from(self, error: BacklightError) -> float | None:
         """Leave the chip safe, and report the error. Return how long to wait for the next try."""
-        if isinstance(error, HardwareError):
+        is_absent = self._phase is Phase.OPENING and isinstance(error, NotFound | AwaitingUdev)
+        # A chip that only waits for the gate is left alone, unless its state is in doubt.
+        only_waits = isinstance(error, _TooSoon) and self._phase is not Phase.NEEDS_RESET
+        if isinstance(error, HardwareError) and not only_waits:
             self._fire(Trigger.FAILED)
             self._prior_state, self._clear_after_reset = PriorState.UNKNOWN, False
             self._record_shown(UNKNOWN)
@@ -300,8 +348,12 @@ class Driver:
             self._become_available()
             self.light.protection.report(NO_ACK, True, str(error))
             return None
-        self._become_unavailable(error)
-        return self._backoff.next()
+        if not (only_waits and self.light.protection.darkening_fault):  # which explains it better
+            self._become_unavailable(error)
+        if is_absent:
+            return self._looking.next()
+        self._failed = True
+        return self._gate.wait_s
 
     def _become_unavailable(self, error: BacklightError) -> None:
         was_available = not self.light.problem
@@ -323,6 +375,7 @@ class Driver:
         while self._phase is not Phase.READY:
             if self._phase is Phase.LOST:
                 raise HardwareError(self.light.problem)
+            self._pass_the_gate()
             self._fire(Trigger.BEGIN)
             await (self._open() if self._phase is Phase.OPENING else self._reset())
             self._fire(Trigger.DONE)
@@ -403,6 +456,8 @@ class Driver:
         """Set the chip to `wanted`, the setpoint for `output`, unless it already shows that."""
         self.light.fade.position = output
         if wanted != self._shown:
+            if wanted:
+                self._pass_the_gate()
             self._written_at, self._next_step = time, next_step
             self._record_shown(UNKNOWN)  # in case the write fails
             if wanted:

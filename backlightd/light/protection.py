@@ -5,7 +5,7 @@ shut down while `keeps_dark` is true.
 
 Most faults that darken a panel are latched in the chip, and a restart of the chip clears the latch.
 So the chip is shut down, and is started again after the next delay in the `retries` setting. Each
-restart uses one *try*.
+restart uses one *try*. However short those delays are, the driver keeps to law 9.
 
 | State   | Event                                    | Next state                     |
 |---------|------------------------------------------|--------------------------------|
@@ -42,7 +42,7 @@ from collections import deque
 from collections.abc import Collection
 from enum import Enum, auto
 
-from ..alarm import Event, Timer, now
+from ..alarm import HEALTHY_S, Event, Timer, now
 from ..chips.faults import FET_SHORT, KINDS, NO_ACK, POWER_CYCLE, PROTECTION, SUPPLY_CUT
 from ..logs import Adapter
 from ..memory import Snapshot, digest
@@ -50,7 +50,6 @@ from .settings import LightSettings
 
 HISTORY_LENGTH = 64  # how many beginnings and ends of faults are kept
 NOT_RETRIED = (FET_SHORT, SUPPLY_CUT)  # restarting the chip cannot cure these
-HEALTHY_S = 600  # after this long without a fault, all the tries are available again
 
 
 class State(Enum):

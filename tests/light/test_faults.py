@@ -95,7 +95,7 @@ async def test_no_glitch_latches_and_every_short_does(seed):
         assert SHORT not in bench.light.protection.active
     for bench in (first, second):
         await bench.power(True)
-    await sleep(rng.choice([2, 11]))
+    await sleep(rng.choice([6, 11]))  # a restart may wait for 5 s (law 9)
     for bench in (first, second):
         assert (bench.light.state, bench.model.mode()) == ("on", "pwm")
 
