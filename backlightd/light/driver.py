@@ -150,6 +150,8 @@ class Driver:
         if board.notes.pins_in_doubt:
             self._require_reset()
         self._report_short_to_supply()
+        light.protection.changed.listen(lambda text: self._show_fault_lines())
+        self._show_fault_lines()
         self._task = spawn(self._run())
 
     @property
@@ -233,9 +235,9 @@ class Driver:
             self._require_reset(Trigger.PIN_LOST)
             self._become_unavailable(error)
 
-    def _report_fault(self, kind: str, active: bool) -> None:
+    def _report_fault(self, kind: str, active: bool, lines: str = "") -> None:
         was_unconfirmed = self.light.protection.is_unconfirmed
-        self.light.protection.report(kind, active)
+        self.light.protection.report(kind, active, lines=lines)
         self._failed |= self.chip.lit and self.light.protection.keeps_dark
         self._report_short_to_supply()
         if was_unconfirmed:  # waiters may have been kept back for this reading
@@ -254,6 +256,11 @@ class Driver:
         if self.chip.supply and shorted != self._short_reported:
             self._short_reported = shorted
             self.chip.supply.set_shorted(shorted)
+
+    def _show_fault_lines(self) -> None:
+        lines = self.light.protection.lines
+        text = " ".join(f"{kind} is reported on {names}." for kind, names in lines.items())
+        self.light.notice_or_clear("fault lines", text, logged=False)
 
     def _device_appeared(self) -> None:
         self._looking.reset()

@@ -97,6 +97,8 @@ class Protection:
 
     def __init__(self, settings: LightSettings, log: Adapter) -> None:
         self.active: list[str] = []  # keys of `KINDS`, oldest first
+        # For a cascade, the names of the fault lines that show each active kind.
+        self.lines: dict[str, str] = {}
         # Each item is the Unix time in microseconds, the kind, and True if the fault began.
         self.history: deque[tuple[int, str, bool]] = deque(maxlen=HISTORY_LENGTH)
         # Emitted with the kind and True when a fault begins, and with False when it ends.
@@ -154,15 +156,19 @@ class Protection:
             return self._state is not State.RUNNING or may_retry
         return KINDS[kind].dark
 
-    def report(self, kind: str, active: bool, detail: str = "") -> None:
+    def report(self, kind: str, active: bool, detail: str = "", lines: str = "") -> None:
         """Record that a fault is present or absent, and schedule a retry if one is needed.
 
         A fault that is already active may be reported again after a retry, which uses another try.
-        `detail` replaces the fault's standard text in the log.
+        `detail` replaces the fault's standard text in the log. `lines` names the fault lines that
+        show it, if the chip has several.
         """
         if not (active or kind in self.active):
             return
         state, was_active = self._state, kind in self.active
+        has_moved = active and lines not in ("", self.lines.get(kind))
+        if has_moved:
+            self.lines[kind] = lines
         self._unconfirmed.discard(kind)
         if active and not was_active:
             self._begin(kind, detail)
@@ -174,9 +180,12 @@ class Protection:
 
         if was_active != (kind in self.active):
             self.faulted.emit(kind, active)
-            self.changed.emit(f"{kind} {'began' if active else 'ended'}")
-        elif state is not self._state:
-            self.changed.emit(f"{kind} is still there")
+            self.changed.emit(f"{kind} {'began' if active else 'ended'}{self._where(kind)}")
+        elif has_moved or state is not self._state:
+            self.changed.emit(f"{kind} is still there{self._where(kind)}")
+
+    def _where(self, kind: str) -> str:
+        return f" on {self.lines[kind]}" if kind in self.lines else ""
 
     def note_chip_off(self) -> None:
         """Mark the faults that came from fault outputs as unconfirmed, as the chip is shut down."""
@@ -239,14 +248,17 @@ class Protection:
             text = detail or f"{KINDS[kind].meaning} {KINDS[kind].check}"
             if self.needs_power_cycle:
                 text += f" {POWER_CYCLE}"
-            self._log.error("%s: %s", kind, text, extra=fields)
+            self._log.error("%s%s: %s", kind, self._where(kind), text, extra=fields)
         else:
             self.active.remove(kind)
+            self.lines.pop(kind, None)
             self._unconfirmed.discard(kind)
             self._log.info("%s has ended", kind, extra=fields)
 
     def snapshot(self) -> Snapshot:
         snapshot: Snapshot = {"fet_short": FET_SHORT in self.active}
+        if FET_SHORT in self.lines:  # with the supply cut, the line may not show it again
+            snapshot["short_on"] = self.lines[FET_SHORT]
         if self._tries or self._state is not State.RUNNING:
             waiting = [] if self._state is State.RUNNING else self.active
             snapshot["recovery"] = {
@@ -260,6 +272,8 @@ class Protection:
     def restore(self, snapshot: Snapshot) -> None:
         if snapshot.get("fet_short") and not self.fet_short:
             self._record(FET_SHORT, active=True)
+        if self.fet_short and "short_on" in snapshot:
+            self.lines[FET_SHORT] = snapshot["short_on"]
         recovery = snapshot.get("recovery")
         if not recovery or recovery["settings"] != self._digest:
             return

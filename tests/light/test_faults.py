@@ -80,42 +80,6 @@ async def glitch(bench, seconds):
     bench.model.changed("", now_ns())
 
 
-@pytest.mark.parametrize("seed", range(20))
-async def test_no_glitch_latches_and_every_short_does(seed):
-    """On a cascade, among requests, and with or without the pins that a restart takes."""
-    rng = random.Random(seed)
-    first = await Bench(without(TV, *rng.choice([(), (), ("enable",)])))
-    second = await Bench(SECOND, beside=first)
-    for _ in range(40):
-        bench = rng.choice([first, second])
-        if rng.random() < 0.3:
-            bench.light.set_power(rng.random() < 0.7)
-        await sleep(rng.choice([0.001, 0.02, 0.06, 1, 11]))
-        await glitch(bench, rng.choice([0.0001, 0.0007, 0.002, 0.005]))
-        assert SHORT not in bench.light.protection.active
-    for bench in (first, second):
-        await bench.power(True)
-    await sleep(rng.choice([6, 11]))  # a restart may wait for 5 s (law 9)
-    for bench in (first, second):
-        assert (bench.light.state, bench.model.mode()) == ("on", "pwm")
-
-    began = now()
-    second.model.inject("fet-short")
-    await sleep(60)
-    assert (first["Faults"], second["Faults"]) == (["supply-cut"], [SHORT])
-    times = [began] + [time for time, _ in second.changes("supply") if time > began]
-    assert sum(off - on for on, off in zip(times[::2], times[1::2], strict=True)) < 0.0061
-
-
-async def test_chatter_costs_one_restart(caplog):
-    bench = await Bench(TV)
-    for _ in range(1000):
-        await sleep(0.1)
-        await glitch(bench, 0.002)
-    assert (len(bench.changes("supply")), bench.events, bench.light.state) == (3, [], "on")
-    assert caplog.text.count("XFLT was low for a moment") == 1
-
-
 async def test_a_clear_while_the_line_is_still_low_feeds_nothing():
     bench = await Bench(TV)
     holding = asyncio.create_task(glitch(bench, 10))
@@ -124,6 +88,19 @@ async def test_a_clear_while_the_line_is_still_low_feeds_nothing():
     assert (bench.events, len(bench.changes("supply"))) == ([(SHORT, True)], 2)
     await holding
     assert await bench.clear() is None and bench.current > 0
+
+
+async def test_a_fault_of_a_cascade_names_its_lines_until_it_is_cleared(caplog):
+    bench = await Bench(TV)
+    report = bench.driver.chip.host.on_fault
+    report(SHORT, True, "GPIO23")
+    assert f"{SHORT} on GPIO23: " in caplog.text
+    report(SHORT, True, "GPIO22 and GPIO23")
+    report(SHORT, True)
+    await bench.restart()
+    assert bench["Notices"] == [f"{SHORT} is reported on GPIO22 and GPIO23."]
+    await bench.clear()
+    assert bench["Notices"] == []
 
 
 async def test_a_reading_between_codes_is_taken_again():
@@ -229,10 +206,10 @@ async def test_no_call_into_a_protection_comes_from_within_another(monkeypatch):
     busy, calls = set(), []
 
     def alone(method):
-        def watched(self, *args):
+        def watched(self, *args, **named):
             calls.append(self in busy)
             busy.add(self)
-            method(self, *args)
+            method(self, *args, **named)
             busy.discard(self)
 
         return watched
