@@ -96,9 +96,7 @@ def run(args: argparse.Namespace) -> int:
     with tempfile.TemporaryDirectory() as name:
         job = Path(name)
         write_job(job, args)
-        if args.kvm:
-            processors, clock = ["-accel", "kvm", "-smp", str(args.cpus)], ""
-        elif args.cpus > 1:  # each on a thread of its own, which rules out counting instructions
+        if args.cpus > 1:  # each on a thread of its own, which rules out counting instructions
             processors, clock = ["-accel", "tcg,thread=multi", "-smp", str(args.cpus)], ""
         else:
             processors = ["-accel", "tcg", "-icount", f"shift={args.shift}"]
@@ -167,7 +165,6 @@ def main() -> int:
         "--shift", type=int, default=0, help="an instruction takes 2**SHIFT ns (default 0)"
     )
     p.add_argument("--cpus", type=int, default=1, help="up to 4; only one keeps exact time")
-    p.add_argument("--kvm", action="store_true", help="much faster, but keeps no exact time")
     p.add_argument("--before", default=":", help="a shell command to run before systemd starts")
     p.add_argument("--read-only", action="store_true", help="systemd finds / read-only")
     p.add_argument("--root", default="/", help="the folder that the guest sees as /")

@@ -1,7 +1,7 @@
 """Runs tests/kernel on the test kernel, two boots at a time. tests/vm/test starts this.
 
-Arguments go to pytest, except --kvm, which goes to boot.py. The tests are chosen here on the host,
-and each boot is given its own by name. So the run fails unless each of them runs and passes.
+Arguments go to pytest. The tests are chosen here on the host, and each boot is given its own by
+name. So the run fails unless each of them runs and passes.
 """
 
 import io
@@ -31,7 +31,7 @@ BOOTS = {
 ON_THE_OLDEST_LIBRARIES = ("test_setup.py", "test_walk.py")
 
 
-def boots_of(test, kvm):
+def boots_of(test):
     """The names of the boots that run a test."""
     marks = {mark.name for mark in test.iter_markers()}
     if "package" in marks:
@@ -42,10 +42,10 @@ def boots_of(test, kvm):
         return ["sanitized"]
     if "systemd" in marks:
         return ["oldest" if test.path.name in ON_THE_OLDEST_LIBRARIES else "systemd"]
-    return ["plain", "slow-board"] if "slow_board" in marks and not kvm else ["plain"]
+    return ["plain", "slow-board"] if "slow_board" in marks else ["plain"]
 
 
-def plan(arguments, kvm):
+def plan(arguments):
     """The arguments for pytest in each boot that has a test to run."""
     tests, paths = defaultdict(list), []
 
@@ -53,7 +53,7 @@ def plan(arguments, kvm):
         def pytest_collection_finish(self, session):
             paths.extend(session.config.option.file_or_dir)
             for test in session.items:
-                for boot in boots_of(test, kvm):
+                for boot in boots_of(test):
                     tests[boot].append(test.nodeid)
 
     collect = ["--collect-only", "-o", "testpaths=tests/kernel", *arguments]
@@ -65,9 +65,9 @@ def plan(arguments, kvm):
     return {boot: [*tests[boot], *options] for boot in BOOTS if boot in tests}
 
 
-def passes(boot, arguments, kvm):
+def passes(boot, arguments):
     environment, options = BOOTS[boot]
-    command = ["tests/vm/boot.py", *options, *["--kvm"] * kvm, "--", f"{environment}/bin/pytest"]
+    command = ["tests/vm/boot.py", *options, "--", f"{environment}/bin/pytest"]
     began = time.monotonic()
     done = subprocess.run([*command, *arguments], stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
     verdict = "FAILED" if done.returncode else "passed"
@@ -84,15 +84,14 @@ def main():
     os.environ["PYTHONPATH"] = f"{REPO}/tests"
     # No test here uses Hypothesis, which would take a long time to load under emulation.
     os.environ["PYTEST_ADDOPTS"] = "-p no:hypothesispytest -rfEs"
-    kvm = "--kvm" in sys.argv
     # This also writes the tests' .pyc files, which a guest would throw away.
-    boots = plan([word for word in sys.argv[1:] if word != "--kvm"], kvm)
+    boots = plan(sys.argv[1:])
     subprocess.run(["tests/vm/musl"], check=True)
     if "sanitized" in boots:
         subprocess.run(["tests/vm/sanitize", "build"], check=True)
     print(f"Booting, two at a time: {', '.join(boots)}.", flush=True)
     with ThreadPoolExecutor(2) as pool:
-        results = list(pool.map(lambda boot: passes(boot, boots[boot], kvm), boots))
+        results = list(pool.map(passes, boots, boots.values()))
     return 0 if all(results) else 1
 
 
