@@ -268,6 +268,11 @@ class Driver:
 
     # Law 9
 
+    @property
+    def _is_last_owner(self) -> bool:
+        """Whether the driver is stopping with no successor, and so cannot wait for the gate."""
+        return self._ending in (Ending.DARK, Ending.AS_IT_IS)
+
     def _admit_a_retry(self) -> bool:
         """Return True, and count a retry, if the gate allows one now."""
         admitted = self._gate.admit()
@@ -276,9 +281,7 @@ class Driver:
 
     def _pass_the_gate(self) -> None:
         """Raise _TooSoon if what follows is a retry, and is not allowed yet."""
-        # The last pass cannot wait, and must still leave the chip as `on_exit` says.
-        is_exiting = self._ending in (Ending.DARK, Ending.AS_IT_IS)
-        if self._failed and not is_exiting and not self._admit_a_retry():
+        if self._failed and not self._is_last_owner and not self._admit_a_retry():
             raise _TooSoon(self.light.problem or FAILS_OFTEN)
         self._failed = False
 
@@ -294,6 +297,8 @@ class Driver:
                 else:
                     await self._alarm.sleep(delay_s)
             await self._run_pass()
+            if self._failed and self._is_last_owner:
+                await self._run_pass()  # no later retry will come
             self._board.notes.write("running", False)
         finally:
             # With no ending, a bug has ended this task. The chip may be lit, and keeps its guard.
