@@ -1,4 +1,4 @@
-"""Input devices through uinput, an LED through uleds, a battery, and a display through vkms."""
+"""Input devices through uinput, LEDs through uleds, batteries, a light sensor, and vkms."""
 
 import ctypes
 import fcntl
@@ -12,7 +12,7 @@ from pathlib import Path
 import rig
 from evdev import AbsInfo, InputDevice, UInput
 from evdev import ecodes as e
-from harness import until
+from harness import run, until
 
 AXIS = AbsInfo(0, 0, 1000, 0, 0, 0)
 SLOTS = [(e.ABS_MT_SLOT, AXIS._replace(max=4)), (e.ABS_MT_TRACKING_ID, AXIS)]
@@ -130,9 +130,9 @@ class Led:
 
     NAME = "rig::kbd_backlight"
 
-    def __init__(self):
+    def __init__(self, name=NAME):
         self._fd, self._value = os.open("/dev/uleds", os.O_RDWR | os.O_NONBLOCK), None
-        os.write(self._fd, struct.pack("64si", self.NAME.encode(), 255))
+        os.write(self._fd, struct.pack("64si", os.fsencode(name), 255))
 
     def __enter__(self):
         return self
@@ -153,6 +153,48 @@ def set_power(**parameters):
     rig.load("power/supply/test_power")
     for name, value in parameters.items():
         Path("/sys/module/test_power/parameters", name).write_text(str(value))
+
+
+def set_battery(number, status, *capacity):
+    """One of the board's, which announces no change. With no capacity it has no gauge."""
+    statuses = (
+        "Unknown",
+        "Charging",
+        "Discharging",
+        "Not charging",
+        "Full",
+    )  # linux/power_supply.h
+    rig.ctl(" ".join(map(str, ("supply", number, 1, statuses.index(status), *capacity))))
+
+
+class Tsl2591:
+    """The kernel's driver for that light sensor, over registers on i2c-stub."""
+
+    ADDRESS, I2C_SLAVE_FORCE, I2C_SMBUS, BYTE_DATA = 0x29, 0x706, 0x720, 2
+    COMMAND, ID, STATUS, C0DATAL = 0xA0, 0x12, 0x13, 0x14  # from its datasheet
+
+    def __enter__(self):
+        rig.load("i2c/i2c-stub", f"chip_addr={self.ADDRESS}")
+        (bus,) = Path("/sys/bus/i2c/devices").glob("i2c-*")
+        self._fd = os.open(f"/dev/{bus.name}", os.O_RDWR)
+        fcntl.ioctl(self._fd, self.I2C_SLAVE_FORCE, self.ADDRESS)
+        self._set(self.ID, b"\x50")
+        self._set(self.STATUS, b"\x01")  # a reading is ready
+        (bus / "new_device").write_text(f"tsl2591 {self.ADDRESS}")
+        return self
+
+    def __exit__(self, *error):
+        os.close(self._fd)
+        run("rmmod", "i2c-stub")
+
+    def count(self, both, infrared):
+        self._set(self.C0DATAL, struct.pack("<HH", both, infrared))
+
+    def _set(self, first, values):
+        for register, value in enumerate(values, self.COMMAND | first):
+            data = ctypes.create_string_buffer(bytes([value]), 34)
+            call = struct.pack("BBIP", 0, register, self.BYTE_DATA, ctypes.addressof(data))
+            fcntl.ioctl(self._fd, self.I2C_SMBUS, call)
 
 
 class Display:

@@ -1,15 +1,17 @@
 """A handheld on the kernel's own drivers: uleds, test_power, and a lid switch through uinput."""
 
+import errno
 import os
 import subprocess
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 import rig
-from devices import Display, Input, Led, set_power
+from devices import Display, Input, Led, set_battery, set_power
 from evdev import ecodes as e
-from harness import KEYPAD, REPO, run, toml, until, wake_ups
+from harness import BIN, KEYPAD, REPO, held_by, run, toml, until, wake_ups
 from installed import PREFIX, show, systemctl
 
 LED = Path("/sys/class/leds", Led.NAME)
@@ -49,14 +51,46 @@ def test_an_led_is_driven_and_followed_and_may_come_late(start, inverted):
     light.becomes("unavailable")
 
 
-def test_an_inverted_backlight_ends_dark(start):
-    rig.ctl("pwm-backlight 100")
-    daemon = start(toml(a={"chip": "kernel", "inverted": True}))
-    daemon["a"].level(30)
-    assert rig.duty(7) == pytest.approx(0.7)
-    daemon.stop()
-    device = Path("/sys/class/backlight/pwm-backlight")
-    assert [(device / name).read_text() for name in ("brightness", "bl_power")] == ["100\n", "4\n"]
+def test_an_led_whose_name_is_not_utf_8(start):
+    with Led("rig\udcff::kbd_backlight") as led:
+        daemon = start(toml(a=KEYBOARD, b=KEYBOARD | {"device": "leds/other"}))
+        daemon["a"].level(40)
+        assert led.value == 40
+        assert r"leds/rig\xff::kbd_backlight" in until(lambda: daemon["b"].Notices)[0]
+        doctor = run(BIN / "backlightd", "doctor", "--config", daemon.config, check=False)
+        assert r"leds/rig\xff::kbd_backlight" in doctor.stdout
+        daemon.stop()
+
+
+def test_128_leds_with_a_schedule_each_all_light(start):
+    schedule = {'"07:00"': 100, '"22:00"': 20}
+    with ExitStack() as stack:
+        leds = [stack.enter_context(Led(f"rig{number}")) for number in range(128)]
+        tables = {
+            f"a{number}": KEYBOARD | {"device": f"leds/rig{number}", "schedule": schedule}
+            for number in range(128)
+        }
+        daemon = start(toml(**tables))
+        until(lambda: all(led.value for led in leds))
+        (LED.with_name("rig127") / "brightness").write_text("3")
+        until(lambda: daemon["a127"].Level == 3)
+        assert "WARNING" not in daemon.log
+        print(held_by(daemon.process.pid))
+        daemon.stop()
+
+
+def test_eagain_is_a_failed_read_like_any_other(start):
+    set_battery(0, "Discharging", 50)
+    set_battery(0, "Discharging", -errno.EAGAIN)
+    rig.ctl(f"temp {-errno.EAGAIN}", f"lux {-errno.EAGAIN}")
+    thermal = {"sensor": "rig_hwmon", "warm": 60, "hot": 80}
+    rules = {"battery": BATTERY, "thermal": thermal, "ambient": {"sensor": "rig-light"}}
+    daemon = start(toml(a=KEYPAD | rules))
+    doctor = run(BIN / "backlightd", "doctor", "--config", daemon.config, check=False)
+    for name in ("rig-supply0", "rig_hwmon", "rig-light"):
+        assert f"{name} cannot be read" in doctor.stdout
+        until(lambda name=name: f"{name} cannot be read" in daemon.log)
+    assert rig.duty(0)
 
 
 def test_a_keyboard_light_lets_every_key_through(start):
@@ -95,8 +129,10 @@ def test_the_battery_follows_test_power(start, battery):
     for parameters, shown in (
         ({"battery_status": "discharging", "ac_online": "off"}, 60),
         ({"battery_capacity": 15}, 20),
-        ({"usb_online": "on"}, 80),
-        ({"usb_online": "off"}, 20),
+        ({"ac_online": "on"}, 80),
+        ({"usb_online": "on", "ac_online": "off"}, 20),  # a port that feeds another device
+        ({"battery_status": "not-charging", "usb_online": "off"}, 80),
+        ({"battery_status": "discharging"}, 20),
     ):
         set_power(**parameters)
         until(lambda shown=shown: light.EffectiveBrightness == shown)

@@ -17,7 +17,7 @@ from ...alarm import Timer, now
 from ...logs import log
 from ...parse import addresses, values
 from ...parse.table import Table
-from ...pins import Address
+from ...pins import Address, Shown
 from ..base import Chip, OutsideChange, PriorState
 from ..circuit import Circuit
 from ..scale import Scale, luminance
@@ -88,7 +88,7 @@ class Kernel(Chip):
         """Open the device and read its scale. Nothing is written until the first level is set."""
         await self._device.open(adopt=True)
         found = await self._device.read()
-        self.lit = any(found)
+        self.lit = self._may_be_lit(found)
         self._device.awaits_panel = waits = found.value > 0 and not found.on
         # If the device is in doubt, the next write sets bl_power too. While we wait for the panel's
         # driver, that could switch off what the driver has just switched on.
@@ -100,8 +100,21 @@ class Kernel(Chip):
                 PANEL_TIMEOUT_S,
             )
             self._panel_timer.set(now() + PANEL_TIMEOUT_S)
-        self.lowest_useful_level = self._device.pin.dimmest
-        self.scale = scale_of(self._device.pin.most, self._device.pin.perceptual)
+        pin = self._device.pin
+        self.lowest_useful_level = pin.dimmest
+        self.scale = scale_of(pin.most, pin.perceptual)
+        if self._is_inverted and pin.has_power and pin.most > 1:
+            # The top level would write 0, at which a driver with an enable pin cuts the power.
+            self.scale = self.scale._replace(highest=pin.most - 1)
+
+    @property
+    def _is_inverted(self) -> bool:
+        address = self._device.wiring.address
+        return bool(address and address.active_low)
+
+    def _may_be_lit(self, found: Shown) -> bool:
+        """An inverted panel whose bl_power is off reads as dark, but may be at full light."""
+        return any(found) or self._is_inverted
 
     async def reset(self) -> None:
         """Make the next write set both the level and the power, without a shutdown.
@@ -123,11 +136,12 @@ class Kernel(Chip):
     async def outside_change(self) -> OutsideChange | None:
         ours, found = self._device.shown, await self._device.read()
         # A display's driver also switches the power, and that does not count as the user's choice.
-        switched = self._device.pin.power_was_written and found.on != ours.on
-        written = self._device.pin.value_was_written or found.value != ours.value
-        if found == ours and not written:
+        pin = self._device.pin
+        switched = pin.power_was_written and found.on != ours.on
+        written = pin.value_was_written or found.value != ours.value
+        if found == ours and not written and not pin.power_was_written:
             return None
-        self.lit = any(found)
+        self.lit = self._may_be_lit(found)
         return OutsideChange(
             level=found.value if written else None,
             on=found.on if switched else None,

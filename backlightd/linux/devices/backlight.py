@@ -4,10 +4,10 @@ import asyncio
 import math
 import os
 import select
-import time
+from abc import abstractmethod
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,17 +15,13 @@ from ...errors import HardwareError, NotFound, not_found
 from ...parse.addresses import LEDS
 from ...pins import Claim, KernelBacklight, Shown
 from .. import sysfs
-from ..events import inotify
-from ..events.hotplug import Uevents
+from ..events.hotplug import removals
 from ..find.names import matches
 from ..pin import LinuxPin
+from ..service.exit_plan import write_step
+from .attribute import Attribute
 
 POWER_ON, POWER_OFF = 0, 4  # FB_BLANK_UNBLANK and FB_BLANK_POWERDOWN
-# A write is retried, because it can fail when a display shares its I2C bus with a touchscreen.
-TRIES, TRY_AGAIN_S = 3, 0.02
-# inotify reports a write only when it returns, and the new value can be read before that. This is
-# how long to wait for the report, to tell a program's write from a change that the kernel made.
-INOTIFY_DELAY_S = 0.05
 # A device whose writes take longer is `slow`. One over a monitor's DDC takes 50 ms, and many such
 # writes may wear the monitor out.
 SLOW_S = 0.01
@@ -37,24 +33,31 @@ DIMMEST = {
 }
 
 
+def _folders() -> dict[str, Path]:
+    """Return the folder of each backlight and LED, by its name in the configuration."""
+    classes = (Path(sysfs.ROOT, "class", kind) for kind in ("backlight", "leds"))
+    return {name_of(path): path for folder in classes for path in folder.glob("*")}
+
+
 def scan() -> list[str]:
     """Return the names of the devices in /sys/class/backlight."""
-    return sorted(path.name for path in Path(sysfs.ROOT).glob("class/backlight/*"))
+    return sorted(name for name in _folders() if not name.startswith(LEDS))
 
 
 def scan_leds() -> list[str]:
     """Return the names of the LEDs, as the configuration writes them."""
-    return sorted(LEDS + path.name for path in Path(sysfs.ROOT).glob("class/leds/*"))
+    return sorted(name for name in _folders() if name.startswith(LEDS))
 
 
 def path_of(name: str) -> Path:
     """Return the folder in sysfs of the backlight or LED with that exact name."""
-    return Path(sysfs.ROOT, "class", name if name.startswith(LEDS) else f"backlight/{name}")
+    folder = name if name.startswith(LEDS) else f"backlight/{name}"
+    return _folders().get(name) or Path(sysfs.ROOT, "class", folder)
 
 
 def name_of(path: Path) -> str:
     """Return the configuration's name for a folder in sysfs. The inverse of `path_of`."""
-    return LEDS + path.name if path.parent.name == "leds" else path.name
+    return (LEDS if path.parent.name == "leds" else "") + sysfs.name(path)
 
 
 def find(name: str) -> Path:
@@ -62,7 +65,8 @@ def find(name: str) -> Path:
 
     Raises NotFound if there is none, and HardwareError if there are several.
     """
-    known = scan_leds() if name.startswith(LEDS) else scan()
+    folders = _folders()
+    known = sorted(each for each in folders if each.startswith(LEDS) == name.startswith(LEDS))
     found = [each for each in known if matches(name, each)]
     if len(found) > 1:
         options = " or ".join(f'"{each}"' for each in found)
@@ -74,145 +78,151 @@ def find(name: str) -> Path:
         if LEDS + name in known:
             raise NotFound(f'{name} is in /sys/class/leds; write "{LEDS}{name}".')
         raise not_found("kernel backlight", name, known, known)
-    return path_of(found[0])
+    return folders[found[0]]
 
 
 class Description(NamedTuple):
     """The fixed properties of a kernel backlight or an LED."""
 
-    most: int  # max_brightness
+    most: int  # max_brightness, or 1 for a device without levels
     perceptual: bool  # its values follow perceived brightness, not current
     dimmest: int  # the lowest value that can be seen
+    has_levels: bool  # False if its max_brightness is 0, so that only bl_power switches it
 
 
 def describe(path: Path) -> Description:
-    """Read the fixed facts about the device in this sysfs folder. Blocks."""
+    """Read the fixed facts about the device in this sysfs folder. Blocks. Raises OSError."""
     driver = (path / "device/driver").resolve().name
     compatible = sysfs.text(path / "device/of_node/compatible").split("\0")
+    most = sysfs.number(sysfs.read(path / "max_brightness"))
     return Description(
-        most=max(1, int((path / "max_brightness").read_text())),
+        most=max(1, most),
         perceptual=sysfs.text(path / "scale") == "non-linear",
         dimmest=max(DIMMEST.get(name, 1) for name in (driver, *compatible)),
+        has_levels=most > 0,
     )
 
 
-def write_with_retries(fd: int, number: int, tries: int = TRIES) -> float:
-    """Write a number to a sysfs file. Return the seconds that the successful try took.
+class SysfsLight(LinuxPin, KernelBacklight):
+    """The base of a kernel backlight and an LED, which other programs may write to as well.
 
-    Blocks. Raises OSError if every try fails.
-    """
-    began = time.monotonic()
-    try:
-        os.pwrite(fd, b"%d" % number, 0)
-    except OSError:
-        if tries == 1:
-            raise
-        time.sleep(TRY_AGAIN_S)
-        return write_with_retries(fd, number, tries - 1)
-    return time.monotonic() - began
-
-
-class SysfsBacklight(LinuxPin, KernelBacklight):
-    """A device in /sys/class/backlight, which other programs may write to as well.
-
-    `fd` is an epoll descriptor that gathers every sign of a change, and `on_written` is called
-    after each. `read` then works out whether another program wrote to `brightness` or to
-    `bl_power`.
+    `on_written` is called after each sign of a change, and `read` then works out what happened.
+    `fd` is an epoll descriptor that becomes readable when the kernel announces a change.
     """
 
     def __init__(self, claim: Claim, on_written: Callable[[], None]) -> None:
         super().__init__(claim)
         self._on_written = on_written
-        self._power_written = False
-        path = find(self.address.name)
-        self.address = self.address._replace(name=path.name)
-        self.most, self.perceptual, self.dimmest = describe(path)
-        self._last_write_s = math.inf
-        self._known: Shown | None = None
-
-        def opened(name: str, flags: int) -> int:
-            fd = os.open(path / name, flags)
-            files.callback(os.close, fd)
-            return fd
-
+        self._path = find(self.address.name)
+        self.address = self.address._replace(name=name_of(self._path))
+        self.most, self.perceptual, self.dimmest, self._has_levels = describe(self._path)
+        self._darkest = self.most if self.address.active_low else 0
+        self._announced = False
+        self._listening = ExitStack()
         with ExitStack() as files:
-            self._value = opened("brightness", os.O_RDWR)
-            self._power = opened("bl_power", os.O_RDWR)
-            # A sysfs file is always readable, and signals a change only by POLLPRI.
-            self._changes = files.enter_context(select.epoll())
-            actual = opened("actual_brightness", os.O_RDONLY)
-            self._changes.register(actual, select.EPOLLPRI | select.EPOLLET)
-            # The kernel does not announce a change of bl_power, but inotify reports a write.
-            power_writes = inotify.Watch(path / "bl_power", inotify.MODIFY)
-            self._power_writes = files.enter_context(closing(power_writes))
-            self._changes.register(power_writes.fd, select.EPOLLIN)
-            # This watch is read only on the pin's thread, which can tell our writes from others.
-            value_writes = inotify.Watch(path / "brightness", inotify.MODIFY)
-            self._value_writes = files.enter_context(closing(value_writes))
-            self._changes.register(value_writes.fd, select.EPOLLIN | select.EPOLLET)
-            # Any removal wakes us. The next read then fails if it was this device.
-            self._removals: Uevents | None = None
-            with suppress(OSError):  # a container may forbid netlink
-                self._removals = files.enter_context(closing(Uevents(b"remove")))
-                self._changes.register(self._removals.fd, select.EPOLLIN)
+            self._value = Attribute(self._path / "brightness", files)
+            self._announcements = files.enter_context(select.epoll())
+            self._open(files)
             self._files = files.pop_all()
-        self.fd = self._changes.fileno()
+        self.fd = self._announcements.fileno()
         # One thread, so that closing waits for a write whose caller was cancelled.
         self.thread = ThreadPoolExecutor(1, "backlight")
 
-    def watch(self) -> None:
-        asyncio.get_running_loop().add_reader(self.fd, self._written)
+    @abstractmethod
+    def _open(self, files: ExitStack) -> None:
+        """Open the files that the device has besides `brightness`."""
 
-    def _written(self) -> None:
-        self._changes.poll(0)
-        self._power_written |= self._power_writes.happened()
-        if self._removals:
-            self._removals.drain()
+    def _listen_for_announcements(self, name: str, files: ExitStack) -> None:
+        # A sysfs file is always readable, and signals a change only by POLLPRI.
+        fd = files.enter_context(sysfs.opened(self._path / name, os.O_RDONLY))
+        self._announcements.register(fd, select.EPOLLPRI | select.EPOLLET)
+        self._announcements.poll(0)  # a file that has never been read is reported once
+
+    def watch(self) -> None:
+        asyncio.get_running_loop().add_reader(self.fd, self._on_announcement)
+        self._listening.enter_context(self._value.writes.listening(self._on_written))
+        # Any removal wakes us. The next read then fails if it was this device.
+        self._listening.enter_context(removals(self._on_written))
+
+    def _on_announcement(self) -> None:
+        self._announced |= bool(self._announcements.poll(0))
         self._on_written()
 
-    async def read(self) -> Shown:
-        written, self._power_written = self._power_writes.happened() or self._power_written, False
-        known, shown = self._known, await self.call(self._read)
-        if known and known.on != shown.on and not written:
-            await asyncio.sleep(INOTIFY_DELAY_S)
-        # A write during this call may have come before or after the read. So it is reported by this
-        # read and by the next.
-        if self._power_writes.happened():
-            self._power_written = True
-            self._on_written()
-        self.power_was_written = written or self._power_written
-        return shown
-
-    async def write(self, old: Shown | None, new: Shown) -> None:
-        await self.call(self._write, old, new)
-
-    def _read(self) -> Shown:
-        written = self._value_writes.happened()
-        value = int(os.pread(self._value, 32, 0))
-        if self._known and self._known.value != value and not written:
-            written = self._value_writes.happens_within(INOTIFY_DELAY_S)
-            value = int(os.pread(self._value, 32, 0))
-        power = int(os.pread(self._power, 32, 0))
-        self.value_was_written, self._known = written, Shown(value, power == POWER_ON)
-        return self._known
-
-    def _write(self, old: Shown | None, new: Shown) -> None:
-        """Write the value before a power-on and after a power-off, so that nothing flashes."""
-        writes = []
-        if not old or new.value != old.value:
-            writes.append((self._value, new.value))
-        if not old or new.on != old.on:
-            writes.append((self._power, POWER_ON if new.on else POWER_OFF))
-        for fd, number in writes if new.on else reversed(writes):
-            took_s = write_with_retries(fd, number)
-            if fd == self._value:
-                self._value_writes.happened()
-                # It takes two slow writes in a row, as one may only have been preempted.
-                self.slow = min(took_s, self._last_write_s) > SLOW_S
-                self._last_write_s = took_s
-        self._known = new
+    async def close(self) -> None:
+        self._listening.close()
+        await super().close()
 
     def release(self) -> None:
         self._files.close()
         if self.thread:
             self.thread.shutdown(wait=False)
+
+
+class SysfsBacklight(SysfsLight):
+    """A device in /sys/class/backlight, which has a value and a power switch.
+
+    On two kinds of device only one of the two works. The other is then kept here, in memory:
+
+    - With a `max_brightness` of 0, as in fbtft, there is only the switch.
+    - With bl_power off, the kernel gives the driver a value of 0, which on an inverted panel is
+      full light. So such a panel is never switched off. Its off is the darkest value, powered.
+    """
+
+    def _open(self, files: ExitStack) -> None:
+        # The kernel does not announce a change of bl_power, but inotify reports a write.
+        self._power = Attribute(self._path / "bl_power", files)
+        self._listen_for_announcements("actual_brightness", files)
+        self._last_write_s = math.inf
+        self._stays_powered = self.address.active_low and self._has_levels
+        self._counts_as_off = self._stays_powered and self._value.peek() == self._darkest
+        if not self._has_levels:
+            is_on = self._power.peek() == POWER_ON
+            self._value.known = self.most - self._darkest if is_on else self._darkest
+
+    def watch(self) -> None:
+        super().watch()
+        self._listening.enter_context(self._power.writes.listening(self._on_written))
+
+    async def read(self) -> Shown:
+        return await self.call(self._read)
+
+    async def write(self, old: Shown | None, new: Shown) -> None:
+        await self.call(self._write, old, new)
+
+    def steps_to_turn_off(self) -> list[str]:
+        darkest = write_step(self._value.path, self._darkest if self._has_levels else 0)
+        if self._stays_powered:
+            return [darkest, write_step(self._power.path, POWER_ON)]
+        return [write_step(self._power.path, POWER_OFF), darkest]
+
+    def _read(self) -> Shown:
+        if self._has_levels:
+            _, self.value_was_written = self._value.read()
+        power, self.power_was_written = self._power.read()
+        self._counts_as_off &= not self.power_was_written
+        return Shown(self._value.known or 0, power == POWER_ON and not self._counts_as_off)
+
+    def _write(self, old: Shown | None, new: Shown) -> None:
+        """Write the value before a power-on and after a power-off, so that nothing flashes."""
+        switches = not old or new.on != old.on
+        if switches and not new.on and not self._stays_powered:
+            self._power.write(POWER_OFF)
+        if not old or new.value != old.value:
+            self._write_value(new.value)
+        if self._stays_powered:
+            self._counts_as_off = not new.on
+            # Off with a lit value leaves bl_power for the panel's driver to switch on.
+            needs_power = new.on or new.value == self._darkest
+            if needs_power and (not old or self._power.known != POWER_ON):
+                self._power.write(POWER_ON)
+        elif switches and new.on:
+            self._power.write(POWER_ON)
+
+    def _write_value(self, value: int) -> None:
+        if not self._has_levels:
+            self._value.known = value
+            return
+        took_s = self._value.write(value)
+        # It takes two slow writes in a row, as one may only have been preempted.
+        self.slow = min(took_s, self._last_write_s) > SLOW_S
+        self._last_write_s = took_s

@@ -1,4 +1,4 @@
-/* The Python extension that makes timerfd and inotify descriptors. _events.pyi documents it. */
+/* The Python extension for timerfd and inotify. _events.pyi documents it. */
 #include "../include/extension.h"
 
 #include <sys/inotify.h>
@@ -29,21 +29,41 @@ static PyObject *py_wall_timer(PyObject *Py_UNUSED(self), PyObject *args)
 	return result(fd, fd < 0 || timerfd_settime(fd, flags, &when, NULL));
 }
 
-static PyObject *py_inotify(PyObject *Py_UNUSED(self), PyObject *args)
+static PyObject *py_inotify(PyObject *Py_UNUSED(self), PyObject *Py_UNUSED(args))
+{
+	int fd = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
+
+	return result(fd, fd < 0);
+}
+
+static PyObject *py_add_watch(PyObject *Py_UNUSED(self), PyObject *args)
 {
 	const char *path;
 	unsigned int mask;
-	int fd;
+	int fd, watch;
 
-	if (!PyArg_ParseTuple(args, "yI", &path, &mask))
+	if (!PyArg_ParseTuple(args, "iyI", &fd, &path, &mask))
 		return NULL;
-	fd = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
-	return result(fd, fd < 0 || inotify_add_watch(fd, path, mask) < 0);
+	watch = inotify_add_watch(fd, path, mask | IN_MASK_ADD);
+	return watch < 0 ? fail(errno) : PyLong_FromLong(watch);
+}
+
+static PyObject *py_remove_watch(PyObject *Py_UNUSED(self), PyObject *args)
+{
+	int fd, watch;
+
+	if (!PyArg_ParseTuple(args, "ii", &fd, &watch))
+		return NULL;
+	if (inotify_rm_watch(fd, watch))
+		return fail(errno);
+	Py_RETURN_NONE;
 }
 
 static PyMethodDef methods[] = {
 	{ "wall_timer", py_wall_timer, METH_VARARGS, NULL },
-	{ "inotify", py_inotify, METH_VARARGS, NULL },
+	{ "inotify", py_inotify, METH_NOARGS, NULL },
+	{ "add_watch", py_add_watch, METH_VARARGS, NULL },
+	{ "remove_watch", py_remove_watch, METH_VARARGS, NULL },
 	{ 0 },
 };
 

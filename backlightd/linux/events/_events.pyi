@@ -6,5 +6,11 @@ def wall_timer(seconds: int, /) -> int:
     It also becomes readable when the clock is set, and after a resume.
     """
 
-def inotify(path: bytes, mask: int, /) -> int:
-    """Return an inotify descriptor that is readable after one of those events on the path."""
+def inotify() -> int:
+    """Return a new inotify instance, which does not block."""
+
+def add_watch(instance: int, path: bytes, mask: int, /) -> int:
+    """Watch a path for those events, and any that it is watched for. Return the watch's number."""
+
+def remove_watch(instance: int, number: int, /) -> None:
+    """End a watch."""

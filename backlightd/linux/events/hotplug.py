@@ -5,7 +5,7 @@ import asyncio
 import socket
 import struct
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 NETLINK_KOBJECT_UEVENT = 15
 KERNEL_GROUP = 1  # the netlink group of the kernel's own events, as opposed to udev's
@@ -28,61 +28,58 @@ def _accepting(beginnings: tuple[bytes, ...]) -> bytes:
     return b"".join(struct.pack("HBBI", *instruction) for instruction in program)
 
 
-class Uevents:
-    """A netlink socket whose `fd` becomes readable after one of those actions, such as b"add".
+class _Uevents:
+    """The kernel's events with certain actions, such as b"add", in one subsystem or in all.
 
-    The kernel filters out the other actions, so they do not wake the daemon.
+    The kernel filters out the other actions, so they do not wake the daemon. All listeners share
+    one netlink socket, which is open while there are any.
     """
 
-    def __init__(self, *actions: bytes) -> None:
-        kind = socket.SOCK_DGRAM | socket.SOCK_NONBLOCK
-        self._socket = socket.socket(socket.AF_NETLINK, kind, NETLINK_KOBJECT_UEVENT)
-        program = array.array("Q", _accepting(tuple(action + b"@" for action in actions)))
+    def __init__(self, *actions: bytes, subsystem: bytes = b"") -> None:
+        self._filter = _accepting(tuple(action + b"@" for action in actions))
+        self._wanted = b"\0SUBSYSTEM=" + subsystem
+        self._callbacks: list[Callable[[], None]] = []
+        self._connection = ExitStack()
+
+    @contextmanager
+    def listening(self, callback: Callable[[], None]) -> Iterator[None]:
+        if not self._callbacks:
+            with suppress(OSError):  # a container may forbid netlink
+                self._connect()
+        self._callbacks.append(callback)
+        try:
+            yield
+        finally:
+            self._callbacks.remove(callback)
+            if not self._callbacks:
+                self._connection.close()
+
+    def _connect(self) -> None:
+        loop, kind = asyncio.get_running_loop(), socket.SOCK_DGRAM | socket.SOCK_NONBLOCK
+        events = socket.socket(socket.AF_NETLINK, kind, NETLINK_KOBJECT_UEVENT)
+        self._connection.enter_context(events)
+        program = array.array("Q", self._filter)
         where, length = program.buffer_info()
-        self._socket.setsockopt(
-            socket.SOL_SOCKET, SO_ATTACH_FILTER, struct.pack("HP", length, where)
-        )
-        self._socket.bind((0, KERNEL_GROUP))
-        self.fd = self._socket.fileno()
+        events.setsockopt(socket.SOL_SOCKET, SO_ATTACH_FILTER, struct.pack("HP", length, where))
+        events.bind((0, KERNEL_GROUP))
+        loop.add_reader(events, self._readable, events)
+        self._connection.callback(loop.remove_reader, events)
 
-    def close(self) -> None:
-        self._socket.close()
-
-    def drain(self, subsystem: bytes = b"") -> bool:
-        """Read all that is waiting. Return True if any event may have been of that subsystem."""
-        wanted, found = b"\0SUBSYSTEM=" + subsystem, False
+    def _readable(self, events: socket.socket) -> None:
+        found = False
         try:
             while True:
-                found |= wanted in self._socket.recv(MAX_EVENT_SIZE)
+                found |= self._wanted in events.recv(MAX_EVENT_SIZE)
         except BlockingIOError:
-            return found
+            pass
         except OSError:  # the socket's buffer overflowed, so events were lost
-            return True
-
-
-def hotplug(callback: Callable[[], None]) -> AbstractContextManager[None]:
-    """While entered, call back whenever a device appears."""
-    return _listening((b"add", b"bind"), b"", callback)
-
-
-def power_changes(callback: Callable[[], None]) -> AbstractContextManager[None]:
-    """While entered, call back whenever a battery or a charger comes, goes or changes."""
-    return _listening((b"add", b"remove", b"change"), b"power_supply", callback)
-
-
-@contextmanager
-def _listening(
-    actions: tuple[bytes, ...], subsystem: bytes, callback: Callable[[], None]
-) -> Iterator[None]:
-    def readable() -> None:
-        if events.drain(subsystem):
+            found = True
+        for callback in list(self._callbacks) if found else ():
             callback()
 
-    loop = asyncio.get_running_loop()
-    with ExitStack() as stack:
-        with suppress(OSError):  # a container may forbid netlink
-            events = Uevents(*actions)
-            stack.callback(events.close)
-            loop.add_reader(events.fd, readable)
-            stack.callback(loop.remove_reader, events.fd)
-        yield
+
+# Each of these takes a callback, and returns a context in which it is called.
+hotplug = _Uevents(b"add", b"bind").listening  # when any device appears
+removals = _Uevents(b"remove").listening  # when any device goes
+# When a battery or a charger comes, goes or changes.
+power_changes = _Uevents(b"add", b"remove", b"change", subsystem=b"power_supply").listening

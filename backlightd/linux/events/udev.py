@@ -12,8 +12,9 @@ from ..service.systemd import is_our_manager
 
 GRANTS_WITHIN_S = 2.0  # the time that udev is given to grant access, once it is not busy
 LONGEST_WAIT_S = 60.0  # the limit of the grace period, as a container has no udev at all
-# This link exists once systemd has started the unit that makes udev handle the existing devices.
-TRIGGERED = "/run/systemd/units/invocation:systemd-udev-trigger.service"
+# This link exists once udevd is up and has been told of the existing devices, as systemd starts
+# that unit after both.
+TRIGGERED = "/run/systemd/units/invocation:backlightd-shutdown.service"
 QUEUE = "/run/udev/queue"  # exists while udev has events to handle
 
 
