@@ -4,7 +4,7 @@
 here is the configuration key of a pin, such as "enable".
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 
@@ -18,7 +18,9 @@ class Description(NamedTuple):
     wiring: int  # a digest of the settings, to check that the command has read the same ones
     doubts: list[str]  # warnings of why a pin may not work, although it opened
     began: float = 0.0  # when the test began; it changes if the daemon loses the test's record
-    faults: Sequence[str] = ()  # the kinds of fault that were active at any time since then
+    # The kinds of fault that were active at any time since then. In a cascade, each has the names
+    # of the lines that showed it.
+    faults: Mapping[str, str] = {}
     failures: Sequence[str] = ()  # the errors that made the backlight unavailable since then
 
 

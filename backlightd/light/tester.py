@@ -53,16 +53,20 @@ class Tester:
         self._expects_short = False
         self._closed = False
         self._began = now()
-        self._faults = list(self._light.protection.active)
+        self._faults = self._active_faults()
         self._failures: list[str] = []
         self._listeners = ExitStack()
         self._listeners.enter_context(self._light.protection.faulted.listening(self._note_fault))
         self._listeners.enter_context(self._light.changed.listening(self._note_failure))
 
+    def _active_faults(self) -> dict[str, str]:
+        protection = self._light.protection
+        return {kind: protection.lines.get(kind, "") for kind in protection.active}
+
     def _note_fault(self, kind: str, began: bool) -> None:
         # The wire that grounds XFLT may bounce, and so look like any of its codes.
-        if began and not self._expects_short and kind not in self._faults:
-            self._faults.append(kind)
+        if began and not self._expects_short:
+            self._faults[kind] = self._light.protection.lines.get(kind, "")
 
     def _note_failure(self) -> None:
         if (problem := self._light.problem) and problem not in self._failures:
@@ -71,7 +75,7 @@ class Tester:
     async def describe(self) -> Description:
         """Return the daemon's version, a digest of the wiring, and all that has gone wrong."""
         doubts = [doubt for pin in self._chip.open_pins for doubt in pin.doubts]
-        faults = list(dict.fromkeys([*self._faults, *self._light.protection.active]))
+        faults = self._faults | self._active_faults()
         wiring = settings_digest(self._light.settings)
         return Description(__version__, wiring, doubts, self._began, faults, self._failures)
 

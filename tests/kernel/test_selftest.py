@@ -64,7 +64,7 @@ HEALTHY = {
     "TLC5960, whose sensor sees one zone": (
         TV | {"max_level": "10%", "ambient": AMBIENT},
         ["jumper 26 pwm2", "glow 2 2000"],
-        {"real-time priority", "CTRL1 pin", "dark", "dimmest", "half", "zone 1"},
+        {"real-time priority", "CTRL1 pin", "dark", "half", "zone 1"},
     ),
     "kernel": ({"chip": "kernel"}, ["backlight 255"], set()),
 }

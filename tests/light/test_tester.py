@@ -159,7 +159,7 @@ async def test_a_fault_that_has_ended_is_still_on_record():
     bench.model.inject(None)
     bench.driver.clear_faults(PROGRAM)
     await asyncio.sleep(1)
-    assert (bench["Faults"], (await tester.describe()).faults) == ([], ["led-open"])
+    assert (bench["Faults"], (await tester.describe()).faults) == ([], {"led-open": ""})
 
 
 async def test_xflt_keeps_its_guard_while_another_chip_uses_the_supply():

@@ -85,7 +85,7 @@ def _test(options: SelfTestOptions, report: Report) -> None:
     talk = Dialogue(not options.yes, on_stderr=options.as_json, interruptions=Interruptions())
     with ExitStack() as stack:
         probe = stack.enter_context(closing(_open_probe(options.probe))) if options.probe else None
-        client = stack.enter_context(closing(Client(options.session, autostart=False)))
+        client = stack.enter_context(closing(Client(options.session)))
         served = client.backlights()
         for settings in chosen:
             name = settings.name

@@ -50,11 +50,14 @@ def recorded(subject: Subject) -> Step | None:
         return Step(NAME, "failed", observed, "Test again.")
     if not (record.faults or record.failures):
         return None
-    meanings = [f"{kind}: {KINDS[kind].meaning}" for kind in record.faults]
+    meanings = [
+        f"{kind}{lines and f' on {lines}'}: {KINDS[kind].meaning}"
+        for kind, lines in record.faults.items()
+    ]
     advice = [KINDS[kind].check for kind in record.faults]
     if record.faults:
         advice.append(f"After the repair, run: {subject.clear_command}")
     else:
         advice.append(f"Check {subject.driven_keys}, and run: sudo backlightd doctor")
     observed = " ".join([*meanings, *record.failures])
-    return Step(NAME, "failed", observed, " ".join(advice), {"faults": record.faults})
+    return Step(NAME, "failed", observed, " ".join(advice), {"faults": list(record.faults)})

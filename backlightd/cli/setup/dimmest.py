@@ -43,7 +43,7 @@ def offer(talk: Dialogue, draft: Draft, suggested: bool) -> Draft:
     )
     try:
         # The service restores the light when this connection closes, even if `setup` is killed.
-        with closing(Client(session=False, autostart=False)) as client:
+        with closing(Client(session=False)) as client:
             client.call(settings.name, "Wake")
             scale = _scale(settings, client.properties(settings.name))
             curve = Curve(scale, settings.light.gamma)
