@@ -14,6 +14,7 @@ from .light.settings import LightSettings, read_light
 from .parse.drop_ins import merge, origin_of, with_drop_ins
 from .parse.file import File, read_files
 from .parse.table import Findings, Table
+from .parse.times import time_of_day
 from .pins import Address
 from .rules import RULES, RuleSettings, read_rules, rule_class
 
@@ -45,6 +46,7 @@ class Config(NamedTuple):
     backlights: tuple[BacklightSettings, ...] = ()
     warnings: tuple[str, ...] = ()
     origins: tuple[tuple[str, str], ...] = ()  # each key that a drop-in gave, and that file's path
+    drop_ins: tuple[str, ...] = ()  # their paths, in order
 
     def with_file(self, message: str, path: str = "") -> str:
         """Prefix a message of the form "KEY: text" with the path of the file that has that key.
@@ -69,7 +71,8 @@ def read(path: str) -> list[File]:
 def from_files(files: Sequence[File]) -> Config:
     """Parse the files that `read` returned. Raise ConfigError, with every mistake."""
     data, origins = merge(files)
-    return parse(data, files[0].path, files[0].lines, origins)
+    config = parse(data, files[0].path, files[0].lines, origins)
+    return config._replace(drop_ins=tuple(each.path for each in files[1:]))
 
 
 def parse(
@@ -157,8 +160,6 @@ def _tables_for_key(tables: Table, path: str, key: str) -> list[str]:
     So this runs the readers on a dummy backlight with the same chip and an empty table for every
     rule, and sees which tables they ask for the key. A time of day always belongs in the schedule.
     """
-    from .parse.times import time_of_day  # imported late, to keep the start fast
-
     name = next(iter(path.split(".")[1:]), "")
     own = tables.data.get(name)
     if not isinstance(own, dict):

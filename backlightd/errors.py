@@ -76,7 +76,7 @@ def listing(names: Iterable[str]) -> str:
 
 def suggestion(word: str, known: Iterable[str]) -> str | None:
     """Return the known name that a mistyped word is closest to, or None if none is close."""
-    from difflib import get_close_matches  # imported late, to keep the start fast
+    from difflib import get_close_matches  # imported late, as backlightctl loads this file
 
     by_lower_case = {name.lower(): name for name in known}
     close = get_close_matches(word.lower()[:64], by_lower_case, 1, 0.7)

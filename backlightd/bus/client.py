@@ -1,7 +1,12 @@
 """A blocking D-Bus client of the daemon, for the commands, the demo and the MQTT bridge."""
 
+import grp
+import os
+import pwd
+import time
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from jeepney import (
@@ -10,7 +15,6 @@ from jeepney import (
     MatchRule,
     Message,
     MessageFlag,
-    MessageType,
     message_bus,
     new_method_call,
 )
@@ -32,6 +36,11 @@ from . import (
 
 Properties = dict[str, Any]  # one backlight's values, by their D-Bus names
 
+START_TIMEOUT_S = 5.0  # how long a call waits for a service that systemd is starting
+NO_OWNER = (".NameHasNoOwner", ".ServiceUnknown")  # the call was not delivered
+SYSTEMD = "org.freedesktop.systemd1"
+UNIT = DBusAddress("/org/freedesktop/systemd1/unit/backlightd_2eservice", SYSTEMD, PROPERTIES)
+
 
 class NotRunning(BacklightError):
     """The daemon is not running, or the bus cannot be reached."""
@@ -52,18 +61,29 @@ def _values_of(variants: dict[str, tuple[str, object]]) -> Properties:
     return {name: value for name, (_, value) in variants.items()}
 
 
+def _how_to_get_access() -> str:
+    """Return advice for a user whose process is not in the group video."""
+    with suppress(KeyError):
+        if pwd.getpwuid(os.getuid()).pw_name in grp.getgrnam("video").gr_mem:
+            return "you have joined it since you logged in, so log in again"
+    return "run: sudo adduser $USER video, and log in again"
+
+
 class Client:
     """A connection to the bus, for calling the daemon. Creating one may raise NotRunning.
 
-    `session` selects the session bus instead of the system bus. With `autostart`, a call makes the
-    bus start the daemon if it is not running. In the methods, `name` is a backlight's name.
+    `session` selects the session bus instead of the system bus. In the methods, `name` is a
+    backlight's name.
+
+    A call never starts the service, as someone may have stopped it to work on the wiring. But it
+    waits for a service that systemd is starting, so that a script does not notice a restart.
 
     Every call blocks for up to `timeout_s`. It raises NotRunning, NoAnswer, Denied, InvalidValue,
     or a plain BacklightError with the daemon's message.
     """
 
     def __init__(self, session: bool, autostart: bool = True, timeout_s: float = TIMEOUT_S) -> None:
-        self._autostart, self._timeout_s = autostart, timeout_s
+        self._session, self._timeout_s = session, timeout_s
         self._start_command = "backlightd --session" if session else "systemctl start backlightd"
         where, failure = address(session), None
         try:
@@ -77,12 +97,10 @@ class Client:
     def close(self) -> None:
         self.bus.close()
 
-    def backlights(self, autostart: bool = True) -> dict[str, Properties]:
-        """Return the properties of every backlight, by its name."""
+    def backlights(self, wait: bool = True) -> dict[str, Properties]:
+        """Return the properties of every backlight, by its name. `wait` is as for `ask`."""
         message = new_method_call(DBusAddress(ROOT, NAME, OBJECT_MANAGER), "GetManagedObjects")
-        if not autostart:
-            message.header.flags |= MessageFlag.no_auto_start
-        objects = self.ask(message).values()
+        objects = self.ask(message, wait).values()
         found = [_values_of(each[INTERFACE]) for each in objects if INTERFACE in each]
         return {each["Name"]: each for each in found}
 
@@ -118,27 +136,43 @@ class Client:
         where = DBusAddress(object_path(name), NAME, interface)
         return self.ask(new_method_call(where, method, signature or None, args))
 
-    def ask(self, message: Message) -> Any:
-        """Send any method call, and return the first value of its reply, or None."""
-        if not self._autostart:
-            message.header.flags |= MessageFlag.no_auto_start
+    def ask(self, message: Message, wait: bool = True) -> Any:
+        """Send any method call, and return the first value of its reply, or None.
+
+        Without `wait`, do not wait for a service that is starting.
+        """
+        deadline = time.monotonic() + (START_TIMEOUT_S if wait and not self._session else 0)
+        error, first = self._send(message)
+        while error.endswith(NO_OWNER) and time.monotonic() < deadline and self._is_starting():
+            time.sleep(0.05)
+            error, first = self._send(message)
+        if error:
+            raise self._error_for(error, str(first or ""))
+        return first
+
+    def _send(self, message: Message) -> tuple[str, Any]:
+        """Return the name of the reply's error or "", and the reply's first value or None."""
+        message.header.flags |= MessageFlag.no_auto_start
         try:
             reply = self.bus.send_and_get_reply(message, timeout=self._timeout_s)
         except OSError:
             raise NoAnswer(f"{NAME} did not answer; see its log") from None
-        first = reply.body[0] if reply.body else None
-        if reply.header.message_type is MessageType.error:
-            raise self._error_for(reply.header.fields[HeaderFields.error_name], str(first or ""))
-        return first
+        error = reply.header.fields.get(HeaderFields.error_name, "")
+        return error, reply.body[0] if reply.body else None
+
+    def _is_starting(self) -> bool:
+        """Return True if systemd runs the service, or is about to."""
+        error, unit = self._send(new_method_call(UNIT, "GetAll", "s", (f"{SYSTEMD}.Unit",)))
+        if error:
+            return False
+        unit = _values_of(unit)
+        return unit["ActiveState"] not in ("inactive", "failed") or unit["Job"][0] != 0
 
     def _error_for(self, name: str, text: str) -> BacklightError:
         """Return the exception for a D-Bus error with that name and text."""
         kind = name.rpartition(".")[2]
         if kind == "AccessDenied":
-            return Denied(
-                "only root and the group video may do this; run: sudo adduser $USER video, "
-                "and log in again"
-            )
+            return Denied(f"only root and the group video may do this; {_how_to_get_access()}")
         if kind == "NoReply":
             return NoAnswer(f"{NAME} did not answer; see its log")
         if kind == "InvalidArgs":
@@ -213,9 +247,8 @@ class Watcher:
         """
         root = DBusAddress(ROOT, NAME, PROPERTIES)
         barrier = new_method_call(root, "GetAll", "s", (OBJECT_MANAGER,))
-        barrier.header.flags |= MessageFlag.no_auto_start
         try:
-            self.client.ask(barrier)
+            self.client.ask(barrier, wait=False)
         except NoAnswer:
             raise
         except NotRunning:
@@ -228,7 +261,7 @@ class Watcher:
     def _read_all(self) -> dict[str, Properties] | None:
         """Read all backlights from the daemon. Return None if it is not running."""
         try:
-            known = self.client.backlights(autostart=False)  # watching must not undo a stop
+            known = self.client.backlights(wait=False)  # a signal will tell of a start
         except NoAnswer:
             raise
         except NotRunning:

@@ -7,13 +7,11 @@ so a start, a reload and a stop never overlap. backlights.py does the work on th
 reload, a restart or a crash must not change the light: linux/service/keeper.py explains the
 hand-over that ensures this.
 
-Start. The panel is dark until the first write, so everything else comes after that. By the time
-this module is imported, cli/daemon.py has loaded the configuration and pulled the EasyScale GPIOs
-low (linux/easyscale/early.py).
+Start. The panel is dark until the first write, so everything else comes after that.
 
 1. Create the backlights, and wait for their first writes. After a restart, they take over the pins
    and the notes of the previous daemon.
-2. Keep a copy of the configuration as the last good one (../config_file.py).
+2. Meanwhile, keep a copy of the configuration as the last good one (../config_file.py).
 3. Import the D-Bus code, connect to the bus, and start to feed the watchdog.
 4. Tell systemd that we are ready, once we own our name on the bus or after `BUS_TIMEOUT_S`.
 
@@ -163,21 +161,22 @@ class Daemon:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, handlers)
 
     async def _apply(self, config: Config) -> None:
-        """Apply a configuration, and keep it as the last good one unless it is that copy itself."""
+        """Apply the configuration that `_file` has loaded, and keep it as the last good one."""
         mistakes = self._file.mistakes
         notice = f"{USING_LAST_GOOD} {mistakes[0]}" if mistakes else ""
         self.backlights.notice_or_clear("configuration", notice)
-        await self.backlights.apply(config)
-        if mistakes:
-            for text in (*mistakes, USING_LAST_GOOD):
-                log.error("%s", text)
-            return
+        # Together, so that a slow pin cannot leave an older copy in place, nor a slow disk a
+        # panel dark.
+        await asyncio.gather(self.backlights.apply(config), self._keep_as_last_good())
+        for text in (*mistakes, USING_LAST_GOOD) if mistakes else ():
+            log.error("%s", text)
+
+    async def _keep_as_last_good(self) -> None:
         try:
             await asyncio.to_thread(self._file.keep_as_last_good)
         except OSError as error:
             log.warning(
-                "cannot keep a copy of this configuration in /run: %s; "
-                "run backlightd check before a restart",
+                "cannot keep a copy of the file: %s; run backlightd check before a restart",
                 reason(error),
             )
 

@@ -84,7 +84,9 @@ def read_light(name: str, table: Table) -> LightSettings | None:
     gamma = table.get("curve", _gamma, None)
     brightness = table.get("default_brightness", values.percent, 50.0)
     restore_power = table.get("restore_power", values.boolean, False)
-    keep = table.get("on_exit", values.choice("off", "keep"), "off") == "keep"
+    # A kernel backlight is safe without the daemon, and is often the only screen.
+    on_exit = "keep" if chip == "kernel" else "off"
+    keep = table.get("on_exit", values.choice("off", "keep"), on_exit) == "keep"
     retries_s = _retries_s(table)
     is_default = table.get("default", values.boolean, False)
     if chip is None:

@@ -178,7 +178,8 @@ def load(path: str) -> MqttSettings:
     )
     if settings.broker.scheme == "mqtt":
         for name in ("ca_file", "cert_file", "key_file"):
-            table.refuse(name, "this needs a broker with mqtts://")
+            if name in table:
+                table.error(name, "this needs a broker with mqtts://, so change that in broker")
     elif "key_file" in table:
         table.require("cert_file", '"/etc/backlightd/mqtt.crt", to go with key_file')
     table.finish(headers=False)

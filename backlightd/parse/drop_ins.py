@@ -24,19 +24,36 @@ class Merged(NamedTuple):
 def with_drop_ins(path: str) -> list[str]:
     """Return the path of a file, followed by the paths of its drop-ins in order.
 
-    Raise ConfigError if the folder of drop-ins exists but cannot be read.
+    Raise ConfigError if the folder of drop-ins is there but cannot be read.
     """
+    return [path, *(each for each in _beside(path) if each.endswith(".toml"))]
+
+
+def warnings_of_ignored(path: str) -> list[str]:
+    """Return a warning for each file that looks like a drop-in of `path`, but is not used."""
+    return [
+        f"{each}: this is ignored; end its name with .toml, or begin it with a dot to hide it"
+        for each in _beside(path)
+        if not each.endswith((".toml", "~"))  # ~ marks an editor's backup
+    ]
+
+
+def _beside(path: str) -> list[str]:
+    """Return the sorted paths in a file's folder of drop-ins, without the hidden ones."""
     folder = f"{path}.d"
     try:
         names = os.listdir(folder)
-    except (FileNotFoundError, NotADirectoryError):
-        return [path]
     except OSError as error:
-        if not os.path.lexists(folder):  # so reading the file itself will fail, and say why
-            return [path]
-        raise ConfigError(f"{folder}: {reason(error)}; make the folder readable") from None
-    wanted = (name for name in names if name.endswith(".toml") and not name.startswith("."))
-    return [path, *(f"{folder}/{name}" for name in sorted(wanted))]
+        if os.path.isfile(folder):
+            return [folder]
+        if not os.path.lexists(folder):
+            return []
+        # Going on without the drop-ins could lift a limit that one of them sets.
+        fix = "make the folder readable"
+        if isinstance(error, FileNotFoundError):
+            fix = f"it is a link to {os.path.realpath(folder)}, so mount that"
+        raise ConfigError(f"{folder}: {reason(error)}; {fix}") from None
+    return [f"{folder}/{name}" for name in sorted(names) if not name.startswith(".")]
 
 
 def merge(files: Sequence[File]) -> Merged:

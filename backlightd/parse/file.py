@@ -12,9 +12,11 @@ from typing import NamedTuple
 from charset_normalizer import from_bytes
 
 from ..errors import ConfigError, reason
+from .hints import for_syntax
 
 MAX_BYTES = 256 * 1024  # for a file and its drop-ins together
 MAX_LINE = 1000  # tomllib takes quadratic time and memory over one long dotted key
+MAX_DEPTH = 20  # of tables and lists, so that the code that reads them may be recursive
 # What a file should contain. A syntax error's message ends with this if there is no better hint.
 PLAIN = 'lines of key = "value"'
 BACKLIGHTS = f"[backlight.NAME], then {PLAIN}"
@@ -28,6 +30,10 @@ class File(NamedTuple):
 
     path: str
     lines: list[str]
+
+    @property
+    def is_blank(self) -> bool:
+        return not "".join(self.lines).strip()
 
 
 class Document(NamedTuple):
@@ -86,7 +92,7 @@ def read_files(paths: Sequence[str]) -> list[File]:
             raw = read_bytes(path, left + 1)
         except OSError as error:
             fix = "create a readable file there, or name one with --config"
-            fix = "make it a readable file, or remove it" if files else fix
+            fix = "make it a readable file" if files else fix
             raise ConfigError(f"{path}: {reason(error)}; {fix}") from None
         if (left := left - len(raw)) < 0:
             if files:
@@ -102,12 +108,21 @@ def parse_toml(file: File, form: str = BACKLIGHTS) -> dict[str, object]:
     for number, line in enumerate(lines, 1):
         if len(line) > MAX_LINE and not line.lstrip().startswith("#"):
             raise ConfigError(f"{path}: line {number} is over {MAX_LINE} characters; split it")
+    too_deep = ConfigError(f"{path}: keys or brackets are nested too deeply; remove some")
     try:
-        return tomllib.loads("\n".join(lines) + "\n")
+        data = tomllib.loads("\n".join(lines) + "\n")
     except RecursionError:
-        raise ConfigError(f"{path}: brackets are nested too deeply; remove some") from None
+        raise too_deep from None
     except tomllib.TOMLDecodeError as error:
-        from .hints import for_syntax
-
         hint = for_syntax(str(error), lines, MAX_LINE, form)
         raise ConfigError(f"{path}: not valid TOML: {error}; {hint}") from None
+    if _is_deeper_than(MAX_DEPTH, data):
+        raise too_deep
+    return data
+
+
+def _is_deeper_than(levels: int, value: object) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    inner = value.values() if isinstance(value, dict) else value
+    return levels == 0 or any(_is_deeper_than(levels - 1, each) for each in inner)

@@ -1,6 +1,6 @@
 """Hints that name the likely cause of a mistake in a TOML file.
 
-The TOML parser's own message seldom does that. This module is imported only after a mistake.
+The TOML parser's own message seldom does that.
 """
 
 import re

@@ -17,7 +17,7 @@ from typing import TypeVar, cast
 
 from ..errors import suggestion
 from ..pins import Address
-from . import addresses, values
+from . import addresses, hints, values
 from .drop_ins import origin_of
 from .file import File
 
@@ -53,11 +53,9 @@ class Findings:
 
     def commented_headers(self, where: str) -> dict[str, str]:
         """Return the result of `hints.commented_headers` for the file that has this key."""
-        from .hints import commented_headers  # imported late, to keep the start fast
-
         path, lines = self.file_of(where)
         if path not in self._commented_headers:
-            self._commented_headers[path] = commented_headers(lines)
+            self._commented_headers[path] = hints.commented_headers(lines)
         return self._commented_headers[path]
 
 
@@ -246,9 +244,7 @@ class Table:
                 if path != self.path
             ]
             if headers:
-                from .hints import for_a_misplaced_key  # imported late, to keep the start fast
-
-                return for_a_misplaced_key(self.path, key, " or ".join(headers))
+                return hints.for_a_misplaced_key(self.path, key, " or ".join(headers))
         return None
 
     def finish(self, headers: bool = True) -> None:

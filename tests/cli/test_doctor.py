@@ -1,7 +1,11 @@
 """What `doctor` and `check` report, and that they never pass what they have not looked at."""
 
+import errno
+import itertools
 import json
+import shutil
 import signal
+import subprocess
 
 import pytest
 from harness import BIN, KEYPAD, PANEL, REPO, run, toml, until
@@ -9,9 +13,11 @@ from models_of_pi import PI_5, Board
 
 from backlightd.chips.faults import NO_REALTIME
 from backlightd.cli.admin import check, doctor, installation, placeholder, running
+from backlightd.linux import sysfs
 
 HEALTHY = {"Name": "a", "State": "on", "Faults": [], "Notices": [], "Statistics": {"realtime": 1}}
 PWM = KEYPAD | {"pwm": "GPIO18"}
+KIOSK = {"chip": "kernel", "idle": {"dim_after": "2 min", "off_after": "5 min"}}
 ALL_IS_WELL = "Nothing stands in the way"
 
 
@@ -80,13 +86,13 @@ def test_a_dim_tlc5960_is_not_a_problem(board, serve):
     ],
 )
 def test_each_trouble_of_the_service_is_one_problem(board, monkeypatch, says, words):
-    monkeypatch.setattr(running, "_ask", lambda timeout_s: {"a": HEALTHY | says})
+    monkeypatch.setattr(running, "_ask", lambda: {"a": HEALTHY | says})
     (problem,) = report(board, toml(a=PANEL))["problems"]
     assert words in problem
 
 
 def test_priority_that_was_never_asked_for_is_not_verified(board, monkeypatch):
-    monkeypatch.setattr(running, "_ask", lambda timeout_s: {"a": HEALTHY | {"Statistics": {}}})
+    monkeypatch.setattr(running, "_ask", lambda: {"a": HEALTHY | {"Statistics": {}}})
     assert "real-time priority" in report(board, toml(a=PANEL))["not_verified"][0]
     assert report(board, toml(a=PWM))["result"] == "passed"
 
@@ -109,7 +115,6 @@ def test_a_unit_that_fails_is_a_problem(board, monkeypatch, state, has_failed):
 
 def test_an_active_service_that_does_not_answer_is_a_problem(board, monkeypatch):
     monkeypatch.setattr(running, "unit", lambda name: {"ActiveState": "active"})
-    monkeypatch.setattr(running, "BUS_NAME_TIMEOUT_S", 0)
     (problem,) = report(board, toml(a=PWM))["problems"]
     assert "does not answer" in problem
 
@@ -142,7 +147,7 @@ def test_a_draft_that_the_service_cannot_read_is_only_a_warning(board, monkeypat
     monkeypatch.setattr(installation, "is_installed", lambda: True)
     monkeypatch.setattr(installation, "can_read", lambda path: False)
     assert "cannot read" in str(report(board, "")["warnings"])
-    monkeypatch.setattr(doctor, "CONFIG", str(board.folder / "c"))
+    monkeypatch.setattr(check, "CONFIG", str(board.folder / "c"))
     assert "cannot read" in report(board, "")["problems"][0]
 
 
@@ -195,3 +200,82 @@ def test_a_drop_in_is_named_for_what_is_wrong_with_it(board, monkeypatch):
         each.startswith(f"{folder}/unit.toml: backlight.a.supply") for each in found["problems"]
     )
     assert f"cannot read {folder}/unit.toml" in str(found["warnings"])
+
+
+@pytest.fixture
+def kiosk(board, monkeypatch):
+    """A board with a kernel backlight, which the service drives."""
+    for name, value in {"max_brightness": 255, "brightness": 99, "bl_power": 0}.items():
+        board.put(f"class/backlight/10-0045/{name}", value)
+    monkeypatch.setattr(running, "_ask", lambda: {"a": HEALTHY})
+    return board
+
+
+def test_a_kernel_backlight_gets_no_talk_of_chips_and_no_warning(kiosk, monkeypatch):
+    monkeypatch.setattr(placeholder, "obstacle", lambda: "--desktop cannot work here")
+    found = report(kiosk, toml(a=KIOSK))
+    assert ALL_IS_WELL in kiosk.text and "10-0045" in kiosk.text and found["board"]["gpio"]
+    assert not [word for word in ("GPIO", "PWM", "UART", "chip") if word in kiosk.text]
+    report(kiosk, toml(a=KIOSK | {"idle": {"off_after": "5 min", "wake": ["GPIO27"]}}))
+    assert "GPIO:" in kiosk.text
+
+
+def test_a_desktop_that_dims_too_is_named(kiosk, tmp_path):
+    with subprocess.Popen([shutil.copy("/bin/cat", tmp_path / "org_kde_powerdevil")], stdin=-1):
+        (warning,) = report(kiosk, toml(a=KIOSK))["warnings"]
+        assert "Plasma is running" in warning
+        assert report(kiosk, toml(a={"chip": "kernel"}))["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("action", "outcome"), [("poweroff", "warnings"), ("", "not_verified"), ("ignore", "")]
+)
+def test_a_key_that_logind_acts_on(kiosk, monkeypatch, action, outcome):
+    shown = {"HandlePowerKey": action} if action else {}
+    monkeypatch.setattr(running, "properties_from", lambda *command: shown)
+    found = report(kiosk, toml(a=KIOSK | {"keys": {"toggle": "KEY_POWER"}}))
+    told = [key for key in ("warnings", "not_verified") if "HandlePowerKey=" in str(found[key])]
+    assert told == [outcome] * bool(outcome)
+    assert "Handle" not in str(report(kiosk, toml(a=KIOSK | {"keys": {}})))
+
+
+@pytest.mark.parametrize("number", [errno.EAGAIN, errno.ENOENT])
+def test_no_failed_read_stops_the_report(kiosk, monkeypatch, number):
+    for path, value in {
+        "class/thermal/thermal_zone0/type": "cpu",
+        "class/thermal/thermal_zone0/temp": 40000,
+        "bus/iio/devices/iio:device0/name": "bh1750",
+        "bus/iio/devices/iio:device0/in_illuminance_input": 100,
+        "class/power_supply/BAT0/type": "Battery",
+        "class/power_supply/BAT0/capacity": 50,
+        "class/input/event0/device/name": "Lid",
+        "class/input/event0/device/capabilities/sw": 1,
+    }.items():
+        kiosk.put(path, value)
+    port = kiosk.device("a.serial", "tty/ttyAMA0", ["gpio14", "gpio15"])
+    kiosk.put(f"{port}/xmit_fifo_size", 32)
+    rules = {
+        "thermal": {"sensor": "cpu", "warm": 60, "hot": 80},
+        "ambient": {"sensor": "bh1750", "points": [[0, 10], [100, 50]]},
+        "battery": {"limit": 60},
+        "lid": True,
+    }
+    text = toml(a=KIOSK | rules, b=PWM, c={"chip": "tps61165", "easyscale": "/dev/ttyAMA0"})
+    read, reads = sysfs.read, []
+
+    def fail_one(path):
+        if str(path).startswith("/proc"):  # how many processes there are is not our affair
+            return read(path)
+        reads.append(path)
+        if len(reads) != failing:
+            return read(path)
+        raise OSError(number, "It failed")
+
+    monkeypatch.setattr(sysfs, "read", fail_one)
+    for failing in itertools.count(1):
+        reads.clear()
+        kiosk.problems(text)
+        assert "The running service" in kiosk.text
+        if len(reads) < failing:
+            break
+    assert failing > 30

@@ -17,6 +17,7 @@ PYTHON, GOOD_PYTHON = PREFIX / "bin/python", PREFIX / "bin/python.good"
 CONFIG = Path("/etc/backlightd/backlightd.toml")
 STATE = Path("/var/lib/backlightd/state.json")
 LAST_GOOD = Path("/run/backlightd/last-good.json")
+LAST_GOOD_ON_DISK = STATE.with_name(LAST_GOOD.name)
 DROP_IN = Path("/etc/systemd/system/backlightd.service.d/test.conf")
 
 
@@ -42,6 +43,12 @@ def install():
     if package := os.environ.get("PACKAGE"):  # which replaces it, and uses Debian's libraries
         run("dpkg", "--install", package)
     systemctl("start")  # with nothing but the sample configuration
+
+
+def forget_everything():
+    """Deletes what a stopped service remembers."""
+    for path in (STATE, LAST_GOOD, LAST_GOOD_ON_DISK):
+        path.unlink(missing_ok=True)
 
 
 def systemctl(*words, check=True):
@@ -157,6 +164,9 @@ def prepare_an_image(**more):
     Path(f"{CONFIG}.d").mkdir()
     Path(f"{CONFIG}.d/unit.toml").write_text(toml(hmi={"max_level": "40%"}))
     rig.reset()
+    # udevd starts late, long after the devices have been announced to it.
+    (slow := Path("/etc/systemd/system/systemd-udevd.service.d/slow.conf")).parent.mkdir()
+    slow.write_text("[Service]\nExecStartPre=sleep 6\n")
 
 
 if __name__ == "__main__":

@@ -19,6 +19,8 @@ def test_the_first_boot_of_a_read_only_image():
         service[name].becomes("on")
     run("backlightctl", "-d", "hmi", "-d", "tv", "set", "100")
     assert (rig.duty(1), rig.duty(2), show("NRestarts")) == (pytest.approx(0.4), 1, "0")
+    assert "backlightd install" not in run("journalctl", "-u", "backlightd").stdout
+    assert service["hmi"].call("GetFaultHistory") == []
     assert len(rig.guards()) == 1
 
 

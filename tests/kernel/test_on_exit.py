@@ -10,7 +10,7 @@ from installed import CONFIG, PREFIX, break_python, drop_in, show, signal_the_da
 
 pytestmark = pytest.mark.systemd
 
-KERNEL = {"chip": "kernel"}
+KERNEL = {"chip": "kernel", "on_exit": "off"}
 DEVICE = Path("/sys/class/backlight/pwm-backlight")
 
 
@@ -64,6 +64,13 @@ def test_a_stop_after_a_crash_drives_the_gpios_off(service):
     until(lambda: show("SubState") == "auto-restart")
     stop()
     assert rig.levels("gpio4") == rig.levels("gpio17") == [0, 1]
+
+
+def test_a_kernel_backlight_stays_lit_unless_its_table_says_off(service):
+    light(service, toml(a={"chip": "kernel"}))
+    lit = rig.duty(7)
+    stop()
+    assert rig.duty(7) == lit > 0
 
 
 def test_after_an_ordinary_stop_nothing_more_is_written(service):

@@ -11,6 +11,7 @@ import struct
 import time
 from pathlib import Path
 
+import devices
 import pytest
 import rig
 from harness import (
@@ -104,9 +105,42 @@ def test_anyone_reads_and_only_root_and_video_change(service):
 
 
 @pytest.mark.debian_13
-def test_a_call_starts_the_service(service):
+def test_no_call_starts_the_service_but_a_command_waits_for_a_start(service):
     CONFIG.write_text(toml(a=KEYPAD))
+    assert as_user("backlightctl", "list").returncode == 3
+    assert as_user("busctl", "introspect", NAME, "/io/backlightd1").returncode
+    assert (show("ActiveState"), rig.duty(0)) == ("inactive", 0)
+    drop_in("ExecStartPre=sleep 1")
+    systemctl("start", "--no-block")
     assert as_user("backlightctl", "get").stdout == "50\n"
+
+
+def test_a_user_who_has_just_joined_video_is_told_only_to_log_in_again(service):
+    service.start(toml(a=KEYPAD))
+    assert "adduser" in as_user("backlightctl", "set", "10").stderr
+    run("gpasswd", "--add", "nobody", "video")
+    advice = as_user("backlightctl", "set", "10").stderr
+    run("gpasswd", "--delete", "nobody", "video")
+    assert "log in again" in advice and "adduser" not in advice
+
+
+def test_an_led_works_whichever_group_a_later_rule_gives_it_to(service):
+    """As the rule of Debian's brightness-udev does."""
+    rules = Path("/etc/udev/rules.d/90-test.rules")
+    give = 'RUN+="/bin/chgrp input %S%p/brightness", RUN+="/bin/chmod g+w %S%p/brightness"'
+    rules.write_text(f'ACTION=="add", SUBSYSTEM=="leds", {give}\n')
+    run("udevadm", "control", "--reload")
+    try:
+        with devices.Led() as led:
+            run("udevadm", "settle")
+            assert Path("/sys/class/leds", led.NAME, "brightness").group() == "input"
+            keys = {"chip": "kernel", "device": f"leds/{led.NAME}", "keys": {"toggle": "KEY_POWER"}}
+            service.start(toml(a=keys))["a"].level(77)
+            assert led.value == 77
+            report = run("backlightd", "doctor").stdout
+            assert "its action is poweroff; set HandlePowerKey=ignore" in report
+    finally:
+        rules.unlink()
 
 
 @pytest.mark.debian_13
@@ -347,7 +381,8 @@ def test_doctor_asks_the_running_service_and_starts_none(service):
 @pytest.mark.debian_13
 def test_install_is_repeatable_and_uninstall_keeps_configuration_and_state(service):
     service.start(toml(a=KEYPAD))["a"].level(1234)
-    run("backlightd", "install")
+    assert "setup" not in run("backlightd", "install").stdout
+    service.wait()
     assert (CONFIG.read_text(), service["a"].Level) == (toml(a=KEYPAD), 1234)
     assert systemctl("is-enabled").stdout == "enabled\n"
     assert "backlightctl.1" in run("man", "-w", "backlightctl").stdout

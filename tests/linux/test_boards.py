@@ -52,12 +52,6 @@ def test_doctor_only_warns_of_such_a_name(board):
     assert any('write "GPIO4"' in each for each in board.warnings)
 
 
-@pytest.mark.parametrize(("chip", "warned"), [({"chip": "kernel"}, True), (PANEL, False)])
-def test_doctor_says_to_use_one_idle_dimmer_on_a_kernel_backlight(board, chip, warned):
-    board.boot(PI_4).problems(toml(a=chip | {"idle": {"dim_after": "1 min"}}))
-    assert any("use one idle dimmer" in each for each in board.warnings) == warned
-
-
 @every_model
 def test_pwm_by_its_pin(board, model):
     soc = board.boot(model).soc
@@ -82,6 +76,21 @@ def test_overlay_advice(board, model):
     assert "add dtoverlay=pwm-2chan to" in a
     assert "add dtoverlay=pwm-2chan,pin=12,func=4,pin2=13,func2=4 to" in b
     assert f"add {MODELS[model][1]} to" in c and "console=serial0" in c
+
+
+@pytest.mark.parametrize(
+    ("taken", "pwm", "advice"),
+    [
+        ([18, 19, 20, 21], "GPIO18", 'write "GPIO12", add dtoverlay=pwm-2chan,pin=12,'),
+        ([18, 19, 20, 21], "pwmchip7:0", 'write "GPIO12", add dtoverlay=pwm-2chan,pin=12,'),
+        ([19], "GPIO18", "add dtoverlay=pwm,pin=18,func=2 to"),
+        (list(range(22)), "GPIO18", "use dtoverlay=pwm-gpio on a free pin"),
+    ],
+)
+def test_no_advice_takes_the_pins_of_another_device(board, taken, pwm, advice):
+    board.boot(PI_4, pwm_pins=()).device("i2s@7e203000", "sound/card0", taken)
+    (problem,) = board.problems(toml(a=KEYPAD | {"pwm": pwm}))
+    assert advice in problem and "pwm-2chan to" not in problem
 
 
 def test_check_doctor_and_the_daemon_name_a_console_on_the_chips_pin(board, capsys):

@@ -1,5 +1,6 @@
 """Drop-ins: FILE.d/*.toml."""
 
+import json
 import random
 import tomllib
 
@@ -7,7 +8,6 @@ import pytest
 from harness import BIN, KEYPAD, TV, run, toml, until
 
 from backlightd import config
-from backlightd.config_file import ConfigFile
 from backlightd.errors import ConfigError
 
 
@@ -89,14 +89,29 @@ def test_the_size_limit_covers_their_sum(files):
     assert mistake.startswith(".d/two.toml") and "256 KiB" in mistake
 
 
-def test_the_last_good_configuration_has_its_drop_ins(files, tmp_path):
-    path, copy = files(toml(a=KEYPAD), unit=toml(a={"max_level": 700})), str(tmp_path / "copy")
-    file = ConfigFile(path, copy)
-    good = file.load()
-    file.keep_as_last_good()
-    files(toml(a=KEYPAD), unit="max_level = = 800")
-    assert ConfigFile(path, copy).load_or_last_good() == good
-    assert good.backlights[0].light.scale.highest == 700
+def test_a_link_to_a_partition_that_is_not_mounted_is_a_mistake(tmp_path):
+    (path := tmp_path / "backlightd.toml").write_text(toml(a=KEYPAD))
+    (tmp_path / "backlightd.toml.d").symlink_to("/nonexistent/unit")
+    assert "a link to /nonexistent/unit, so mount that" in mistakes(str(path))[0]
+
+
+def test_check_lists_the_drop_ins_and_warns_of_those_that_it_ignores(files, tmp_path):
+    path, folder = files(toml(a=KEYPAD), b="", a=""), tmp_path / "backlightd.toml.d"
+    for name in ("a.conf", "B.TOML", "c.toml.txt", "a.toml~", ".hidden"):
+        (folder / name).write_text(toml(a={"max_level": "30%"}))
+    assert (
+        f"  {folder}/a.toml\n  {folder}/b.toml\n" in run(BIN / "backlightd", "check", path).stdout
+    )
+    found = json.loads(run(BIN / "backlightd", "check", path, "--json").stdout)
+    assert found["drop_ins"] == [f"{folder}/a.toml", f"{folder}/b.toml"]
+    ignored = [each.partition(":")[0] for each in found["warnings"] if "is ignored" in each]
+    assert ignored == [f"{folder}/{name}" for name in ("B.TOML", "a.conf", "c.toml.txt")]
+
+
+@pytest.mark.parametrize("where", ["a", "backlight.a.curve"])
+def test_keys_that_nest_without_end_are_refused(files, where):
+    deep = f"[{where}{'.a' * 490}]\n{'a.' * 497}a=1"
+    assert "nested too deeply" in mistakes(files("", one=deep, two=deep))[0]
 
 
 def test_a_reload_and_check_see_them(start, files):

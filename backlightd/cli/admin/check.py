@@ -4,20 +4,25 @@ On a board with GPIO chips, it also looks up the pins and devices that the confi
 """
 
 import json
+import os
 from collections.abc import Iterator
 from functools import partial
 
 from ... import config
 from ...chips import chip_class, rest, title
 from ...chips.scale import Setpoint
+from ...config_file import NO_BACKLIGHT, ConfigFile, copies_of_the_service
 from ...errors import ConfigError
 from ...light.settings import LightSettings
 from ...parse.addresses import LEDS
+from ...parse.drop_ins import warnings_of_ignored
 from ...parse.values import show
 from ...rules import rule_class
-from .. import BAD_CONFIG, complain, say, write
-from . import lookup
+from .. import BAD_CONFIG, CONFIG, complain, say, write
+from . import lookup, running
 from .findings import Findings
+
+NO_BOARD = "Pin names were not looked up, as no GPIO chip can be read here."
 
 
 def check(
@@ -36,9 +41,9 @@ def check(
     Raises ConfigError for a mistake in the bridge's file, unless the output is JSON.
     """
     found, explains = Findings(), not (quiet or as_json)
-    backlights = _examine(path, found) if path else ()
+    loaded = _examine(path, found) if path else config.Config()
     if explains:
-        _show(backlights, found)
+        _show(loaded, found)
     if not as_json:
         complain("backlightd", *(f"warning: {text}" for text in found.warnings), *found.problems)
         if strict and found.warnings and not found.problems:
@@ -55,35 +60,62 @@ def check(
                 raise
             found.problems += error.args
     if as_json:
-        records = [_record(each) for each in backlights]
-        write(json.dumps(found.record(strict) | {"backlights": records}) + "\n")
+        records = [_record(each) for each in loaded.backlights]
+        more = {"backlights": records, "drop_ins": loaded.drop_ins}
+        write(json.dumps(found.record(strict) | more) + "\n")
     return BAD_CONFIG if found.has_failed(strict) else 0
 
 
-def _examine(path: str, found: Findings) -> tuple[config.BacklightSettings, ...]:
-    """Check the daemon's file, add the results to `found`, and return the file's backlights."""
+def is_the_services(path: str) -> bool:
+    """Return True if `path` is the file that the service loads by default."""
+    return os.path.realpath(path) == os.path.realpath(CONFIG)
+
+
+def load(path: str, found: Findings) -> config.Config | None:
+    """Load the daemon's file as a reload would, and add its mistakes and warnings to `found`.
+
+    Return None if it cannot be loaded.
+    """
+    is_in_use = is_the_services(path)
     try:
-        loaded = config.load(path)
+        file = ConfigFile(CONFIG, copies_of_the_service()) if is_in_use else ConfigFile(path)
+        loaded = file.load()
+        found.warnings += [*loaded.warnings, *warnings_of_ignored(path)]
     except ConfigError as error:
         found.problems += error.args
-        return ()
-    found.warnings += loaded.warnings
+        return None
+    if is_in_use and not loaded.backlights and running.has_backlights():
+        found.problems.append(f"{path}: {NO_BACKLIGHT}")
     with_file = partial(loaded.with_file, path=path)
     for settings in loaded.backlights:
         found.problems += map(with_file, settings.light.circuit.errors)
-        found.warnings += map(with_file, dangers(settings.light))
-    if lookup.on_a_board():
+        found.warnings += map(with_file, _dangers(settings.light))
+    return loaded
+
+
+def _examine(path: str, found: Findings) -> config.Config:
+    """Check the daemon's file, and add the results to `found`. Return what could be loaded."""
+    if (loaded := load(path, found)) is None:
+        return config.Config()
+    with_file = partial(loaded.with_file, path=path)
+    with found.checking("The pins and devices"):
+        if not lookup.on_a_board():
+            found.not_verified.append(NO_BOARD)
+            return loaded
         pins = lookup.survey(loaded)
         found.problems += map(with_file, pins.mistakes)
         # A missing device is only a warning: it may appear later, and the daemon waits for it.
         found.warnings += map(with_file, pins.missing + pins.doubts + pins.warnings)
-    else:
-        found.not_verified.append("Pin names were not looked up, as no GPIO chip can be read here.")
-    return loaded.backlights
+    return loaded
 
 
-def _show(backlights: tuple[config.BacklightSettings, ...], found: Findings) -> None:
-    for settings in backlights:
+def _show(loaded: config.Config, found: Findings) -> None:
+    if loaded.drop_ins:
+        say("Drop-ins, in the order in which they apply:")
+        for path in loaded.drop_ins:
+            say(f"  {path}")
+        say()
+    for settings in loaded.backlights:
         say(f"{settings.name}: {title(settings.light.chip)}")
         for label, text in _explain(settings):
             say(f"  {label:<26}{text}")
@@ -98,7 +130,7 @@ def _record(settings: config.BacklightSettings) -> dict[str, object]:
     return {"name": settings.name, "chip": settings.light.chip, "explanation": rows}
 
 
-def dangers(light: LightSettings) -> Iterator[str]:
+def _dangers(light: LightSettings) -> Iterator[str]:
     """Yield the warnings about a backlight's circuit."""
     yield from light.circuit.warnings
     if _is_unguarded_after_exit(light):

@@ -6,29 +6,19 @@ it could not be made ("not verified").
 """
 
 import json
-import os
 from collections.abc import Iterator
 from pathlib import Path
 
 from ... import config
-from ...errors import BacklightError, ConfigError, listing
-from ...linux import sysfs
+from ...errors import BacklightError, listing
 from ...linux.find import gpio, pwm, raspberry_pi, uart
 from ...pins import Kind
 from .. import CONFIG, FAILED, say, write
-from . import check, installation, inventory, lookup, placeholder, running
+from . import check, installation, inventory, lookup, neighbours, placeholder, running
 from .findings import Findings
 from .installation import write_problems
 
-ONE_DIMMER = (
-    'with chip = "kernel", use one idle dimmer. If a desktop such as Plasma dims the screen too, '
-    "the brightness can be lost; turn its dimming off, or remove this table"
-)
-NO_CLOCK = (
-    "this board has no real-time clock, and its time is not synchronised. It boots with the last "
-    "time that it saved, so the schedule is late by as long as the board was off; connect it to "
-    "a time server (timedatectl set-ntp true), or add a real-time clock"
-)
+PINS = (Kind.GPIO, Kind.PWM, Kind.UART)
 
 
 def doctor(path: str | None, bridges: str | None = None, as_json: bool = False) -> int:
@@ -37,12 +27,14 @@ def doctor(path: str | None, bridges: str | None = None, as_json: bool = False) 
     `path` is the daemon's file and `bridges` is the bridge's file. Either may be None.
     """
     found = Findings()
+    loaded = check.load(path, found) if path else None
+    devices = inventory.devices(found) if path or as_json else {}
     if path and not as_json:
-        inventory.show()
-    served = _examine(path, found) if path else []
+        inventory.show(devices, _may_use_pins(loaded))
+    served = _examine(path, loaded, found) if path else []
     broker = _examine_bridge(bridges, found) if bridges else None
     if as_json:
-        board = {"model": raspberry_pi.model_name() or None, **inventory.devices()}
+        board = {"model": raspberry_pi.model_name() or None, **devices}
         write(json.dumps(found.record() | {"board": board, "backlights": served}) + "\n")
     else:
         if served:
@@ -52,7 +44,7 @@ def doctor(path: str | None, bridges: str | None = None, as_json: bool = False) 
         if broker:
             say(f"MQTT: {broker} accepts the login.")
         _show(found, " or ".join(filter(None, (path, bridges))))
-        if served and not found.problems:
+        if served and not found.problems and _has_a_chip(loaded):
             say("To test the wires and the chip themselves, run: sudo backlightd selftest")
     return FAILED if found.has_failed() else 0
 
@@ -77,47 +69,57 @@ def _show(found: Findings, files: str) -> None:
         say(f"Nothing stands in the way of {files}.")
 
 
-def _examine(path: str, found: Findings) -> list[dict[str, object]]:
-    """Make all the checks of the daemon, and add the results to `found`.
+def _has_a_chip(loaded: config.Config | None) -> bool:
+    """Return True if any backlight is a chip that is wired to the board."""
+    return any(each.light.chip != "kernel" for each in (loaded.backlights if loaded else ()))
 
-    Return what the running service reports for each backlight.
+
+def _may_use_pins(loaded: config.Config | None) -> bool:
+    """Return False if there are backlights, and none of them uses a GPIO, a PWM or a UART."""
+    if not (loaded and loaded.backlights):
+        return True
+    return any(pin.kind in PINS for each in loaded.backlights for pin in each.needs.values())
+
+
+def _examine(path: str, loaded: config.Config | None, found: Findings) -> list[dict[str, object]]:
+    """Check the board and the service, and add the results to `found`.
+
+    `loaded` is None if the file at `path` has a mistake. Return what the running service reports
+    for each backlight.
     """
-    found.problems += [str(each) for each in gpio.scan()[1]]
     state = running.unit(running.SERVICE)
-    try:
-        loaded = config.load(path)
-    except ConfigError as error:
-        loaded = config.Config()
-        found.problems += error.args
-    else:
-        _examine_access(Path(path), state.get("ExecStart", ""), found)
-    _examine_configuration(loaded, found)
-    _examine_clock(loaded, found)
-    found.problems += installation.problems()
-    if any(map(running.needs_realtime, loaded.backlights)):
-        found.problems += installation.realtime_problems()
-    obstacle = placeholder.obstacle()
-    if obstacle and not any(obstacle in each for each in found.problems):
-        found.warnings.append(obstacle)
+    if loaded:
+        with found.checking(f"whether the service can read {path}"):
+            _examine_access(Path(path), state.get("ExecStart", ""), found)
+    loaded = loaded or config.Config()
+    with found.checking("the pins and devices"):
+        _examine_pins(loaded, found)
+    with found.checking("the clock, logind and the desktop"):
+        neighbours.examine(loaded, found)
+    with found.checking("the installation"):
+        found.problems += installation.problems()
+        if any(map(running.needs_realtime, loaded.backlights)):
+            found.problems += installation.realtime_problems()
+        obstacle = placeholder.obstacle() if _has_a_chip(loaded) else None
+        if obstacle and not any(obstacle in each for each in found.problems):
+            found.warnings.append(obstacle)
     return running.examine(loaded, state, found)
 
 
-def _examine_configuration(loaded: config.Config, found: Findings) -> None:
-    """Check the configured pins, devices and circuits against this board.
+def _examine_pins(loaded: config.Config, found: Findings) -> None:
+    """Check the configured pins and devices against this board.
 
     Unlike `check`, this counts a missing or doubtful device as a problem.
     """
+    if _may_use_pins(loaded):
+        found.problems += [str(each) for each in gpio.scan()[1]]
     pins = lookup.survey(loaded)
-    problems, warnings = pins.mistakes + pins.missing + pins.doubts, pins.warnings
+    found.problems += map(loaded.with_file, pins.mistakes + pins.missing + pins.doubts)
+    found.warnings += map(loaded.with_file, pins.warnings)
     for each in pins.found:
-        problems += [f"{each.where}: {problem}" for problem in _pin_problems(each)]
-    for settings in loaded.backlights:
-        problems += settings.light.circuit.errors
-        warnings += check.dangers(settings.light)
-        if settings.light.chip == "kernel" and "idle" in dict(settings.rules):
-            warnings.append(f"backlight.{settings.name}.idle: {ONE_DIMMER}")
-    found.problems += map(loaded.with_file, problems)
-    found.warnings += [*loaded.warnings, *map(loaded.with_file, warnings)]
+        with found.checking(each.where):
+            for problem in _pin_problems(each):
+                found.problems.append(loaded.with_file(f"{each.where}: {problem}"))
 
 
 def _examine_access(path: Path, service_command: str, found: Findings) -> None:
@@ -140,28 +142,10 @@ def _examine_access(path: Path, service_command: str, found: Findings) -> None:
         f"the service's user, {installation.USER}, cannot read {denied[0].resolve()}; run chmod "
         "o+r on it, and chmod o+x on each folder above it"
     )
-    if path.resolve() == Path(os.path.realpath(CONFIG)) or str(path.absolute()) in service_command:
+    if check.is_the_services(str(path)) or str(path.absolute()) in service_command:
         found.problems.append(text)
     else:
         found.warnings.append(f"{text}, if the service is to use it in place of {CONFIG}")
-
-
-def _examine_clock(loaded: config.Config, found: Findings) -> None:
-    """Warn if there is a schedule, but neither a real-time clock nor a synchronised time."""
-    scheduled = [each.name for each in loaded.backlights if "schedule" in dict(each.rules)]
-    if not scheduled or sysfs.find(sysfs.ROOT, "class/rtc/rtc*"):
-        return
-    # NTPSynchronized comes from the kernel, so it is right for chrony and ntpd as well as for
-    # timesyncd.
-    shown = running.properties_from("timedatectl", "show", "--property=NTPSynchronized")
-    where = f"backlight.{scheduled[0]}.schedule"
-    if not shown:
-        found.not_verified.append(
-            f"{where}: whether the time is right, as this board has no real-time clock and "
-            "timedatectl does not answer; without a time server it is wrong after each boot"
-        )
-    elif shown.get("NTPSynchronized") != "yes":
-        found.warnings.append(f"{where}: {NO_CLOCK}")
 
 
 def _examine_bridge(path: str, found: Findings) -> str | None:
@@ -195,7 +179,7 @@ def _pin_problems(found: lookup.ResolvedAddress) -> Iterator[str]:
             if device := _muxed_to(line):
                 yield (
                     f"{name} is muxed to {device}, and using it as a GPIO takes it away until a "
-                    "reboot; use another pin, or turn that device off in config.txt"
+                    "reboot; use another pin"
                 )
             yield from write_problems(Path(line.path), "gpio")
         case Path() as device if found.address.kind is Kind.BACKLIGHT:

@@ -1,6 +1,10 @@
 """Collects the results of `check` and `doctor`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+
+from ...errors import BacklightError, reason
 
 
 @dataclass
@@ -14,6 +18,17 @@ class Findings:
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     not_verified: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def checking(self, what: str) -> Iterator[None]:
+        """If a read fails inside, record that `what` is not verified, and go on after the block."""
+        try:
+            yield
+        except OSError as error:
+            cause = ": ".join(str(each) for each in (error.filename, reason(error)) if each)
+            self.not_verified.append(f"{what}, as a read failed: {cause}")
+        except BacklightError as error:
+            self.not_verified.append(f"{what}: {error.args[0]}")
 
     def record(self, strict: bool = False) -> dict[str, object]:
         """Return the part of the JSON output that `check` and `doctor` have in common."""

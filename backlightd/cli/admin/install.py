@@ -12,8 +12,9 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
+from ... import config
 from ...bus import INTERFACE
-from ...errors import BacklightError
+from ...errors import BacklightError, ConfigError
 from .. import complain, say
 from . import placeholder
 from .relight import relight
@@ -33,6 +34,8 @@ BRIDGE_WANTED = "etc/systemd/system/multi-user.target.wants/backlightd-mqtt.serv
 OFF = f"{UNITS}/backlightd-off.service"
 GUARD_SOCKET = f"{UNITS}/backlightd-guard.socket"
 SHARE = "usr/local/share"
+# Releases up to 0.4.0 installed this, with which any user's call started a stopped service.
+OLD_ACTIVATION = f"{SHARE}/dbus-1/system-services/io.backlightd1.service"
 DECODER = f"{SHARE}/libsigrokdecode/decoders/easyscale"
 # Each file's source under DATA, and the place where it is installed.
 FILES = {
@@ -49,7 +52,6 @@ FILES = {
     "udev/60-backlightd.rules": "etc/udev/rules.d/60-backlightd.rules",
     "udev/61-backlightd-input.rules": "etc/udev/rules.d/61-backlightd-input.rules",
     "etc/dbus/io.backlightd1.conf": "etc/dbus-1/system.d/io.backlightd1.conf",
-    "etc/dbus/io.backlightd1.service": f"{SHARE}/dbus-1/system-services/io.backlightd1.service",
     f"etc/dbus/{INTERFACE}.xml": f"{SHARE}/dbus-1/interfaces/{INTERFACE}.xml",
     "etc/man/backlightctl.1": f"{SHARE}/man/man1/backlightctl.1",
     "etc/man/backlightd.toml.5": f"{SHARE}/man/man5/backlightd.toml.5",
@@ -181,6 +183,7 @@ def _put_files(target: Target) -> None:
         for mark, program in programs.items():
             text = text.replace(mark, '"' + str(program).replace("%", "%%") + '"')
         put(target.under_root(place), text)
+    target.under_root(OLD_ACTIVATION).unlink(missing_ok=True)
     for name in COMMANDS if scripts not in ON_THE_PATH else ():
         link = root / "usr/local/bin" / name
         if link.is_symlink() or not link.exists():
@@ -201,7 +204,16 @@ def _conclude(root: Path, scripts: Path) -> None:
         )
     if not (find_spec("systemd") and find_spec("systemd.journal")):
         say("The journal's fields need systemd-python: install backlightd's [systemd] extra.")
-    say("Installed. To light the panel, run: sudo backlightd setup")
+    say(f"Installed. {_next_step(root)}".strip())
+
+
+def _next_step(root: Path) -> str:
+    """Return advice on the configuration under `root`, or "" if it needs nothing."""
+    try:
+        backlights = config.load(str(root / CONFIG)).backlights
+    except ConfigError:
+        return "The configuration has a mistake; run: backlightd check"
+    return "" if backlights else "To light the panel, run: sudo backlightd setup"
 
 
 def _remove_files(target: Target) -> bool:
@@ -212,7 +224,8 @@ def _remove_files(target: Target) -> bool:
     ours = [link for link in links if link.is_symlink() and link.readlink() in units]
     commands = [root / "usr/local/bin" / name for name in COMMANDS]
     ours += [link for link in commands if link.is_symlink()]
-    ours += [path for path in map(target.under_root, FILES.values()) if path.exists()]
+    places = (*FILES.values(), OLD_ACTIVATION)
+    ours += [path for path in map(target.under_root, places) if path.exists()]
     for path in ours:
         path.unlink()
     return bool(ours)

@@ -38,10 +38,15 @@ def problems() -> Iterator[str]:
     if not is_installed():
         yield f"the service is not installed; {INSTALL}"
         return
-    try:
-        pwd.getpwnam(USER)
-    except KeyError:
+    if _user_id() is None:
         yield f"the user {USER} is missing; {INSTALL}"
+
+
+def _user_id() -> int | None:
+    """Return the ID of the service's user, or None if there is no such user."""
+    with suppress(KeyError):
+        return pwd.getpwnam(USER).pw_uid
+    return None
 
 
 def _group_ids() -> list[int]:
@@ -87,7 +92,8 @@ def write_problems(path: Path, group: str) -> Iterator[str]:
         return
     status = path.stat()
     by_group = status.st_gid in _group_ids() and status.st_mode & stat.S_IWGRP
-    if not (by_group or status.st_mode & stat.S_IWOTH):
+    as_owner = status.st_uid == _user_id() and status.st_mode & stat.S_IWUSR
+    if not (by_group or as_owner or status.st_mode & stat.S_IWOTH):
         yield f"the service may not write to {path}; give it to the group {group}, or {INSTALL}"
 
 

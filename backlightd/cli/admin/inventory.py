@@ -1,5 +1,6 @@
 """Lists the board's devices for `doctor`, under the names that the configuration accepts."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from ...errors import listing
@@ -7,40 +8,43 @@ from ...linux.devices import backlight, display, sensors
 from ...linux.find import gpio, pwm, raspberry_pi, uart
 from ...linux.find import input as inputs
 from .. import say
+from .findings import Findings
 
-TITLES = {
-    "gpio": "GPIO",
-    "pwm": "PWM",
-    "uarts": "UARTs",
-    "temperature_sensors": "Temperature sensors",
-    "light_sensors": "Light sensors",
-    "kernel_backlights": "Kernel backlights",
-    "leds": "LEDs",
-    "displays": "Displays",
-    "input_devices": "Input devices",
+# The kinds that only a chip or a button that is wired to the board can use.
+PINS = ("gpio", "pwm", "uarts")
+# The title of each kind of device, and the function that describes those devices, by its JSON key.
+KINDS: dict[str, tuple[str, Callable[[], list[str]]]] = {
+    "gpio": ("GPIO", lambda: gpio.overview(gpio.scan()[0])),
+    "pwm": ("PWM", lambda: [_controller(each) for each in pwm.scan()]),
+    "uarts": ("UARTs", lambda: [_stable_uart(port) for port in uart.scan()]),
+    "temperature_sensors": (
+        "Temperature sensors",
+        lambda: [names[0] for names, _ in sensors.thermometers()],
+    ),
+    "light_sensors": ("Light sensors", lambda: [names[0] for names, _ in sensors.light_meters()]),
+    "kernel_backlights": ("Kernel backlights", backlight.scan),
+    "leds": ("LEDs", backlight.scan_leds),
+    "displays": ("Displays", display.scan),
+    "input_devices": ("Input devices", lambda: list(inputs.names().values())),
 }
 
 
-def devices() -> dict[str, list[str]]:
-    """Return a description of each device, grouped under the keys of TITLES."""
-    return {
-        "gpio": gpio.overview(gpio.scan()[0]),
-        "pwm": [_controller(each) for each in pwm.scan()],
-        "uarts": [_stable_uart(port) for port in uart.scan()],
-        "temperature_sensors": [names[0] for names, _ in sensors.thermometers()],
-        "light_sensors": [names[0] for names, _ in sensors.light_meters()],
-        "kernel_backlights": backlight.scan(),
-        "leds": backlight.scan_leds(),
-        "displays": display.scan(),
-        "input_devices": list(inputs.names().values()),
-    }
+def devices(found: Findings) -> dict[str, list[str]]:
+    """Return a description of each device, grouped under the keys of KINDS."""
+    listed: dict[str, list[str]] = {key: [] for key in KINDS}
+    for key, (title, describe) in KINDS.items():
+        with found.checking(f'the list "{title}"'):
+            listed[key] = describe()
+    return listed
 
 
-def show() -> None:
-    """Print the board's model and its devices."""
+def show(listed: dict[str, list[str]], with_pins: bool) -> None:
+    """Print the board's model, and the result of `devices`."""
     say(f"Board: {raspberry_pi.model_name() or 'no device tree names it'}")
-    for key, names in devices().items():
-        say(f"{TITLES[key]}:")
+    for key, names in listed.items():
+        if key in PINS and not with_pins:
+            continue
+        say(f"{KINDS[key][0]}:")
         for name in [f'"{each}"' if key == "input_devices" else each for each in names] or ["none"]:
             say(f"  {name}")
 

@@ -79,10 +79,9 @@ def _check_that_the_service_can_read(settings: MqttSettings) -> None:
         user = pwd.getpwnam(SERVICE_USER)
     except KeyError:  # the service is not installed
         return
-    key = settings.key_file or settings.cert_file
-    for file in filter(None, (settings.ca_file, settings.cert_file, key)):
+    for file in filter(None, (settings.ca_file, settings.cert_file, settings.key_file)):
         if os.geteuid() == 0 and not _can_read(user, file):
-            fix = key_file_advice(file) if file == key else f"run: sudo chmod 644 {file}"
+            fix = key_file_advice(file)  # any of them may hold a key
             raise BacklightError(
                 f"the bridge cannot read {file}; keep it in /etc/backlightd; {fix}"
             )

@@ -1,8 +1,7 @@
 """Asks systemd and the running daemon for the service's state. It never starts the service."""
 
 import subprocess
-import time
-from contextlib import closing
+from contextlib import closing, suppress
 
 from ...bus.client import Client, NotRunning, Properties
 from ...chips import chip_class
@@ -17,9 +16,6 @@ from .system import has_systemd
 SERVICE = "backlightd.service"
 GUARD_SOCKET = "backlightd-guard.socket"
 TIMEOUT_S = 30  # for systemd's tools
-# How long to wait for an active service to appear on D-Bus. The daemon lights the panel first, and
-# takes its bus name a little later.
-BUS_NAME_TIMEOUT_S = 3.0
 
 
 def properties_from(*command: str) -> dict[str, str]:
@@ -72,7 +68,7 @@ def examine(config: Config, state: dict[str, str], found: Findings) -> list[dict
     found.problems += failure + failure_of(GUARD_SOCKET, unit(GUARD_SOCKET))
     is_active = state.get("ActiveState") == "active"
     try:
-        lights = _ask(BUS_NAME_TIMEOUT_S if is_active else 0)
+        lights = _ask()
     except BacklightError as error:
         if is_active:
             cause = "" if isinstance(error, NotRunning) else f" ({error})"
@@ -82,7 +78,8 @@ def examine(config: Config, state: dict[str, str], found: Findings) -> list[dict
             )
         elif not failure:
             found.warnings.append(
-                "the service is not running; run: sudo systemctl start backlightd"
+                "the service is not running; unless it was stopped on purpose, run: "
+                "sudo systemctl start backlightd"
             )
         found.not_verified.append(
             "faults, notices and real-time priority, which only the running service can tell"
@@ -101,23 +98,20 @@ def examine(config: Config, state: dict[str, str], found: Findings) -> list[dict
     return [{key.lower(): light[key] for key in keys} for light in lights.values()]
 
 
-def _ask(timeout_s: float) -> dict[str, Properties]:
-    """Return each backlight's D-Bus properties, with its statistics added under "Statistics".
+def _ask() -> dict[str, Properties]:
+    """Return each backlight's D-Bus properties, with its statistics added under "Statistics"."""
+    with closing(Client(session=False)) as client:
+        return {
+            name: light | {"Statistics": client.call(name, "GetStatistics")}
+            for name, light in client.backlights().items()
+        }
 
-    Wait up to `timeout_s` for the daemon to appear on the bus, and then raise NotRunning.
-    """
-    deadline = time.monotonic() + timeout_s
-    while True:
-        try:
-            with closing(Client(session=False, autostart=False)) as client:
-                return {
-                    name: light | {"Statistics": client.call(name, "GetStatistics")}
-                    for name, light in client.backlights().items()
-                }
-        except NotRunning:
-            if time.monotonic() >= deadline:
-                raise
-            time.sleep(0.1)
+
+def has_backlights() -> bool:
+    """Return True if the service is running, and has at least one backlight."""
+    with suppress(BacklightError), closing(Client(session=False)) as client:
+        return bool(client.backlights())
+    return False
 
 
 def _examine_backlight(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import gpiod
 
 from ... import boards
-from ...errors import HardwareError, listing, not_found
+from ...errors import HardwareError, NotFound, listing, not_found
 from ...parse.addresses import chip_and_offset
 from ...pins import Address, Kind
 from ..pin import failure
@@ -101,7 +101,7 @@ def find(name: str) -> Line:
         raise problems[0]
     has = overview(lines)
     if boards.header_position(name) is not None:
-        raise HardwareError(
+        raise NotFound(
             f"{name} is a place on a Raspberry Pi's header, and this board has {listing(has)}; "
             "write the line's name."
         )

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from ... import boards
-from ...errors import HardwareError, listing, not_found
+from ...errors import HardwareError, NotFound, listing, not_found
 from ...parse.addresses import chip_and_offset
 from .. import sysfs
 from . import raspberry_pi
@@ -58,7 +58,7 @@ def scan() -> list[Controller]:
     found = []
     for path in sysfs.find(sysfs.ROOT, "class/pwm/pwmchip*"):
         with suppress(OSError):  # it vanished
-            channels = int(sysfs.read(f"{path}/npwm"))
+            channels = sysfs.number(sysfs.read(f"{path}/npwm"))
             device = os.path.basename(os.path.realpath(f"{path}/device"))
             found.append(Controller(path, device, channels))
     return found
@@ -87,7 +87,7 @@ def find(name: str) -> Channel:
     ]
     error = not_found("PWM channel", name, known, map(str, controllers))
     if pi := raspberry_pi.model():
-        raise HardwareError(f"{error} For the header's PWM, {_what_works(pi)}.")
+        raise NotFound(f"{error} For the header's PWM, {_what_works(pi)}.")
     raise error
 
 
@@ -105,11 +105,11 @@ def _behind_pin(name: str) -> Channel:
         return Channel(by_gpio[gpio], 0)
     if gpio not in pi.pwm_channels:
         has = listing(f"GPIO{each}" for each in pi.pwm_channels)
-        raise HardwareError(f"This Raspberry Pi has no PWM on {name}; use one of {has}.")
+        raise NotFound(f"This Raspberry Pi has no PWM on {name}; use one of {has}.")
     for controller in controllers:
         if controller.device == pi.pwm_device:
             return Channel(controller, pi.pwm_channels[gpio])
-    raise HardwareError(f"PWM on {name} is not enabled; {raspberry_pi.pwm_advice(gpio)}.")
+    raise NotFound(f"PWM on {name} is not enabled; {raspberry_pi.pwm_advice(gpio)}.")
 
 
 def one_pin_controllers(controllers: list[Controller]) -> dict[int, Controller]:
@@ -161,7 +161,7 @@ def wrong_functions(pi: boards.RaspberryPi) -> dict[int, str]:
 def _what_works(pi: boards.RaspberryPi) -> str:
     """Return advice on what to write in the configuration to get PWM on the header."""
     names = " or ".join(f'"GPIO{gpio}"' for gpio in gpios_with_pwm(pi))
-    return f"write {names}" if names else f'write "GPIO18", {raspberry_pi.pwm_advice(18)}'
+    return f"write {names}" if names else raspberry_pi.free_pwm_advice()
 
 
 def doubts(name: str, channel: Channel) -> list[str]:

@@ -6,7 +6,7 @@ import struct
 from collections.abc import Iterator
 from contextlib import suppress
 
-from ...boards import PWM_OVERLAYS, RASPBERRY_PIS, RaspberryPi
+from ...boards import PWM_FUNCTIONS, PWM_OVERLAYS, RASPBERRY_PIS, RaspberryPi
 from .. import sysfs
 
 TREE = "firmware/devicetree/base"  # the service cannot see /proc/device-tree
@@ -35,11 +35,30 @@ def advice(setting: str) -> str:
 
 
 def pwm_advice(gpio: int) -> str:
-    """Return the words that tell a user how to get PWM on that GPIO."""
-    for gpios, overlay in PWM_OVERLAYS.items():
-        if gpio in gpios:
-            return advice(overlay)
-    return "use GPIO12, 13, 18 or 19, or an overlay of your own"
+    """Return the words that tell a user how to get PWM on that GPIO, or on a free one."""
+    taken = taken_gpios(but="pwm")
+    if gpio in taken:
+        return f"another device, such as an I2S DAC, has GPIO{gpio}, so {free_pwm_advice()}"
+    overlay = _pwm_overlay(gpio, taken)
+    return advice(overlay) if overlay else "use GPIO12, 13, 18 or 19, or an overlay of your own"
+
+
+def free_pwm_advice() -> str:
+    """Return the words that tell a user how to get PWM on a GPIO that no other device has."""
+    taken = taken_gpios(but="pwm")
+    for gpio in (each for pair in PWM_OVERLAYS for each in pair):
+        if overlay := _pwm_overlay(gpio, taken):
+            return f'write "GPIO{gpio}", {advice(overlay)}'
+    return "use dtoverlay=pwm-gpio on a free pin"
+
+
+def _pwm_overlay(gpio: int, taken: set[int]) -> str | None:
+    """Return the overlay that gives PWM on a GPIO and takes none of `taken`, if there is one."""
+    for pair, overlay in PWM_OVERLAYS.items():
+        if gpio in pair and gpio not in taken:
+            alone = f"dtoverlay=pwm,pin={gpio},func={PWM_FUNCTIONS[gpio]}"
+            return alone if taken & set(pair) else overlay
+    return None
 
 
 def routed_gpios(device: str | os.PathLike[str]) -> set[int]:
@@ -60,9 +79,13 @@ def routes(device: str | os.PathLike[str]) -> dict[int, int | None]:
     return {}
 
 
-def taken_gpios() -> set[int]:
-    """Return the GPIOs of every enabled device, such as an SPI bus or a parallel display."""
-    enabled = [node for node in _nodes("**/pinctrl-0") if sysfs.text(f"{node}/status") in ENABLED]
+def taken_gpios(but: str | None = None) -> set[int]:
+    """Return the GPIOs of every enabled device, such as an SPI bus or a parallel display.
+
+    Devices whose node has the word `but` in its name are left out.
+    """
+    nodes = [each for each in _nodes("**/pinctrl-0") if not (but and but in os.path.basename(each))]
+    enabled = [node for node in nodes if sysfs.text(f"{node}/status") in ENABLED]
     return set(_routes_of([handle for node in enabled for handle in _cells(f"{node}/pinctrl-0")]))
 
 

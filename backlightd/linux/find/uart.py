@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ...errors import HardwareError, not_found
+from ...errors import NotFound, not_found
 from .. import sysfs
 from . import raspberry_pi
 
@@ -28,13 +28,13 @@ def folder(path: str) -> Path:
 
 
 def find(path: str) -> Path:
-    """Return the port's path with any links resolved. Raises HardwareError if it is missing."""
+    """Return the port's path with any links resolved. Raises NotFound if it is missing."""
     if not folder(path).exists():
         raise missing(path)
     return Path(path).resolve()
 
 
-def missing(path: str) -> HardwareError:
+def missing(path: str) -> NotFound:
     """Return the error for a missing port. On a Raspberry Pi it says how to enable the port."""
     pi, ports = raspberry_pi.model(), scan()
     if not pi or not path.startswith(("/dev/ttyAMA", "/dev/ttyS", "/dev/serial0")):
@@ -42,8 +42,8 @@ def missing(path: str) -> HardwareError:
     if uart := pi.uarts.get(Path(path).name):
         how = raspberry_pi.advice(uart.setting)
         text = f"{path} is not enabled; for TX on GPIO{uart.tx_gpio}, {how}."
-        return HardwareError(f"{text} {FREE_THE_CONSOLE}" if uart.tx_gpio == SERIAL0_GPIO else text)
-    return HardwareError(f"There is no UART {path}; {_another()}")
+        return NotFound(f"{text} {FREE_THE_CONSOLE}" if uart.tx_gpio == SERIAL0_GPIO else text)
+    return NotFound(f"There is no UART {path}; {_another()}")
 
 
 def _is_usb(port: Path) -> bool:
