@@ -11,7 +11,7 @@ import pytest
 import rig
 from devices import Display, Input, Led, set_battery, set_power
 from evdev import ecodes as e
-from harness import BIN, KEYPAD, REPO, held_by, run, toml, until, wake_ups
+from harness import BIN, KEYPAD, REPO, run, toml, until, wake_ups
 from installed import PREFIX, show, systemctl
 
 LED = Path("/sys/class/leds", Led.NAME)
@@ -53,7 +53,7 @@ def test_an_led_is_driven_and_followed_and_may_come_late(start, inverted):
 
 def test_an_led_whose_name_is_not_utf_8(start):
     with Led("rig\udcff::kbd_backlight") as led:
-        daemon = start(toml(a=KEYBOARD, b=KEYBOARD | {"device": "leds/other"}))
+        daemon = start(toml(a=KEYBOARD | {"on_exit": "off"}, b=KEYBOARD | {"device": "leds/other"}))
         daemon["a"].level(40)
         assert led.value == 40
         assert r"leds/rig\xff::kbd_backlight" in until(lambda: daemon["b"].Notices)[0]
@@ -75,7 +75,6 @@ def test_128_leds_with_a_schedule_each_all_light(start):
         (LED.with_name("rig127") / "brightness").write_text("3")
         until(lambda: daemon["a127"].Level == 3)
         assert "WARNING" not in daemon.log
-        print(held_by(daemon.process.pid))
         daemon.stop()
 
 
@@ -84,8 +83,8 @@ def test_eagain_is_a_failed_read_like_any_other(start):
     set_battery(0, "Discharging", -errno.EAGAIN)
     rig.ctl(f"temp {-errno.EAGAIN}", f"lux {-errno.EAGAIN}")
     thermal = {"sensor": "rig_hwmon", "warm": 60, "hot": 80}
-    rules = {"battery": BATTERY, "thermal": thermal, "ambient": {"sensor": "rig-light"}}
-    daemon = start(toml(a=KEYPAD | rules))
+    ambient = {"sensor": "rig-light", "points": [[100, 40], [1000, 90]]}
+    daemon = start(toml(a=KEYPAD | {"battery": BATTERY, "thermal": thermal, "ambient": ambient}))
     doctor = run(BIN / "backlightd", "doctor", "--config", daemon.config, check=False)
     for name in ("rig-supply0", "rig_hwmon", "rig-light"):
         assert f"{name} cannot be read" in doctor.stdout
@@ -99,10 +98,12 @@ def test_a_keyboard_light_lets_every_key_through(start):
         until(lambda: led.value)
         until(lambda: led.value == 0)
         typed = [(e.KEY_Q + number % 10, down) for number in range(20) for down in (1, 0)]
+        seen = []
         for code, down in typed:
             keyboard.key(code, down)
+            seen += keyboard.seen()
             time.sleep(0.06)  # 100 words a minute
-        assert keyboard.seen() == typed and led.value
+        assert seen == typed and led.value
 
 
 def test_the_lid_counts_from_the_start_and_is_never_hidden_from_others(start):

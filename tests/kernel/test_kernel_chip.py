@@ -78,7 +78,7 @@ def test_it_waits_10_s_for_a_panel_whose_driver_never_comes(start):
     (DEVICE / "bl_power").write_text("4")  # as it starts when a device tree gives it a panel
     rig.ctl("clear")
     began = time.monotonic_ns()
-    daemon = start(toml(a=PANEL))
+    daemon = start(toml(a=PANEL | {"on_exit": "off"}))
     serving = time.monotonic_ns()
     daemon["a"].level(50)
     first = until(lambda: [each for each in rig.pwm(7) if each.enabled and each.duty])[0]

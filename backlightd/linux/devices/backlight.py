@@ -7,7 +7,7 @@ import select
 from abc import abstractmethod
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -222,7 +222,15 @@ class SysfsBacklight(SysfsLight):
         if not self._has_levels:
             self._value.known = value
             return
-        took_s = self._value.write(value)
+        try:
+            took_s = self._value.write(value)
+        except OSError:
+            # The file keeps a value that the driver has refused. With the power off, that would
+            # look like a panel that waits for its driver, so put the old value back.
+            if self._power.known != POWER_ON and self._value.known == self._darkest:
+                with suppress(OSError):
+                    self._value.write(self._darkest, tries=1)
+            raise
         # It takes two slow writes in a row, as one may only have been preempted.
         self.slow = min(took_s, self._last_write_s) > SLOW_S
         self._last_write_s = took_s
