@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections.abc import Callable
 
 from .. import config, logs
-from ..config_file import ConfigFile
+from ..config_file import STATE_DIR, ConfigFile, copies_of_the_service
 from ..daemon import Daemon
 from ..linux.board import LinuxBoard
 from ..linux.service import instance, systemd
@@ -24,17 +24,7 @@ def _state_dir(args: Namespace) -> str | None:
     if args.session:
         home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
         return f"{home}/backlightd"
-    return "/var/lib/backlightd"
-
-
-def _last_good_copy(args: Namespace) -> str | None:
-    """Return the path for the copy of the last good configuration, or None to use no copy.
-
-    Only the system's service falls back on such a copy. A person who starts the daemon by hand
-    should see the mistake instead.
-    """
-    is_the_service = systemd.is_our_manager() and not (args.session or args.simulate)
-    return f"{instance.RUN}/last-good.json" if is_the_service else None
+    return STATE_DIR
 
 
 def run_daemon(args: Namespace) -> None:
@@ -42,8 +32,13 @@ def run_daemon(args: Namespace) -> None:
 
     Raise ConfigError if there is no usable configuration, or AlreadyRunning.
     """
-    file = ConfigFile(args.config or CONFIG, _last_good_copy(args))
-    settings, state_dir = file.load_or_last_good(), _state_dir(args)
+    state_dir = _state_dir(args)
+    # Only the system's service falls back on the last good configuration. A person who starts the
+    # daemon by hand should see the mistake instead.
+    is_the_service = systemd.is_our_manager() and not (args.session or args.simulate)
+    copies = copies_of_the_service(state_dir or STATE_DIR) if is_the_service else ()
+    file = ConfigFile(args.config or CONFIG, copies, is_running=bool(systemd.stored_fds()))
+    settings = file.load_or_last_good()
 
     def run(board_for: Callable[[config.BacklightSettings], Board], keeper: Keeper | None) -> None:
         async def main() -> None:

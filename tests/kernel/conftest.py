@@ -59,8 +59,7 @@ def installation():
 def service(installation):
     """Stopped, with no state and no last good configuration."""
     installed.systemctl("stop")
-    installed.STATE.unlink(missing_ok=True)
-    installed.LAST_GOOD.unlink(missing_ok=True)
+    installed.forget_everything()
     rig.reset()
     run("udevadm", "settle")
     service = installed.Service()
