@@ -36,7 +36,6 @@ from . import (
 
 Properties = dict[str, Any]  # one backlight's values, by their D-Bus names
 
-START_TIMEOUT_S = 5.0  # how long a call waits for a service that systemd is starting
 NO_OWNER = (".NameHasNoOwner", ".ServiceUnknown")  # the call was not delivered
 SYSTEMD = "org.freedesktop.systemd1"
 UNIT = DBusAddress("/org/freedesktop/systemd1/unit/backlightd_2eservice", SYSTEMD, PROPERTIES)
@@ -141,7 +140,7 @@ class Client:
 
         Without `wait`, do not wait for a service that is starting.
         """
-        deadline = time.monotonic() + (START_TIMEOUT_S if wait and not self._session else 0)
+        deadline = time.monotonic() + (self._timeout_s if wait and not self._session else 0)
         error, first = self._send(message)
         while error.endswith(NO_OWNER) and time.monotonic() < deadline and self._is_starting():
             time.sleep(0.05)

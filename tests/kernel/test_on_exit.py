@@ -92,7 +92,8 @@ def test_a_crash_applies_on_exit_to_backlights_that_have_left_the_file(service, 
 
 
 @pytest.mark.parametrize(
-    ("keys", "level"), [({"on_exit": "keep"}, 100), ({"max_level": "20%"}, 40)]
+    ("keys", "level"),
+    [({"on_exit": "keep"}, 100), ({"max_level": "20%"}, 40), ({"inverted": True}, 100)],
 )
 def test_uninstall_lights_a_kernel_backlight(service, keys, level):
     light(service, toml(a=KERNEL | keys))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ...errors import listing
-from ...linux.devices import backlight, display, sensors
+from ...linux.devices import backlight, display, power_supply, sensors
 from ...linux.find import gpio, pwm, raspberry_pi, uart
 from ...linux.find import input as inputs
 from .. import say
@@ -24,6 +24,7 @@ KINDS: dict[str, tuple[str, Callable[[], list[str]]]] = {
     "light_sensors": ("Light sensors", lambda: [names[0] for names, _ in sensors.light_meters()]),
     "kernel_backlights": ("Kernel backlights", backlight.scan),
     "leds": ("LEDs", backlight.scan_leds),
+    "batteries": ("Batteries", lambda: list(power_supply.batteries())),
     "displays": ("Displays", display.scan),
     "input_devices": ("Input devices", lambda: list(inputs.names().values())),
 }

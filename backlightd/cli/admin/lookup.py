@@ -138,7 +138,7 @@ def _find(address: Address) -> tuple[Hashable, list[str]]:
         case Kind.LID if not inputs.lid_switches():
             raise NotFound(NO_LID_SWITCH)
         case Kind.BATTERY:
-            power_supply.charge()
+            power_supply.charge(address.name)
         case Kind.THERMOMETER:
             sensors.celsius(address.name)
         case Kind.LIGHT_METER:

@@ -51,16 +51,21 @@ def _configured() -> dict[Path, LightSettings]:
 def _light(device: Path, light: LightSettings | None) -> None:
     """If a device is dark, set it to half of its range, within the configured limits."""
     found, power = backlight.describe(device), device / "bl_power"
+    if not found.has_levels:
+        if sysfs.text(power) not in ("", str(backlight.POWER_ON)):
+            sysfs.write(power, backlight.POWER_ON)
+        return
     is_inverted = bool(light and light.wiring.pins["device"].active_low)
     is_dark = sysfs.text(device / "brightness") == str(found.most if is_inverted else 0)
-    if not is_dark or sysfs.text(power) == str(backlight.POWER_ON):
+    # The daemon leaves an inverted device powered, as its driver takes "off" for full light.
+    if not is_dark or (sysfs.text(power) == str(backlight.POWER_ON) and not is_inverted):
         return
     scale = scale_of(found.most, found.perceptual)
     scale = light.limits.narrow(scale) if light else scale
     level = max(scale.lowest, min(scale.highest, found.most // 2))
-    (device / "brightness").write_text(str(found.most - level if is_inverted else level))
+    sysfs.write(device / "brightness", found.most - level if is_inverted else level)
     if power.exists():
-        power.write_text(str(backlight.POWER_ON))
+        sysfs.write(power, backlight.POWER_ON)
 
 
 if __name__ == "__main__":
