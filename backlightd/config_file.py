@@ -47,12 +47,7 @@ class ConfigFile:
     `is_running` says that backlights are running, as after a restart.
     """
 
-    def __init__(
-        self, path: str, copies: Sequence[Path] | str | None = (), is_running: bool = False
-    ) -> None:
-        if not isinstance(copies, tuple | list):
-            copies = copies_of_the_service() if copies else ()
-            is_running = "LISTEN_FDS" in os.environ
+    def __init__(self, path: str, copies: Sequence[Path] = (), is_running: bool = False) -> None:
         # The file's errors while the copy is used instead of it. Otherwise this is empty.
         self.mistakes: tuple[str, ...] = ()
         self._path = path

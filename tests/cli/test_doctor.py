@@ -187,7 +187,13 @@ def test_check_as_json_has_what_the_text_has(board, capsys):
 def test_a_broken_file_still_gives_json(tmp_path, name):
     done = run_check(tmp_path, "chip = \x1b", "--json", name=name)
     assert (done.returncode, done.stderr) == (78, "")
-    assert "not valid TOML" in json.loads(done.stdout)["problems"][0]
+    (problem,) = json.loads(done.stdout)["problems"]
+    assert "not valid TOML" in problem
+
+
+def test_a_syntax_error_in_the_bridges_file_gets_the_bridges_advice(tmp_path):
+    advice = run_check(tmp_path, "broker", name="mqtt.toml").stderr
+    assert 'write lines of key = "value"' in advice and "backlight.NAME" not in advice
 
 
 def test_a_drop_in_is_named_for_what_is_wrong_with_it(board, monkeypatch):

@@ -109,7 +109,7 @@ def test_no_call_starts_the_service_but_a_command_waits_for_a_start(service):
     CONFIG.write_text(toml(a=KEYPAD))
     assert as_user("backlightctl", "list").returncode == 3
     assert as_user("busctl", "introspect", NAME, "/io/backlightd1").returncode
-    assert (show("ActiveState"), rig.duty(0)) == ("inactive", 0)
+    assert show("ActiveState") == "inactive" and not rig.duty(0)
     drop_in("ExecStartPre=sleep 1")
     systemctl("start", "--no-block")
     assert as_user("backlightctl", "get").stdout == "50\n"
