@@ -143,7 +143,7 @@ class OutputPin(Pin):
         """Say whether a guard may cut this output before it has confirmed a short.
 
         This is allowed on a newly opened pin. Forbid it where a needless cut would do harm, as for
-        a chip that cannot be restarted. A guard cuts early only if all of its outputs allow it.
+        a chip that cannot be restarted.
         """
 
 
@@ -182,6 +182,7 @@ class InputPin(Pin):
         """Wait until the pin is in the given state. Return at once if it is in it already.
 
         Even a short pulse ends the wait, so the pin may have changed back by the time this returns.
+        But a line that has no interrupt is polled, and there a pulse of under 20 ms may be missed.
         While the pin has a guard, only `active=True` is supported.
         """
 
@@ -212,21 +213,21 @@ class InputPin(Pin):
         """
 
     @abstractmethod
-    async def guard(self, outputs: Sequence[OutputPin], on_cut: Callable[[bool], None]) -> None:
-        """Start a guard, which turns `outputs` off whenever this pin is steadily active.
+    async def guard(self, supply: OutputPin | None, on_cut: Callable[[bool], None]) -> None:
+        """Start a guard, which turns `supply` off whenever this pin is steadily active.
 
         Return once the guard has checked the pin for the first time. Raise HardwareError if the
-        guard cannot start.
+        guard cannot start. Closing either pin ends the guard, and handing them over does not.
 
         `on_cut(confirmed)` is called after each cut:
 
-          True   The pin stayed active, which confirms a short. The guard stops watching until this
-                 method is called again.
+          True   The pin stayed active or was so again and again, which confirms a short. The guard
+                 stops watching until this method is called again.
           False  It was a glitch, and the guard goes on watching. The real board also reports False
                  if the guard's process has ended; call this method again to start another.
 
-        The guard never turns the outputs back on by itself. While it is watching, another call with
-        the same outputs changes nothing.
+        The guard never turns the supply back on by itself. While it is watching, another call
+        changes nothing.
         """
 
 

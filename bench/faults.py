@@ -96,7 +96,7 @@ def latencies(trials, cut_ms, touch_ms):
     latency("XFLT low to the supply cut", [cut(lambda: None) for _ in range(trials)], cut_ms)
     stuck = [cut(lambda: load.stick(pid)) for _ in range(trials)]
     latency("the same, with Python's main thread stuck", stuck, cut_ms)
-    latency("the same, when XFLT was toggling", [cut(toggle) for _ in range(trials)], 10)
+    latency("the same, when XFLT was toggling", [cut(toggle) for _ in range(trials)], 2)
     latency("touch to light", [touch_to_light() for _ in range(trials)], touch_ms)
 
 
@@ -145,9 +145,35 @@ def quiet():
     fpo_signals(50, most_ms=15)
 
 
+def unkind():
+    """With XFLT on a line that has no interrupt, and then on an I2C expander."""
+    for what, fault, line, most_ms in (
+        ("with no interrupt", "GPIO6", 6, 2),
+        ("on an expander that takes 400 µs", "EXP0", 28, None),
+    ):
+        installed.systemctl("stop")
+        rig.ctl("expander 400", f"level {line} 1")
+        with rig.habit("no-interrupt"):
+            service.start(toml(tv=TV | {"supply_delay": "1 ms", "fault": fault}))
+            latency(f"XFLT {what}, to the cut", [cut_on(line) for _ in range(20)], most_ms)
+            pids[:] = [int(installed.show("MainPID")), *rig.guards()]
+            cpu_while("it is polled", 4)
+
+
+def cut_on(line):
+    time.sleep(0.1 + 0.02 * rng.random())
+    rig.ctl("clear", f"level {line} 0")
+    time.sleep(0.1)
+    service["tv"].becomes("fault")
+    delay = rig.edges("gpio7")[0][0] - rig.edges(f"gpio{line}")[0][0]
+    rig.ctl(f"level {line} 1")
+    service["tv"].call("ClearFaults")
+    return delay
+
+
 def loaded():
     """Few trials, as a guest that is never idle is slow to emulate."""
-    cpu_while("XFLT keeps toggling", 2, "wave 6 12500 6250")
+    cpu_while("XFLT keeps toggling", 4, "wave 6 12500 6250")
     clear("tv")
     print("With three CPU hogs and a flood of reads:", flush=True)
     with load.hogs_and_a_flood("tv", swamping=False):
@@ -174,5 +200,6 @@ with Input("touchscreen") as screen:
     os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))  # or we would time our own wait
     time.sleep(5)
     pids = [pid, *until(rig.guards)]
-    loaded() if sys.argv[1:] == ["loaded"] else quiet()
+    for name in sys.argv[1:] or ["quiet"]:
+        {"quiet": quiet, "loaded": loaded, "unkind": unkind}[name]()
 finish()

@@ -12,17 +12,22 @@ from statistics import median
 import installed
 import rig
 from common import finish, report
-from harness import TV, toml, until, wake_ups
+from harness import TV, toml, until, wake_ups, without
 from installed import CONFIG, PREFIX, signal_the_daemon, systemctl
 from jeepney import DBusErrorResponse
 
 TRIALS = 10
+SECOND = {"pwm": "rig:0", "enable": "GPIO23"}
 rng = random.Random(1)
 
 
-def config():
-    """Never the same twice, so that each reload closes and opens the chip."""
-    return toml(tv=TV | {"supply_delay": "1 ms", "retries": [f"{rng.uniform(1, 9):.6f} s"]})
+def config(**more):
+    """Never the same twice, so that each reload closes and opens the chip.
+
+    A second chip keeps the supply on, even if `more` restarts the first.
+    """
+    keys = TV | {"supply_delay": "1 ms", "retries": [f"{rng.uniform(1, 9):.6f} s"]}
+    return toml(tv=keys | more, second=without(keys, "fault") | SECOND)
 
 
 # Each of these yields how many seconds it lasts. The short comes at any moment in that time.
@@ -46,6 +51,13 @@ def reloading():
     CONFIG.write_text(config())
     signal_the_daemon(signal.SIGHUP)
     yield 0.02
+
+
+@contextmanager
+def changing_the_frequency():
+    CONFIG.write_text(config(frequency=f"{rng.uniform(200, 300):.3f} Hz"))
+    signal_the_daemon(signal.SIGHUP)
+    yield 0.05
 
 
 @contextmanager
@@ -124,7 +136,8 @@ upgrade_s = time.monotonic() - began
 # Or we would be late with the short. Our children get the ordinary priority.
 os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(1))
 lost = 0
-for each in (stopped, killed, reloading, restarting, being_upgraded, failing_to_start):
+CONDITIONS = (stopped, killed, reloading, restarting, being_upgraded, failing_to_start)
+for each in (*CONDITIONS, changing_the_frequency):
     delays, latches = zip(*(short_while(each) for _ in range(TRIALS)), strict=True)
     latency(f"short to cut, daemon {each.__name__.replace('_', ' ')}", delays, 2)
     lost += latches.count(False)

@@ -28,6 +28,7 @@ WIRINGS = {
     "5960 one zone, EN tied": {"chip": "tlc5960", "pwm": "pwmchip0:0"},
     "5960 two zones": TV | {"frequency": "20 kHz"},
     "5960 three zones": TV | {"pwm": FOUR[:3]},
+    "5960 cascade": TV | {"fault": ["GPIO22", "GPIO23"]},
     "5960 supply, EN tied": without(TV, "enable"),
     "61160 easyscale": TPS61165 | {"chip": "tps61160"},
     "61161 pwm": KEYPAD | {"chip": "TPS61161QDRVRQ1", "frequency": "6.5k"},

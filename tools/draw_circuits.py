@@ -156,6 +156,17 @@ def tlc5960(s):
     s.chip("TLC5960", 6, 9, {"XFLT": 3.8, "EN": 2.7, "CTRL1 to 4": 1.6, "VADJ": 0})
 
 
+def tlc5960_cascade(s):
+    for number, y in ((1, 6.5), (2, 0)):
+        s.chip("TLC5960", 6, 9, {"XFLT": y + 2.2, "EN": y + 1.1, "CTRL1 to 4": y})
+        s.straight(f"fault, line {number}", y + 2.2)
+        s.pull_up(f"Rup{number}", 2.5, y + 2.2)
+    for key, x, y in (("enable", 5, 1.1), ("pwm", 4, 0)):
+        s.straight(key, y + 6.5)
+        s.wire((x, y + 6.5), (x, y), (6, y))
+        s.dots((x, y + 6.5))
+
+
 def tlc5960_zones(s):
     s.chip("TLC5960", 5, 9, {"CTRL2": 2.2, "CTRL4": 0}, {"VREG5": 2.2, "HVM4": 0})
     s.part("Rctrl2", (0, 2.2), (5, 2.2))

@@ -23,6 +23,7 @@ class works from the `Wiring` that `read` returns.
     reset             A shutdown does not clear its latched faults.
     _monitors         A fault output carries a code. One that is only on or off needs no
                       method: list it in the wiring with `wiring.steady_senses`.
+    _on_guard_cut     A fault output has a guard.
     outside_change    Other programs can write to it. Only the kernel chip is asked.
 
 An override raises HardwareError if a pin fails, and keeps the attribute `lit` up to date.
@@ -62,7 +63,7 @@ from ..pins import Frame, Pin
 from .circuit import Circuit
 from .easyscale import EasyScale
 from .scale import Scale, Setpoint
-from .terminals import Device, Dimmer, Driven, Host, Sense, Supply, Switch, Terminal
+from .terminals import Device, Dimmer, Driven, GuardedSense, Host, Sense, Supply, Switch, Terminal
 from .wiring import DeviceWiring, DimmerWiring, DrivenWiring, EasyScaleWiring, SwitchWiring, Wiring
 
 # Reads one fault output and reports its changes, until it is cancelled.
@@ -89,7 +90,7 @@ class OutsideChange(NamedTuple):
     level_before: int
 
 
-async def _try_all(steps: Iterable[Awaitable[None]]) -> None:
+async def try_all(steps: Iterable[Awaitable[None]]) -> None:
     """Await every step, even if some fail, and then raise the first HardwareError.
 
     One failing pin must not leave the other pins on.
@@ -161,12 +162,14 @@ class Chip(ABC):
         self.scale: Scale = wiring.scale  # some chips know theirs only once they are open
         # Levels below this one are known to be black, or no dimmer. 0 if that is not known.
         self.lowest_useful_level = 0
-        self.supply = Supply(wiring.supply, host, wiring) if wiring.supply else None
+        self.supply = Supply(wiring, host, self._on_guard_cut)
         self.sequence = [self._terminal_for(each) for each in wiring.sequence]
         # The terminals of each type, by their keys in the configuration.
         self.switches = {t.wiring.key: t for t in self.sequence if isinstance(t, Switch)}
         self.dimmers = {t.wiring.key: t for t in self.sequence if isinstance(t, Dimmer)}
-        self.senses = {each.key: Sense(each, host) for each in wiring.senses}
+        self.guarded = [GuardedSense(each, host, self.supply.rail) for each in wiring.guarded]
+        unguarded = [Sense(each, host) for each in wiring.senses if not each.has_guard]
+        self.senses = {each.wiring.key: each for each in (*self.guarded, *unguarded)}
         self._dark_since = 0.0
         self._monitoring: list[asyncio.Task[None]] = []
 
@@ -193,7 +196,7 @@ class Chip(ABC):
     @property
     def _inputs(self) -> list[Driven[Any, Any]]:
         """The supply's switch and the chip's inputs, in power-on order."""
-        return [self.supply, *self.sequence] if self.supply else self.sequence
+        return [self.supply, *self.sequence]
 
     @property
     def _terminals(self) -> list[Terminal[Any, Any]]:
@@ -226,15 +229,18 @@ class Chip(ABC):
         # So this first attempt may fail, and the next one reports any error that remains.
         if len(dimmers) > 1:
             with suppress(HardwareError):
-                await _try_all(each.open(adopt=False) for each in dimmers)
+                await try_all(each.open(adopt=False) for each in dimmers)
         left_lit = prior is PriorState.LEFT_LIT
-        await _try_all(each.open(adopt=left_lit or pulsing()) for each in (*dimmers, *others))
+        # A guard must not wait for a slow pin, as another chip may have the supply on already.
+        order = [*dimmers, *others]
+        order.sort(key=lambda each: not (self.guarded and each is self.supply))
+        await try_all(each.open(adopt=left_lit or pulsing()) for each in order)
         untouched = left_lit and all(each.inherited for each in self._inputs)
         enabled = all(each.on for each in self._inputs if isinstance(each, Switch))
         self.lit = enabled and (untouched or pulsing())
         if not self.lit:
             await self.shut_down()
-        elif self.supply:
+        else:
             await self.supply.drive()  # record that this chip needs the supply
 
     async def close(self, hand_over: bool) -> None:
@@ -246,8 +252,7 @@ class Chip(ABC):
         # A closed pin may float or be pulled up, so let the chip finish its shutdown first.
         if not (self.lit or hand_over):
             await self.rest()
-        # The fault pins go first, so that a guard is stopped before the pins that it cuts.
-        for terminal in (*self.senses.values(), *self._inputs):
+        for terminal in self._terminals:
             await terminal.close(hand_over)
 
     async def rest(self) -> None:
@@ -273,8 +278,8 @@ class Chip(ABC):
     async def _power_on(self) -> None:
         """Turn the supply on, and wait for it to settle."""
         self.lit = True
-        if self.supply:
-            await self.supply.drive()
+        await self.supply.drive()
+        if self.supply.wiring.settle_s:
             await asyncio.sleep(self.supply.wiring.settle_s)
 
     async def shut_down(self) -> None:
@@ -286,7 +291,7 @@ class Chip(ABC):
             # A steady fault output may also be active in a normal shutdown, so stop reading it.
             await self._unwatch()
         try:
-            await _try_all(self._power_off_steps())
+            await try_all(self._power_off_steps())
         finally:
             self.lit = False
             self._dark_since = self.sequence[-1].low_since or now()
@@ -344,6 +349,9 @@ class Chip(ABC):
         for terminal in self.sequence:
             counts |= terminal.statistics()
         return counts
+
+    def _on_guard_cut(self, confirmed: bool) -> None:  # noqa: B027
+        """Handle a cut by one of this chip's guards. `confirmed` is True for a short."""
 
     def _monitors(self) -> list[Monitor]:
         """Return what `watch` should run. By default, fault outputs are read only while lit."""

@@ -23,7 +23,9 @@ sends that pulse before any frame to a chip that is not awake.
                                 third miss, and raises NoAck at the fifth.
 
 A pause grows by `resync` with each failed try. If the line was left low, the pause is the chip's
-rest time instead, and the next send wakes the chip again.
+rest time instead, and the next send wakes the chip again. Restarting a lit chip makes it blink, so
+it needs the host's leave (law 9). Without that, the third miss shuts nothing down, and a chip that
+a stall has shut down stays dark, with a TimingError.
 
 So when `drive` returns, a frame within the datasheet's timing has carried the level to a chip in
 EasyScale mode, provided that the chip has kept its power. docs/easyscale.md has the details.
@@ -44,6 +46,7 @@ KEYS = ("easyscale", "ack", "pulse", "resync")
 TRIES = 16  # failed frames for one level, including those that the pin resends by itself
 MISSES_BEFORE_RESTART = 3  # missing acknowledges, after which the chip is restarted
 MISSES = 5  # missing acknowledges in all, after which NoAck is raised
+TIMING_ADVICE = "allow real-time priority, lighten the interrupt load or use a UART."
 # The counters in `statistics`, and the ones that each outcome increments.
 COUNTS = (
     "frames_sent", "frames_abandoned", "frames_spoiled", "frames_resent", "frames_acknowledged",
@@ -138,7 +141,7 @@ class EasyScale(Driven[EasyScaleWiring, EasyScalePin]):
         """
         frame = self._encode(level, self.wiring.ack)
         tries = misses = 0
-        failed = False
+        failed, is_lit = False, self._awake
         while tries < TRIES:
             is_early = not self._awake
             outcomes = await self._send(frame, again=failed)
@@ -149,19 +152,21 @@ class EasyScale(Driven[EasyScaleWiring, EasyScalePin]):
                 continue
             if not failed:
                 return
+            if is_lit and not self._awake:
+                is_lit = False
+                if not self._host.may_restart():
+                    raise TimingError(f"Stalls keep shutting the chip down; {TIMING_ADVICE}")
             tries += len(outcomes)
             if outcomes[-1] in (Outcome.NO_ACK, Outcome.NO_PULL_UP):
                 misses += 1
-                if misses == MISSES_BEFORE_RESTART:
+                if misses == MISSES_BEFORE_RESTART and self._host.may_restart():
+                    is_lit = False
                     await self.release()
             # Pause after the last try too, so that the chip is ready for the next call's frame.
             await self._pause(tries)
             if misses == MISSES:
                 raise NoAck(self._explain(outcomes[-1]))
-        raise TimingError(
-            f"No EasyScale frame kept its timing in {TRIES} tries; "
-            "allow real-time priority, lighten the interrupt load or use a UART."
-        )
+        raise TimingError(f"No EasyScale frame kept its timing in {TRIES} tries; {TIMING_ADVICE}")
 
     @property
     def share_active(self) -> float:

@@ -56,8 +56,9 @@ def warn(table: Table, wiring: Wiring, full_scale_a: float | None, has_enable: b
     if wiring.supply and is_on_from_reset(wiring.supply):
         table.warn(
             "supply",
-            "with this polarity the supply is on from reset, until the daemon starts; use a switch "
-            "that is on when high, with a pull-down; or one that is on when low, with a pull-up, "
+            "with this polarity the supply is on from reset, until the daemon starts. active_low "
+            "must match the switch, so change the circuit: use a switch that is on when high, with "
+            "a pull-down; or one that is on when low, with a pull-up, "
             'and write active_low = true and bias = "pull-up"',
         )
     elif _is_barely_off(wiring.supply) and lit_from_reset(wiring._replace(supply=None)):

@@ -7,8 +7,7 @@ Any method that uses a pin raises HardwareError if the pin fails.
 
 import asyncio
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Awaitable, Callable
 from typing import Generic, NamedTuple, TypeVar
 
 from ..errors import HardwareError
@@ -25,7 +24,7 @@ from ..pins import (
     holder_name,
 )
 from .faults import SUPPLY_CUT
-from .rail import Rail, Rails, RailUser
+from .rail import Guarding, Rail, Rails, RailUser
 from .scale import PWM_STEPS
 from .wiring import DeviceWiring, DimmerWiring, SenseWiring, SwitchWiring, TerminalWiring, Wiring
 
@@ -43,10 +42,20 @@ class Host(NamedTuple):
     name: str  # the backlight's
     board: Board
     rails: Rails
-    on_fault: Callable[[str, bool], None]  # called with a kind of fault, and whether it is active
+    # Called with a kind of fault, whether it is active, and in a cascade the lines that show it.
+    on_fault: Callable[[str, bool, str], None]
     on_lost: Callable[[HardwareError], None]  # called if a pin fails outside a call from the driver
     on_written: Callable[[], None]  # called if another program may have changed the chip
     restart: Callable[[], None]  # asks the driver to reset the chip and light it again
+    # Call this before a terminal relights the chip by itself, and do so only if it returns True. It
+    # counts the retry, so that the light cannot blink fast (law 9).
+    may_restart: Callable[[], bool] = lambda: True
+
+
+def _claim(wiring: TerminalWiring, host: Host) -> Claim | None:
+    """Return the claim for a terminal's pin, or None if no pin is wired."""
+    holder = holder_name(host.name, wiring.label)
+    return Claim(wiring.address, holder, host.on_lost) if wiring.address else None
 
 
 class Terminal(ABC, Generic[W, P]):
@@ -64,9 +73,9 @@ class Terminal(ABC, Generic[W, P]):
     @property
     def pin(self) -> P:
         """The open pin. Raises HardwareError if there is none."""
-        if self._pin is None:
+        if (pin := self.open_pin) is None:
             raise HardwareError(f"The {self.wiring.label} pin is not available.")
-        return self._pin
+        return pin
 
     @abstractmethod
     async def _request(self, board: Board, claim: Claim, adopt: bool) -> P:
@@ -80,9 +89,7 @@ class Terminal(ABC, Generic[W, P]):
         """
         if self._pin and self._pin.broken:
             await self.close()
-        if self.wiring.address and not self._pin:
-            holder = holder_name(self._host.name, self.wiring.label)
-            claim = Claim(self.wiring.address, holder, self._host.on_lost)
+        if not self._pin and (claim := _claim(self.wiring, self._host)):
             self._pin = await self._request(self._host.board, claim, adopt)
 
     async def close(self, hand_over: bool = False) -> None:
@@ -154,30 +161,33 @@ class Supply(Switch):
     """The switch of a chip's supply. Its pin belongs to a `Rail`, which other chips may share.
 
     So `drive` and `release` only say whether this chip needs the supply. `chip` is the wiring of
-    the whole chip.
+    the whole chip. `on_guard_cut` is called after a cut by one of this chip's own guards.
     """
 
-    def __init__(self, wiring: SwitchWiring, host: Host, chip: Wiring) -> None:
-        super().__init__(wiring, host)
+    def __init__(self, chip: Wiring, host: Host, on_guard_cut: Callable[[bool], None]) -> None:
+        super().__init__(chip.supply or SwitchWiring("supply", "supply", None), host)
         # The rail knows the chip by its pins, which stay the same if its backlight is renamed.
         self._chip = " ".join(chip.own_pins)
-        self.rail = host.rails.setdefault(
-            identity(wiring.address) if wiring.address else "", Rail()
+        self.rail = host.rails.setdefault(chip.rail, Rail()) if chip.rail else Rail()
+        user = RailUser(
+            host.board,
+            supply=_claim(self.wiring, host),
+            lines=[claim for each in chip.guarded if (claim := _claim(each, host))],
+            restartable=chip.restartable,
+            on_guard_cut=on_guard_cut,
+            on_supply_cut=lambda is_cut: host.on_fault(SUPPLY_CUT, is_cut, ""),
+            on_lost=host.on_lost,
+            restart=host.restart,
         )
-        on_cut = partial(host.on_fault, SUPPLY_CUT)
-        self.rail.join(self._chip, RailUser(on_cut, host.on_lost, host.restart, chip.restartable))
+        self.rail.join(self._chip, user)
 
     @property
-    def pin(self) -> OutputPin:
-        self._pin = self.rail.pin  # another chip may have reopened it
-        return super().pin
-
-    async def _request(self, board: Board, claim: Claim, adopt: bool) -> OutputPin:
-        return await self.rail.open(self._chip, board, claim, adopt)
+    def open_pin(self) -> OutputPin | None:
+        return self.rail.pin
 
     async def open(self, adopt: bool) -> None:
-        self._pin = None  # always ask the rail, which knows whether the pin is still open
-        await super().open(adopt)
+        """Open the supply's pin and the guarded fault lines, and start the guards."""
+        await self.rail.open(self._chip, adopt)
 
     async def close(self, hand_over: bool = False) -> None:
         await self.rail.leave(self._chip, hand_over)
@@ -188,13 +198,17 @@ class Supply(Switch):
     async def release(self) -> None:
         await self.rail.need(self._chip, False)
 
+    async def rearm(self) -> None:
+        """Clear the latches of this chip's guards, and start any guard that is missing."""
+        await self.rail.rearm(self._chip)
+
+    async def without_guards(self, work: Callable[[], Awaitable[None]]) -> None:
+        """Await `work`, which may end this chip's guards, unless the supply is in use."""
+        await self.rail.without_guards(self._chip, work)
+
     def set_shorted(self, shorted: bool) -> None:
         """Record whether this chip has a shorted FET, which keeps the supply off for all chips."""
         self.rail.set_shorted(self._chip, shorted)
-
-    def restart_the_others(self) -> None:
-        """Restart the other chips on this supply."""
-        self.rail.restart_users(but=self._chip)
 
 
 class Dimmer(Driven[DimmerWiring, PwmPin]):
@@ -288,10 +302,32 @@ class Sense(Terminal[SenseWiring, InputPin]):
         await asyncio.sleep(self.wiring.blanking_s)
         active = await self.pin.stuck(0)
         while True:
-            self._host.on_fault(self.wiring.fault, active)
+            self._host.on_fault(self.wiring.fault, active, "")
             if active:
                 await self.pin.wait(False)
                 await asyncio.sleep(QUIET_S)
             else:
                 await self.pin.wait(True)
             active = await self.pin.stuck(QUIET_S)
+
+
+class GuardedSense(Sense):
+    """A fault output that has a guard. Its pin belongs to the chip's `Rail`, which opens it."""
+
+    def __init__(self, wiring: SenseWiring, host: Host, rail: Rail) -> None:
+        super().__init__(wiring, host)
+        assert wiring.address
+        self._line = rail.lines[identity(wiring.address)]
+        self.name = wiring.address.name
+
+    @property
+    def open_pin(self) -> InputPin | None:
+        return self._line.pin
+
+    @property
+    def is_latched(self) -> bool:
+        """Whether its guard has confirmed a short, and has not been rearmed since."""
+        return self._line.state is Guarding.LATCHED
+
+    async def open(self, adopt: bool) -> None:
+        pass

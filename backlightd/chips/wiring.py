@@ -108,6 +108,7 @@ class SenseWiring(NamedTuple):
     address: Address | None
     fault: str = ""  # the kind of fault that it signals; empty if it carries a code
     blanking_s: float = 0.0  # how long to ignore it after power-on
+    has_guard: bool = False  # when it is steadily active, the supply must be cut at once
 
     def describe(self) -> str:
         return "input"
@@ -147,6 +148,17 @@ class Wiring(NamedTuple):
     @property
     def terminals(self) -> tuple[TerminalWiring, ...]:
         return (*self.inputs, *self.senses)
+
+    @property
+    def guarded(self) -> tuple[SenseWiring, ...]:
+        """The fault outputs that have a guard."""
+        return tuple(each for each in self.senses if each.has_guard)
+
+    @property
+    def rail(self) -> str | None:
+        """The identity of the supply's pin, which other chips may share. None with no switch."""
+        address = self.supply and self.supply.address
+        return addresses.identity(address) if address else None
 
     @property
     def own_pins(self) -> list[str]:

@@ -5,7 +5,7 @@ Theory of operation
 A running backlight's settings never change. A start and a reload are the same operation, `apply`:
 
 1. Stop each backlight whose settings have changed or are gone. The others are not touched.
-2. Release the handed-over pins and notes that the new configuration has no use for.
+2. Release the guards, the handed-over pins and the notes that the new configuration has no use for.
 3. Create each configured backlight that is not running. It gets its state from the notes on its
    wiring. If the wiring has changed, it gets the state of the old backlight with its name.
 4. Wait until the new drivers have made their first write, or for `HARDWARE_TIMEOUT_S`.
@@ -17,18 +17,18 @@ in a restart it is the next daemon's, and in a stop it is empty. The first row t
 |--------------------------------------------------------|-------------|-------------------------|
 | the next configuration has the same wiring             | HANDED_OVER | untouched, pins open    |
 | the next configuration has the same name               | DARK        | shut down               |
-| the daemon is exiting, and `on_exit` is "keep"         | AS_IT_IS    | left on, pins closed    |
+| `on_exit` is "keep", and its supply has no guard       | AS_IT_IS    | left on, pins closed    |
 | any other                                              | DARK        | shut down               |
 
 linux/service/keeper.py explains how the pins and the notes get to their next owner.
 """
 
 import asyncio
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from ..alarm import Event
-from ..chips.rail import Rails
+from ..chips.rail import Rails, guarded_lines, is_guarded
 from ..config import BacklightSettings, Config
 from ..errors import HardwareError
 from ..light.backlight import Backlight
@@ -37,12 +37,12 @@ from ..light.history import History
 from ..light.neighbours import Neighbours
 from ..light.request import DAEMON, Request, Suspend
 from ..linux.service.instance import RUN
-from ..linux.service.keeper import Keeper
+from ..linux.service.keeper import Keeper, Wanted
 from ..linux.service.systemd import notify
 from ..logs import log
 from ..memory import NOTE
 from ..memory.store import Snapshot, Store
-from ..pins import Board
+from ..pins import Address, Board
 from .running import Running
 
 # A start, a reload or a suspend waits this long for slow hardware, and then goes on without it.
@@ -101,7 +101,10 @@ class Backlights:
     async def _replace(self, config: Config) -> list[Driver]:
         """Remove the outdated backlights, and add the missing ones. Return the new drivers."""
         outdated = [e for e in self.running.values() if e.settings not in config.backlights]
-        await self._remove(outdated, config, may_keep=False)
+        await self._remove(outdated, config)
+        wirings = [each.light.wiring for each in config.backlights]
+        for supply, rail in self._rails.items():
+            await rail.keep_only(guarded_lines(supply, wirings))
         snapshots = await self._release_unwanted(config)
         snapshots |= {each.light.name: each.light.memory.last_snapshot for each in outdated}
         for name in self._histories.keys() - {each.name for each in config.backlights}:
@@ -116,9 +119,7 @@ class Backlights:
         `next_config` is the next daemon's configuration, or an empty one if none follows.
         `going_down` is True if the system is shutting down.
         """
-        await self._remove(
-            list(self.running.values()), next_config, may_keep=True, going_down=going_down
-        )
+        await self._remove(list(self.running.values()), next_config, going_down)
         while self._histories:
             self._histories.popitem()[1].close()
         await self._plan_exit(next_config)
@@ -153,8 +154,8 @@ class Backlights:
     async def _plan_exit(self, config: Config) -> None:
         """Update the list of what to turn off if the service stops while no daemon is running."""
         if self._keeper:
-            lights = [each.light for each in config.backlights]
-            await self._keeper.plan_exit((e.wiring.pins.values(), e.keep_on_exit) for e in lights)
+            lights, kept = [each.light for each in config.backlights], _kept(config.backlights)
+            await self._keeper.plan_exit((e.wiring.pins.values(), e.name in kept) for e in lights)
 
     async def _release_unwanted(self, config: Config) -> dict[str, Snapshot]:
         """Release the pins and notes of wirings that are not in `config`.
@@ -164,8 +165,10 @@ class Backlights:
         if not self._keeper:
             return {}
         await self._plan_exit(config)
-        lights = [each.light for each in config.backlights]
-        names = self._keeper.unwanted({e.fingerprint: e.wiring.pins.values() for e in lights})
+        wanted = _wanted(config)
+        if self._keeper.has_predecessor:
+            await asyncio.to_thread(self._keeper.rename_old_guards, wanted)
+        names = self._keeper.unwanted(wanted)
         notes = await asyncio.to_thread(self._keeper.release, names) if names else []
         return {each["name"]: each[NOTE] for each in notes if {"name", NOTE} <= each.keys()}
 
@@ -190,12 +193,10 @@ class Backlights:
         return running.driver
 
     async def _remove(
-        self, leaving: list[Running], next_config: Config, may_keep: bool, going_down: bool = False
+        self, leaving: list[Running], next_config: Config, going_down: bool = False
     ) -> None:
-        """Stop these backlights concurrently, each with the ending from the table at the top.
-
-        `may_keep` is True if the daemon is exiting, so that on_exit = "keep" applies.
-        """
+        """Stop these backlights concurrently, each with the ending from the table at the top."""
+        kept = _kept([each.settings for each in self.running.values()])
         names = {each.name for each in next_config.backlights}
         wirings = {each.light.fingerprint for each in next_config.backlights}
 
@@ -204,7 +205,7 @@ class Backlights:
             carried_on, ending = settings.name in names, Ending.DARK
             if settings.fingerprint in wirings:
                 ending = Ending.HANDED_OVER
-            elif may_keep and settings.keep_on_exit and not carried_on:
+            elif settings.name in kept and not carried_on:
                 ending = Ending.AS_IT_IS
             try:
                 await running.stop(ending, carried_on=carried_on, going_down=going_down)
@@ -230,6 +231,29 @@ class Backlights:
     def _show_status(self) -> None:
         states = ", ".join(f"{name} {state}" for name, state in self._states.items())
         notify(f"STATUS={states or 'no backlight is configured'}")
+
+
+def _kept(backlights: Sequence[BacklightSettings]) -> set[str]:
+    """Return the names of the backlights that stay lit when the daemon lets go of them.
+
+    A guarded supply cannot stay on, as its guards end with the service (law 8).
+    """
+    wirings = [each.light.wiring for each in backlights]
+    keeping = (each.light for each in backlights if each.light.keep_on_exit)
+    return {light.name for light in keeping if not is_guarded(light.wiring, wirings)}
+
+
+def _wanted(config: Config) -> list[Wanted]:
+    """Return what each backlight of a configuration can take over from the keeper."""
+    wanted = []
+    supplies: dict[str | None, Address | None] = {}  # as the first chip on each one spells it
+    for light in (each.light for each in config.backlights):
+        wiring = light.wiring
+        supply = supplies.setdefault(wiring.rail, wiring.pins.get("supply"))
+        pins = [each.address for each in wiring.sequence if each.address]
+        guarded = [each.address for each in wiring.guarded if each.address]
+        wanted.append(Wanted(light.fingerprint, pins, supply, guarded))
+    return wanted
 
 
 def _report_failed_stop(running: Running, error: Exception) -> None:

@@ -26,7 +26,6 @@ from ..pins import (
 from .events.hotplug import hotplug, power_changes
 from .pin import LinuxPin, failure
 from .service import instance
-from .service.exit_plan import write_step
 from .service.keeper import Keeper
 
 if TYPE_CHECKING:
@@ -34,17 +33,6 @@ if TYPE_CHECKING:
     from .devices.display import Connector
 
 T = TypeVar("T", bound=LinuxPin)
-
-
-def _steps_to_turn_off(pin: LinuxPin) -> list[str]:
-    """Return the pin's steps for the exit plan."""
-    if not isinstance(pin, KernelBacklight):
-        return pin.steps_to_turn_off()
-    from .devices.backlight import POWER_OFF, path_of
-
-    device, darkest = path_of(pin.address.name), pin.most if pin.address.active_low else 0
-    power = [write_step(device / "bl_power", POWER_OFF)] if pin.has_power else []
-    return [*power, write_step(device / "brightness", darkest)]
 
 
 class LinuxBoard:
@@ -59,7 +47,6 @@ class LinuxBoard:
     def __init__(self, keeper: Keeper, wiring: str) -> None:
         self.notes = keeper.notes(wiring)
         self._keeper = keeper
-        self._wiring = wiring
         self._marked: set[str] = set()  # the names given to `instance.mark_backlight`
         self._connector: Connector | None = None
 
@@ -74,7 +61,7 @@ class LinuxBoard:
 
         def make_and_note() -> T:
             pin = make(claim, *args)
-            if steps := _steps_to_turn_off(pin):
+            if steps := pin.steps_to_turn_off():
                 self._keeper.note_how_to_turn_off(claim.address, steps)
             return pin
 
@@ -101,7 +88,7 @@ class LinuxBoard:
     async def input(self, claim: Claim) -> InputPin:
         from .gpio.input import GpioInput
 
-        return await self._open(GpioInput, claim, self._keeper, self._wiring)
+        return await self._open(GpioInput, claim, self._keeper)
 
     async def pwm(self, claim: Claim, period_ns: int) -> PwmPin:
         from .devices.pwm import SysfsPwm

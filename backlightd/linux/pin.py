@@ -55,6 +55,9 @@ class LinuxPin(Pin):
 
     fd: int
     thread: Executor | None = None  # runs its calls; None is the event loop's default executor
+    # If False, it is broken only once its device has vanished. Closing a GPIO line cures nothing
+    # else, and would end the guard that holds it.
+    reopens_after_any_error = True
 
     def __init__(self, claim: Claim) -> None:
         self.claim = claim
@@ -65,14 +68,18 @@ class LinuxPin(Pin):
     ) -> T:
         """Run a blocking function on `thread`, or else on the pin's own, and return its result.
 
-        An OSError marks the pin as broken, and is raised as a HardwareError.
+        An OSError is raised as a HardwareError; see `failed`.
         """
         loop = asyncio.get_running_loop()
         try:
             return await loop.run_in_executor(thread or self.thread, function, *args)
         except OSError as error:
-            self.broken = True
-            raise failure(self.address, error) from None
+            raise self.failed(error) from None
+
+    def failed(self, error: OSError) -> HardwareError:
+        """Mark the pin as broken if opening it again may help, and return the error to raise."""
+        self.broken |= self.reopens_after_any_error or error.errno == errno.ENODEV
+        return failure(self.address, error)
 
     def watch(self) -> None:
         """Start watching for changes or removal. Called on the event loop once the pin is open."""

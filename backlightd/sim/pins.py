@@ -6,8 +6,8 @@ here, even if its address is `active_low`.
 
 import asyncio
 from collections import deque
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 from ..errors import HardwareError
@@ -81,7 +81,7 @@ class SimPin(Pin):
 class SimOutput(SimPin, OutputPin):
     """A GPIO output, which a simulated guard can cut."""
 
-    unreported_cuts = 0  # the pin stays off until the guard has reported each cut
+    _cuts = 0  # how many guards hold the pin off
     harmless_to_cut = True  # a guard may cut it before it has confirmed a short
 
     @property
@@ -89,16 +89,21 @@ class SimOutput(SimPin, OutputPin):
         return self._trace.wave == HIGH
 
     async def set(self, active: bool) -> None:
-        self.trace.set(HIGH if active and not self.unreported_cuts else LOW)
+        self.trace.set(HIGH if active and not self._cuts else LOW)
 
     def allow_early_cut(self, allowed: bool) -> None:
         self.harmless_to_cut = allowed
 
-    def cut(self) -> None:
-        """Turn the pin off for a guard, which must decrement `unreported_cuts` afterwards."""
-        self.unreported_cuts += 1
+    @contextmanager
+    def cut(self) -> Iterator[None]:
+        """Turn the pin off for a guard, and hold it off during a `with` block."""
+        self._cuts += 1
         with suppress(HardwareError):
             self.trace.set(LOW)
+        try:
+            yield
+        finally:
+            self._cuts -= 1
 
 
 class SimPwm(SimPin, PwmPin):

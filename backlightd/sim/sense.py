@@ -3,8 +3,8 @@
 import asyncio
 import math
 import random
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
 from typing import cast
 
 from ..alarm import cancel, now, spawn
@@ -16,6 +16,7 @@ from .wires import HIGH, Trace, Wave
 EARLY_CUT_AFTER_S = 0.0005  # it cuts when the line has been steadily active for this long
 CONFIRM_TIME_S = 0.005  # a line that stays active for this much longer confirms the fault
 GLITCH_HOLDOFF_S = 10.0  # for this long after a glitch, it confirms before it cuts
+LOWS_OF_A_SHORT = 6  # so many glitches, each within that time of the last, confirm the fault too
 
 
 class SimInput(SimPin, InputPin):
@@ -30,7 +31,7 @@ class SimInput(SimPin, InputPin):
         self._active = active
         self._random = random.Random(0)
         self._guard: asyncio.Task[None] | None = None
-        self._outputs: Sequence[SimOutput] = ()
+        self._supply: SimOutput | None = None
 
     def _share_active(self, trace: Trace) -> float:
         return trace.wave.duty if self._active == HIGH else 1 - trace.wave.duty
@@ -81,35 +82,32 @@ class SimInput(SimPin, InputPin):
         await asyncio.sleep(CONFIRM_TIME_S)
         return self._share_active(self.trace) == 1
 
-    async def guard(self, outputs: Sequence[OutputPin], on_cut: Callable[[bool], None]) -> None:
-        self._outputs = cast(Sequence[SimOutput], outputs)
-        if not self._guard or self._guard.done():
+    async def guard(self, supply: OutputPin | None, on_cut: Callable[[bool], None]) -> None:
+        self._supply = cast(SimOutput | None, supply)
+        if self.trace and (not self._guard or self._guard.done()):  # `trace` raises if unplugged
             self._guard = spawn(self._run_guard(on_cut))
             # Give the guard time to find a short that is already there.
             await self._steady_for(CONFIRM_TIME_S + 2 * EARLY_CUT_AFTER_S)
 
     async def _run_guard(self, on_cut: Callable[[bool], None]) -> None:
-        """Cut the outputs whenever the wire is steadily active, until a short is confirmed."""
-        confirmed, on_trial_until = False, -math.inf
+        """Cut the supply whenever the wire is steadily active, until a short is confirmed."""
+        confirmed, on_trial_until, lows = False, -math.inf, 0
         while not confirmed:
             await self._until(lambda share: share == 1)
             if not await self._steady_for(EARLY_CUT_AFTER_S):
                 continue
-            outputs = self._outputs
-            harmless = outputs and all(each.harmless_to_cut for each in outputs)
-            if not (harmless and now() >= on_trial_until):
-                confirmed = await self._steady_for(CONFIRM_TIME_S)
+            supply = self._supply
+            lows = lows + 1 if now() < on_trial_until else 1
+            if not (supply and supply.harmless_to_cut and lows == 1):
+                confirmed = lows == LOWS_OF_A_SHORT or await self._steady_for(CONFIRM_TIME_S)
                 on_trial_until = now() + GLITCH_HOLDOFF_S
                 if not confirmed:
                     continue
-            for output in outputs:
-                output.cut()
             try:
-                confirmed = confirmed or await self._steady_for(CONFIRM_TIME_S)
+                with supply.cut() if supply else nullcontext():
+                    confirmed = confirmed or await self._steady_for(CONFIRM_TIME_S)
             finally:
                 on_trial_until = now() + GLITCH_HOLDOFF_S
-                for output in outputs:
-                    output.unreported_cuts -= 1
                 on_cut(confirmed)
 
     async def close(self) -> None:

@@ -262,7 +262,8 @@ async def test_a_shared_supply_is_on_while_either_chip_needs_it(checked):
 @pytest.mark.parametrize(("ending", "other"), list(product(Ending, repeat=2)))
 @pytest.mark.parametrize("gap_s", [0, 1])
 async def test_a_shared_supply_is_never_cut_under_a_chip_that_is_left_lit(ending, other, gap_s):
-    first, second = await cascade()
+    first = await Bench(without(TV, "fault"))  # a guarded supply never outlasts the daemon
+    second = await Bench(without(SECOND, "fault"), beside=first)
     stopping = create_task(first.running.stop(ending))
     await sleep(gap_s)
     await second.running.stop(other)

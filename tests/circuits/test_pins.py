@@ -132,6 +132,16 @@ def test_a_fault_output_is_read_rightly_whichever_way_the_gpio_pulls(name, up):
             assert amps <= MOST_A
 
 
+@pytest.mark.parametrize("failed", [1, 2])
+def test_a_cascade_is_enabled_by_one_gpio_and_shows_which_chip_has_failed(failed):
+    chips = [held(f"faulted{n}", int(n == failed)) for n in (1, 2)]
+    gpios = [undriven(f"fault{n}", False) for n in (1, 2)]
+    netlist = Netlist("tlc5960-cascade", *chips, *gpios, driven("enable", 1), driven("pwm", 1))
+    wanted = (f"v(fault{failed})", f"v(fault{3 - failed})", "v(enable)", "v(pwm)")
+    for low, *high in netlist.corners("vdd pull Rup1 Rup2 tlc_spread", wanted):
+        assert low < GPIO_LOW_V and min(high) > GPIO_HIGH_V
+
+
 def test_xflt_rises_within_a_quarter_of_its_shortest_high():
     netlist = chip("tlc5960", undriven("fault", False), faulted=pwm(0.75, 80e3))
     analysis = f"tran 10n 12u\nmeas tran risen when v(fault)={GPIO_HIGH_V} rise=1"

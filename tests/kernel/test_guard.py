@@ -8,7 +8,7 @@ import time
 import load
 import pytest
 import rig
-from harness import ALL_FOUR, BIN, TV, run, toml, until, without
+from harness import ALL_FOUR, BIN, HMI, KEYPAD, TV, run, toml, until, without
 from rig import MS, SHORT
 
 SECOND = TV | {"pwm": "rig:0", "enable": "GPIO23", "fault": "GPIO24"}
@@ -33,7 +33,8 @@ def test_a_shared_supply_is_cut_while_python_is_stuck(start, supply, wire, befor
     load.stick(daemon.process.pid)
     stuck_ns = time.monotonic_ns()
     rig.xflt(SHORT)
-    assert stuck_ns < fell(wire) < fell("gpio5") < stuck_ns + STUCK_S * 500 * MS
+    assert stuck_ns < fell(wire) < stuck_ns + STUCK_S * 500 * MS
+    assert fell(wire) < fell("gpio5")
     until(lambda: (daemon["a"].Faults, daemon["b"].Faults) == ([SHORT], ["supply-cut"]))
     assert rig.levels(wire) == [1, 0]
 
@@ -147,3 +148,80 @@ def test_a_cascade_never_feeds_a_short_that_is_there_at_the_start(start, line):
     daemon = start(toml(a=TV, b=SECOND))
     until(lambda: {*daemon["a"].Faults, *daemon["b"].Faults} == {SHORT, "supply-cut"})
     assert rig.levels("gpio7") == []
+
+
+def cut_after_ns(line):
+    """Shorts the FET behind that XFLT, and returns how long the supply stayed on."""
+    rig.ctl("clear", f"level {line} 0")
+    return fell("gpio7") - fell(f"gpio{line}")
+
+
+@pytest.mark.parametrize("lost", ["pwm", "enable"])
+def test_a_chip_that_has_lost_another_pin_is_still_guarded(start, lost):
+    rig.ctl("expander 100")
+    pins = {"pwm": "missing:0"} if lost == "pwm" else {"enable": "EXP0"}
+    daemon = start(toml(a=TV, b=SECOND | pins))
+    rig.ctl("expander 0")
+    daemon["b"].becomes("unavailable")
+    assert (daemon["a"].State, rig.levels("gpio7")) == ("on", [1])
+    assert cut_after_ns(24) < 50 * MS  # make bench times it
+    until(lambda: (daemon["a"].Faults, daemon["b"].Faults) == (["supply-cut"], [SHORT]))
+
+
+def test_a_supply_is_off_for_as_long_as_one_xflt_is_missing(start):
+    healthy = {"line": "EXP0", "active_low": False}  # the expander's lines read low
+    daemon = start(toml(a=TV, b=SECOND | {"fault": healthy}))
+    assert (daemon["a"].State, rig.levels("gpio7")) == ("unavailable", [])
+    rig.ctl("expander 400")
+    daemon["a"].becomes("on")
+    assert "EXP0 takes" in daemon.log and "cut off only after about" in daemon.log
+    rig.ctl("expander 0")
+    daemon["a"].becomes("unavailable")
+    assert rig.levels("gpio7") == [1, 0]
+
+
+@pytest.mark.parametrize(
+    "change", [{"frequency": "300 Hz"}, {"fault": {"line": "BCM24", "bias": "none"}}]
+)
+@pytest.mark.parametrize("of", ["b", "ab"])
+def test_a_reload_replaces_no_guard(start, change, of):
+    chips = {"a": TV, "b": SECOND}
+    daemon = start(toml(**chips))
+    guards = rig.guards()
+    chips["b"] = SECOND | change
+    chips["a"] = TV | ({"default_brightness": 61} if "a" in of else {})
+    daemon.reload(toml(**chips))
+    until(lambda: "reloaded" in daemon.log)
+    assert (rig.guards(), rig.levels("gpio7"), daemon["b"].State) == (guards, [1], "on")
+    assert cut_after_ns(24) < 50 * MS
+
+
+def test_a_short_behind_a_converter_in_hiccup_mode_latches(start):
+    light = start(toml(tv=TV))["tv"]
+    rig.ctl("short 6 7 4000 50000")
+    until(lambda: light.Faults == [SHORT])
+    assert rig.levels("gpio7") == [1, 0, 1, 0]
+
+
+def test_each_xflt_of_a_cascade_is_guarded_and_named(habit, start):
+    line = (6, 24)[list(rig.HABITS).index(habit) % 2]
+    light = start(toml(tv=TV | {"fault": ["GPIO6", "GPIO24"]}))["tv"]
+    rig.ctl(f"wave {line} 12500 6250")
+    until(lambda: light.Faults == ["led-short"])
+    assert rig.levels("gpio7") == [1]
+    rig.ctl(f"level {line} 0")
+    until(lambda: light.Faults == [SHORT])
+    assert rig.levels("gpio7") == [1, 0] and f"GPIO{line}" in str(light.Notices)
+
+
+@pytest.mark.parametrize("habit", ["no-interrupt"], indirect=True)
+def test_lines_with_no_interrupt_are_polled(habit, start):
+    kiosk = KEYPAD | {"idle": {"off_after": "1 h", "wake": "GPIO22", "inputs": []}}
+    daemon = start(toml(hmi=HMI, kiosk=kiosk))
+    daemon["kiosk"].call("Sleep")
+    until(lambda: rig.duty(0) == 0)
+    rig.ctl("level 22 1")
+    until(lambda: rig.duty(0))
+    assert (daemon["hmi"].State, rig.levels("gpio23")) == ("on", [1])
+    rig.ctl("level 24 0")
+    until(lambda: daemon["hmi"].Faults == ["protection"])

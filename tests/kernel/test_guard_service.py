@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 import rig
-from harness import KEYPAD, TV, is_serving, run, toml, until, wake_ups
+from harness import KEYPAD, TV, is_serving, run, toml, until, wake_ups, without
 from installed import CONFIG, break_python, mend_python, show, signal_the_daemon, systemctl
 from rig import MS, SHORT
 
@@ -121,7 +121,7 @@ def test_a_guard_that_is_told_to_stop_cuts_the_supply_and_the_next_daemon_lights
     lit(service, tv=TV)
     leave_no_daemon(service)
     run("systemctl", "stop", "backlightd-guard@*")
-    assert (rig.levels("gpio7"), rig.levels("gpio5")) == ([0], [0])
+    assert rig.levels("gpio7") == [0]
     mend_python()
     until(lambda: rig.levels("gpio7") == rig.levels("gpio5") == [0, 1])
     assert len(rig.guards()) == 1
@@ -145,3 +145,41 @@ def test_a_guard_whose_chip_is_rewired_between_daemons_frees_its_lines(service):
     until(lambda: rig.levels("gpio7") == rig.levels("gpio5") == [0, 1])
     (after,) = rig.guards()
     assert after != before
+
+
+@pytest.mark.debian_13
+@pytest.mark.parametrize("replacement", ["exit 1", "kill -SEGV $$"])
+def test_the_supply_goes_off_if_a_killed_guard_cannot_start_again(service, replacement):
+    lit(service, tv=TV)
+    leave_no_daemon(service)
+    program = Path(os.readlink(f"/proc/{rig.guards()[0]}/exe"))
+    (guard,), good = rig.guards(), program.rename(f"{program}.good")
+    try:
+        program.write_text(f"#!/bin/sh\n{replacement}\n")
+        program.chmod(0o755)
+        os.kill(guard, signal.SIGKILL)
+        until(lambda: rig.levels("gpio7") == [0])
+    finally:
+        good.replace(program)
+    mend_python()
+    until(lambda: rig.levels("gpio7") == [0, 1])
+
+
+def test_no_weaker_guard_stands_in_while_the_socket_is_stopped(service):
+    lit(service, tv=TV)
+    run("systemctl", "stop", "backlightd-guard.socket")
+    try:
+        os.kill(rig.guards()[0], signal.SIGTERM)
+        service["tv"].becomes("unavailable")
+        assert (rig.guards(), rig.levels("gpio7")) == ([], [0])
+        assert "systemctl start backlightd-guard.socket" in service["tv"].Notices[0]
+    finally:
+        run("systemctl", "start", "backlightd-guard.socket")
+    service["tv"].becomes("on")
+
+
+@pytest.mark.parametrize("habit", ["stays-driven"], indirect=True)
+def test_a_stop_turns_a_guarded_supply_off_even_with_keep(habit, service):
+    lit(service, a=without(TV, "fault") | {"on_exit": "keep"}, b=SECOND | {"on_exit": "keep"})
+    systemctl("stop")
+    assert (rig.levels("gpio7"), rig.duty(2), rig.duty(0)) == ([0], 0, 0)

@@ -45,7 +45,7 @@ def test_a_code_that_a_slow_pull_up_stretches_is_unreadable_and_no_short(start, 
     for low in (0.37, 0.62, 0.87):
         rig.ctl("clear", f"wave 6 12500 {round(12_500 * low)}")
         assert faults.next() == ("unreadable-code", True)
-        time.sleep(1 if low > 0.75 else 0)  # the guard looks 300 times
+        time.sleep(1 if low > 0.75 else 0)  # the guard looks 1000 times
         assert rig.levels("gpio7") == rig.levels("gpio5") == []
         rig.xflt(None)
         daemon["tv"].call("ClearFaults")
@@ -53,9 +53,9 @@ def test_a_code_that_a_slow_pull_up_stretches_is_unreadable_and_no_short(start, 
     assert "pull-up" in daemon.log
 
 
-def test_glitches_and_slow_waves_are_not_faults(start):
+def test_lows_that_are_too_brief_to_cut_are_not_faults(start):
     light = start(toml(tv=TV))["tv"]
-    for command in ("wave 6 3000000 1500000", "wave 6 100000000 300000"):
+    for command in ("wave 6 3000000 300000", "wave 6 100000000 300000"):
         rig.ctl(command)
         time.sleep(1.5)
     assert light.call("GetFaultHistory") == []

@@ -67,6 +67,17 @@ def test_a_kill_a_restart_and_an_upgrade_change_no_wire_and_a_stop_still_does(se
     assert all(rig.levels(f"gpio{n}")[-1] == 0 for n in (4, 17, 5, 7, 20, 23))
 
 
+def test_a_kill_and_a_restart_change_no_wire_whatever_the_gpio_drivers_habits(habit, service):
+    inverted = {"line": "GPIO21", "active_low": True}
+    service.start(ALL_FOUR + toml(dark=KEYPAD | {"pwm": "rig:5", "supply": inverted}))
+    service["dark"].set("Power", False)
+    rig.ctl("clear")
+    kill(service)
+    systemctl("restart")
+    assert log() == ""
+    assert [service[name].State for name in ("panel", "keypad", "hmi", "tv")] == ["on"] * 4
+
+
 def test_a_lifted_schedule_stays_lifted(service):
     now = time.localtime()
     began, ends = (f'"{(now.tm_hour + hours) % 24}:{now.tm_min:02}"' for hours in (-1, 1))

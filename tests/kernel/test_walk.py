@@ -25,14 +25,22 @@ pytestmark = pytest.mark.systemd
 STEPS = int(os.environ.get("WALK_STEPS", 80))
 SEED = int(os.environ.get("WALK_SEED", 1))
 CUT_NS, STOP_NS = 2 * MS, 2000 * MS
-XFLT, SUPPLY = "gpio6", "gpio7"
+XFLTS, SUPPLY = ("gpio6", "gpio22", "gpio26"), "gpio7"
+# A cascade, and a third chip on its supply. That one is rewired, so its own wires are not judged.
+CASCADE = TV | {"fault": ["GPIO6", "GPIO22"]}
+THIRD = TV | {"pwm": "rig:4", "enable": "GPIO20", "fault": "GPIO26"}
+REWIRINGS = ({}, {"frequency": "300 Hz"}, {"pwm": "missing:0"}, {"enable": "MISSING"})
 GUARDED = (SUPPLY, "gpio5", "pwm2", "pwm3")
 OUTPUTS = (*GUARDED, "pwm0", "pwm1", "gpio23", "pwm7")
 
 
+def release_the_xflts():
+    rig.ctl(*(f"level {wire.removeprefix('gpio')} 1" for wire in XFLTS))
+
+
 def read_the_log():
     """Each wire's changes, as (time, value). A value of 0 is off."""
-    wires = {wire: [(0, 0)] for wire in OUTPUTS} | {XFLT: [(0, 1)]}
+    wires = {wire: [(0, 0)] for wire in OUTPUTS} | {wire: [(0, 1)] for wire in XFLTS}
     for line in (rig.DEBUG / "log").read_text().splitlines():
         ns, wire, value, *pwm = line.split()
         value = int(value) * (int(pwm[1]) if pwm else 1)
@@ -53,7 +61,7 @@ def violations(wires, marks):
     def first_after(ns, times):
         return min((each for each in times if each > ns), default=math.inf)
 
-    shorts = [ns for ns, level in wires[XFLT] if not level]
+    shorts = [ns for wire in XFLTS for ns, level in wires[wire] if not level]
     for ns in shorts:
         if value_at(SUPPLY, ns + CUT_NS):
             yield ns, "a short was not cut in time"
@@ -134,9 +142,10 @@ class Walk:
         self._write_the_file(self._random.choice(["[backlight", "[backlight.tv]\nchip = 'tps9'"]))
 
     def mend_the_file(self):
-        """With a change that no wire shows, so that a reload has work to do."""
+        """With changes that no judged wire shows, so that a reload has work to do."""
         retries = {"retries": [f"{self._random.randint(1, 99)} s"]}
-        chips = {"tv": TV, "keypad": KEYPAD, "hmi": HMI, "kernel": {"chip": "kernel"}}
+        chips = {"tv": CASCADE, "third": THIRD | self._random.choice(REWIRINGS)}
+        chips |= {"keypad": KEYPAD, "hmi": HMI, "kernel": {"chip": "kernel", "on_exit": "off"}}
         self._write_the_file(toml(**{name: keys | retries for name, keys in chips.items()}))
 
     def break_python(self):
@@ -158,11 +167,11 @@ class Walk:
 
     def short(self):
         """Under a guard XFLT lets go again, so that only the latch keeps the supply off."""
-        rig.xflt(rig.SHORT)
+        rig.ctl(f"level {self._random.choice(XFLTS).removeprefix('gpio')} 0")
         self._was_shorted = True
         if self._was_lit:
             time.sleep(0.1)
-            rig.xflt(None)
+            release_the_xflts()
 
     def recover(self):
         for mend in (self.mend_the_file, self.mend_python, self.thaw, self.start):
@@ -171,21 +180,31 @@ class Walk:
         if self._was_shorted:  # or clearing would restart a healthy chip
             self._was_shorted = False
             self._mark("clear")
-            rig.xflt(None)
-            until(lambda: self._answers("ClearFaults"), every_s=0.2)
+            release_the_xflts()
+            until(self._clear, every_s=0.2)
         self._wait_for_the_wires(True, 30)
         self._mark("recovered")
         self._was_lit = True
 
-    def _answers(self, method="GetFaultHistory"):
+    def _answers(self):
         with suppress(DBusErrorResponse):
-            self._service["tv"].call(method)
-            return True
+            return bool(self._service["tv"].State)
+        return False
+
+    def _clear(self):
+        """A call fails while its light stays dark for another reason."""
+        lights = [self._service[name] for name in ("third", "tv")]
+        for light in lights:
+            with suppress(DBusErrorResponse):
+                light.call("ClearFaults")
+        with suppress(DBusErrorResponse):
+            return not any(light.Faults for light in lights)
         return False
 
 
 def test_a_random_walk_of_mishaps_breaks_no_law(service):
-    rig.ctl("pwm-backlight 200")
+    release_the_xflts()
+    rig.ctl("clear", "pwm-backlight 200")
     walk = Walk(service)
     walk.take("recover")
     try:
@@ -215,7 +234,7 @@ def test_the_judge_catches_each_kind_of_violation(wire, changes_ms, complaint):
         return [(ms * MS, index % 2) for index, ms in enumerate((0, *times_ms))]
 
     wires = {each: toggles(1, 101 if each in GUARDED else 201) for each in OUTPUTS}
-    wires[XFLT] = [(0, 1), (100 * MS, 0)]
+    wires |= {wire: [(0, 1)] for wire in XFLTS} | {XFLTS[-1]: [(0, 1), (100 * MS, 0)]}
     marks = {"recovered": [50 * MS], "stop": [200 * MS], "stopped": [210 * MS]}
     marks |= {"start": [], "clear": []}
     assert list(violations(wires, marks)) == []

@@ -15,37 +15,37 @@ Power-on goes in this order: VADJ to its floor, the supply, EN, a wait, the CTRL
 VADJ up to its target. The wait is needed because a string that is lit before its supply is up
 latches a false led-open.
 
+Cascaded chips that share CTRL and EN are one backlight, whose `fault` lists the XFLT of each.
+
 The main danger is a shorted FET. The chip reports it by holding XFLT low, but only cutting the
-supply stops the current. So if XFLT is wired, a guard process (`linux/gpio/guard.c`) watches it,
-and cuts the supply and EN without the daemon. The guard notifies this class afterwards:
+supply stops the current. So each XFLT has a guard process (`linux/gpio/guard.c`), which cuts the
+supply without the daemon. `../rail.py` keeps the guards running, and notifies this class of a cut:
 
-    Event                        Action                             `_cut`   `_shorted`
-    `open` or `reset`            Start the guard.                   clear    False
-    A cut, and XFLT stayed low   Report the short, and stop         set      True
-                                 reading codes.
-    A cut after a glitch, or     Ask for a restart of this chip     set      unchanged
-    the guard has ended          and all others on its supply.
+    Event                        Action                                      `_cut`
+    `open` or `reset`            Clear the guards' latches.                  clear
+    A cut, and XFLT stayed low   Report the short, and stop reading codes.   set
+    A cut after a glitch, or     The rail restarts every chip that it        set
+    the guard has ended          feeds.
 
-An overheated chip also holds XFLT low, and is treated as a short.
-
-`light` keeps two invariants. It does not turn the supply on while any chip on that supply is still
-starting its guard. And while `_cut` is set, it turns on neither the supply, nor EN, nor a zone.
+An overheated chip also holds XFLT low, and is treated as a short. While `_cut` is set, `light`
+turns on neither the supply, nor EN, nor a zone.
 """
 
 import asyncio
 import math
 from collections.abc import Awaitable, Callable
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import suppress
+from functools import partial
 
 from ...logs import log
 from ...parse import values
 from ...parse.table import Table
-from ..base import Chip, Monitor, PriorState
+from ..base import Chip, Monitor, PriorState, try_all
 from ..circuit import Circuit
 from ..faults import FET_SHORT
 from ..scale import PWM_STEPS, Scale, Setpoint
-from ..terminals import Host
-from ..wiring import SUPPLY_KEYS, DimmerWiring, Wiring, dimmer, sense, supply, switch
+from ..terminals import GuardedSense, Host
+from ..wiring import SUPPLY_KEYS, DimmerWiring, SenseWiring, Wiring, dimmer, sense, supply, switch
 from . import tlc5960_circuit, vadj, xflt
 
 # Recommended Operating Conditions
@@ -65,6 +65,7 @@ COARSE_ABOVE_HZ = 25e3
 # The on-time that the chip needs to detect a fault: t_DET at its longest, in Electrical
 # Characteristics.
 DETECTION_NS = 31_000
+MOST_CASCADED = 16  # our own limit, as each XFLT takes two processes
 
 
 class Tlc5960(Chip):
@@ -79,14 +80,14 @@ class Tlc5960(Chip):
         hz = table.get("frequency", PWM_HZ, DEFAULT_HZ)
         inputs = _read_inputs(table, hz)
         enable = switch(table, "enable", "EN")
-        fault = sense(table, "fault", "XFLT", active_low=True)
+        faults = _read_faults(table)
         dimmest = PULSE_NS * hz / 1e9 * (tlc5960_circuit.LINEAR_FROM if "vadj" in table else 1)
         wiring = Wiring(
             sequence=(enable, *inputs),
             scale=Scale(math.ceil(round(dimmest * PWM_STEPS, 6)), PWM_STEPS),
             rest_s=EN_S + 1 / hz,  # a new duty takes effect when the period ends
             supply=supply(table, shared_as="a cascade's LED supply"),  # Figure 26
-            senses=(fault,) if fault.address else (),
+            senses=faults,
             zones=len(inputs),
             restartable=enable.address is not None,
         )
@@ -122,17 +123,15 @@ class Tlc5960(Chip):
             self.lowest_useful_level = math.floor(
                 _ctrls(wiring)[0].lowest_level * vadj.floor(wiring)
             )
-        self._code = xflt.HEALTHY  # the last code on XFLT that was reported
-        self._cut = asyncio.Event()  # set if the guard has cut the outputs since the last reset
-        self._shorted = False  # True if the guard has also confirmed a short
+        self._codes = dict.fromkeys(self.guarded, xflt.HEALTHY)  # the last code on each XFLT
+        self._cut = asyncio.Event()  # set if a guard has cut the supply since the last reset
 
     async def open(self, prior: PriorState) -> None:
-        self._clear_cut()
-        with self._delaying_the_supply():
-            await super().open(prior)
-            await self._start_guard()
-        if self.senses and (code := await xflt.read(self.senses["fault"].pin, xflt.UNREAD)):
-            self._code_changed(code)
+        self._cut.clear()
+        await super().open(prior)
+        for line in self.guarded:
+            if code := await xflt.read(line.pin, xflt.UNREAD):
+                self._code_changed(line, code)
 
     async def light(self, setpoint: Setpoint) -> None:
         """Show a setpoint. VADJ falls before the zones' duties change, and rises after them."""
@@ -156,77 +155,57 @@ class Tlc5960(Chip):
             await self._vadj.rise_to(analog, self._cut)
 
     async def reset(self) -> None:
-        """Shut the chip down, clear its latched faults, and start the guard again."""
-        was_shorted = self._shorted
-        self._clear_cut()
-        with self._delaying_the_supply():
-            await super().reset()
-            # After an overheat, XFLT stays low until EN rises again (Table 2). So pulse EN, or the
-            # guard would report the same fault at once.
-            if was_shorted:
-                for step in (self.switches["enable"].drive, self.switches["enable"].release):
-                    await asyncio.sleep(EN_S)
-                    await step()
-            self._code_changed(xflt.HEALTHY)  # Table 2: EN has cleared the chip's latches
-            await self._start_guard()
+        """Shut the chip down, clear its latched faults, and start the guards again."""
+        self._cut.clear()
+        # The guards are started even if a pin fails, as another chip may need the supply.
+        await try_all(step() for step in (self._clear_the_latches, self.supply.rearm))
+
+    async def _clear_the_latches(self) -> None:
+        was_shorted = bool(self._shorted_lines)
+        await super().reset()
+        # After an overheat, XFLT stays low until EN rises again (Table 2). So pulse EN, or the
+        # guard would report the same fault at once.
+        if was_shorted:
+            for step in (self.switches["enable"].drive, self.switches["enable"].release):
+                await asyncio.sleep(EN_S)
+                await step()
+        self._end_the_codes()  # Table 2: EN has cleared them
 
     async def run_unwatched(self, work: Callable[[], Awaitable[None]]) -> None:
-        """Await `work`, which ends the guard, and then start the guard again.
+        """Await `work`, which ends the guards, and then start them again.
 
         Do nothing if the chip is lit, or if its supply is on or needed.
         """
-        if self.lit or (self.supply and self.supply.rail.is_on_or_needed):
-            return
-        with self._delaying_the_supply():
-            await super().run_unwatched(work)
-            await self._start_guard()
+        if not self.lit:
+            await self.supply.without_guards(partial(super().run_unwatched, work))
 
     def faults_since_reset(self) -> list[str]:
-        return [FET_SHORT] if self._shorted else []
+        return [FET_SHORT] if self._shorted_lines else []
 
-    def _clear_cut(self) -> None:
-        self._cut.clear()
-        self._shorted = False
-
-    def _delaying_the_supply(self) -> AbstractContextManager[None]:
-        """Keep the other chips of a cascade from turning the supply on until our guard runs."""
-        return self.supply.rail.starting_guard() if self.supply and self.senses else nullcontext()
-
-    async def _start_guard(self) -> None:
-        """Start the guard if XFLT is wired, and give it the pins to cut."""
-        if self.senses:
-            # The supply is cut first, as EN does not stop the current through a shorted FET.
-            wired = [t for t in (self.supply, self.switches["enable"]) if t and t.wiring.address]
-            await self.senses["fault"].pin.guard([each.pin for each in wired], self._on_guard_cut)
+    @property
+    def _shorted_lines(self) -> list[GuardedSense]:
+        return [line for line in self.guarded if line.is_latched]
 
     def _on_guard_cut(self, confirmed: bool) -> None:
-        """Handle a cut by the guard. `confirmed` is True if XFLT stayed low, as in a short."""
         self._cut.set()
+        for task in self._monitoring:
+            task.cancel()
         if confirmed:
-            self._shorted = True
-            self.host.on_fault(FET_SHORT, True)
-            self._code_changed(xflt.HEALTHY)
-            for task in self._monitoring:
-                task.cancel()
-            return
-        name = self.host.name
-        text = "%s: XFLT was low for a moment or its guard ended, so the chip is restarted"
-        log.warning(text, name, extra={"BACKLIGHT": name})
-        self.host.restart()
-        # The other chips lost their supply too, so they have latched a false led-open.
-        if self.supply:
-            self.supply.restart_the_others()
+            self._report(FET_SHORT, self._shorted_lines)
+            self._end_the_codes()
+        else:
+            name = self.host.name
+            text = "%s: XFLT was low for a moment or its guard ended, so the chip is restarted"
+            log.warning(text, name, extra={"BACKLIGHT": name})
 
     async def _power_on(self) -> None:
         """Turn on the supply and then EN, and wait until the zones may be lit."""
         self.lit = True
-        # Start a new follower of XFLT. The old one may hold a code that was ignored while the
-        # supply was off, and it would not report that code again.
+        # Start new followers of XFLT. An old one may hold a code that was ignored while the supply
+        # was off, and it would not report that code again.
         await self._unwatch()
-        if self.supply:
-            await self.supply.rail.guards_ready.wait()
         for terminal in (self.supply, self.switches["enable"]):
-            if terminal and not self._cut.is_set():
+            if not self._cut.is_set():
                 await terminal.drive()
         self.watch()
         # Lighting before the LED supply is up would latch a false open string.
@@ -238,19 +217,30 @@ class Tlc5960(Chip):
             await asyncio.wait_for(self._cut.wait(), seconds)
 
     def _monitors(self) -> list[Monitor]:
-        follower = xflt.Follower(self.senses["fault"].pin, self._code, self._code_changed)
-        return [] if self._shorted else [follower.run]
+        if self._cut.is_set():
+            return []
+        return [
+            xflt.Follower(line.pin, code, partial(self._code_changed, line)).run
+            for line, code in self._codes.items()
+        ]
 
-    def _code_changed(self, code: str) -> None:
-        """Report the fault that a code on XFLT names, and end those of the other codes."""
-        if code in (xflt.LED_OPEN, xflt.UNREADABLE) and self.supply and not self.supply.on:
+    def _code_changed(self, line: GuardedSense, code: str) -> None:
+        """Report the fault that a code on an XFLT names, and end those that no XFLT shows."""
+        if code in (xflt.LED_OPEN, xflt.UNREADABLE) and not self.supply.on:
             return  # without the LED supply, every string seems open
-        self._code = code
-        if code != xflt.HEALTHY:
-            self.host.on_fault(code, True)
-        for kind in xflt.FAULTS:
-            if kind != code:
-                self.host.on_fault(kind, False)
+        self._codes[line] = code
+        # The new fault begins before the old one ends, so that the state never reads as healthy.
+        for kind in sorted(xflt.FAULTS, key=lambda kind: kind != code):
+            self._report(kind, [each for each, shown in self._codes.items() if shown == kind])
+
+    def _end_the_codes(self) -> None:
+        for line in self.guarded:
+            self._code_changed(line, xflt.HEALTHY)
+
+    def _report(self, kind: str, lines: list[GuardedSense]) -> None:
+        """Report a fault as active if any of the XFLT lines shows it. In a cascade, name them."""
+        names = " and ".join(line.name for line in lines) if len(self.guarded) > 1 else ""
+        self.host.on_fault(kind, bool(lines), names)
 
 
 def _read_inputs(table: Table, hz: float) -> list[DimmerWiring]:
@@ -264,6 +254,24 @@ def _read_inputs(table: Table, hz: float) -> list[DimmerWiring]:
         dimmer(where, key, label, hz)._replace(shortest_high_ns=PULSE_NS, shortest_low_ns=PULSE_NS)
         for (where, key), label in zip(channels, labels, strict=True)
     ]
+
+
+def _read_faults(table: Table) -> tuple[SenseWiring, ...]:
+    """Read `fault`, and return the wiring of the XFLT of each chip."""
+    items, faults = table.items("fault"), []
+    if "fault" in table and not 1 <= len(items) <= MOST_CASCADED:
+        table.error("fault", f"this takes from 1 to {MOST_CASCADED} lines; give one for each chip")
+    for number, (where, key) in enumerate(items, 1):
+        fault = sense(where, key, f"XFLT{number}" if len(items) > 1 else "XFLT", active_low=True)
+        if fault.address:
+            faults.append(fault._replace(has_guard=True))
+        if fault.address and not fault.address.active_low:
+            where.warn(
+                key,
+                "XFLT is active low, so unless an inverter is fitted, a shorted FET is taken for a "
+                "healthy chip and is never cut off; remove active_low = false",
+            )
+    return tuple(faults)
 
 
 def _warn_if_unguarded(table: Table) -> None:

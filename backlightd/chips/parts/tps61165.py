@@ -233,19 +233,24 @@ def _check_zener(circuit: Circuit, boost: Boost, sepic: bool) -> None:
     string = circuit.string()
     if string and lowest_v <= string.rated_v:
         string_v = show(string.rated_v, "V")
-        circuit.error("zener", f"this conducts below the string's {string_v}; raise it")
+        circuit.error("zener", f"this conducts below the string's {string_v}; fit a higher voltage")
     elif string and lowest_v <= string.highest.rated_v:
-        circuit.warn("zener", "this may conduct if the LEDs are 5% above led_vf; raise it")
+        circuit.warn(
+            "zener", "this may conduct if the LEDs are 5% above led_vf; fit a higher voltage"
+        )
     if sepic and not stacked_v:
         boost.warn_of_unknown_input(circuit, switch_v, HIGHEST_OUTPUT_V)
     else:
         circuit.figure("SW with the string open", switch_v, "V")
     if switch_v > HIGHEST_OUTPUT_V:
-        circuit.error("zener", f"SW would reach {show(switch_v, 'V')}, above its 38 V; lower this")
+        circuit.error(
+            "zener", f"SW would reach {show(switch_v, 'V')}, above its 38 V; fit a lower voltage"
+        )
     if circuit.full_scale_a:
         watts = highest_v * circuit.full_scale_a
         circuit.figure("Zener dissipation", watts, "W", "with the string open")
         if rating_w and watts > rating_w:
             circuit.error(
-                "zener_rating", f"an open string puts {show(watts, 'W')} in it; raise this"
+                "zener_rating",
+                f"an open string puts {show(watts, 'W')} in it; fit a stronger diode",
             )

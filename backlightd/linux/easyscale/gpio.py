@@ -5,7 +5,7 @@ from ...errors import HardwareError
 from ...pins import Claim, EasyScalePin, Frame, Outcome, Sent, Timing
 from ..gpio.output import DrivenGpio
 from ..gpio.realtime import warn_of_no_priority
-from ..service.keeper import Keeper, get_line, set_line
+from ..service.keeper import Keeper, set_line
 from . import _edges
 from .pace import DEFAULT_PULSE_NS, MOST_MARGIN_NS, Pace
 from .thread import IS_REALTIME, THREAD
@@ -18,8 +18,8 @@ SLOWEST_WRITE_NS = 25_000
 class GpioWriter(DrivenGpio, EasyScalePin):
     """A GPIO that sends EasyScale frames.
 
-    It starts low, which shuts the chip down. With `adopt`, a line that was inherited high stays
-    high, so that the chip stays lit. The constructor raises HardwareError if the line is too slow.
+    It starts low, which shuts the chip down. With `adopt`, an inherited line is left as it
+    is, so that the chip stays lit. The constructor raises HardwareError if the line is too slow.
     """
 
     def __init__(self, claim: Claim, keeper: Keeper, timing: Timing, adopt: bool) -> None:
@@ -29,7 +29,7 @@ class GpioWriter(DrivenGpio, EasyScalePin):
         self._least_long_ns = timing.least_long_ns
         self._resync_ns = timing.resync_ns
         with self.setting_up():
-            self.inherited = self.inherited and adopt and get_line(self.fd)
+            self.inherited = self.inherited and adopt
             if not self.inherited:
                 self._refuse_if_slow()  # which also leaves the line low
         self._realtime = IS_REALTIME.result()

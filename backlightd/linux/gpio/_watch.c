@@ -6,6 +6,9 @@
 #include "../include/realtime.h"
 #include "../include/sense.h"
 
+/* For a line that has no interrupt. A person's shortest press of a button is longer. */
+#define POLL_EVERY_MS 20
+
 static PyObject *py_wait(PyObject *Py_UNUSED(self), PyObject *args)
 {
 	struct sense s = { .seed = now() };
@@ -14,7 +17,7 @@ static PyObject *py_wait(PyObject *Py_UNUSED(self), PyObject *args)
 	if (!PyArg_ParseTuple(args, "iiKp", &s.fd, &cancel, &s.flags, &active))
 		return NULL;
 	Py_BEGIN_ALLOW_THREADS
-	wait_for(&s, active, cancel);
+	wait_for(&s, active, cancel, POLL_EVERY_MS);
 	Py_END_ALLOW_THREADS
 	return s.error ? fail(s.error) : Py_NewRef(Py_None);
 }
@@ -82,7 +85,7 @@ static PyObject *py_configure(PyObject *Py_UNUSED(self), PyObject *args)
 	if (!PyArg_ParseTuple(args, "iK", &s.fd, &s.flags))
 		return NULL;
 	Py_BEGIN_ALLOW_THREADS
-	configure(&s, 0);
+	configure(&s);
 	Py_END_ALLOW_THREADS
 	return s.error ? fail(s.error) : Py_NewRef(Py_None);
 }

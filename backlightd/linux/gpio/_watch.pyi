@@ -8,7 +8,10 @@ def configure(fd: int, flags: int, /) -> None:
     """Set the input's polarity and bias, and disable its interrupt."""
 
 def wait(fd: int, cancel_fd: int, flags: int, active: bool, /) -> None:
-    """Sleep until the input has been in that state, or `cancel_fd` is readable."""
+    """Sleep until the input has been in that state, or `cancel_fd` is readable.
+
+    A line that has no interrupt is read every 20 ms.
+    """
 
 def sample(fd: int, count: int, /) -> tuple[int, int]:
     """Read the input `count` times, at random intervals of up to 10 µs.

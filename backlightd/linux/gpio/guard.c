@@ -5,15 +5,15 @@
  * reports it, by holding its fault output XFLT low. (Thermal shutdown looks the same. The other
  * faults make XFLT toggle at about 80 kHz; see Table 2 of the datasheet.) The supply must be cut at
  * once, even if the daemon is busy, stopped or restarting. So the guard is a separate real-time
- * process, one for each chip. It needs only the C library, and opens no file or device. To "cut" is
- * to turn the guard's outputs off: first the supply, then EN.
+ * process, one for each XFLT. It needs only the C library, and opens no file or device. It holds no
+ * pin but XFLT and the supply's switch, so no failure of the chip's other pins can affect it.
  *
  * guard.py is the daemon's side. docs/faults.md gives the reasons for the timing.
  *
  * Start. The guard begins with one socket, its "link" to the daemon. The first message carries its
  * other file descriptors: the state page (a small file that it maps into memory), the lock file,
- * the XFLT line, and up to two outputs. After that the daemon sends commands, and the guard sends
- * replies and notifications; see enum kind.
+ * the XFLT line and, if the supply has a switch, that line and a link to the standby. After that
+ * the daemon sends commands, and the guard sends replies and notifications; see enum kind.
  *
  * States. The state is kept in the page.
  *
@@ -22,17 +22,19 @@
  *   CUT       XFLT rises within 5 ms more         send GLITCH, end the cut  WATCHING
  *   CUT       XFLT stays low for those 5 ms       send SHORT                LATCHED
  *   WATCHING  the same 5.5 ms, with no early cut  cut, send SHORT           LATCHED
+ *   WATCHING  the sixth low of 0.5 ms in a row    cut, send SHORT           LATCHED
  *   LATCHED   the command REARM                   end the cut               WATCHING
  *
- * There is no early cut if the guard has no outputs, if the daemon has forbidden it (a chip without
- * EN could not be restarted after a needless cut), or for 10 s after a glitch (so that noise cannot
- * make the panel blink). Ending a cut turns nothing on. It only allows the daemon to do so.
+ * Lows are "in a row" if each comes within 10 s of the last. Only the first of a row gets an early
+ * cut, so that noise cannot make the panel blink. There is none either if the daemon has forbidden
+ * it (a chip without EN could not be restarted after a needless cut). Ending a cut turns nothing
+ * on. It only allows the daemon to do so.
  *
  * Invariant: a write that was already on its way cannot undo a cut. The daemon never turns a
- * guarded output on by itself, but asks a guard to. Cascaded chips share a supply, so several
- * guards may have the same output. Each GPIO line therefore has one byte in the lock file. A guard
- * holds a read lock on an output's byte for as long as its cut lasts, and needs the write lock to
- * turn that output on. The daemon never takes these locks, so a stopped daemon cannot delay a cut.
+ * guarded supply on by itself, but asks a guard to. Cascaded chips share a supply, so it may have
+ * several guards. Each GPIO line therefore has one byte in the lock file. A guard holds a read lock
+ * on the supply's byte for as long as its cut lasts, and needs the write lock to turn the supply
+ * on. The daemon never takes these locks, so a stopped daemon cannot delay a cut.
  *
  * When the daemon ends. systemd holds the daemon's end of the link open from one daemon process to
  * the next. End of file on the link therefore means that no daemon will follow, and the guard cuts
@@ -40,11 +42,14 @@
  * QUIT makes a running guard exit without a cut.
  *
  * When the guard is killed. systemd also holds the guard's descriptors, and starts a new guard at
- * once, which continues from the state in the page. Without systemd the daemon sees end of file,
- * turns the chip off and starts another guard.
+ * once, which continues from the state in the page. If that fails, systemd closes the descriptors.
+ * Something must then cut the supply, and there may be no daemon. That is the job of the "standby",
+ * a second process of this program, which sleeps until it sees end of file on its link to the
+ * guard. Without systemd, that happens as soon as the guard is killed.
  *
- * Upgrades. A running guard is not replaced by an upgrade, so a new daemon may meet an old guard.
- * If you change struct page or the messages, change GUARD in service/keeper.py too.
+ * Upgrades. A running guard is not replaced by an upgrade, so a new daemon may meet an old guard,
+ * and a new guard may inherit an old one's descriptors. So only ever add to struct page, to the
+ * messages and to NAMES.
  */
 #define _GNU_SOURCE
 #include "../include/line.h"
@@ -65,13 +70,19 @@
 /* After a glitch there is no early cut for this long. */
 #define GLITCH_HOLDOFF (10 * 1000 * 1000 * US)
 /*
- * A toggling XFLT is too fast for interrupts. It is polled at this interval instead, until
- * QUIET_POLLS polls in a row have found it high.
+ * So many lows, each within GLITCH_HOLDOFF of the last, are a short. A converter in hiccup mode
+ * feeds a short in pulses, each of which is too brief to confirm.
  */
-#define POLL_EVERY_MS 3
-#define QUIET_POLLS 3
+#define LOWS_OF_A_SHORT 6
+/*
+ * A toggling XFLT is too fast for interrupts. It is polled at this interval instead, until
+ * QUIET_POLLS polls in a row have found it high. A line that has no interrupt is always polled. The
+ * interval and EARLY_CUT_AFTER together must stay under 2 ms.
+ */
+#define POLL_EVERY_MS 1
+#define QUIET_POLLS 9
 #define LONGEST_PERIOD (17 * US) /* of XFLT, at 60 kHz */
-#define MAX_OUTPUTS 2
+#define STANDBY_EXITS_WITHIN_MS 1000
 /* Lower than the EasyScale writer's priority, or each poll of XFLT could spoil a frame. */
 #define PRIORITY 59
 #define FIRST_PASSED_FD 3 /* systemd's SD_LISTEN_FDS_START */
@@ -83,56 +94,67 @@ struct page {
 	uint8_t state;
 	uint8_t may_cut_early; /* the guard may cut before a short is confirmed */
 	uint8_t report_activity; /* send ACTIVE when XFLT is next seen low */
-	uint8_t outputs; /* how many there are */
+	uint8_t has_supply;
 	uint32_t line_flags; /* XFLT's polarity and bias */
-	uint32_t line_lock, output_locks[MAX_OUTPUTS]; /* offsets in the lock file */
+	uint32_t line_lock, supply_lock; /* offsets in the lock file */
 };
 
 /* The kinds of message on the link. Keep them in step with guard.py. */
 enum kind {
 	/* Commands from the daemon. Each but QUIT gets the reply DONE. */
 	HELLO = 'h', /* Check the lines, and repeat SHORT if latched. EPERM: not real-time. */
-	/* Turn on output number `value`. ECANCELED: it is cut. */
-	TURN_ON = 'o',
-	/* The same, but this guard's own latch does not refuse it. */
-	TURN_ON_LATCHED = 'O',
+	TURN_ON = 'o', /* Turn the supply on. ECANCELED: it is cut. */
 	REARM = 'r', /* Clear the latch, and check XFLT before replying. */
 	ALLOW_EARLY_CUT = 'e', /* Set may_cut_early to `value`. */
+	CONFIGURE = 'c', /* Set XFLT's polarity and bias to `flags`. */
 	REPORT_ACTIVITY = '?', /* Request one ACTIVE. */
-	QUIT = 'q', /* Exit, and leave the outputs as they are. */
+	QUIT = 'q', /* Exit, and leave the supply as it is. */
 	/* To the daemon. */
 	DONE = 'd', /* It has the command's serial, and `value` is an errno or 0. */
 	ACTIVE = 'a', /* XFLT was seen low, so the chip may be showing a fault code. */
-	GLITCH = 'g', /* The outputs were cut, but XFLT rose again. */
+	GLITCH = 'g', /* The supply was cut, but XFLT rose again. */
 	SHORT = 'x', /* A short is confirmed and latched. */
 };
 
 struct message {
 	uint8_t kind, value;
-	uint16_t unused;
+	uint16_t flags;
 	uint32_t serial;
 };
 
-/* Indexes into fds[]. LINE is XFLT, and OUTPUT is the first of the outputs. */
-enum descriptor { LINK, PAGE, LOCKS, LINE, OUTPUT, DESCRIPTORS = OUTPUT + MAX_OUTPUTS };
+/* Indexes into fds[]. LINE is XFLT. A standby has only SUPPLY, and a LINK to its guard. */
+enum descriptor { LINK, PAGE, LOCKS, LINE, SUPPLY, STANDBY, DESCRIPTORS };
+
+/* The byte of the first message, which says what the process is to be. */
+enum role { AS_GUARD = 's', AS_STANDBY = 'b' };
 
 /* The descriptors' names in systemd's file descriptor store. */
-static const char *const NAMES[DESCRIPTORS] = { "link", "page", "locks", "line", "out0", "out1" };
+static const char *const NAMES[DESCRIPTORS] = {
+	"link", "page", "locks", "line", "out0", "standby",
+};
 
 static int fds[DESCRIPTORS] = { -1, -1, -1, -1, -1, -1 };
 static volatile struct page *page;
 static struct sense xflt;
 static bool is_realtime;
 static ns no_early_cut_until;
+static int lows_in_a_row;
 
-/* --- The outputs --- */
+/* --- The supply --- */
 
-/* Returns 0 or an errno. */
-static int set(int output, bool active)
+/*
+ * Sets the supply's switch, and notes its state in the descriptor's status flags, as switch_line()
+ * in service/keeper.py does. Returns 0 or an errno.
+ */
+static int set(bool on)
 {
-	struct gpio_v2_line_values values = { .bits = active, .mask = 1 };
+	struct gpio_v2_line_values values = { .bits = on, .mask = 1 };
 
-	return ioctl(fds[OUTPUT + output], GPIO_V2_LINE_SET_VALUES_IOCTL, &values) ? errno : 0;
+	fcntl(fds[SUPPLY], F_SETFL, 0);
+	if (ioctl(fds[SUPPLY], GPIO_V2_LINE_SET_VALUES_IOCTL, &values))
+		return errno;
+	fcntl(fds[SUPPLY], F_SETFL, on ? O_APPEND : O_NONBLOCK);
+	return 0;
 }
 
 /* Locks or unlocks one byte of the lock file. Returns true on success. */
@@ -144,43 +166,47 @@ static bool lock(uint32_t offset, int command, short type)
 }
 
 /*
- * Turns every output off, and holds it off with a read lock. A failed write is not retried here,
- * because the daemon turns the outputs off again when it is notified of the cut.
+ * Turns the supply off, and holds it off with a read lock. A failed write is not retried here,
+ * because the daemon turns the supply off again when it is notified of the cut.
  */
 static void cut(void)
 {
-	for (int i = 0; i < page->outputs; i++) {
-		lock(page->output_locks[i], F_SETLKW, F_RDLCK);
-		set(i, false);
+	if (page->has_supply) {
+		lock(page->supply_lock, F_SETLKW, F_RDLCK);
+		set(false);
 	}
 }
 
-/* Allows the outputs to be turned on again. They stay off until the daemon asks. */
+/* Allows the supply to be turned on again. It stays off until the daemon asks. */
 static void end_the_cut(void)
 {
 	page->state = WATCHING;
-	for (int i = 0; i < page->outputs; i++)
-		lock(page->output_locks[i], F_SETLK, F_UNLCK);
+	if (page->has_supply)
+		lock(page->supply_lock, F_SETLK, F_UNLCK);
 }
 
-/* Turns an output on, unless it is cut. Returns 0 or an errno. */
-static int turn_on(int output, bool despite_the_latch)
+/* Turns the supply on, unless it is cut. Returns 0 or an errno. */
+static int turn_on(void)
 {
-	bool latched = page->state == LATCHED;
 	int error;
 
-	if (output >= page->outputs)
-		return EINVAL;
-	if ((latched && !despite_the_latch) || !lock(page->output_locks[output], F_SETLK, F_WRLCK))
+	if (page->state == LATCHED || !lock(page->supply_lock, F_SETLK, F_WRLCK))
 		return ECANCELED;
-	error = set(output, true);
-	lock(page->output_locks[output], F_SETLK, latched ? F_RDLCK : F_UNLCK);
+	error = set(true);
+	lock(page->supply_lock, F_SETLK, F_UNLCK);
 	return error;
 }
 
-/* Exits. The link closes last, so that the lines are free when the daemon sees end of file. */
+/*
+ * Ends the standby, and exits. The link closes last, so that the lines are free when the daemon
+ * sees end of file.
+ */
 static _Noreturn void close_and_exit(void)
 {
+	struct pollfd hang_up = { fds[STANDBY], 0, 0 };
+
+	if (send(hang_up.fd, &(char){ QUIT }, 1, MSG_DONTWAIT | MSG_NOSIGNAL) > 0)
+		poll(&hang_up, 1, STANDBY_EXITS_WITHIN_MS);
 	for (int i = DESCRIPTORS - 1; i >= 0; i--)
 		close(fds[i]);
 	_exit(0);
@@ -208,8 +234,9 @@ static int hello(void)
 {
 	int error = 0;
 
-	for (int i = LINE; i < OUTPUT + page->outputs; i++)
-		read_line(fds[i], &error);
+	read_line(fds[LINE], &error);
+	if (page->has_supply)
+		read_line(fds[SUPPLY], &error);
 	if (error)
 		cut_and_exit(0);
 	if (page->state == LATCHED)
@@ -226,8 +253,7 @@ static int run_command(struct message request)
 	case HELLO:
 		return hello();
 	case TURN_ON:
-	case TURN_ON_LATCHED:
-		return turn_on(request.value, request.kind == TURN_ON_LATCHED);
+		return turn_on();
 	case REARM:
 		end_the_cut();
 		no_early_cut_until = 0;
@@ -235,6 +261,10 @@ static int run_command(struct message request)
 		return 0;
 	case ALLOW_EARLY_CUT:
 		page->may_cut_early = request.value;
+		return 0;
+	case CONFIGURE:
+		xflt.flags = page->line_flags = request.flags;
+		configure(&xflt);
 		return 0;
 	case REPORT_ACTIVITY:
 		page->report_activity = true;
@@ -263,7 +293,7 @@ static void serve_command(int within_ms)
 /* Decides between a short and a glitch, for a line that has been low for a while. */
 static void confirm(void)
 {
-	if (stays_active(&xflt)) {
+	if (lows_in_a_row >= LOWS_OF_A_SHORT || stays_active(&xflt)) {
 		page->state = LATCHED;
 		cut();
 		send_message(SHORT, 0, 0);
@@ -280,7 +310,8 @@ static void confirm(void)
 static void check_xflt(void)
 {
 	if (is_steady(&xflt, EARLY_CUT_AFTER)) {
-		if (page->outputs && page->may_cut_early && now() >= no_early_cut_until) {
+		lows_in_a_row = now() < no_early_cut_until ? lows_in_a_row + 1 : 1;
+		if (page->has_supply && page->may_cut_early && lows_in_a_row == 1) {
 			page->state = CUT;
 			cut();
 		}
@@ -337,7 +368,7 @@ static _Noreturn void watch_forever(void)
 	while (!xflt.error) {
 		if (page->state == LATCHED) {
 			serve_command(-1);
-		} else if (wait_for(&xflt, true, fds[LINK])) {
+		} else if (wait_for(&xflt, true, fds[LINK], POLL_EVERY_MS)) {
 			check_and_report();
 			poll_until_quiet();
 		} else {
@@ -345,6 +376,18 @@ static _Noreturn void watch_forever(void)
 		}
 	}
 	cut_and_exit(0);
+}
+
+/* The whole work of a standby. The only message that it gets is its guard's QUIT. */
+static _Noreturn void stand_by(void)
+{
+	char byte = DONE;
+
+	mlockall(MCL_CURRENT);
+	send(fds[LINK], &byte, 1, MSG_DONTWAIT | MSG_NOSIGNAL); /* the daemon waits for this */
+	if (recv(fds[LINK], &byte, 1, 0) < 1)
+		set(false);
+	close_and_exit();
 }
 
 /* --- Starting --- */
@@ -377,12 +420,12 @@ union rights {
 	char space[CMSG_SPACE((DESCRIPTORS - PAGE) * sizeof(int))];
 };
 
-/* Receives the daemon's first message, which carries every descriptor from PAGE on. */
+/* Receives the daemon's first message, which carries the role and the other descriptors. */
 static void receive_descriptors(void)
 {
 	union rights rights = { 0 };
-	char byte;
-	struct iovec data = { &byte, 1 };
+	char role;
+	struct iovec data = { &role, 1 };
 	struct msghdr message = {
 		.msg_iov = &data,
 		.msg_iovlen = 1,
@@ -392,7 +435,10 @@ static void receive_descriptors(void)
 
 	if (recvmsg(fds[LINK], &message, 0) < 1 || rights.header.cmsg_type != SCM_RIGHTS)
 		give_up("got no lines to guard; this program is for backlightd to start");
-	memcpy(&fds[PAGE], CMSG_DATA(&rights.header), rights.header.cmsg_len - CMSG_LEN(0));
+	if (role == AS_STANDBY)
+		memcpy(&fds[SUPPLY], CMSG_DATA(&rights.header), sizeof(int));
+	else
+		memcpy(&fds[PAGE], CMSG_DATA(&rights.header), rights.header.cmsg_len - CMSG_LEN(0));
 }
 
 /* Puts one descriptor into systemd's store, as sd_pid_notify_with_fds() does. */
@@ -452,7 +498,7 @@ int main(void)
 		inherit_descriptors(names);
 	else
 		fds[LINK] = STDIN_FILENO;
-	if (fds[PAGE] < 0) {
+	if (fds[PAGE] < 0 && fds[SUPPLY] < 0) {
 		receive_descriptors();
 		if (!names)
 			detach();
@@ -460,11 +506,13 @@ int main(void)
 		for (int i = 0; manager && i < DESCRIPTORS; i++)
 			if (i != PAGE && fds[i] >= 0)
 				store(manager, i);
-		if (manager)
+		if (manager && fds[PAGE] >= 0)
 			store(manager, PAGE);
 	}
+	if (fds[PAGE] < 0)
+		stand_by();
 	page = mmap(NULL, sizeof(*page), PROT_READ | PROT_WRITE, MAP_SHARED, fds[PAGE], 0);
-	if (page == MAP_FAILED || page->outputs > MAX_OUTPUTS)
+	if (page == MAP_FAILED)
 		give_up("cannot use its state page; reinstall backlightd");
 	/* Allow one guard for each XFLT line. Two would disable each other's interrupt. */
 	if (!lock(page->line_lock, F_SETLK, F_WRLCK))

@@ -1,9 +1,8 @@
 """The daemon's side of backlightd-guard, the process that cuts the supply when a FET shorts.
 
-The guard process watches a TLC5960's fault line, and turns the chip's outputs (supply and EN) off
-without the daemon's help. guard.c describes how. This module keeps such a process running, sends it
-commands over a socket (the "link"), and reports its cuts to the chip's code.
-service/guard_process.py starts and ends the process.
+The guard process watches a TLC5960's fault line, and turns the LED supply off without the daemon's
+help. guard.c describes how. This module starts such a process, sends it commands over a socket (the
+"link"), and reports its cuts to chips/rail.py. service/guard_process.py has the blocking parts.
 
 A `Guard` is in one of four states:
 
@@ -30,9 +29,9 @@ state latched. So a short that happened between two daemons reaches the second o
 
 Invariants:
 
-- While a process is watching, its outputs are turned on only through it (`turn_on`). It refuses
+- While a process is watching, its supply is turned on only through it (`turn_on`). It refuses
   during a cut, so the daemon cannot undo a cut whose notification is still unread.
-- Messages are handled in the order in which they were sent. An output's `is_on` therefore ends up
+- Messages are handled in the order in which they were sent. The supply's `is_on` therefore ends up
   False if a cut follows the reply to TURN_ON.
 - Losing the process counts as an unconfirmed cut. The chip then restarts under a new guard.
 """
@@ -41,39 +40,40 @@ import asyncio
 import errno
 import os
 import socket
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 
 from ...errors import HardwareError
 from ...logs import log
-from ..pin import LinuxPin, failure
+from ..pin import LinuxPin
 from ..service import guard_process as process
 from ..service.guard_process import MESSAGE, TIMEOUT_S
-from ..service.keeper import Keeper, get_line, lock_offset
+from ..service.keeper import Keeper, get_line, guard_link_name, is_switched_on, lock_offset
 from .output import GpioOutput
 from .realtime import warn_of_no_priority
 
 # The kinds of message: commands, and then what the process sends. See enum kind in guard.c.
-HELLO, TURN_ON, TURN_ON_LATCHED, REARM, ALLOW_EARLY_CUT, REPORT_ACTIVITY = b"hoOre?"
+HELLO, TURN_ON, REARM, ALLOW_EARLY_CUT, CONFIGURE, REPORT_ACTIVITY = b"horec?"
 DONE, ACTIVE, GLITCH, SHORT = b"dagx"
 
 
 class Guard:
     """The daemon's handle on the guard of one fault line, whose process may or may not be running.
 
-    `flags` are the line's polarity and bias, from `line_flags`. `name` is the name of the link in
-    systemd's file descriptor store.
+    `flags` are the line's polarity and bias, from `line_flags`. `supply` is what it cuts.
     """
 
-    def __init__(self, line: LinuxPin, flags: int, keeper: Keeper, name: str) -> None:
+    def __init__(
+        self, line: LinuxPin, flags: int, supply: GpioOutput | None, keeper: Keeper
+    ) -> None:
+        self.supply = supply
         self.realtime: bool | None = None  # whether the process has real-time priority, if known
         self._line = line
         self._flags = flags
         self._keeper = keeper
-        self._name = name
-        fd = keeper.inherit(name)
+        self._name = guard_link_name(line.address, supply.address if supply else None)
+        fd = keeper.inherit(self._name)
         self._link = None if fd is None else socket.socket(fileno=fd)
-        self._outputs: Sequence[GpioOutput] = ()
         self._on_cut: Callable[[bool], None] | None = None  # set while we listen to the link
         self._is_watching = False  # the process has replied to our HELLO
         self._latched = False
@@ -82,32 +82,29 @@ class Guard:
         # Start at random, because replies to the previous daemon may still be in the link.
         self._serial = int.from_bytes(os.urandom(3))
 
-    async def arm(self, outputs: Sequence[GpioOutput], on_cut: Callable[[bool], None]) -> None:
-        """Make sure that a process guards those outputs, and has checked the fault line once.
+    async def arm(self, on_cut: Callable[[bool], None]) -> None:
+        """Make sure that a process guards the supply, and has checked the fault line once.
 
         This clears a latch that has been reported already. After each cut, `on_cut` is called with
         True for a confirmed short, and with False for a glitch or a lost process. Raises
         HardwareError if no guard can be started.
         """
-        if self._is_watching and outputs != self._outputs:
-            await self.dismiss()
         if self._is_watching and self._latched:
             self._latched = False
             await self._request(REARM)
-        if self._is_watching or (self._link and await self._handshake(outputs, on_cut)):
+        if self._is_watching or (self._link and await self._handshake(on_cut)):
             return
         # Read each pin first, so that the error for a vanished pin names the pin, not the guard.
         await self._line.call(get_line, self._line.fd)
-        for output in outputs:
-            if not await output.call(get_line, output.fd) and output.is_on:
-                # The previous guard cut this output as it exited, when no daemon was listening.
-                output.is_on = False
-                on_cut(False)
-        await self._start(outputs)
-        if not await self._handshake(outputs, on_cut):
+        supply = self.supply
+        if supply and not await supply.call(is_switched_on, supply.fd) and supply.is_on:
+            # The previous guard cut it as it exited, when no daemon was listening.
+            self._report_cut(on_cut, False)
+        await self._start()
+        if not await self._handshake(on_cut):
             raise HardwareError(
-                f"The guard of {self._line.address.name} did not start, so the chip stays off; "
-                "see journalctl -t backlightd-guard, and run backlightd install."
+                f"The guard of {self._line.address.name} did not start; "
+                "see journalctl -t backlightd-guard."
             )
 
     async def until_active(self) -> None:
@@ -116,28 +113,28 @@ class Guard:
         self._send(REPORT_ACTIVITY)
         await self._active.wait()
 
-    async def turn_on(self, output: GpioOutput) -> None:
-        """Turn the output on, unless this guard or another has cut it.
+    async def turn_on(self) -> None:
+        """Turn the supply on, unless this guard or another has cut it.
 
-        A refusal is not an error: the output's `is_on` stays False. Raises HardwareError if the
+        A refusal is not an error: the supply's `is_on` stays False. Raises HardwareError if the
         write to the line fails.
         """
-        command = TURN_ON_LATCHED if self._latched else TURN_ON
+        supply = self.supply
+        assert supply
 
         def on_reply(error: int) -> None:
-            output.is_on = not error
+            supply.is_on = not error
 
-        error = await self._request(command, self._outputs.index(output), on_reply)
+        error = await self._request(TURN_ON, on_reply)
         if error and error != errno.ECANCELED:
-            output.broken = True
-            raise failure(output.address, OSError(error, os.strerror(error)))
+            raise supply.failed(OSError(error, os.strerror(error)))
 
-    def outputs_changed(self) -> None:
+    def supply_changed(self) -> None:
         """Tell the process whether it may cut before a short is confirmed."""
-        self._send(ALLOW_EARLY_CUT, all(each.may_cut_early for each in self._outputs))
+        self._send(ALLOW_EARLY_CUT, bool(self.supply and self.supply.may_cut_early))
 
     async def dismiss(self) -> None:
-        """End the process, and leave the outputs as they are."""
+        """End the process, and leave the supply as it is."""
         if not (link := self._link):
             return
         on_cut = self._stop_listening()
@@ -150,23 +147,24 @@ class Guard:
             await asyncio.to_thread(process.delete_page, lock_offset(self._line.address))
         await asyncio.to_thread(self._keeper.forget, self._name)
 
-    def hand_over(self) -> bool:
-        """Leave the process running for the line's next owner. Return False if there is none."""
-        if not self._link:
-            return False
-        self._stop_listening()
-        self._keeper.hand_over(self._name, self._link.detach())
-        self._link = None
-        return True
+    def hand_over(self) -> None:
+        """Leave the process running for the line's next owner."""
+        if self._link:
+            self._stop_listening()
+            self._keeper.hand_over(self._name, self._link.detach())
+            self._link = None
 
-    async def _start(self, outputs: Sequence[GpioOutput]) -> None:
+    async def _start(self) -> None:
         """Start a process, and put the link to it in systemd's store."""
-        pins = [self._line, *outputs]
+        supply = self.supply
         setup = process.Setup(
             line_flags=self._flags,
-            may_cut_early=all(each.may_cut_early for each in outputs),
-            lock_offsets=[lock_offset(pin.address) for pin in pins],
-            fds=[self._keeper.lock_fd, *(pin.fd for pin in pins)],
+            may_cut_early=bool(supply and supply.may_cut_early),
+            lock_fd=self._keeper.lock_fd,
+            line_fd=self._line.fd,
+            line_lock=lock_offset(self._line.address),
+            supply_fd=supply.fd if supply else None,
+            supply_lock=lock_offset(supply.address) if supply else 0,
         )
 
         def start() -> socket.socket:
@@ -177,47 +175,47 @@ class Guard:
 
         self._link = await asyncio.to_thread(start)
 
-    async def _handshake(
-        self, outputs: Sequence[GpioOutput], on_cut: Callable[[bool], None]
-    ) -> bool:
+    async def _handshake(self, on_cut: Callable[[bool], None]) -> bool:
         """Start listening to the process, and send HELLO. Return True if it replies."""
         assert self._link
-        self._outputs, self._on_cut, self._latched = outputs, on_cut, False
+        self._on_cut, self._latched = on_cut, False
         self._link.setblocking(False)
         asyncio.get_running_loop().add_reader(self._link, self._receive)
         self._receive()  # messages that were sent while there was no daemon
-        self.outputs_changed()
+        # An inherited process may have been started with other settings.
+        self.supply_changed()
+        self._send(CONFIGURE, flags=self._flags)
         answer = await self._request(HELLO)
         self.realtime = None if answer is None else answer != errno.EPERM
         if self.realtime is False:
             warn_of_no_priority("a shorted FET may be cut off late")
         if self._link:
             self._is_watching = True
-            for output in outputs:
-                output.guards.append(self)
+            if self.supply:
+                self.supply.guards.append(self)
         return self._is_watching
 
     def _stop_listening(self) -> Callable[[bool], None] | None:
         """Stop reading the link, and end each wait for a reply. Return the `on_cut` it had."""
         if self._link:
             asyncio.get_running_loop().remove_reader(self._link)
-        for output in self._outputs if self._is_watching else ():
-            output.guards.remove(self)
+        if self.supply and self._is_watching:
+            self.supply.guards.remove(self)
         for serial in list(self._reply_handlers):
             self._reply_handlers.pop(serial)(None)
         on_cut, self._on_cut, self._is_watching = self._on_cut, None, False
         return on_cut
 
-    def _send(self, command: int, value: int = 0) -> int:
+    def _send(self, command: int, value: int = 0, flags: int = 0) -> int:
         """Send a command without waiting for the reply. Return its serial number."""
         self._serial = (self._serial + 1) % 2**32
         if self._link:
             with suppress(OSError):  # a dead link shows later, as end of file or a timeout
-                self._link.send(MESSAGE.pack(command, value, self._serial))
+                self._link.send(MESSAGE.pack(command, value, flags, self._serial))
         return self._serial
 
     async def _request(
-        self, command: int, value: int = 0, on_reply: Callable[[int], None] | None = None
+        self, command: int, on_reply: Callable[[int], None] | None = None
     ) -> int | None:
         """Send a command. Return the errno in the reply (0 is success), or None if there is none.
 
@@ -232,7 +230,7 @@ class Guard:
                 on_reply(error)
             answer.set_result(error)
 
-        self._reply_handlers[self._send(command, value)] = answered
+        self._reply_handlers[self._send(command)] = answered
         await asyncio.wait([answer], timeout=TIMEOUT_S)
         if not answer.done():
             self._receive()  # the reply may be waiting, if the daemon itself was delayed
@@ -252,7 +250,7 @@ class Guard:
             if not data:
                 self._drop_process()
                 return
-            kind, value, serial = MESSAGE.unpack(data)
+            kind, value, _, serial = MESSAGE.unpack(data)
             if kind == DONE and serial in self._reply_handlers:
                 self._reply_handlers.pop(serial)(value)
             elif kind == ACTIVE:
@@ -262,8 +260,8 @@ class Guard:
                 self._report_cut(self._on_cut, self._latched)
 
     def _report_cut(self, on_cut: Callable[[bool], None], confirmed: bool) -> None:
-        for output in self._outputs:
-            output.is_on = False
+        if self.supply:
+            self.supply.is_on = False
         on_cut(confirmed)
 
     def _drop_process(self) -> None:

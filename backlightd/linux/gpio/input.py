@@ -3,26 +3,27 @@
 import asyncio
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING, TypeVar, cast
+from typing import TypeVar, cast
 
 from gpiod.line import Direction
 
+from ...logs import log
 from ...pins import Claim, InputPin, OutputPin, Reading
 from ..find.gpio import find
 from ..pin import LinuxPin
-from ..service.keeper import Keeper, guard_names
+from ..service.keeper import Keeper, fault_line_name
 from . import _watch
+from .guard import Guard
 from .output import GpioOutput, line_flags, line_settings, request_line
-
-if TYPE_CHECKING:
-    from .guard import Guard
 
 T = TypeVar("T")
 
 SAMPLES = 400  # per `Reading`, which gives a standard error of 2.5% at worst
 PULL_SETTLES_S = 0.002  # 100 kΩ into a 4 nF filter needs about this long
+GUARD_READINGS = 160  # before a guard cuts: QUICK_READINGS in include/sense.h
+SLOW_READING_S = 25e-6  # a processor's own GPIO is faster, even on a slow board
 
 
 class GpioInput(LinuxPin, InputPin):
@@ -30,19 +31,19 @@ class GpioInput(LinuxPin, InputPin):
 
     A guard process holds its fault line open, so the next daemon could not request that line. A
     guarded line is therefore handed over, together with the link to its guard. Any other is closed.
-
-    `wiring` is the fingerprint of the backlight's wiring. A guard is inherited only if it matches.
     """
 
-    def __init__(self, claim: Claim, keeper: Keeper, wiring: str) -> None:
+    reopens_after_any_error = False
+
+    def __init__(self, claim: Claim, keeper: Keeper) -> None:
         super().__init__(claim)
         self._keeper = keeper
-        self._name, self._link_name = guard_names(wiring, self.address)
+        self._name = fault_line_name(self.address)
         self._flags = line_flags(self.address)
         fd = keeper.inherit(self._name)
         self._is_kept = fd is not None  # systemd's store has a copy of the descriptor
         self.fd = self._request() if fd is None else fd
-        self._guard = self._make_guard() if self._is_kept else None
+        self._guard: Guard | None = None
         self._cancel = os.eventfd(0)
         self.thread = ThreadPoolExecutor(1, "fault-line")
 
@@ -50,11 +51,6 @@ class GpioInput(LinuxPin, InputPin):
         settings = line_settings(self.address, Direction.INPUT)
         with request_line(self.claim, find(self.address.name), settings) as request:
             return os.dup(request.fd)
-
-    def _make_guard(self) -> "Guard":
-        from .guard import Guard  # imported late, as only a TLC5960 needs it
-
-        return Guard(self, self._flags, self._keeper, self._link_name)
 
     @property
     def realtime(self) -> bool | None:
@@ -88,13 +84,35 @@ class GpioInput(LinuxPin, InputPin):
     async def stuck(self, within_s: float) -> bool:
         return await self._cancellable(_watch.stuck, self.fd, self._cancel, int(within_s * 1e9))
 
-    async def guard(self, outputs: Sequence[OutputPin], on_cut: Callable[[bool], None]) -> None:
+    async def guard(self, supply: OutputPin | None, on_cut: Callable[[bool], None]) -> None:
         if not self._guard:
-            self._guard = await self.call(self._make_guard)
+            await self.call(self._warn_if_slow)
+        # The supply's pin is another object once it has been opened again.
+        if not self._guard or self._guard.supply is not supply:
+            self._guard = Guard(self, self._flags, cast(GpioOutput | None, supply), self._keeper)
         if not self._is_kept:
             self._is_kept = True
             await self.call(self._keeper.keep, self._name, self.fd)
-        await self._guard.arm(cast(Sequence[GpioOutput], outputs), on_cut)
+        await self._guard.arm(on_cut)
+
+    def _warn_if_slow(self) -> None:
+        """Time some readings, and say how long a cut takes if they are slow."""
+
+        def time_a_reading() -> float:
+            began = time.perf_counter()
+            _watch.sample(self.fd, 2)
+            return (time.perf_counter() - began) / 2
+
+        reading_s = min(time_a_reading() for _ in range(5))  # the others may be interrupted
+        if reading_s > SLOW_READING_S:
+            cut_ms = 1e3 * GUARD_READINGS * reading_s
+            doubt = (
+                f"{self.address.name} takes {1e6 * reading_s:.0f} µs to read, as on an expander, "
+                f"so a shorted FET is cut off only after about {cut_ms:.0f} ms; "
+                "wire XFLT to one of the processor's own GPIOs."
+            )
+            self.doubts = [doubt]
+            log.warning("%s", doubt)
 
     async def close(self) -> None:
         if self._guard:
@@ -102,9 +120,11 @@ class GpioInput(LinuxPin, InputPin):
         await super().close()
 
     async def hand_over(self) -> None:
-        if self.broken or not (self._guard and self._guard.hand_over()):
+        if self.broken or not self._is_kept:
             await self.close()
             return
+        if self._guard:
+            self._guard.hand_over()
         await self.call(self._end_the_thread)
         self._keeper.hand_over(self._name, self.fd)
 

@@ -12,7 +12,7 @@ from ...pins import Address, Claim, OutputPin
 from ..find.gpio import Line, busy, find
 from ..pin import KeptPin
 from ..service.exit_plan import gpio_step
-from ..service.keeper import Keeper, get_line, set_line
+from ..service.keeper import Keeper, get_line, is_switched_on, switch_line
 
 BIASES = {
     None: Bias.AS_IS,
@@ -78,9 +78,9 @@ class DrivenGpio(KeptPin):
 class OutputGuard(Protocol):
     """The methods of `guard.Guard` that an output calls. This avoids a circular import."""
 
-    async def turn_on(self, output: "GpioOutput") -> None: ...
+    async def turn_on(self) -> None: ...
 
-    def outputs_changed(self) -> None: ...
+    def supply_changed(self) -> None: ...
 
     async def dismiss(self) -> None: ...
 
@@ -92,12 +92,14 @@ class GpioOutput(DrivenGpio, OutputPin):
     turns it on; guard.c says why. `is_on` is its last known state, which a `Guard` also updates.
     """
 
+    reopens_after_any_error = False
+
     def __init__(self, claim: Claim, keeper: Keeper, adopt: bool) -> None:
         super().__init__(claim, keeper, keep_its_level=adopt)
         with self.setting_up():
-            self.is_on = adopt and get_line(self.fd)
-            if self.inherited and not adopt:
-                set_line(self.fd, False)
+            self.is_on = adopt and is_switched_on(self.fd)
+            if not (self.inherited and adopt):
+                switch_line(self.fd, self.is_on)
         self.guards: list[OutputGuard] = []
         self.may_cut_early = True
 
@@ -107,14 +109,14 @@ class GpioOutput(DrivenGpio, OutputPin):
 
     async def set(self, active: bool) -> None:
         if not active:
-            await self.call(set_line, self.fd, False)
+            await self.call(switch_line, self.fd, False)
             self.is_on = False
         elif self.is_on:
             return  # another write could undo a cut whose notification is still unread
         elif self.guards:
-            await self.guards[0].turn_on(self)
-        elif not self._keeper.is_cut(self.address):  # a guard from the last daemon may hold it off
-            await self.call(set_line, self.fd, True)
+            await self.guards[0].turn_on()
+        else:
+            await self.call(switch_line, self.fd, True)
             self.is_on = True
 
     async def read_back(self) -> bool:
@@ -123,7 +125,7 @@ class GpioOutput(DrivenGpio, OutputPin):
     def allow_early_cut(self, allowed: bool) -> None:
         self.may_cut_early = allowed
         for guard in self.guards:
-            guard.outputs_changed()
+            guard.supply_changed()
 
     async def close(self) -> None:
         for guard in list(self.guards):  # a guard process holds the line open too

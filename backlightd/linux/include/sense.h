@@ -24,13 +24,21 @@ struct sense {
 	unsigned int seed; /* for the random waits */
 };
 
-/* Makes the line an input with an interrupt on that edge. An `edge` of 0 disables it. */
-static inline void configure(struct sense *s, unsigned long long edge)
+/* Makes the line an input with an interrupt on that edge, or with none. Returns 0 or an errno. */
+static inline int set_interrupt(struct sense *s, unsigned long long edge)
 {
 	struct gpio_v2_line_config config = { .flags = GPIO_V2_LINE_FLAG_INPUT | s->flags | edge };
 
-	if (ioctl(s->fd, GPIO_V2_LINE_SET_CONFIG_IOCTL, &config))
-		s->error = errno;
+	return ioctl(s->fd, GPIO_V2_LINE_SET_CONFIG_IOCTL, &config) ? errno : 0;
+}
+
+/* Applies the line's polarity and bias, and disables its interrupt. */
+static inline void configure(struct sense *s)
+{
+	int error = set_interrupt(s, 0);
+
+	if (error)
+		s->error = error;
 }
 
 /*
@@ -40,8 +48,10 @@ static inline void configure(struct sense *s, unsigned long long edge)
  * The interrupt is disabled again after the first edge. A toggling XFLT raises 80,000 interrupts a
  * second. That leaves a slow board so little time that Python would need most of a second to
  * disable them, so it is done here.
+ *
+ * Many lines have no interrupt, such as most of an Allwinner's. Those are read every `poll_ms`.
  */
-static inline bool wait_for(struct sense *s, bool active, int other)
+static inline bool wait_for(struct sense *s, bool active, int other, int poll_ms)
 {
 	struct pollfd fds[2] = { { s->fd, POLLIN, 0 }, { other, POLLIN, 0 } };
 	struct gpio_v2_line_event stale[16];
@@ -49,11 +59,14 @@ static inline bool wait_for(struct sense *s, bool active, int other)
 
 	while (poll(fds, 1, 0) > 0 && read(s->fd, stale, sizeof(stale)) > 0)
 		;
-	configure(s, active ? GPIO_V2_LINE_FLAG_EDGE_RISING : GPIO_V2_LINE_FLAG_EDGE_FALLING);
+	if (set_interrupt(s, active ? GPIO_V2_LINE_FLAG_EDGE_RISING : GPIO_V2_LINE_FLAG_EDGE_FALLING))
+		configure(s);
+	else
+		poll_ms = -1;
 	while (!(in_state = read_line(s->fd, &s->error) == active) && !s->error &&
-	       poll(fds, 2, -1) < 0 && errno == EINTR)
+	       poll(fds, 2, poll_ms) < 1)
 		;
-	configure(s, 0);
+	configure(s);
 	return in_state || fds[0].revents;
 }
 

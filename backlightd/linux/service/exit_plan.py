@@ -9,6 +9,7 @@ import os
 import threading
 from contextlib import suppress
 
+from ..atomic import write_atomically
 from .instance import RUN
 
 PLAN = f"{RUN}/on-exit"
@@ -36,9 +37,9 @@ class ExitPlan:
         self._to_turn_off: set[str] = set()
         self._lock = threading.Lock()
         self._text = ""
-        with suppress(OSError, ValueError), open(PLAN, encoding="utf-8") as file:
-            self._text = file.read()
-        for line in self._text.splitlines():
+        with suppress(OSError), open(PLAN, "rb") as file:
+            self._text = os.fsdecode(file.read())  # a device's name need not be UTF-8
+        for line in filter(None, self._text.split("\n")):
             pin, _, step = line.partition(" ")
             self._steps.setdefault(pin, []).append(step)
         # The pins in the last daemon's plan that this daemon has not opened.
@@ -71,9 +72,7 @@ class ExitPlan:
         if text == self._text:
             return
         with suppress(OSError):  # a user who runs the daemon by hand may not write there
-            with open(f"{PLAN}.new", "wb", buffering=0) as file:
-                file.write(text.encode())
-            os.replace(file.name, PLAN)
+            write_atomically(PLAN, os.fsencode(text))
             self._text = text
 
 

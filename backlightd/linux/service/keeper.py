@@ -14,9 +14,9 @@ passes them, with their names, to each new process. These go there as soon as th
   guard1-line-*      A fault line that has a guard.
   guard1-link-*      The socket to that guard.
 
-The * is a checksum of the pin's address, of the backlight's wiring, or of both. So if the
-configuration has changed, the names differ, and nothing is taken over by mistake. PWM channels and
-kernel backlights need no descriptor, as they keep their state without one.
+The * is a checksum of the backlight's wiring for notes, and otherwise of the pins concerned. So if
+the configuration has changed, the names differ, and nothing is taken over by mistake. PWM channels
+and kernel backlights need no descriptor, as they keep their state without one.
 
 A descriptor is either in use by a backlight, or waiting in the `Keeper` for its next owner:
 
@@ -50,13 +50,15 @@ import os
 import socket
 import struct
 from binascii import crc32
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
+from ...parse.addresses import identity
 from ...pins import Address, Kind
 from . import systemd
 from .exit_plan import ExitPlan
+from .guard_process import dismiss
 from .sleeps import Sleeps
 
 SET_VALUES = 0xC010B40F  # GPIO_V2_LINE_SET_VALUES_IOCTL in linux/gpio.h
@@ -67,10 +69,9 @@ PAGE = 4096
 # The prefix of the notes' names. Change its number when their layout changes, so that no release
 # reads a layout that it does not know.
 NOTES = "notes1"
-# The same for the layout of a guard's state page and messages.
-GUARD = "guard1"
-GUARD_LINK = f"{GUARD}-link"
-FLOCK = struct.Struct("hhqqi0q")  # struct flock64: type, whence, start, length, pid
+GUARD_LINE, GUARD_LINK = "guard1-line", "guard1-link"
+# Status flags that mean nothing to a GPIO line, and in which we note its state. See `switch_line`.
+NOTED_ON, NOTED_OFF = os.O_APPEND, os.O_NONBLOCK
 
 
 def set_line(fd: int, active: bool) -> None:
@@ -84,6 +85,27 @@ def get_line(fd: int) -> bool:
     return bool(bits & 1)
 
 
+def switch_line(fd: int, on: bool) -> None:
+    """Set an output line, and note its state for `is_switched_on`.
+
+    Some boards cannot read an output back: TI's AM62 always reads 0. The note is in the
+    descriptor's status flags, which every copy of it shares. So it reaches the next daemon, and a
+    guard that cuts the line updates it too. There is no note while a write is in progress.
+    """
+    fcntl.fcntl(fd, fcntl.F_SETFL, 0)
+    set_line(fd, on)
+    fcntl.fcntl(fd, fcntl.F_SETFL, NOTED_ON if on else NOTED_OFF)
+
+
+def is_switched_on(fd: int) -> bool:
+    """Return an output's noted state, or read the line if there is no note.
+
+    The line is read in any case, so that a chip that has vanished raises OSError.
+    """
+    read, noted = get_line(fd), fcntl.fcntl(fd, fcntl.F_GETFL) & (NOTED_ON | NOTED_OFF)
+    return noted == NOTED_ON if noted else read
+
+
 def _name(kind: str, facts: str) -> str:
     """Return a name for systemd's store that changes when `facts` do."""
     return f"{kind}-{crc32(facts.encode()):08x}"
@@ -94,10 +116,26 @@ def _pin_name(pin: Address | str) -> str:
     return pin if isinstance(pin, str) else _name(pin.kind.name, pin.fingerprint)
 
 
-def guard_names(wiring: str, line: Address) -> tuple[str, str]:
-    """Return the names in systemd's store of a guarded fault line, and of the link to its guard."""
-    facts = f"{wiring}\n{line.fingerprint}"
-    return _name(f"{GUARD}-line", facts), _name(GUARD_LINK, facts)
+def fault_line_name(line: Address) -> str:
+    """Return the name in systemd's store of a guarded fault line, whatever its settings."""
+    return _name(GUARD_LINE, identity(line))
+
+
+def guard_link_name(line: Address, supply: Address | None) -> str:
+    """Return the name in systemd's store of the link to the guard that holds those two pins."""
+    return _name(GUARD_LINK, f"{identity(line)}\n{supply and supply.fingerprint}")
+
+
+class Wanted(NamedTuple):
+    """What one configured backlight can take over from the keeper."""
+
+    wiring: str  # the fingerprint
+    pins: list[Address]  # its inputs, without the supply
+    supply: Address | None
+    guarded: list[Address]  # its fault lines that have a guard
+
+    def guard_names(self, line: Address) -> tuple[str, str]:
+        return fault_line_name(line), guard_link_name(line, self.supply)
 
 
 def lock_offset(line: Address) -> int:
@@ -143,8 +181,8 @@ class Page:
 class Keeper:
     """The holder of the descriptors that wait for their next owner. A daemon has one.
 
-    A `pin` argument is an address, or a name from `guard_names`. `keep`, `forget` and `release` may
-    block while they talk to systemd, so call them on a thread.
+    A `pin` argument is an address, or the name of a fault line or a link. `keep`, `forget` and
+    `release` may block while they talk to systemd, so call them on a thread.
     """
 
     def __init__(self) -> None:
@@ -210,15 +248,6 @@ class Keeper:
         """Remove the pin from systemd's store, and wait until systemd has closed its copy."""
         systemd.unstore(_pin_name(pin), wait=True)
 
-    def is_cut(self, output: Address) -> bool:
-        """Return True if a guard is holding that output off. It does not block."""
-        question = FLOCK.pack(fcntl.F_WRLCK, os.SEEK_SET, lock_offset(output), 1, 0)
-        try:
-            held, *_ = FLOCK.unpack(fcntl.fcntl(self.lock_fd, fcntl.F_OFD_GETLK, question))
-        except OSError:  # a kernel without file locks, on which no guard starts
-            return False
-        return bool(held == fcntl.F_RDLCK)
-
     def note_how_to_turn_off(self, pin: Address, steps: list[str]) -> None:
         """Add the steps for a newly opened pin to the exit plan."""
         self._exit_plan.add(_pin_name(pin), steps)
@@ -240,15 +269,29 @@ class Keeper:
         else:
             self._exit_plan.update(used, kept)
 
-    def unwanted(self, wirings: Mapping[str, Iterable[Address]]) -> list[str]:
-        """Return the names of the waiting descriptors that a configuration has no use for.
+    def rename_old_guards(self, lights: Iterable[Wanted]) -> None:
+        """Give the guards of release 0.4.0 their present names, so that they stay. Blocks.
 
-        `wirings` maps the fingerprint of each configured wiring to its pins.
+        That release named them after the whole wiring of their chip.
         """
-        wanted = {_name(NOTES, each) for each in wirings}
-        for wiring, pins in wirings.items() if self._waiting else ():
-            for pin in pins:
-                wanted |= {_pin_name(pin), *guard_names(wiring, pin)}
+        for light in lights:
+            for line in light.guarded:
+                for kind, name in zip(
+                    (GUARD_LINE, GUARD_LINK), light.guard_names(line), strict=True
+                ):
+                    old = _name(kind, f"{light.wiring}\n{line.fingerprint}")
+                    if old in self._waiting:
+                        self._waiting[name] = self._waiting.pop(old)
+                        systemd.unstore(old, wait=False)  # first, as it would refuse a duplicate
+                        systemd.store(name, self._waiting[name])
+
+    def unwanted(self, lights: Iterable[Wanted]) -> list[str]:
+        """Return the names of the waiting descriptors that a configuration has no use for."""
+        wanted = set()
+        for light in lights if self._waiting else ():
+            wanted.add(_name(NOTES, light.wiring))
+            wanted.update(_pin_name(pin) for pin in (*light.pins, light.supply) if pin)
+            wanted.update(name for line in light.guarded for name in light.guard_names(line))
         return [name for name in self._waiting if name not in wanted]
 
     def release(self, names: list[str]) -> list[dict[str, Any]]:
@@ -261,12 +304,10 @@ class Keeper:
         for name in sorted(names, key=lambda name: name.startswith(GUARD_LINK)):  # guards last
             fd = self._waiting.pop(name)
             if name.startswith(GUARD_LINK):
-                from .guard_process import dismiss  # imported late, as only a TLC5960 needs it
-
                 dismiss(socket.socket(fileno=os.dup(fd)))
             if name.startswith(Kind.GPIO.name):
                 with suppress(OSError):
-                    set_line(fd, False)
+                    switch_line(fd, False)
             os.close(fd)
             systemd.unstore(name, wait=True)
         return notes

@@ -58,10 +58,12 @@ class Tlc5960(Model):
 
     It detects faults from the drains' voltages only if the circuit gives both the LEDs and iHVM's
     feedback network. Otherwise it has only the faults that are injected.
+
+    With several XFLT wires it stands for a cascade, in which one chip at a time can fail.
     """
 
     failures = ("led-open", "led-short", "fet-open", "fet-short", "overheat")
-    outputs: ClassVar = {"XFLT": LOW}
+    outputs: ClassVar = {f"XFLT{number or ''}": LOW for number in range(17)}
     spreads: ClassVar = Model.spreads | {  # Electrical Characteristics
         "V_LOD": (0.8, 0.7, 0.9),
         "V_LSD": (19.2, 18.0, 20.4),
@@ -79,6 +81,8 @@ class Tlc5960(Model):
         self._inputs = [wire for label, wire in wires.items() if label.startswith("CTRL")]
         steered = {"r1", "r2", "r3", "v_ref"} <= straps.keys()
         self._converters = [Converter(straps) for _ in self._inputs] if steered else []
+        self._xflts = [wire for label, wire in wires.items() if label.startswith("XFLT")]
+        self.failing_chip = 0  # the index of the chip that has the failure, in a cascade
         self._latched_zone = 0
         self.xflt_rise_ns = 0  # how long a slow pull-up takes to lift XFLT
         super().__init__(wires, straps)
@@ -123,7 +127,9 @@ class Tlc5960(Model):
             self._detect_faults(time)
         quarters = 4 if self._feeding_a_short() else self._LOW_QUARTERS.get(self.latch or "", 0)
         low_ns = quarters and XFLT_PERIOD_NS * quarters // 4 + self.xflt_rise_ns
-        self.pin("XFLT").set(Wave(XFLT_PERIOD_NS, max(0, XFLT_PERIOD_NS - low_ns)))
+        code = Wave(XFLT_PERIOD_NS, max(0, XFLT_PERIOD_NS - low_ns))
+        for chip, wire in enumerate(self._xflts):
+            wire.set(code if chip == self.failing_chip else HIGH)
 
     def _check_inputs(self, label: str, time: int) -> None:
         enable = self.pin("EN")
