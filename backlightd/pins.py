@@ -424,8 +424,8 @@ class Board(Protocol):
         This is cheap enough to poll.
         """
 
-    async def charge(self) -> Charge:
-        """Read the state of the battery. Raise HardwareError if none can be read."""
+    async def charge(self, device: str) -> Charge:
+        """Read the batteries that match a name or a pattern. Raise NotFound if none does."""
 
     def power_changes(self, callback: Callable[[], None]) -> AbstractContextManager[None]:
         """Return a context in which `callback` is called when a battery or a charger changes.

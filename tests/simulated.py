@@ -15,7 +15,7 @@ from harness import INTERFACE, REPO, toml
 from backlightd import alarm, config
 from backlightd.bus.interface import BACKLIGHT_PROPERTIES, METHODS
 from backlightd.daemon.running import Running
-from backlightd.light import request
+from backlightd.decision import request
 from backlightd.light.driver import Ending
 from backlightd.light.history import History
 from backlightd.light.neighbours import Neighbours
@@ -145,7 +145,7 @@ class Remote:
     def _fading(member):
         return lambda self, value, fade_ms=0: self.call(member, value, fade_ms)
 
-    set_brightness, show = _fading("SetBrightness"), _fading("ShowBrightness")
+    set_brightness = _fading("SetBrightness")
     preset, step = _fading("PresetBrightness"), _fading("StepBrightness")
     set_level, set_dim = _fading("SetLevel"), _fading("SetDim")
     set_power, set_zones = _fading("SetPower"), _fading("SetZones")
@@ -164,7 +164,8 @@ class Remote:
 
     def follow(self, percent):
         """As a write to its mirror does."""
-        self.submit(request.Request(request.DEVICE_WRITE, request.SetBrightness(percent)))
+        write = request.Write(round(10 * percent), round(10 * self.brightness), 1000)
+        self.submit(request.Request(request.DEVICE_WRITE, write))
 
     def set_suspended(self, suspended):
         self.submit(request.Request(request.DAEMON, request.Suspend(suspended)))

@@ -1,21 +1,26 @@
 """The tables of the daemon's D-Bus properties, methods and signals.
 
 `service.py` handles every call by these tables, and the introspection data is made from them.
+The members that belong to a rule come from its declarations, and are not named here.
 docs/dbus.md describes each member of io.backlightd1.Backlight. After a change, run
 tools/write_interface.py to update the XML file in etc/dbus.
 """
 
 from collections.abc import Callable, Iterator
 from enum import Enum, auto
-from typing import Any, NamedTuple, Protocol, cast
+from functools import partial
+from typing import Any, NamedTuple
 
+from ..decision import request
+from ..decision.request import Change, Request, Source
+from ..decision.setting import Action, Setting, Status, reset_method
 from ..errors import InvalidValue, printable
-from ..light import request
 from ..light.backlight import Backlight
 from ..light.driver import Driver
-from ..light.request import Change, Request, Source
+from ..rules import all_rules, rule_class
 from . import INTERFACE, OBJECT_MANAGER, PROPERTIES, SELF_TEST
 
+MAX_FAULT_EVENTS = 64
 MAX_KEPT_AWAKE_BY = 16  # the most names that the property KeptAwakeBy lists
 INTROSPECTABLE = "org.freedesktop.DBus.Introspectable"
 PEER = "org.freedesktop.DBus.Peer"
@@ -62,14 +67,6 @@ class Method(NamedTuple):
     per_caller: bool = False  # its effect lasts while the caller is on the bus
 
 
-class LightSensor(Protocol):
-    """The methods of the rule `ambient` that D-Bus calls. The rule is loaded only if configured."""
-
-    def set_auto(self, on: bool, source: Source) -> None: ...
-
-    def reset(self, source: Source) -> None: ...
-
-
 def arguments(text: str) -> list[list[str]]:
     """Split "TYPE NAME, TYPE NAME" into a [type, name] pair for each argument."""
     return [argument.split() for argument in text.split(", ") if argument]
@@ -81,19 +78,21 @@ def _statistics(driver: Driver) -> dict[str, int]:
 
 
 def _ceilings(light: Backlight) -> dict[str, float]:
-    """Return the ceilings that are below 100, by name. `Dim` and a self-test's trial count too."""
+    """Return the ceilings that are below 100, by name. A self-test's trial counts too."""
     ceilings = {name: each.percent for name, each in light.decided.ceilings.items()}
     if trial := light.controls.trial:
         ceilings["selftest"] = trial.brightness
-    return {name: at for name, at in (ceilings | {"dim": light.controls.dim}).items() if at < 100}
+    return {name: at for name, at in ceilings.items() if at < 100}
 
 
-def _idle_setting(key: str) -> Property:
-    return Property(
-        "d",
-        lambda light: light.idleness.settings[key],
-        _setter(lambda value: request.SetIdle(key, value)),
-    )
+def _hold(light: Backlight) -> float:
+    hold = light.decided.brightness.hold
+    return -1.0 if hold is None else hold
+
+
+def _in_file(light: Backlight) -> dict[str, str]:
+    in_file = light.decided.overrides.in_file
+    return {each.key: each.kind.show(value) for each, value in in_file.items()}
 
 
 def _kept_awake_by(light: Backlight) -> list[str]:
@@ -102,12 +101,13 @@ def _kept_awake_by(light: Backlight) -> list[str]:
 
 
 def _features(light: Backlight) -> list[str]:
-    has = {"current": light.settings.circuit.full_scale_a, "light-sensor": "ambient" in light.rules}
-    return [name for name in has if has[name]]
+    features = (rule_class(name).feature for name in light.rules)
+    return ["current"] * bool(light.settings.circuit.full_scale_a) + [*filter(None, features)]
 
 
 def _fault_history(driver: Driver) -> list[list[object]]:
-    return [list(event) for event in driver.light.protection.history]
+    events = driver.light.history.faults()
+    return [[round(1e6 * at), kind, active] for at, kind, active in events][-MAX_FAULT_EVENTS:]
 
 
 def _history(driver: Driver) -> list[list[object]]:
@@ -133,18 +133,27 @@ def _method_with_fade(change: Callable[..., Change], takes: str = "") -> Method:
     return Method(takes, "", run, Reply.WHEN_SHOWN_UNLESS_FADING, changes=True)
 
 
-def _method_without_arguments(change: Callable[[], Change]) -> Method:
-    """Return a method that submits `change()`."""
+def _method_without_fade(change: Callable[..., Change], takes: str = "") -> Method:
+    """Return a method that submits `change(*arguments)`."""
 
-    def run(driver: Driver, source: Source) -> None:
-        driver.light.submit(Request(source, change()))
+    def run(driver: Driver, source: Source, *args: Any) -> None:
+        driver.light.submit(Request(source, change(*args)))
 
-    return Method(run=run, reply=Reply.WHEN_SHOWN, changes=True)
+    return Method(takes, "", run, Reply.WHEN_SHOWN, changes=True)
 
 
 def _step(driver: Driver, source: Source, delta: float, fade_ms: int) -> float:
     driver.light.submit(Request(source, request.Step(delta), fade_ms / 1000))
-    return driver.light.decided.chosen
+    return driver.light.brightness
+
+
+def _set_zones(zones: list[float]) -> Change:
+    return request.SetZones(tuple(zones))
+
+
+def _turn_off(percent: float) -> Change:
+    preset = [request.SetPreset(percent)] if percent else []
+    return request.Several("turned it off", (request.SetPower(False), *preset))
 
 
 def _inhibit(driver: Driver, source: Source, caller: str, why: str) -> None:
@@ -159,25 +168,58 @@ def uninhibit(driver: Driver, source: Source, caller: str) -> None:
         driver.light.submit(Request(source, request.Inhibit(caller, False)))
 
 
-def _light_sensor(light: Backlight) -> LightSensor:
-    if "ambient" not in light.rules:
-        fix = f"add [backlight.{light.name}.ambient] to the configuration"
-        raise InvalidValue(f"{light.name} has no light sensor; {fix}.")
-    return cast(LightSensor, light.rules["ambient"])
+def _require(light: Backlight, rule: str) -> None:
+    if rule not in light.rules:
+        what = rule_class(rule).source.name.removeprefix("the ")
+        fix = f"add [backlight.{light.name}.{rule}] to the configuration"
+        raise InvalidValue(f"{light.name} has no {what}; {fix}.")
 
 
-def _set_auto(light: Backlight, source: Source, on: bool) -> None:
-    if on or "ambient" in light.rules:
-        _light_sensor(light).set_auto(on, source)
+def _setting(rule: str, setting: Setting) -> Property:
+    def get(light: Backlight) -> object:
+        return light.decided.overrides.values.get(setting, setting.when_absent)
+
+    def put(light: Backlight, source: Source, value: object) -> None:
+        # Writing back what was read is no mistake, even where the setting is absent (law 5).
+        if setting in light.decided.overrides.values or value != setting.when_absent:
+            _require(light, rule)
+            light.submit(Request(source, request.Set(setting, value)))
+
+    return Property(setting.kind.signature, get, put)
 
 
-def _reset_auto(driver: Driver, source: Source) -> None:
-    _light_sensor(driver.light).reset(source)
+def _status(rule: str, status: Status) -> Property:
+    def get(light: Backlight) -> object:
+        return status.get(light.rules[rule]) if rule in light.rules else status.absent
+
+    return Property(status.signature, get)
 
 
-def _rule_getter(rule: str, name: str, default: object) -> Callable[[Backlight], object]:
-    """Return the `get` of a rule's property. It gives `default` if the rule is not configured."""
-    return lambda light: light.rules[rule].properties()[name] if rule in light.rules else default
+def _action(rule: str, action: Action) -> Method:
+    def run(driver: Driver, source: Source) -> None:
+        _require(driver.light, rule)
+        driver.light.submit(Request(source, request.Call(action)))
+
+    return Method(run=run, reply=Reply.WHEN_SHOWN, changes=True)
+
+
+def _rules_properties() -> Iterator[tuple[str, Property]]:
+    for name, rule in all_rules().items():
+        yield from ((each.dbus, _setting(name, each)) for each in rule.settings)
+        yield from ((each.dbus, _status(name, each)) for each in rule.statuses)
+
+
+def _rules_methods() -> Iterator[tuple[str, Method]]:
+    for name, rule in all_rules().items():
+        yield from ((each.dbus, _action(name, each)) for each in rule.actions)
+        for each in rule.settings:
+            if each.group:
+                yield (
+                    reset_method(each.group),
+                    _method_without_fade(partial(request.Reset, each.group)),
+                )
+            if each.fades:
+                yield f"Set{each.dbus}", _method_with_fade(partial(request.Set, each), "d percent")
 
 
 def _self_test(takes: str = "") -> Method:
@@ -190,42 +232,36 @@ BACKLIGHT_PROPERTIES = {
     "Chip": Property("s", lambda light: light.settings.chip),
     "Dimming": Property("s", lambda light: light.settings.wiring.dimming),
     "Features": Property("as", _features),
-    "Brightness": Property("d", lambda light: light.brightness, _setter(request.SetBrightness)),
+    "Brightness": Property("d", lambda light: light.brightness, _setter(request.Choose)),
+    "Preset": Property(
+        "d", lambda light: light.decided.brightness.preset, _setter(request.SetPreset)
+    ),
+    "Hold": Property("d", _hold),
     "Power": Property("b", lambda light: light.power, _setter(request.SetPower)),
-    "Zones": Property("ad", lambda light: list(light.controls.zones), _setter(request.SetZones)),
-    "AutoBrightness": Property("b", _rule_getter("ambient", "AutoBrightness", False), _set_auto),
-    "Lux": Property("d", _rule_getter("ambient", "Lux", -1.0)),
-    "Corrections": Property("a(dd)", _rule_getter("ambient", "Corrections", [])),
-    "Shift": Property("d", _rule_getter("ambient", "Shift", 0.0)),
-    "Dim": Property("d", lambda light: light.controls.dim, _setter(request.SetDim)),
-    "Hold": Property("d", lambda light: -1.0 if light.decided.hold is None else light.decided.hold),
+    "Zones": Property("ad", lambda light: list(light.controls.zones), _setter(_set_zones)),
     "EffectiveBrightness": Property("d", lambda light: light.effective_brightness),
     "InUseBrightness": Property("d", lambda light: light.decided.in_use_brightness),
     "Ceilings": Property("a{sd}", _ceilings),
     "Fading": Property("b", lambda light: light.fade.fading),
-    "Idle": Property("s", lambda light: light.idleness.stage),
-    "DimAfter": _idle_setting("dim_after"),
-    "OffAfter": _idle_setting("off_after"),
-    "DimTo": _idle_setting("dim_to"),
-    "IdleInFile": Property("a{sd}", lambda light: light.idleness.in_file),
-    "WokenBy": Property("(ss)", lambda light: [printable(each) for each in light.woken_by]),
+    "Reasons": Property("as", lambda light: light.decider.reasons()),
+    "InFile": Property("a{ss}", _in_file),
+    "WokenBy": Property("(ss)", lambda light: [printable(each) for each in light.decider.woken_by]),
     "KeptAwakeBy": Property("as", _kept_awake_by),
     "Level": Property("u", lambda light: light.level),
     "MinLevel": Property("u", lambda light: light.curve.scale.lowest),
     "MaxLevel": Property("u", lambda light: light.curve.scale.highest),
-    "Limit": Property("d", _rule_getter("thermal", "Limit", 100.0)),
     "CurrentMilliamps": Property("d", lambda light: light.current_ma),
     "State": Property("s", lambda light: light.state),
     "Faults": Property("as", lambda light: list(light.protection.active)),
     "Notices": Property("as", lambda light: light.notices),
+    **dict(_rules_properties()),
 }
 
 METHODS = {
     INTERFACE: {
-        "SetBrightness": _method_with_fade(request.SetBrightness, takes="d percent"),
-        "ShowBrightness": _method_with_fade(request.ShowBrightness, takes="d percent"),
-        "PresetBrightness": _method_with_fade(request.PresetBrightness, takes="d percent"),
-        "SetLevel": _method_with_fade(request.SetLevel, takes="u level"),
+        "SetBrightness": _method_with_fade(request.Choose, takes="d percent"),
+        "PresetBrightness": _method_with_fade(request.SetPreset, takes="d percent"),
+        "SetLevel": _method_with_fade(request.ChooseLevel, takes="u level"),
         "StepBrightness": Method(
             "d delta, u fade_ms",
             "d brightness",
@@ -233,20 +269,18 @@ METHODS = {
             Reply.WHEN_SHOWN_UNLESS_FADING,
             changes=True,
         ),
-        "StepPreset": _method_with_fade(request.StepPreset, takes="d delta"),
-        "SetDim": _method_with_fade(request.SetDim, takes="d percent"),
+        "StepPreset": _method_with_fade(partial(request.Step, of_the_preset=True), takes="d delta"),
+        "Resume": _method_without_fade(partial(request.Hold, None)),
         "SetPower": _method_with_fade(request.SetPower, takes="b on"),
         "Toggle": _method_with_fade(request.Toggle),
         "TurnOn": _method_with_fade(request.TurnOn, takes="d percent"),
-        "TurnOnAt": _method_with_fade(request.TurnOnAt, takes="d percent"),
-        "TurnOff": _method_with_fade(request.TurnOff, takes="d percent"),
-        "SetZones": _method_with_fade(request.SetZones, takes="ad zones"),
-        "ResetAutoBrightness": Method(run=_reset_auto, reply=Reply.WHEN_SHOWN, changes=True),
-        "Wake": _method_without_arguments(request.Wake),
+        "TurnOff": _method_with_fade(_turn_off, takes="d percent"),
+        "SetZones": _method_with_fade(_set_zones, takes="ad zones"),
+        "Wake": _method_without_fade(request.Wake),
         "WakeWithFade": _method_with_fade(request.Wake),
-        "Sleep": _method_without_arguments(request.Sleep),
+        "WakeFor": _method_without_fade(request.WakeFor, takes="d percent, u seconds"),
+        "Sleep": _method_without_fade(request.Sleep),
         "SleepWithFade": _method_with_fade(request.Sleep),
-        "ResetIdle": _method_without_arguments(request.ResetIdle),
         "Inhibit": Method(takes="s why", run=_inhibit, changes=True, per_caller=True),
         "Uninhibit": Method(run=uninhibit, changes=True, per_caller=True),
         "ClearFaults": Method(run=Driver.clear_faults, reply=Reply.WHEN_SHOWN, changes=True),
@@ -254,6 +288,7 @@ METHODS = {
         "GetHistory": Method(gives="a(ttudusss) entries", run=_history),
         "GetStatistics": Method(gives="a{st} counts", run=_statistics),
         "GetFaultHistory": Method(gives="a(tsb) events", run=_fault_history),
+        **dict(_rules_methods()),
     },
     SELF_TEST: {
         "Describe": _self_test(),

@@ -1,4 +1,4 @@
-"""Follows logind's suspend and resume signals, and delays a suspend until the chips are off.
+"""Follows logind: its suspends and resumes, and the programs that keep the system from idling.
 
 While the system is awake, the daemon holds one of logind's "delay" inhibitors, which is a file
 descriptor. When logind announces a suspend, the daemon shuts the chips down and then closes the
@@ -12,19 +12,20 @@ from contextlib import ExitStack, suppress
 
 from dbus_next.errors import DBusError
 
+from ..alarm import Alarm
 from ..logs import log
 from .codec import Received
 from .connection import Connection, NoBus
 
 LOGIND, PATH = "org.freedesktop.login1", "/org/freedesktop/login1"
-MATCH_RULES = (
-    f"type=signal,sender={LOGIND},path={PATH},interface={LOGIND}.Manager,member=PrepareForSleep",
-    f"type=signal,sender=org.freedesktop.DBus,member=NameOwnerChanged,arg0={LOGIND}",
-)
+FROM_LOGIND = f"type=signal,sender={LOGIND},path={PATH}"
+COMES_OR_GOES = f"type=signal,sender=org.freedesktop.DBus,member=NameOwnerChanged,arg0={LOGIND}"
+HOLDER = "logind "  # the start of the `Inhibit.holder` of each of its inhibitors
 # These errors mean that the system has no logind, which needs no warning.
 NO_LOGIND = (".NameHasNoOwner", ".ServiceUnknown", ".NoReply")
 
 Suspend = Callable[[bool], Awaitable[None]]  # called with True to suspend, and False to resume
+IdleInhibitors = dict[str, tuple[str, str]]  # who holds each and why, by its `Inhibit.holder`
 
 
 async def follow_sleep(bus: Connection, suspend: Suspend) -> None:
@@ -42,7 +43,7 @@ async def follow_sleep(bus: Connection, suspend: Suspend) -> None:
 
     bus.signals.listen(on_signal)
     with suppress(NoBus, DBusError), ExitStack() as inhibitor:
-        for rule in MATCH_RULES:
+        for rule in (f"{FROM_LOGIND},member=PrepareForSleep", COMES_OR_GOES):
             await bus.ask_bus("AddMatch", "s", rule)
         sleeping = False
         while True:
@@ -67,3 +68,32 @@ async def _inhibit(bus: Connection, inhibitor: ExitStack) -> None:
         # If logind cannot ask polkit, it passes that error on, and the error can have any name.
         if not error.type.endswith(NO_LOGIND):
             log.warning("logind will not delay sleep for the backlights; install polkitd")
+
+
+async def follow_idle_inhibitors(bus: Connection, report: Callable[[IdleInhibitors], None]) -> None:
+    """Call `report` with logind's idle inhibitors, now and after each change, until cancelled."""
+    changed = Alarm()
+
+    def on_signal(signal: Received) -> None:
+        # logind announces this property whenever such an inhibitor begins or ends, even if its
+        # value stays the same.
+        is_news = signal.member == "PropertiesChanged" and "BlockInhibited" in signal.body()[1]
+        if is_news or (signal.member == "NameOwnerChanged" and signal.body()[0] == LOGIND):
+            changed.ring()
+
+    bus.signals.listen(on_signal)
+    with suppress(NoBus, DBusError):
+        for rule in (f"{FROM_LOGIND},member=PropertiesChanged", COMES_OR_GOES):
+            await bus.ask_bus("AddMatch", "s", rule)
+        while True:
+            found = []
+            with suppress(NoBus, DBusError):  # a system with no logind has no inhibitors
+                method = f"{LOGIND}.Manager.ListInhibitors"
+                (found,) = await bus.ask(LOGIND, PATH, method, autostart=False)
+            # systemd-inhibit gives a whole command line as `who`, and that can hold a password.
+            report({
+                f"{HOLDER}{pid}": (os.path.basename(who.partition(" ")[0]) or "a program", why)
+                for what, who, why, mode, _, pid in found
+                if "idle" in what.split(":") and mode == "block"
+            })  # fmt: skip
+            await changed.sleep()

@@ -17,7 +17,7 @@ from ..linux.service.systemd import is_our_manager
 from ..logs import log
 from . import NAME
 from .connection import Connection, NoBus, Unreachable, connect
-from .logind import Suspend, follow_sleep
+from .logind import Suspend, follow_idle_inhibitors, follow_sleep
 from .service import Service
 
 
@@ -26,8 +26,8 @@ async def stay_on_bus(
 ) -> None:
     """Keep `service` on the bus under our well-known name, until cancelled.
 
-    `joined` is called each time that we get the name. If `suspend` is given, logind's suspends and
-    resumes are passed to it.
+    `joined` is called each time that we get the name. If `suspend` is given, logind is followed,
+    and its suspends and resumes are passed to that.
 
     Raise AlreadyRunning if another daemon owns the name and we have never had it. Any other failure
     to connect is logged once, and the connection is tried again.
@@ -44,7 +44,7 @@ async def stay_on_bus(
                 backoff.reset()
                 last_problem, ever_joined = "", True
                 with service.attached_to(bus):
-                    await _until_closed(bus, suspend)
+                    await _until_closed(bus, service, suspend)
             problem, level = "the bus has gone", logging.WARNING
         except (NoBus, AlreadyRunning) as error:
             if isinstance(error, AlreadyRunning) and not ever_joined:
@@ -71,16 +71,19 @@ async def _request_name(bus: Connection) -> None:
         raise AlreadyRunning(f"another backlightd owns {NAME} on this bus; stop it first")
 
 
-async def _until_closed(bus: Connection, suspend: Suspend | None) -> None:
+async def _until_closed(bus: Connection, service: Service, suspend: Suspend | None) -> None:
     """Wait for the connection to close, and follow logind meanwhile if `suspend` is given."""
     if not suspend:
         await bus.closed.wait()
         return
-    task = spawn(follow_sleep(bus, suspend))
+    tasks = (
+        spawn(follow_sleep(bus, suspend)),
+        spawn(follow_idle_inhibitors(bus, service.set_idle_inhibitors)),
+    )
     try:
         await bus.closed.wait()
     finally:
-        await cancel(task)
+        await cancel(*tasks)
     # Without the bus, no signal of a resume can arrive. Assume that the system is awake, or the
     # panel would stay dark.
     await suspend(False)

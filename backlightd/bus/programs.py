@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from dbus_next.errors import DBusError
 
-from ..light.request import Source
+from ..decision.request import MQTT, Source
 from . import BRIDGE_PROCESS
 from .connection import Connection, NoBus
 
@@ -42,7 +42,7 @@ def _describe(pid: int) -> Source:
     """
     name, parent = _name_and_parent(pid)
     if name == BRIDGE_PROCESS:
-        return Source("mqtt", "MQTT")
+        return MQTT
     if not name:
         return Source("program", f"process {pid}")
     started_by = _service(pid) if parent == 1 else _name_and_parent(parent)[0]

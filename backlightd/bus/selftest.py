@@ -9,9 +9,9 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from ..alarm import spawn
+from ..decision.request import Source
 from ..errors import BacklightError
 from ..light.driver import Driver
-from ..light.request import Source
 
 if TYPE_CHECKING:  # it is loaded at the first self-test
     from ..light.tester import Tester

@@ -45,9 +45,9 @@ from dbus_next.errors import DBusError
 from dbus_next.signature import Variant
 
 from ..alarm import now, spawn
+from ..decision.request import MQTT, Inhibit, Request, Source
 from ..errors import BacklightError, InvalidValue
 from ..light.driver import STOPPING, Driver, Waiter
-from ..light.request import Source
 from ..logs import log
 from . import (
     INTERFACE,
@@ -62,7 +62,6 @@ from . import (
 from .callers import Callers, caller_id
 from .codec import Received
 from .connection import Connection
-from .encoder import Value
 from .interface import (
     BACKLIGHT_PROPERTIES,
     INTROSPECTABLE,
@@ -74,6 +73,7 @@ from .interface import (
     introspect,
     uninhibit,
 )
+from .logind import HOLDER, IdleInhibitors
 from .programs import Programs
 from .selftest import SelfTests
 
@@ -96,8 +96,8 @@ def _values(driver: Driver) -> dict[str, object]:
     return {name: each.get(driver.light) for name, each in BACKLIGHT_PROPERTIES.items()}
 
 
-def _variants(values: dict[str, object]) -> dict[str, Value]:
-    return {name: Value(BACKLIGHT_PROPERTIES[name].signature, v) for name, v in values.items()}
+def _variants(values: dict[str, object]) -> dict[str, Variant]:
+    return {name: Variant(BACKLIGHT_PROPERTIES[name].signature, v) for name, v in values.items()}
 
 
 def _drop_inhibitor(driver: Driver, caller: str) -> None:
@@ -107,7 +107,7 @@ def _drop_inhibitor(driver: Driver, caller: str) -> None:
     inhibitor's description, which is "PROGRAM: WHY".
     """
     program = driver.light.activity.inhibitors.get(caller, "").partition(": ")[0]
-    uninhibit(driver, Source("mqtt" if program == "MQTT" else "program", program), caller)
+    uninhibit(driver, MQTT if program == MQTT.name else Source("program", program), caller)
 
 
 class Service:
@@ -122,6 +122,7 @@ class Service:
         self._callers: Callers | None = None
         self._programs: Programs | None = None
         self._self_tests = SelfTests()
+        self._from_logind: IdleInhibitors | None = None  # None until logind has been asked
         self._reload_done: asyncio.Future[None] | None = None  # while a reload replaces backlights
         self._deferred: asyncio.Task[None] | None = None  # kept so that it is not collected
         for driver in drivers:
@@ -148,15 +149,29 @@ class Service:
 
         This includes the inhibitors that the previous daemon handed over.
         """
+        self._from_logind = None
         for driver in self._drivers.values():
             for caller in list(driver.light.activity.inhibitors):
                 _drop_inhibitor(driver, caller)
 
+    def set_idle_inhibitors(self, inhibitors: IdleInhibitors) -> None:
+        """Keep every backlight awake for these inhibitors of logind, and for no others of its."""
+        self._from_logind = inhibitors
+        for driver in self._drivers.values():
+            self._follow_inhibitors(driver)
+
     def _follow_inhibitors(self, driver: Driver) -> None:
-        """Follow the callers of the inhibitors that a backlight got in a hand-over."""
-        if self._callers:
-            for caller in driver.light.activity.inhibitors:
-                self._callers.follow(caller)
+        """Follow the callers that a backlight got in a hand-over, and match logind's inhibitors."""
+        light, from_logind = driver.light, self._from_logind
+        for holder, (who, why) in (from_logind or {}).items():
+            if holder not in light.activity.inhibitors:
+                light.submit(Request(Source("program", who), Inhibit(holder, True, why)))
+        for holder in list(light.activity.inhibitors):
+            if not holder.startswith(HOLDER):
+                if self._callers:
+                    self._callers.follow(holder)
+            elif from_logind is not None and holder not in from_logind:
+                _drop_inhibitor(driver, holder)
 
     def _on_caller_left(self, caller: str) -> None:
         self._self_tests.caller_left(caller)
@@ -233,11 +248,7 @@ class Service:
 
     def _method(self, call: Received) -> Method:
         """Return the method that is called. Raise InvalidValue or DBusError for an invalid call."""
-        is_for_a_backlight = call.interface == INTERFACE and call.path in self._drivers
-        # Try the usual case first, as it is faster.
-        method = (is_for_a_backlight and METHODS[INTERFACE].get(call.member)) or self._find_method(
-            call
-        )
+        method = self._find_method(call)
         if call.signature != _signature(method.takes):
             raise InvalidValue(f"{call.member} takes ({method.takes}), not ({call.signature}).")
         if call.too_large:

@@ -30,19 +30,20 @@ from functools import partial
 from ..alarm import Event
 from ..chips.rail import Rails, guarded_lines, is_guarded
 from ..config import BacklightSettings, Config
+from ..decision.request import DAEMON, Request, Suspend
 from ..errors import HardwareError
 from ..light.backlight import Backlight
 from ..light.driver import Driver, Ending
 from ..light.history import History
 from ..light.neighbours import Neighbours
-from ..light.request import DAEMON, Request, Suspend
 from ..linux.service.instance import RUN
 from ..linux.service.keeper import Keeper, Wanted
 from ..linux.service.systemd import notify
 from ..logs import log
-from ..memory import NOTE
-from ..memory.store import Snapshot, Store
+from ..memory import NOTE, Snapshot
+from ..memory.store import Store
 from ..pins import Address, Board
+from ..rules import stored_keys
 from .running import Running
 
 # A start, a reload or a suspend waits this long for slow hardware, and then goes on without it.
@@ -68,7 +69,7 @@ class Backlights:
         # Emits True before `apply` removes and adds backlights, and False afterwards.
         self.replacing: Event[[bool]] = Event()
         self._notices: dict[str, str] = {}  # those that every backlight shows, by topic
-        self.store = Store(state_dir, on_problem=partial(self.notice_or_clear, "state"))
+        self.store = Store(state_dir, partial(self.notice_or_clear, "state"), stored_keys())
         self._board_for = board_for
         self._keeper = keeper
         self._rails: Rails = {}

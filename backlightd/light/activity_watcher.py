@@ -4,23 +4,22 @@ It also tells the input devices when to *swallow* input, which means hiding it f
 The touch that wakes a dark screen must not press a button that the person could not see.
 
 Input is watched all the time if there is an `idle` table, or if a request has set an idle timeout.
-Otherwise it is watched only during a sleep, and the devices are closed again afterwards.
+Otherwise it is watched only while a touch would light a dark panel, as during a sleep.
 """
 
 import asyncio
 import math
 from contextlib import AsyncExitStack, suppress
-from typing import NamedTuple
 
 from ..alarm import Alarm, Backoff, Timer, now
-from ..chips.parts.kernel import lights_a_screen
+from ..decision.activity import GRABBED_DEVICE
+from ..decision.request import Presence, Request, Several, Source, Touch, Wake
 from ..errors import AwaitingUdev, HardwareError
 from ..inputs import Inputs, InputUser
 from ..pins import Address, Board, Claim
-from .activity import GRABBED_DEVICE
+from .activity_settings import ActivitySettings
 from .backlight import Backlight
 from .neighbours import Neighbours
-from .request import Presence, Request, Several, Source, Touch, Wake
 
 # This long before each idle timeout, check whether another program has grabbed a device. A grabbed
 # device sends us no events, which would look like idleness.
@@ -29,23 +28,6 @@ DEBOUNCE_S = 0.05  # a wake pin is not read for this long after it becomes activ
 # The devices stay open this long after a sleep, so that all of the touch or the barcode that ended
 # the sleep is swallowed.
 LINGER_S = 12.0
-
-
-class ActivitySettings(NamedTuple):
-    """The keys of the `idle` table that say what counts as user activity, and what is swallowed."""
-
-    # Patterns for the devices' names. None means every touchscreen, keyboard, pointer, knob and
-    # gamepad.
-    inputs: tuple[str, ...] | None = None
-    wake: tuple[Address, ...] = ()  # GPIO lines that are active while a person is present
-    # True swallows input while dark, and "dimmed" also while dimmed. None is True for a screen.
-    swallow: bool | str | None = None
-    lock_when_off: bool = False  # swallow touchscreens while a command keeps the light dark
-
-    @property
-    def detectors(self) -> list[str]:
-        """The names of the detectors that these settings can put in `Activity.present`."""
-        return [pin.name for pin in self.wake] + ([] if self.inputs == () else [GRABBED_DEVICE])
 
 
 class ActivityWatcher:
@@ -64,14 +46,18 @@ class ActivityWatcher:
         self._light, self._board, self._neighbours = light, board, neighbours
         self._has_table = settings is not None
         self._settings = settings or ActivitySettings()
-        self._is_screen = lights_a_screen(light.settings.wiring.pins.get("device"))
+        self._is_screen = light.decided.is_a_screen
         swallow = self._settings.swallow
         self._swallow = self._is_screen if swallow is None else swallow
         self._inputs: Inputs | None = None
         self._probe = Timer(lambda: self._inputs.probe() if self._inputs else None)
         self._last_answers: tuple[bool, ...] = ()
         self._needs_changed = Alarm()
-        self._needs = light.activity.asleep, light.activity.idle_after_s
+        self._needs = light.decided.needs_input, light.activity.idle_after_s
+        # A detector that is no longer configured would never report that the person has left.
+        light.activity.forget_detectors(
+            but=self._settings.detectors if self._watches_always else ()
+        )
 
     async def run(self) -> None:
         """Watch until cancelled."""
@@ -94,7 +80,7 @@ class ActivityWatcher:
 
     @property
     def _is_listening(self) -> bool:
-        return self._watches_always or self._light.activity.asleep
+        return self._has_table or self._light.decided.needs_input
 
     @property
     def _input_is_for_another(self) -> bool:
@@ -145,13 +131,13 @@ class ActivityWatcher:
     def _light_changed(self) -> None:
         """Schedule the next probe, and notify the devices if they must swallow differently."""
         light = self._light
-        if (needs := (light.activity.asleep, light.activity.idle_after_s)) != self._needs:
+        if (needs := (light.decided.needs_input, light.activity.idle_after_s)) != self._needs:
             self._needs = needs
             self._needs_changed.ring()
         if not self._inputs:
             return
         idle = light.decided.ceilings.get("idle")
-        probe_at = idle.deadline - PROBE_AHEAD_S if idle else math.inf
+        probe_at = idle.due - PROBE_AHEAD_S if idle else math.inf
         self._probe.set(probe_at if probe_at > now() else math.inf)
         answers = (
             self._swallows(touchscreen=True),
@@ -180,7 +166,8 @@ class ActivityWatcher:
         if not self._is_listening or self._input_is_for_another:
             return False
         if light.dark:
-            wanted = controls.power and light.decided.chosen and controls.dim
+            dim = light.decided.ceilings.get("dim")
+            wanted = controls.power and light.brightness and (not dim or dim.hard)
             by_command = not (wanted and any(controls.zones))
             locked = touchscreen and self._settings.lock_when_off and by_command
             # Do not swallow a touch that would leave the screen dark. A compositor that has blanked
@@ -190,7 +177,7 @@ class ActivityWatcher:
         if swallow != "dimmed" or not shown or light.protection.darkening_fault:
             return False
         dimmed_to = min(shown.brightness, light.effective_brightness)
-        is_idle = light.activity.person_has_left(now())
+        is_idle = light.view.person_has_left
         return is_idle and dimmed_to < light.decided.target(with_activity=True).brightness
 
     def _input_problem(self, text: str, unheard: bool) -> None:
@@ -210,7 +197,7 @@ class ActivityWatcher:
         if active == (detector in self._light.activity.present):
             return
         change = Presence(detector, active)
-        waking = Several(change.text, change, Wake())
+        waking = Several(change.describe(), (change, Wake()))
         self._light.submit(Request(source, waking if active and wakes else change))
 
     async def _watch_pin(self, address: Address) -> None:

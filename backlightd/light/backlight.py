@@ -1,37 +1,44 @@
 """`Backlight`: the object that the D-Bus service, the rules and the driver all work with."""
 
+from collections.abc import Mapping
+
 from ..alarm import Alarm, Event, Timer, now, unix_time
 from ..chips import chip_class
+from ..chips.base import OutsideChange
 from ..chips.faults import POWER_CYCLE
+from ..chips.parts.kernel import lights_a_screen
 from ..chips.scale import Scale, Setpoint
+from ..decision import overrides
+from ..decision.curve import Curve, Output
+from ..decision.decider import Decider
+from ..decision.logic import Logic, View
+from ..decision.request import DAEMON, DEVICE_WRITE, FAULT, Report, Request, SetPower, Write
+from ..decision.state import Moment
 from ..logs import backlight_log
 from ..memory import Memory
-from .ceiling import Now
-from .controls import Controls
-from .curve import Curve
-from .decision import Decider
+from .fade import FadeState
 from .history import NOT_KNOWN, History
 from .protection import Protection
-from .request import DAEMON, FAULT, Recheck, Report, Request
 from .settings import LightSettings
-from .state import LightState
 
 # A notice on this topic makes the backlight unavailable.
 HARDWARE = "hardware"
-RECHECK = Request(DAEMON, Recheck())
 
 
 class Backlight:
     """One configured backlight: its state, and the entry point for every request.
 
-    It does not touch the chip. `submit` runs the decision (`decision.py`), wakes the driver if the
-    fade has changed, writes the history, saves the state and emits `changed`.
+    It does not touch the chip. `submit` runs the decision (`decision/`), starts the fade and wakes
+    the driver, writes the history, saves the state and emits `changed`.
 
-    Fill `rules` before the first request. Treat the controls and the decided state as read-only,
-    and change them only through `submit`.
+    `rules` has each rule by its key in the configuration. Treat `decided` as read-only, and change
+    it only through `submit`.
     """
 
-    def __init__(self, settings: LightSettings, memory: Memory, history: History) -> None:
+    def __init__(
+        self, settings: LightSettings, rules: Mapping[str, Logic], memory: Memory, history: History
+    ) -> None:
+        self.rules = rules
         self.settings = settings
         self.memory = memory
         self.history = history
@@ -42,19 +49,28 @@ class Backlight:
         # Emitted when any property may have changed. A listener must not call `submit`.
         self.changed: Event[[]] = Event()
 
-        self.controls = Controls(settings.default_brightness, settings.wiring.zones)
-        memory.register(self.controls)
-        # The state that results from all the requests so far.
-        self.decided = LightState(self.controls, Curve(settings.scale, settings.gamma), now())
-        self.activity, self.fade = self.decided.activity, self.decided.fade
-        self.idleness = self.decided.idleness
-        self._decider = Decider(self.decided)
-        self.rules = self._decider.rules
+        self.curve = Curve(settings.scale, settings.gamma)
+        self.decider = Decider(
+            list(rules.values()),
+            settings.default_brightness,
+            settings.wiring.zones,
+            lights_a_screen(settings.wiring.pins.get("device")),
+            now(),
+        )
+        self.decided = state = self.decider.state  # the result of all the requests so far
+        self.controls, self.activity = state.controls, state.activity
         self.protection = Protection(settings, self.log)
-        for owner in (self.activity, self.idleness, self.fade, self._decider, self.protection):
+        for owner in (state.brightness, state.controls, state.activity, state.undo, self.decider):
             memory.register(owner)
+        memory.register(state.overrides, overrides.stored(state.overrides.declared))
+        for rule in rules.values():
+            memory.register(rule, rule.stored)
+        self.decider.begin()
+        self.fade = FadeState(Output(state.brightness.preset, state.controls.zones))
+        memory.register(self.fade)
+        memory.register(self.protection)
         self.protection.changed.listen(self._fault_changed)
-        self._timer = Timer(self.recheck)
+        self._timer = Timer(self._catch_up)
         self._notices: dict[str, str] = {}  # by topic
 
     def submit(self, request: Request) -> None:
@@ -62,29 +78,42 @@ class Backlight:
 
         Raises InvalidValue if the request's value is wrong. The request then changes nothing.
         """
-        time = Now(now(), unix_time())
-        # If a deadline has passed and its timer has not run yet, apply it first. The history would
-        # otherwise give this request as the cause of that change.
-        if time.monotonic >= self._timer.due:
-            self._apply(RECHECK, time)
-        self._apply(request, time)
+        self._catch_up()
+        self._apply(request)
 
-    def recheck(self) -> None:
-        """Recompute the target. A rule calls this when it has a new reading."""
-        self.submit(RECHECK)
+    def _catch_up(self) -> None:
+        """Apply each deadline that has passed, so that the history gives each change its cause."""
+        for request in self.decider.overdue(now(), unix_time()):
+            self._apply(request)
+        self._timer.set(self.decider.due)
 
-    def _apply(self, request: Request, time: Now) -> None:
-        _, deadline, new_fade, cause = self._decider.apply(request, time)
-        self._timer.set(deadline)
-        if new_fade:
+    def _apply(self, request: Request) -> None:
+        time, fade = now(), self.fade
+        is_fading = fade.fading and fade.ends > time
+        shown = fade.position.brightness if is_fading and fade.position else None
+        moment = Moment(time, unix_time(), self.curve, fade.target, shown, fade.ends - time)
+        target, fade_s, record = self.decider.apply(request, moment)
+        self._timer.set(self.decider.due)
+        if fade_s is not None:
+            fade.head_for(target, fade_s, self.curve, time)
+        guarding = [each for each in self.decided.ceilings.values() if each.protects_hardware]
+        limit, within_s = min(((each.hard, each.fade_s) for each in guarding), default=(100.0, 0.0))
+        if rerouted := fade.keep_under(limit, within_s, time):
+            record = record or f"hurried the fade down to {limit:.4g}%"
+        if rerouted or fade_s is not None:
             self.wake_driver.ring()
-        if isinstance(request.change, Report):
-            cause = request.source, request.change.text
-        if cause:
-            fade_s = max(0.0, self.fade.ends - time.monotonic)
-            self.history.add(time.unix, cause[0], request.change, cause[1], self._result(), fade_s)
-        self.memory.save(may_have_missed_steps=request.source.kind == "sysfs")
+        if record:
+            left_s = max(0.0, fade.ends - time)
+            self.history.add(moment.unix_time, request, record, self._result(), left_s)
+        self.memory.save()
         self.changed.emit()
+
+    def follow_the_device(self, change: OutsideChange) -> None:
+        """Submit what another program has written to the kernel device that this light drives."""
+        if change.on is not None:
+            self.submit(Request(DEVICE_WRITE, SetPower(change.on)))
+        if change.level is not None:
+            self.submit(Request(DEVICE_WRITE, Write(change.level, change.level_before)))
 
     def _result(self) -> float:
         """Return the brightness that the light is going to, or NOT_KNOWN, for the history."""
@@ -103,13 +132,13 @@ class Backlight:
     # Read-only state
 
     @property
-    def curve(self) -> Curve:
-        return self.decided.curve
+    def view(self) -> View:
+        return self.decider.view(now(), unix_time())
 
     @property
     def brightness(self) -> float:
-        """The brightness that was set, in percent, before any ceiling or hold applies."""
-        return self.controls.brightness
+        """What a person has set or would see, in percent, before the hard limits."""
+        return self.decided.brightness.value
 
     @property
     def power(self) -> bool:
@@ -117,17 +146,12 @@ class Backlight:
 
     @property
     def effective_brightness(self) -> float:
-        """The target, in percent: the brightness after the power, a hold and the ceilings apply."""
+        """The target, in percent: the brightness after the power and the hard limits apply."""
         return self.fade.target.brightness
 
     @property
-    def woken_by(self) -> tuple[str, str]:
-        """The kind and name of the source that last lit or woke the light; both empty if none."""
-        return self._decider.woken_by
-
-    @property
     def level(self) -> int:
-        """The chip's level for `brightness`. Under a ceiling, the chip is at a lower level."""
+        """The chip's level for `brightness`. Under a hard limit, the chip is at a lower level."""
         return self.curve.level(self.brightness)
 
     @property
@@ -155,6 +179,7 @@ class Backlight:
     def notices(self) -> list[str]:
         """The backlight's current problems, as sentences for the user."""
         notices = [*self._notices.values(), *self.settings.circuit.errors]
+        notices += (each for rule in self.rules.values() for each in rule.notices())
         if self.protection.needs_power_cycle:
             notices.append(POWER_CYCLE)
         if goal := self.goal():
@@ -185,7 +210,7 @@ class Backlight:
         `lowest_useful_level` becomes the floor, unless the user has set one.
         """
         limits = self.settings.limits.with_default_floor(lowest_useful_level, scale)
-        self.decided.curve = Curve(limits.narrow(scale), self.settings.gamma)
+        self.curve = Curve(limits.narrow(scale), self.settings.gamma)
         self.changed.emit()
 
     def notice(self, topic: str, text: str, logged: bool = True) -> None:
@@ -213,10 +238,17 @@ class Backlight:
         else:
             self.clear_notice(topic, logged)
 
+    def record_the_restored_faults(self) -> None:
+        """Add the faults that the history does not know of, such as a short from before a boot."""
+        known = {kind: active for _, kind, active in self.history.faults()}
+        for kind in self.protection.active:
+            if not known.get(kind):
+                self._fault_changed(f"{kind} began")
+
     def note_shutdown(self) -> None:
         """Record in the history that the daemon is about to shut the chip down and release it."""
         report = Report("stopped, and shut it down")
-        self.history.add(unix_time(), DAEMON, report, report.text, 0.0, 0.0)
+        self.history.add(unix_time(), Request(DAEMON, report), report.text, 0.0, 0.0)
 
     def close(self) -> None:
         self._timer.cancel()

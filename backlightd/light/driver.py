@@ -43,11 +43,13 @@ from contextlib import suppress
 from enum import Enum, auto
 
 from ..alarm import Backoff, RetryGate, now, spawn
-from ..chips.base import OutsideChange, PriorState
+from ..chips.base import PriorState
 from ..chips.faults import KINDS, NO_ACK, NO_REALTIME, POWER_CYCLE
 from ..chips.rail import Rails
 from ..chips.scale import Setpoint
 from ..chips.terminals import Host
+from ..decision.curve import Output
+from ..decision.request import DAEMON, FAULT, Report, Request, Source
 from ..errors import (
     AwaitingUdev,
     BacklightError,
@@ -60,10 +62,7 @@ from ..errors import (
 from ..pins import Board
 from . import kept_level
 from .backlight import HARDWARE, Backlight
-from .curve import Output
-from .device_writes import DeviceWrites
 from .phases import TRANSITIONS, Phase, Trigger
-from .request import DAEMON, FAULT, Report, Request, Source
 
 FADE_STEP_S = 1 / 60  # the time between the steps of a fast fade
 LONGEST_STEP_S = 1.25 * FADE_STEP_S  # a step may be this long while it moves onto the shared grid
@@ -115,7 +114,7 @@ class Driver:
         self.light = light
         self.writes = 0  # completed writes and shutdowns, for the statistics
         self.busy_since: float | None = None  # when the running pass began; the watchdog reads it
-        self._board = board
+        self.board = board
         self._rules_ready = rules_ready
         self._alarm = light.wake_driver
         self._looking = Backoff()  # the delays between looks for an absent pin
@@ -143,8 +142,6 @@ class Driver:
             restart=self._restart_after_a_failure,
         )
         self.chip = light.datasheet(light.settings.wiring, host)
-        is_kernel = light.settings.wiring.dimming == "kernel"
-        self._device_writes = DeviceWrites(light) if is_kernel else None
         if self.chip.may_keep_its_level:
             kept_level.note_or_warn(light)
         if board.notes.pins_in_doubt:
@@ -223,7 +220,7 @@ class Driver:
         """Stop trusting the chip's state, so that it is shut down before it is used again."""
         self._fire(trigger)
         self._prior_state = PriorState.IN_DOUBT
-        self._board.notes.write("lit", None)
+        self.board.notes.write("lit", None)
         self._alarm.ring()
 
     def _restart_after_a_failure(self) -> None:
@@ -276,7 +273,7 @@ class Driver:
     def _admit_a_retry(self) -> bool:
         """Return True, and count a retry, if the gate allows one now."""
         admitted = self._gate.admit()
-        self._board.notes.write("gate", (self._gate.opens_at, self._gate.gap_s))
+        self.board.notes.write("gate", (self._gate.opens_at, self._gate.gap_s))
         return admitted
 
     def _pass_the_gate(self) -> None:
@@ -292,14 +289,14 @@ class Driver:
             while not self._ending:
                 delay_s = await self._run_pass()
                 if self._phase is Phase.CLOSED:
-                    with self._board.hotplug(self._device_appeared):
+                    with self.board.hotplug(self._device_appeared):
                         await self._alarm.sleep(delay_s)
                 else:
                     await self._alarm.sleep(delay_s)
             await self._run_pass()
             if self._failed and self._is_last_owner:
                 await self._run_pass()  # no later retry will come
-            self._board.notes.write("running", False)
+            self.board.notes.write("running", False)
         finally:
             # With no ending, a bug has ended this task. The chip may be lit, and keeps its guard.
             await self.chip.close(hand_over=self._ending in (Ending.HANDED_OVER, None))
@@ -382,8 +379,9 @@ class Driver:
         """Open or reset the chip until it is READY. Raises HardwareError if a pin fails."""
         chip = self.chip
         is_open = self._phase is Phase.READY or self._phase is Phase.NEEDS_RESET
-        if self._device_writes and is_open and (change := await chip.outside_change()):
-            self._follow_another_program(change)
+        if is_open and (change := await chip.outside_change()):
+            self._record_shown(UNKNOWN)
+            self.light.follow_the_device(change)
         while self._phase is not Phase.READY:
             if self._phase is Phase.LOST:
                 raise HardwareError(self.light.problem)
@@ -408,7 +406,7 @@ class Driver:
         elif prior is PriorState.LEFT_LIT and self.chip.wiring.dimming == "easyscale":
             # An EasyScale level cannot be read back, so trust the note. The other kinds of input
             # can be read, and skip a needless write by themselves.
-            self._shown = Setpoint(self._board.notes.found["lit"])
+            self._shown = Setpoint(self.board.notes.found["lit"])
         await self._rules_ready()
 
     async def _reset(self) -> None:
@@ -422,14 +420,9 @@ class Driver:
         """Record what the chip shows, here and in the hand-over note. None means shut down."""
         self._shown = setpoint
         is_certain = setpoint is not UNKNOWN and self._phase is Phase.READY
-        self._board.notes.write("lit", setpoint.level if setpoint and is_certain else None)
+        self.board.notes.write("lit", setpoint.level if setpoint and is_certain else None)
         if not setpoint:
             self.light.protection.note_chip_off()
-
-    def _follow_another_program(self, change: OutsideChange) -> None:
-        self._record_shown(UNKNOWN)
-        if self._device_writes:
-            self._device_writes.follow(change)
 
     async def _follow_the_fade(self, urgent: bool) -> float | None:
         """Write the fade's current step if it is due, or at once if `urgent`.

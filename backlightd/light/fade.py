@@ -1,6 +1,6 @@
 """The fade of one backlight: where the light is going, by which path, and where it is now.
 
-A backlight has only one fade. The decision starts it (`head_for`), and a new fade replaces the old
+A backlight has only one fade. A decision starts it (`head_for`), and a new fade replaces the old
 one. The driver then repeats three things: it reads the output for the present time (`leg.at`),
 stores that in `position` and writes it to the chip, and calls `arrived`.
 
@@ -16,8 +16,8 @@ short fade time. The second leg goes on to 20, and ends when the original fade w
 from typing import NamedTuple
 
 from ..alarm import now
-from ..memory import Snapshot
-from .curve import Curve, Output
+from ..decision.curve import Curve, Output
+from ..decision.saved import Snapshot
 
 
 class Leg(NamedTuple):
@@ -42,8 +42,6 @@ class Leg(NamedTuple):
         brightness = self.brightness_at(time)
         if origin.zones == target.zones or not brightness:
             return Output(brightness, target.zones)
-        # A zone's current is its share times the light's. If one rises while the other falls, the
-        # product could pass both its ends (law 1), so each share is kept between those ends.
         progress = (time - self.starts) / (self.ends - self.starts)
         # A zone's current is its share multiplied by the light's current. If one rises while the
         # other falls, the product could overshoot both its start and its end value (law 1). So each
@@ -65,7 +63,6 @@ class FadeState:
     def __init__(self, target: Output) -> None:
         self.target = target
         self.ends = 0.0  # when the last leg ends, on the monotonic clock
-        self.started_by = ""  # the kind of the source that started the fade
         self.leg = Leg(target, target)
         # What the chip shows, or is being set to. The driver keeps it up to date. It is None before
         # the first write, and while a fault or a failed pin overrides the fade.
@@ -75,9 +72,7 @@ class FadeState:
         # The thermal limit, and the time by which the light must be under it.
         self._limit, self._limit_due = 100.0, 0.0
 
-    def head_for(
-        self, target: Output, fade_s: float, curve: Curve, time: float, started_by: str
-    ) -> None:
+    def head_for(self, target: Output, fade_s: float, curve: Curve, time: float) -> None:
         """Start a fade from the present output to `target`.
 
         If both give the same setpoint, there is nothing to see and the fade takes no time.
@@ -92,7 +87,7 @@ class FadeState:
             self.leg, self.fading = Leg(origin, target, time, time + fade_s), True
         else:
             self.leg = Leg(target, target)
-        self.target, self.ends, self.started_by = target, self.leg.ends, started_by
+        self.target, self.ends = target, self.leg.ends
 
     def keep_under(self, limit: float, within_s: float, time: float) -> bool:
         """Reroute a running fade so that it is under `limit` in time. Return True if it changed.
@@ -129,7 +124,7 @@ class FadeState:
     def snapshot(self) -> Snapshot:
         position = self.position if self.fading else self.position and self.target
         return {
-            "fade": position and (position, self.target, self.ends, self.started_by),
+            "fade": position and (position, self.target, self.ends),
             "limit": (self._limit, self._limit_due),
         }
 
@@ -138,9 +133,9 @@ class FadeState:
         self._limit, self._limit_due = snapshot.get("limit", (self._limit, self._limit_due))
         if not snapshot.get("fade"):
             return
-        *outputs, ends, started_by = snapshot["fade"]
+        *outputs, ends = snapshot["fade"][:3]
         position, target = (Output(brightness, tuple(zones)) for brightness, zones in outputs)
         if len(target.zones) == len(self.target.zones):  # the wiring may have changed
             self.position, self.target, self.fading = position, target, position != target
-            self.ends, self.started_by = ends, started_by
+            self.ends = ends
             self.leg = Leg(position, target, now(), ends)

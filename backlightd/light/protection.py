@@ -37,8 +37,6 @@ Each public method updates all the state before it notifies the listeners. A lis
 state, but must not call a method that changes it.
 """
 
-import time
-from collections import deque
 from collections.abc import Collection
 from enum import Enum, auto
 
@@ -48,7 +46,6 @@ from ..logs import Adapter
 from ..memory import Snapshot, digest
 from .settings import LightSettings
 
-HISTORY_LENGTH = 64  # how many beginnings and ends of faults are kept
 NOT_RETRIED = (FET_SHORT, SUPPLY_CUT)  # restarting the chip cannot cure these
 
 
@@ -93,14 +90,12 @@ def settings_digest(settings: LightSettings) -> int:
 
 
 class Protection:
-    """The active faults of one backlight, their history, and the state of its retries."""
+    """The active faults of one backlight, and the state of its retries."""
 
     def __init__(self, settings: LightSettings, log: Adapter) -> None:
         self.active: list[str] = []  # keys of `KINDS`, oldest first
         # For a cascade, the names of the fault lines that show each active kind.
         self.lines: dict[str, str] = {}
-        # Each item is the Unix time in microseconds, the kind, and True if the fault began.
-        self.history: deque[tuple[int, str, bool]] = deque(maxlen=HISTORY_LENGTH)
         # Emitted with the kind and True when a fault begins, and with False when it ends.
         self.faulted: Event[[str, bool]] = Event()
         # Emitted when the faults or the state change, with a text for the backlight's history.
@@ -203,8 +198,7 @@ class Protection:
             self._record(kind, active=False)
         for kind in ended:
             self.faulted.emit(kind, False)
-        if ended:
-            self.changed.emit("was cleared")
+            self.changed.emit(f"{kind} ended")
 
     def close(self) -> None:
         self._timer.cancel()
@@ -240,8 +234,7 @@ class Protection:
             self._fire(Trigger.FAULT_GONE)
 
     def _record(self, kind: str, active: bool, detail: str = "") -> None:
-        """Update the list of faults, their history and the log."""
-        self.history.append((time.time_ns() // 1000, kind, active))
+        """Update the list of faults and the log."""
         fields = {"FAULT": kind, "FAULT_ACTIVE": int(active)}
         if active:
             self.active.append(kind)

@@ -22,12 +22,12 @@ from ..alarm import Timer, now
 from ..chips.easyscale import EasyScale
 from ..chips.scale import Setpoint
 from ..chips.terminals import Sense, Switch
+from ..decision.request import Request, Source, Trial, check_range
 from ..errors import BacklightError, Faulted, InvalidValue
 from ..measurements import Description, FaultLines, LineLevels, TestFrame, Wire
 from ..pins import Outcome, Reading
 from .driver import Driver, Job
 from .protection import NOT_RETRIED, settings_digest
-from .request import Request, Source, Trial, check_range
 
 TRIAL_TIMEOUT_S = 10.0
 # The driver cannot apply the thermal limit during a job, so a job must be short.
@@ -91,7 +91,9 @@ class Tester:
         for value in (percent, *zones):
             check_range("A percentage", value, 0, 100)
         if not self._closed:
-            self._light.submit(Request(self._source, Trial(percent, zones or [100.0] * count)))
+            self._light.submit(
+                Request(self._source, Trial(percent, tuple(zones) or (100.0,) * count))
+            )
             self._timeout.set(now() + TRIAL_TIMEOUT_S)
         await self._applied()
 
@@ -109,7 +111,7 @@ class Tester:
         rule: Any = self._light.rules.get("ambient")
         if not rule:
             raise InvalidValue(f"{self._light.name} has no light sensor.")
-        return float(await rule.board.lux(rule.settings.sensor))
+        return float(await self._driver.board.lux(rule.config.sensor))
 
     async def read_fault_lines(self) -> FaultLines:
         """Read each fault line with the chip off, and then with the chip at its lowest level.

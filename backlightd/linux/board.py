@@ -142,10 +142,10 @@ class LinuxBoard:
             self._connector.close()
             self._connector = None
 
-    async def charge(self) -> Charge:
+    async def charge(self, device: str) -> Charge:
         from .devices.power_supply import charge
 
-        return await asyncio.to_thread(charge)
+        return await asyncio.to_thread(charge, device)
 
     def lids(self, user: "LidUser") -> AbstractAsyncContextManager["Lids"]:
         from .input.lid import HUB

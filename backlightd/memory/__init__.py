@@ -8,42 +8,29 @@ snapshots of all owners are merged into one flat dictionary, which is saved in t
 |-----------------|--------------------|-----------------------------|----------------------|
 | hand-over notes | every key          | at once, as they are in RAM | a reload, a restart  |
 |                 |                    |                             | or a crash           |
-| state file      | the keys listed in | later, to spare the disk    | a stop or a boot too |
-|                 | `STATE_FILE_KEYS`  | (`store.py`)                |                      |
+| state file      | the keys that are  | later, to spare the disk    | a stop or a boot too |
+|                 | declared `Stored`  | (`store.py`)                |                      |
 
 An owner is restored first from the state file and then from the notes, so the notes win if there
 are any. A lower brightness reaches the state file only after it has settled (`settling.py`). The
-history is not a part of the snapshot, and has a file of its own (`ring.py`).
+history is not a part of the snapshot, and has a file of its own (`slots.py`).
 
-All owners share one set of keys, so each key must be unique. The keys are a stored format. To
-change what one means, raise `NOTES_VERSION`, and translate the old notes in `daemon/upgrade.py`.
+All owners share one set of keys, so each key must be unique. An owner ignores the keys that it does
+not know, and has a default for each that is missing. So the notes need no version, and a key that
+changes its meaning must get a new name.
 """
 
-import json
-from binascii import crc32
+from collections.abc import Iterable
 from typing import Protocol
 
+from ..decision.saved import Snapshot, Stored, digest
 from ..pins import Notes
 from .settling import Settling
-from .store import Record, Snapshot
+from .store import OWN_KEYS, Record
 
-__all__ = ["NOTE", "NOTES_VERSION", "Memory", "Owner", "Snapshot", "digest"]
+__all__ = ["NOTE", "Memory", "Owner", "Snapshot", "digest"]
 
 NOTE = "light"  # the name of the snapshot in the hand-over notes
-NOTES_VERSION = 3
-
-# The keys that go to the state file. Each maps to the key whose value must settle before it is
-# saved, or to None if it need not wait.
-STATE_FILE_KEYS: dict[str, str | None] = {
-    "brightness": "brightness",
-    "shift": "brightness",
-    "corrections": "brightness",
-    "zones": "zones",
-    "power": None,  # only with restore_power
-    "fet_short": None,
-    "auto": None,
-    "idle": None,
-}
 
 
 class Owner(Protocol):
@@ -58,14 +45,6 @@ class Owner(Protocol):
         This is called twice: with the state file's keys, and then with the notes. Tuples may come
         back as lists.
         """
-
-
-def digest(*settings: object) -> int:
-    """Return a checksum of some JSON values.
-
-    An owner saves it with state that is valid only while those settings stay the same.
-    """
-    return crc32(json.dumps(settings).encode())
 
 
 class Memory:
@@ -83,7 +62,7 @@ class Memory:
         self._record = record
         self._notes = notes
         self._owners: list[Owner] = []
-        self._boot_keys = {key for key in STATE_FILE_KEYS if restore_power or key != "power"}
+        self._own_keys = [each for each in OWN_KEYS if restore_power or each.key != "power"]
         self._boot_values: Snapshot = {}  # the values that a boot would restore now
         self._saved_at_once: list[str] = []  # the keys that need not settle
         self._settlings = {
@@ -94,27 +73,33 @@ class Memory:
             # A stale value would otherwise come back when `restore_power` is next enabled.
             record.forget("power")
 
-    def register(self, owner: Owner) -> None:
-        """Restore an owner's state, and include the owner in every later `save`."""
+    def register(self, owner: Owner, stored: Iterable[Stored] | None = None) -> None:
+        """Restore an owner's state, and include the owner in every later `save`.
+
+        `stored` has its keys in the state file, for an owner that declares its own.
+        """
         self._owners.append(owner)
-        saved = self._record.saved
-        owner.restore({key: saved[key] for key in self._boot_keys if key in saved})
-        for key, value in owner.snapshot().items():
-            if key in self._boot_keys:
-                self._boot_values[key] = value
-                if not (leader := STATE_FILE_KEYS[key]):
-                    self._saved_at_once.append(key)
-                elif leader != key:
-                    self._settlings[leader].keys.append(key)
+        keys = {each.key: each for each in (self._own_keys if stored is None else stored)}
+        saved = {key: value for key, value in self._record.saved.items() if key in keys}
+        owner.restore(saved)
+        snapshot = {key: value for key, value in owner.snapshot().items() if key in keys}
+        if stored and (converted := saved.keys() - snapshot.keys()):
+            self._record.update(snapshot)
+            for key in converted:  # the owner has turned it into its other keys
+                self._record.forget(key)
+        self._boot_values |= snapshot
+        for key in snapshot:
+            if not (leader := keys[key].settles_with):
+                self._saved_at_once.append(key)
+                # If the owner has dropped a part of it, the next save drops that from the file too.
+                self._boot_values[key] = saved.get(key, snapshot[key])
+            elif leader != key:
+                self._settlings[leader].keys.append(key)
         owner.restore(self._carried)
 
-    def save(self, may_have_missed_steps: bool = False) -> None:
-        """Take a snapshot of every owner, and save what has changed. This does not block.
-
-        Pass `may_have_missed_steps` after another program's write to a kernel backlight. We read
-        only the latest such write, so what looks like a single change may be part of a ramp.
-        """
-        snapshot: Snapshot = {"version": NOTES_VERSION}
+    def save(self) -> None:
+        """Take a snapshot of every owner, and save what has changed. This does not block."""
+        snapshot: Snapshot = {}
         for owner in self._owners:
             snapshot |= owner.snapshot()
         before = {} if self.last_snapshot is self._carried else self.last_snapshot
@@ -125,7 +110,7 @@ class Memory:
         for settling in self._settlings.values():
             for key in settling.keys:
                 if snapshot[key] != before.get(key):
-                    settling.observe(snapshot, may_have_missed_steps)
+                    settling.observe(snapshot)
                     break
         self._save_to_state_file(snapshot, self._saved_at_once)
 

@@ -1,4 +1,4 @@
-"""Decides when a new brightness is written to the state file.
+"""Decides when a new preset is written to the state file.
 
 Many tools ramp a backlight down to 0 before a shutdown. Saving the last lit step of that ramp would
 make the panel nearly black after the next boot. So the saved value follows these rules:
@@ -18,7 +18,7 @@ from operator import lt
 from typing import Any
 
 from ..alarm import Timer, now
-from .store import Snapshot
+from ..decision.saved import Snapshot
 
 SETTLE_S = 2.0  # a lower value is saved after it has stayed unchanged for this long
 
@@ -29,7 +29,7 @@ def _is_lower(new: Any, old: Any) -> bool:
 
 
 class Settling:
-    """The delay before one key, the brightness or the zones, is written to the state file.
+    """The delay before one key, the preset or the zones, is written to the state file.
 
     `settled` holds the values that were last saved, and the caller keeps it up to date.
     `on_settled` receives a snapshot and a list of keys, and must save those keys.
@@ -45,12 +45,8 @@ class Settling:
         self._steps = 0  # how many lower values have come since the last save
         self._timer = Timer(self._settle)
 
-    def observe(self, snapshot: Snapshot, may_have_missed_steps: bool) -> None:
-        """Handle a new snapshot in which one of `keys` has changed.
-
-        With `may_have_missed_steps`, a lower value counts as part of a ramp even if it is the
-        first.
-        """
+    def observe(self, snapshot: Snapshot) -> None:
+        """Handle a new snapshot in which one of `keys` has changed."""
         value = snapshot[self.keys[0]]
         if not (any(value) if isinstance(value, tuple) else value):
             if self._steps == 1:  # a single step followed by dark is not a ramp
@@ -60,7 +56,7 @@ class Settling:
             return
         self._pending = snapshot
         if _is_lower(value, self._settled[self.keys[0]]):
-            self._steps += 2 if may_have_missed_steps else 1
+            self._steps += 1
             self._timer.set(now() + SETTLE_S)
         else:
             self._settle()

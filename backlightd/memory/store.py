@@ -17,15 +17,13 @@ No problem with the file stops the daemon:
 import asyncio
 import json
 import math
-import os
-import sys
-from collections.abc import Callable
-from contextlib import suppress
-from itertools import starmap
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from ..alarm import Alarm, now, spawn
+from ..decision.saved import Snapshot, Stored, is_number
 from ..errors import reason
+from ..linux.atomic import write_atomically
 from ..logs import log
 from ..parse.file import read_bytes
 
@@ -36,56 +34,30 @@ INTERVAL_S = 5.0  # the shortest time between two ordinary saves
 LATCH_RETRY_S = 10.0
 MAX_BYTES = 1 << 20
 
-# Saved state, as keys with values that JSON can hold.
-Snapshot = dict[str, Any]
-
-
-def _is_number(value: object, low: float, high: float = 100) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and low <= value <= high
-
 
 def _is_list_of(value: object, valid: Callable[[object], bool]) -> bool:
     """Return True for a list of valid items, of which at least one is not zero or empty."""
     return isinstance(value, list) and all(map(valid, value)) and any(value)
 
 
-def _is_point(value: object) -> bool:
-    """Return True for a valid correction of the light sensor's curve: [lux, brightness]."""
-    if not (isinstance(value, list) and len(value) == 2 and _is_number(value[1], 0)):
-        return False
-    return _is_number(value[0], 0, sys.float_info.max)
+# The keys that every backlight has. "brightness" is the preset. The rules declare theirs.
+OWN_KEYS = (
+    Stored("brightness", lambda value: is_number(value, 0) and value > 0, "brightness"),
+    Stored("zones", lambda value: _is_list_of(value, lambda zone: is_number(zone, 0)), "zones"),
+    Stored("power", lambda value: isinstance(value, bool)),  # only with restore_power
+    Stored("fet_short", lambda value: isinstance(value, bool)),
+    Stored("pins", lambda value: _is_list_of(value, lambda pin: isinstance(pin, str))),
+)
 
 
-def _is_idle_setting(key: str, pair: object) -> bool:
-    """Return True for a valid override of an idle setting: [its value, the file's value]."""
-    if not (isinstance(pair, list) and len(pair) == 2):
-        return False
-    if key == "dim_to":
-        return all(_is_number(each, 0.01) for each in pair)
-    return all(_is_number(each, 0, 0) or _is_number(each, 0.1, 7 * 86400) for each in pair)
-
-
-_VALID: dict[str, Callable[[Any], bool]] = {
-    "brightness": lambda value: _is_number(value, 0) and value > 0,
-    "zones": lambda value: _is_list_of(value, lambda zone: _is_number(zone, 0)),
-    "fet_short": lambda value: isinstance(value, bool),
-    "pins": lambda value: _is_list_of(value, lambda pin: isinstance(pin, str)),
-    "auto": lambda value: isinstance(value, bool),
-    "power": lambda value: isinstance(value, bool),
-    "shift": lambda value: _is_number(value, -100),
-    "corrections": lambda value: isinstance(value, list) and all(map(_is_point, value)),
-    "idle": lambda value: isinstance(value, dict) and all(starmap(_is_idle_setting, value.items())),
-}
-
-
-def _valid_part(entry: object) -> Snapshot:
+def _valid_part(entry: object, checks: dict[str, Callable[[Any], bool]]) -> Snapshot:
     """Return an entry without its invalid values. Unknown keys are kept.
 
     Treat any true-like `fet_short` value as a short, to fail safe.
     """
     if not isinstance(entry, dict):
         return {}
-    valid = {key: value for key, value in entry.items() if key not in _VALID or _VALID[key](value)}
+    valid = {key: value for key, value in entry.items() if key not in checks or checks[key](value)}
     return valid | {"fet_short": True} if entry.get("fet_short") else valid
 
 
@@ -94,10 +66,16 @@ class Store:
 
     With no `directory`, nothing is written, and the entries last only through reloads. `on_problem`
     is called with a sentence when the file cannot be used or saved, and with an empty string after
-    each successful save.
+    each successful save. `stored` has the rules' keys, whose values are checked too.
     """
 
-    def __init__(self, directory: str | None, on_problem: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        directory: str | None,
+        on_problem: Callable[[str], None],
+        stored: Iterable[Stored] = (),
+    ) -> None:
+        self._checks = {each.key: each.is_valid for each in (*OWN_KEYS, *stored)}
         self._path = f"{directory}/state.json" if directory else None
         self._on_problem = on_problem
         self.entries: dict[str, Snapshot] = {}
@@ -145,7 +123,7 @@ class Store:
         has_latch, self._latch_is_unsaved = self._latch_is_unsaved, False
         text = json.dumps({"version": VERSION, "backlights": self.entries}) + "\n"
         try:
-            await asyncio.to_thread(_replace, self._path, text.encode())
+            await asyncio.to_thread(write_atomically, self._path, text.encode())
         except OSError as error:
             if not self._failing:
                 self._complain(f"cannot save {self._path}: {reason(error)}")
@@ -175,7 +153,7 @@ class Store:
                 )
                 return
             found = data["backlights"]
-            self.entries = {name: _valid_part(entry) for name, entry in found.items()}
+            self.entries = {name: _valid_part(entry, self._checks) for name, entry in found.items()}
             if self.entries == found and data["version"] == VERSION:
                 return
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
@@ -188,7 +166,7 @@ class Store:
 
     def _copy_the_damaged_file(self, path: str, raw: bytes) -> None:
         try:
-            _replace(f"{path}.damaged", raw)
+            write_atomically(f"{path}.damaged", raw)
             log.warning(
                 "%s is damaged; what is sound is used, and state.json.damaged is a copy", path
             )
@@ -240,20 +218,3 @@ class Record:
             for entry in self._store.entries.values()
             if entry.get("fet_short") and (entry is self.saved or pins & set(entry.get("pins", ())))
         ]
-
-
-def _replace(path: str, content: bytes) -> None:
-    """Replace a file atomically, so that a power cut leaves the old or the new one. Blocks."""
-    fresh = f"{path}.new"
-    with suppress(FileNotFoundError):
-        os.unlink(fresh)  # left by a crash, perhaps of another user's run
-    with open(fresh, "xb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-    os.replace(fresh, path)
-    folder = os.open(os.path.dirname(path), os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)

@@ -33,12 +33,14 @@ waits for SIGTERM or Ctrl-C.) Each round takes these steps:
 Invariants:
 
 - The bridge holds no lighting policy. The only setting that it owns is each "keep awake" switch.
+  The broker retains that with the state, so a new bridge finds it there after an upgrade.
 - Nothing is cleared while the daemon is not running. The status becomes "offline", and Home
   Assistant keeps the entities.
 - A retained command is never executed, because it may be old.
 - Nothing is published, and no command is accepted, unless the link `is_usable`.
 """
 
+import json
 import logging
 import math
 import select
@@ -85,6 +87,7 @@ class Bridge:
         self._published: dict[str, str | None] = {}
         self._clear_at: dict[str, float] = {}  # when to clear each unwanted topic
         self._kept_awake: set[str] = set()  # the backlights whose "keep awake" switch is on
+        self._switches_known: set[str] = set()  # those for which `_kept_awake` is up to date
         # The `Watcher.known` for which those switches were last sent to the daemon.
         self._inhibitors_sent_to: object = None
         self._not_before = dict.fromkeys(("bus", "command", "state"), 0.0)  # the rate limits
@@ -150,6 +153,7 @@ class Bridge:
         elif not topic.endswith("/set"):
             if message.retain:
                 self._published.setdefault(topic, None)
+                self._adopt_the_switch(topic, message.payload)
         elif message.payload:  # an empty message is no command; it only clears a retained one
             name, kind = topic.split("/")[-3:-1]
             try:
@@ -162,6 +166,15 @@ class Bridge:
                 self._commands.add(name, kind, message.payload)
             except ValueError as error:
                 log.warning("refused a command on %.120s: %s", topic, error)
+
+    def _adopt_the_switch(self, topic: str, retained: bytes | bytearray) -> None:
+        """If this is a backlight's state from an earlier bridge, keep its switch as it was."""
+        name = topic.removeprefix(f"{self._settings.base}/").removesuffix("/state")
+        with suppress(ValueError, TypeError, KeyError, RecursionError):
+            if json.loads(retained)["keep_awake"] is True and name not in self._switches_known:
+                self._kept_awake.add(name)
+                self._inhibitors_sent_to = None
+        self._switches_known.add(name)
 
     def _wanted_messages(self) -> dict[str, str]:
         """Return everything that the broker should retain, by topic.
@@ -218,6 +231,7 @@ class Bridge:
             if not (self._watcher and (light := (self._lights or {}).get(name))):
                 continue
             if kind == "keep_awake":
+                self._switches_known.add(name)
                 self._kept_awake = self._kept_awake | {name} if value else self._kept_awake - {name}
             try:
                 execute(self._watcher.client, light, kind, value, self._settings.off)
@@ -228,7 +242,7 @@ class Bridge:
         client = self._watcher.client if self._watcher else None
         try:
             if not client and self._rate_limit_allows("bus", BUS_RETRY_S):
-                client = Client(self._session, autostart=False, timeout_s=DAEMON_TIMEOUT_S)
+                client = Client(self._session, timeout_s=DAEMON_TIMEOUT_S)
                 self._watcher = Watcher(client)
             if self._watcher:
                 self._catch_up(self._watcher)

@@ -5,15 +5,21 @@ topic, backlightd/ID/NAME/COMMAND/set. docs/home-assistant.md lists the kinds.
 """
 
 import json
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from ..bus.client import Client, Properties
-from ..light.request import LONGEST_IDLE_S, LOWEST_DIM_TO
+from ..decision.kinds import Number
+from ..decision.request import LONGEST_WAKE_S
+from ..decision.setting import Setting
 from ..parse import values
+from ..rules import all_settings
 from .entities import whole_percent
 
 MAX_PAYLOAD_BYTES = 256
 LIGHT = "light"
+SETTINGS = {each.label: each for each in all_settings()}
 
 
 def _on_or_off(value: object) -> bool:
@@ -60,21 +66,44 @@ def _press(text: str) -> None:
         raise ValueError("send PRESS")
 
 
+def _wake(text: str) -> tuple[float, int] | None:
+    """Parse PRESS as None, and a timed wake as its brightness and its seconds."""
+    if text.upper() == "PRESS":
+        return None
+    try:
+        found = json.loads(text) if text.startswith("{") else {"seconds": text}
+        seconds = values.whole(1, LONGEST_WAKE_S)(found.pop("seconds", None))
+        percent = values.percent(found.pop("brightness", 0))
+        if not found:
+            return percent, seconds
+    except ValueError:
+        pass
+    raise ValueError(
+        f"send PRESS, 1 to {LONGEST_WAKE_S} seconds, "
+        'or JSON such as {"seconds": 30, "brightness": 80}'
+    )
+
+
+def _setting(setting: Setting, text: str) -> object:
+    """Parse a setting's value. A number comes bare, in the unit of its entity."""
+    kind = setting.kind
+    if isinstance(kind, Number):
+        return kind.check(values.number(kind.low, kind.high)(text))
+    return kind.parse(text)
+
+
 # The parser of each kind's payload. It raises ValueError. Of the three lights, "light" is for
 # scripts, and "shown" and "brightness" are Home Assistant's two light entities.
-PARSERS = {
+PARSERS: dict[str, Callable[[str], object]] = {
     LIGHT: _light,
     "shown": _light,
     "brightness": _brightness,
-    "dim": values.number(0, 100),
-    "dim_after": values.number(0, LONGEST_IDLE_S),
-    "off_after": values.number(0, LONGEST_IDLE_S),
-    "dim_to": values.number(LOWEST_DIM_TO, 100),
     "preset": values.number(0, 100),
-    "wake": _press,
+    "resume": _press,
+    "wake": _wake,
     "sleep": _press,
     "keep_awake": _on_or_off,
-    "auto": _on_or_off,
+    **{label: partial(_setting, each) for label, each in SETTINGS.items()},
 }
 
 
@@ -101,6 +130,8 @@ class Commands:
             # Split it into three kinds, so that a plain ON, for example, does not replace an
             # earlier command that has a brightness.
             kind = "off" if not value["state"] else "on at" if "brightness" in value else "on"
+        if kind == "wake" and value:
+            kind = "wake for"
         earlier = self.waiting.pop((name, kind), None)
         if kind == LIGHT and earlier:
             value = earlier | value  # keep the earlier brightness if this command has none
@@ -120,28 +151,25 @@ def execute(client: Client, light: Properties, kind: str, value: Any, off: str) 
         case "light":
             method = "TurnOn" if value["state"] else "TurnOff"
             client.call(name, method, "du", value.get("brightness", 0.0), fade_ms)
-        case "on":
-            client.call(name, "TurnOnAt", "du", 0.0, fade_ms)
-        case "on at":
-            percent = _unrounded(value["brightness"], light["InUseBrightness"])
-            client.call(name, "TurnOnAt", "du", percent, fade_ms)
+        case "on" | "on at":
+            client.call(name, "TurnOn", "du", value.get("brightness", 0.0), fade_ms)
         case "off" if off == "sleep":
             client.call(name, "SleepWithFade", "u", fade_ms)
         case "off":
             client.call(name, "TurnOff", "du", 0.0, fade_ms)
         case "brightness":
-            percent = _unrounded(value["brightness"], light["Brightness"])
+            percent = _unrounded(value["brightness"], light["Preset"])
             client.call(name, "PresetBrightness", "du", percent, fade_ms)
         case "preset":
             client.call(name, "PresetBrightness", "du", value, 0)
-        case "dim" | "dim_after" | "off_after" | "dim_to":
-            client.set(name, kind.title().replace("_", ""), "d", value)
-        case "wake" | "sleep":
+        case "wake for":
+            client.call(name, "WakeFor", "du", *value)
+        case "wake" | "sleep" | "resume":
             client.call(name, kind.title())
         case "keep_awake":
             keep_awake(client, name, value)
-        case "auto":
-            client.set(name, "AutoBrightness", "b", value)
+        case _:
+            client.set(name, SETTINGS[kind].dbus, SETTINGS[kind].kind.signature, value)
 
 
 def keep_awake(client: Client, name: str, on: bool) -> None:

@@ -11,30 +11,38 @@ from typing import Any
 
 from .. import __version__
 from ..bus.client import Properties
-from ..light.request import LONGEST_IDLE_S, LOWEST_DIM_TO
+from ..decision.kinds import Number, Switch, Timeout
+from ..decision.setting import Setting, Status, snake_case
+from ..rules import all_rules, all_settings
 from .settings import MqttSettings
 
-FEATURES = ("current", "light-sensor")  # the values of the property Features that add entities
 # Most entities share one state topic. A light needs its own, because Home Assistant requires fixed
 # keys in a light's state. This maps each light entity's key to its name in the topics.
 LIGHT_TOPICS = {"light": "shown", "brightness": "brightness"}
+CONFIG, DIAGNOSTIC = {"entity_category": "config"}, {"entity_category": "diagnostic"}
+# Home Assistant applies this only to an entity that it has not seen before.
+RARE = {"enabled_by_default": False}
+
+Entity = tuple[str, str, str, dict[str, Any]]  # its platform, key, title and own fields
 
 
 def retained(settings: MqttSettings, light: Properties, kept_awake: bool) -> dict[str, str]:
     """Return a backlight's payloads by topic, in the order in which to publish them."""
     topic, state = f"{settings.base}/{light['Name']}", _state(light, kept_awake)
     states = {
-        f"{topic}/shown/state": _light_state(state["state"] == "ON", light["InUseBrightness"]),
-        f"{topic}/brightness/state": _light_state(light["Brightness"] > 0, light["Brightness"]),
+        f"{topic}/shown/state": _light_state(state["state"] == "ON", light["Brightness"]),
+        f"{topic}/brightness/state": _light_state(light["Preset"] > 0, light["Preset"]),
         f"{topic}/state": state,
     }
-    discovery = _discovery(settings, light["Name"], tuple(light["Features"]))
+    discovery = _discovery(settings, light["Name"], (*light["Features"], *light["InFile"]))
     return discovery | {where: json.dumps(message) for where, message in states.items()}
 
 
 def largest(settings: MqttSettings, name: str) -> tuple[str, str]:
     """Return the topic and payload of the largest discovery message for a backlight's name."""
-    return max(_discovery(settings, name, FEATURES).items(), key=lambda each: len("".join(each)))
+    features = (rule.feature for rule in all_rules().values())
+    everything = ("current", *features, *(each.key for each in all_settings()))
+    return max(_discovery(settings, name, everything).items(), key=lambda each: len("".join(each)))
 
 
 def whole_percent(percent: float) -> int:
@@ -44,12 +52,15 @@ def whole_percent(percent: float) -> int:
 
 # The result does not depend on the backlight's state, and most reloads do not change it.
 @lru_cache(maxsize=256)
-def _discovery(settings: MqttSettings, name: str, features: tuple[str, ...]) -> dict[str, str]:
-    """Return the discovery message of each of a backlight's entities, by topic."""
+def _discovery(settings: MqttSettings, name: str, has: tuple[str, ...]) -> dict[str, str]:
+    """Return the discovery message of each of a backlight's entities, by topic.
+
+    `has` lists its features, and the keys of its settings.
+    """
     topic = f"{settings.base}/{name}"
     device = {"identifiers": [settings.node], "name": settings.name, "model": "backlightd"}
     messages = {}
-    for platform, key, title, details in _entities(features):
+    for platform, key, title, details in _entities(has):
         entity = {
             "name": f"{name} {title}".strip(),
             "unique_id": f"{settings.node}_{key}-{name}",
@@ -83,42 +94,66 @@ def _state(light: Properties, kept_awake: bool) -> dict[str, object]:
     lit = light["State"] in ("on", "degraded") or (light["State"] == "off" and light["Fading"])
     source, who = light["WokenBy"]
     return _light_state(lit, light["EffectiveBrightness"] or light["Brightness"]) | {
-        "preset": round(light["Brightness"], 2),
+        "preset": round(light["Preset"], 2),
+        "hold": light["Hold"] >= 0,
         "keep_awake": kept_awake,
         "in_use": light["Idle"] == "active",
         "problem": bool(light["Faults"] or light["Notices"]),
         "faults": light["Faults"],
         "notices": light["Notices"],
         "current": light["CurrentMilliamps"] if "current" in light["Features"] else None,
-        "auto": light["AutoBrightness"],
-        "lux": light["Lux"] if light["Lux"] >= 0 else None,
-        "dim": round(light["Dim"], 2),
-        "dim_after": light["DimAfter"],
-        "off_after": light["OffAfter"],
-        "dim_to": light["DimTo"],
         "woken_by": who or None,
         "woken_by_source": source or None,
+        **{each.label: _rounded(light[each.dbus]) for each in all_settings()},
+        **{
+            snake_case(each.dbus): None if light[each.dbus] == each.absent else light[each.dbus]
+            for _, each in _sensors()
+        },
     }
+
+
+def _rounded(value: object) -> object:
+    return round(value, 2) if isinstance(value, float) else value
+
+
+def _sensors() -> Iterator[tuple[str, Status]]:
+    """Yield the rules' properties that are measurements, each after its rule's feature."""
+    for rule in all_rules().values():
+        yield from ((rule.feature, each) for each in rule.statuses if each.sensor)
 
 
 def _measurement(kind: str, unit: str) -> dict[str, str]:
     return {"device_class": kind, "unit_of_measurement": unit, "state_class": "measurement"}
 
 
-def _entities(features: Collection[str]) -> Iterator[tuple[str, str, str, dict[str, Any]]]:
-    """Yield each entity's platform, key and title, and its own fields for the discovery message."""
+def _for_setting(setting: Setting) -> Entity:
+    kind, platform = setting.kind, "switch" if isinstance(setting.kind, Switch) else "text"
+    details: dict[str, Any] = (CONFIG if setting.group else {}) | (
+        {} if setting.is_common else RARE
+    )
+    if isinstance(kind, Number):
+        platform = "number"
+        details |= {"min": kind.low, "max": kind.high, "unit_of_measurement": kind.unit}
+        if 0 < kind.low < 1:
+            details["step"] = kind.low
+        if "step" in details or isinstance(kind, Timeout):  # too many values for a slider
+            details["mode"] = "box"
+    return platform, setting.label, setting.title or setting.label.replace("_", " "), details
+
+
+def _entities(has: Collection[str]) -> Iterator[Entity]:
     dimmable = {"supported_color_modes": ["brightness"], "brightness_scale": 100}
-    light, config = {"schema": "json", "flash": False, **dimmable}, {"entity_category": "config"}
-    percent = {"min": 0, "max": 100, "unit_of_measurement": "%"}
-    seconds = {"min": 0, "max": LONGEST_IDLE_S, "unit_of_measurement": "s", "mode": "box"}
-    lit_percent = percent | {"min": LOWEST_DIM_TO, "step": LOWEST_DIM_TO, "mode": "box"}
+    light = {"schema": "json", "flash": False, **dimmable}
     yield "light", "light", "", light
-    yield "light", "brightness", "brightness", light | config
-    yield "number", "preset", "brightness", percent
-    yield "number", "dim", "dim", percent
-    yield "number", "dim_after", "dim after", seconds | config
-    yield "number", "off_after", "off after", seconds | config
-    yield "number", "dim_to", "dim to", lit_percent | config
+    yield "light", "brightness", "brightness", light | CONFIG | RARE
+    yield (
+        "number",
+        "preset",
+        "brightness",
+        {"min": 0, "max": 100, "unit_of_measurement": "%"} | RARE,
+    )
+    yield "button", "resume", "resume", {}
+    yield "binary_sensor", "hold", "hold", {}
     yield "button", "wake", "wake", {}
     yield "button", "sleep", "sleep", {}
     yield "switch", "keep_awake", "keep awake", {}
@@ -126,11 +161,12 @@ def _entities(features: Collection[str]) -> Iterator[tuple[str, str, str, dict[s
     source = "{{ {'source': value_json.woken_by_source} | tojson }}"
     yield "sensor", "woken_by", "woken by", {"json_attributes_template": source}
     lists = "{{ {'faults': value_json.faults, 'notices': value_json.notices} | tojson }}"
-    diagnostic = {"entity_category": "diagnostic"}
     problem = {"device_class": "problem", "json_attributes_template": lists}
-    yield "binary_sensor", "problem", "problem", problem | diagnostic
-    if "current" in features:
-        yield "sensor", "current", "LED current", _measurement("current", "mA") | diagnostic
-    if "light-sensor" in features:
-        yield "switch", "auto", "automatic brightness", {}
-        yield "sensor", "lux", "illuminance", _measurement("illuminance", "lx")
+    yield "binary_sensor", "problem", "problem", problem | DIAGNOSTIC
+    if "current" in has:
+        yield "sensor", "current", "LED current", _measurement("current", "mA") | DIAGNOSTIC
+    yield from (_for_setting(each) for each in all_settings() if each.key in has)
+    for feature, status in _sensors():
+        if status.sensor and (feature in has or not feature):
+            title = status.sensor.device_class
+            yield "sensor", snake_case(status.dbus), title, _measurement(*status.sensor)

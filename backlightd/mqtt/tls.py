@@ -58,7 +58,7 @@ def explain(error: OSError, settings: MqttSettings) -> BrokerError | None:
     if not isinstance(error, ssl.SSLError | ConnectionResetError | BrokenPipeError):
         return None
     return why_closed(settings) or BrokerError(
-        f"{broker} does not take TLS; check the port, or write mqtt://"
+        f"{broker} does not take TLS; check its listener, and the port, which is usually 8883"
     )
 
 

@@ -1,103 +1,120 @@
-"""Rules: the optional features that limit or change a light automatically, such as a schedule.
+"""Rules: the features that limit or change a light automatically, such as a schedule.
 
-This module has their base class, and loads them by name. A rule works only with its `Backlight` and
-the board. It knows nothing of the chip or of other rules.
+One file holds all of a rule: its table in the configuration, its settings and properties, its logic
+and its I/O. D-Bus, the saved state, `backlightctl` and the MQTT bridge work from what it declares.
+`thermal.py` is a short example, and docs/architecture.md has the steps for adding one.
+
+`backlightctl` imports these modules, so they leave slow imports, such as asyncio, to their `Link`.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from functools import cache
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar, cast
 
-from ..parse.table import Table
-from ..pins import Address, Board
+from ..decision import overrides
+from ..decision.logic import Logic
+from ..decision.saved import Stored
+from ..decision.setting import Setting, Values
+from ..pins import Address
 
-if TYPE_CHECKING:  # the configuration is loaded before these are imported; see cli/daemon.py
-    from ..light.backlight import Backlight
-    from ..light.ceiling import Ceiling, Now
-    from ..light.request import Request
+if TYPE_CHECKING:
+    from ..light.link import Link
+    from ..parse.table import Table
 
-S = TypeVar("S")
+C = TypeVar("C")
 
-# Each name is a key in a backlight's table, and also a module in this package. The module is
-# imported only if the key is present. Its class has the same name, with a capital letter.
+# Each name is a module in this package, whose class has the same name with a capital letter. It is
+# also the rule's key in a backlight's table.
 RULES = ("thermal", "ambient", "idle", "schedule", "display", "lid", "battery", "keys", "mirror")
+WITHOUT_A_KEY = ("dim",)
 
 
-class Rule(ABC, Generic[S]):
-    """The base class of the rules. An instance is one rule running for one backlight.
+class Rule(Logic, Generic[C]):
+    """The base class of the rules. An instance is one rule's logic for one backlight.
 
-    The class methods read and describe the rule's settings, which have the type S. An instance has
-    two halves. `update` is the logic, and does no I/O. `start` and `run` do the I/O: they get
-    readings from `board`, and then call the light's `recheck` or `submit`.
-
-    A rule whose state must last through a restart has a `snapshot` and a `restore` method, and
-    registers itself with the light's `memory`.
+    Its `config`, of the type C, is what the file says. By default that is the values of its
+    `settings`, from the table that has the rule's name.
     """
 
-    @classmethod
-    @abstractmethod
-    def read(cls, table: Table) -> S:
-        """Read the rule's settings from the backlight's table, and record any mistakes there."""
+    # Whether it runs for a backlight whose file does not name it. Its `config` is then None.
+    always_runs: ClassVar[bool] = False
+    # Whether the light waits, for a short time, for the first reading before it comes on.
+    reads_first: ClassVar[bool] = False
+    feature: ClassVar[str] = ""  # a word for the property Features
+
+    def __init__(self, config: C) -> None:
+        self.config = config
 
     @classmethod
-    def explain(cls, settings: S) -> Iterable[tuple[str, str]]:
-        """Describe the settings as rows for `backlightd check`: a label and a text."""
-        return ()
+    def read(cls, table: "Table") -> C:
+        """Read the rule's part of a backlight's table. Record mistakes there, and never raise."""
+        return cast(C, cls.read_settings(table.table(cls.__name__.lower())))
 
     @classmethod
-    def needs(cls, settings: S) -> dict[str, Address]:
+    def read_settings(cls, table: "Table") -> Values:
+        """Read the declared settings from the rule's own table."""
+        return {each: table.get(each.name, each.kind.parse, each.default) for each in cls.settings}
+
+    def in_file(self) -> Values:
+        return self.config if isinstance(self.config, dict) else super().in_file()
+
+    @classmethod
+    def explain(cls, config: C) -> Iterable[tuple[str, str]]:
+        """Describe the configuration as rows for `backlightd check`: a label and a text."""
+        return [(each.key, each.kind.show(value)) for each, value in cls(config).in_file().items()]
+
+    @classmethod
+    def needs(cls, config: C) -> dict[str, Address]:
         """Return the pins and devices that `check` and `doctor` should look up, by their keys."""
         return {}
 
     @classmethod
-    def for_non_default_backlight(cls, settings: S) -> S:
-        """Return the settings to use if another backlight is marked as the default."""
-        return settings
+    def for_non_default_backlight(cls, config: C) -> C:
+        """Return the configuration to use if another backlight is marked as the default."""
+        return config
 
-    def __init__(self, settings: S, light: "Backlight", board: Board) -> None:
-        self.settings = settings
-        self.light = light
-        self.board = board
-
-    def update(self, request: "Request", now: "Now") -> "Ceiling | None":
-        """Handle a request with a simple change, and return the rule's ceiling, if it has one.
-
-        This is called for every request, before the change is stored in the light's controls. It
-        must not submit a request.
-        """
-        return None
-
-    def properties(self) -> dict[str, object]:
-        """Return the values of the D-Bus properties that belong to this rule, by name."""
-        return {}
-
-    async def start(self) -> None:
-        """Get the readings that are needed before the light first comes on.
-
-        The driver waits only a short time for this, so that a stuck sensor cannot keep the panel
-        dark.
-        """
-
-    async def run(self) -> None:
-        """Keep the readings up to date, until cancelled."""
+    @staticmethod
+    async def watch(config: C, link: "Link") -> None:
+        """Do the rule's I/O, until cancelled. It reaches the logic only through `link.report`."""
 
 
 class RuleSettings(NamedTuple):
-    """The name and the settings of one rule that is configured for a backlight."""
+    """The name and the configuration of one rule that a backlight's table names."""
 
     name: str
     settings: Any  # what the rule's `read` returned
 
 
+@cache
 def rule_class(name: str) -> type[Rule[Any]]:
-    """Import and return the class for a name in RULES."""
+    """Import and return the class of a rule."""
     module = import_module(f".{name}", __name__)
     found: type[Rule[Any]] = getattr(module, name.capitalize())
     return found
 
 
-def read_rules(table: Table) -> tuple[RuleSettings, ...]:
-    """Read the settings of each rule that a backlight's table names."""
+def all_rules() -> dict[str, type[Rule[Any]]]:
+    return {name: rule_class(name) for name in (*WITHOUT_A_KEY, *RULES)}
+
+
+def all_settings() -> list[Setting]:
+    return [each for rule in all_rules().values() for each in rule.settings]
+
+
+def stored_keys() -> list[Stored]:
+    """Return every key that a rule keeps in the state file."""
+    own = (each for rule in all_rules().values() for each in rule.stored)
+    return [*overrides.stored(all_settings()), *own]
+
+
+def read_rules(table: "Table") -> tuple[RuleSettings, ...]:
+    """Read the configuration of each rule that a backlight's table names."""
     names = [name for name in RULES if name in table]
     return tuple(RuleSettings(name, rule_class(name).read(table)) for name in names)
+
+
+def make_rules(configured: Iterable[RuleSettings]) -> dict[str, Rule[Any]]:
+    """Return the rules of one backlight, by name."""
+    always = dict.fromkeys(name for name, rule in all_rules().items() if rule.always_runs)
+    return {name: rule_class(name)(own) for name, own in (always | dict(configured)).items()}

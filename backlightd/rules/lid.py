@@ -1,89 +1,76 @@
 """The `lid` rule: keeps a light dark while the lid is closed. Opening it is user activity."""
 
-import asyncio
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from ..inputs import NO_LID_SWITCH, Lids, LidUser
-from ..light.backlight import Backlight
-from ..light.ceiling import Ceiling, Now
-from ..light.request import Request, Source, Wake
-from ..memory import Snapshot
+from ..decision.logic import Ceiling, View
+from ..decision.request import Request, Source, Wake
+from ..decision.saved import Snapshot
+from ..inputs import NO_LID_SWITCH, LidUser
 from ..parse import values
-from ..parse.table import Table
-from ..pins import Address, Board, Kind
+from ..pins import Address, Kind
 from . import Rule
 
-SOURCE = Source("lid", "the lid")
+if TYPE_CHECKING:
+    from ..light.link import Link
+    from ..parse.table import Table
 
 
-class LidSettings(NamedTuple):
+class LidConfig(NamedTuple):
     """The value of the `lid` key."""
 
     enabled: bool
 
 
-class Lid(Rule[LidSettings]):
+class Lid(Rule[LidConfig]):
     """The rule that sets a ceiling of 0 while a lid switch is closed.
 
     A lid that cannot be read counts as open.
     """
 
-    @classmethod
-    def read(cls, table: Table) -> LidSettings:
-        return LidSettings(table.get("lid", values.boolean, False))
+    source = Source("lid", "the lid")
+    why = "its lid is closed; open it"
+    reads_first = True
+
+    _closed = False
 
     @classmethod
-    def explain(cls, settings: LidSettings) -> Iterator[tuple[str, str]]:
-        if settings.enabled:
+    def read(cls, table: "Table") -> LidConfig:
+        return LidConfig(table.get("lid", values.boolean, False))
+
+    @classmethod
+    def explain(cls, config: LidConfig) -> Iterator[tuple[str, str]]:
+        if config.enabled:
             yield "is dark while", "the lid is closed"
 
     @classmethod
-    def needs(cls, settings: LidSettings) -> dict[str, Address]:
-        return {"lid": Address(Kind.LID, "SW_LID")} if settings.enabled else {}
+    def needs(cls, config: LidConfig) -> dict[str, Address]:
+        return {"lid": Address(Kind.LID, "SW_LID")} if config.enabled else {}
 
-    def __init__(self, settings: LidSettings, light: Backlight, board: Board) -> None:
-        super().__init__(settings, light, board)
-        self._closed = False
-        self._lids: Lids | None = None
-        self._devices_scanned = asyncio.Event()
-        self._user = LidUser(on_move=self._read_the_lid, on_problem=self._devices_changed)
-        if settings.enabled:
-            light.memory.register(self)
+    @staticmethod
+    async def watch(config: LidConfig, link: "Link") -> None:
+        def moved() -> None:
+            link.report(lids.is_closed())
 
-    def update(self, request: Request, now: Now) -> Ceiling:
-        return Ceiling(SOURCE, 0.0 if self._closed else 100.0)
+        def devices_changed(problem: str, is_unheard: bool) -> None:
+            text = f"{problem or NO_LID_SWITCH} The lid counts as open."
+            link.notice("lid", text if lids.is_closed() is None else "")
+            moved()
 
-    async def start(self) -> None:
-        if self.settings.enabled:
-            async with self.board.lids(self._user) as self._lids:
-                await self._devices_scanned.wait()
+        if config.enabled:
+            async with link.board.lids(LidUser(moved, devices_changed)) as lids:
+                await link.sleep()
 
-    async def run(self) -> None:
-        if self.settings.enabled:
-            async with self.board.lids(self._user) as self._lids:
-                await asyncio.Future()
+    def on_reading(self, is_closed: bool | None, view: View) -> Request | None:
+        """None means that the switch has disappeared, which is not user activity."""
+        was_closed, self._closed = self._closed, bool(is_closed)
+        return Request(self.source, Wake()) if was_closed and is_closed is False else None
 
-    def _devices_changed(self, problem: str, is_grabbed: bool) -> None:
-        self._read_the_lid()
-        if self._lids and self._lids.is_closed() is None:
-            self.light.notice("lid", f"{problem or NO_LID_SWITCH} The lid counts as open.")
-        else:
-            self.light.clear_notice("lid")
-        self._devices_scanned.set()
-
-    def _read_the_lid(self) -> None:
-        closed = self._lids.is_closed() if self._lids else None
-        if bool(closed) == self._closed:
-            return
-        self._closed = bool(closed)
-        if closed is False:
-            self.light.submit(Request(SOURCE, Wake()))
-        else:  # the lid has closed, or its switch has disappeared; neither is user activity
-            self.light.recheck()
+    def ceiling(self, view: View) -> Ceiling:
+        return Ceiling(hard=0.0 if self._closed else 100.0)
 
     def snapshot(self) -> Snapshot:
         return {"lid_closed": self._closed}
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._closed = snapshot.get("lid_closed", self._closed)
+        self._closed = self.config.enabled and snapshot.get("lid_closed", self._closed)

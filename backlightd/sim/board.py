@@ -206,15 +206,16 @@ class SimBoard:
     async def display_is_on(self, connector: str) -> bool:
         return self.display_on
 
-    async def charge(self) -> Charge:
+    async def charge(self, device: str) -> Charge:
         if not self._charge:
             raise HardwareError("The battery cannot be read.")
         return self._charge
 
-    def set_charge(self, charge: Charge | None) -> None:
-        """Set the battery's state, and notify the listeners. None makes it unreadable."""
+    def set_charge(self, charge: Charge | None, announced: bool = True) -> None:
+        """Set the battery's state, with or without an event. None makes it unreadable."""
         self._charge = charge
-        self._power_changed.emit()
+        if announced:
+            self._power_changed.emit()
 
     def power_changes(self, callback: Callable[[], None]) -> AbstractContextManager[None]:
         return self._power_changed.listening(callback)

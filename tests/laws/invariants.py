@@ -87,11 +87,13 @@ class Invariants:
         return not (world.judge.unseen or world.restarting or world["Faults"])
 
     def shows_or_says_why(self, percent):
+        """What a person sets is what shows, unless a hard limit says why not."""
         shown, world = self._percent(), self._world
         if shown is None or abs(shown - percent) <= CLOSE or not self._is_judgeable():
             return
         why = views.shortfall(world.properties(), wants_its_level=True)
-        if shown > percent or not why or "None" in why:
+        hard = {"dim", "heat", "display", "lid"} & world["Ceilings"].keys()
+        if shown > percent or not why or why.endswith("as ") or not (hard or not world["Power"]):
             raise Broken(5, f"{percent} was asked for, {shown} shows, and the reason is {why}")
 
     @contextmanager
@@ -113,9 +115,9 @@ class Invariants:
             and any(new < old - world.judge.rounding for new, old in pairs)
         ):
             raise Broken(5, f"a step up took {wire} to {world.wire()}")
-        at_night = before["Ceilings"].get("schedule", 100) < before["Brightness"]
-        if at_night and world["Brightness"] != before["Brightness"]:
-            raise Broken(5, f"a step at night took the brightness to {world['Brightness']}")
+        at_night = before["Ceilings"].get("schedule", 100) < before["Preset"]
+        if at_night and before["Ceilings"]["schedule"] and world["Preset"] != before["Preset"]:
+            raise Broken(5, f"a step at night took the preset to {world['Preset']}")
         if seen and before["Idle"] == "active" and not adds_up and seen + delta > 1:
             self.shows_or_says_why(min(100, seen + delta))
 
@@ -131,13 +133,32 @@ class Invariants:
         if state() != before:
             raise Broken(5, f"{what} turned {before} into {state()}")
 
-    def scene_was_restored(self, before):
-        """Under heat, Dim or the battery, the level that was saved is not the chosen one."""
-        world, ceilings = self._world, before["Ceilings"]
-        if ceilings.keys() & {"heat", "dim", "battery"} or not before["Brightness"]:
-            return
-        if any(world[name] != before[name] for name in ("InUseBrightness", "Brightness")):
-            raise Broken(5, f"a scene turned {before} into {world.properties()}")
+    @contextmanager
+    def leaving_the_morning_alone(self):
+        """For reading `Brightness`, and later restoring it."""
+        world = self._world
+
+        def morning():
+            return 0 if world["Hold"] == 0 else world["Preset"]
+
+        limit, before = world.judge.soft_limit(world.wall.now()), morning()
+        # Under a preset that the night does not limit, a low value is meant as a new preset.
+        is_exempt = world.judge.on_battery or (world["Hold"] > 0 and world["Preset"] <= limit)
+        yield
+        if not is_exempt and abs(morning() - before) > CLOSE:
+            raise Broken(5, f"the morning would have been {before}, and is now {morning()}")
+
+    def is_within_the_soft_limits(self):
+        """For a touch on a panel that has been dark."""
+        world = self._world
+        if world["EffectiveBrightness"] > (limit := world.judge.soft_limit(world.wall.now())):
+            raise Broken(5, f"a touch gave {world['EffectiveBrightness']}, above {limit}")
+
+    def brightness_is_as_the_manual_says(self):
+        world = self._world
+        automatic = min(world["Preset"], world.judge.soft_limit(world.wall.now()))
+        if world["Brightness"] != (automatic if world["Hold"] < 0 else world["Hold"]):
+            raise Broken(5, f"Brightness should be {automatic} or the hold: {world.properties()}")
 
     def followed_a_write(self, value, before):
         """With nothing in its way, another program's write stands."""
@@ -149,5 +170,5 @@ class Invariants:
         """Under a ceiling that use does not lift, putting a value back puts the light back."""
         world = self._world
         plain = before["Power"] and before["Zones"] == [100] and before["Idle"] == "active"
-        if value and plain and round(255 * world.wire()[0]) != value:
+        if value and plain and not before["timed wake"] and round(255 * world.wire()[0]) != value:
             raise Broken(5, f"{value} was put back, and {world.wire()} shows")

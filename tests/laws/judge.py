@@ -1,8 +1,8 @@
 """Holds a wire against laws 1 to 4. Its idea of the target is written from the manual.
 
-It takes the daemon's word for what a sensor's readings amount to, for when a fault keeps the chip
-dark, and for the level that a step or another program's write comes to. A model of those would
-only repeat the daemon's logic, so `invariants.py` judges them by their effects instead.
+It takes the daemon's word for `Brightness`, for what a sensor's readings amount to, and for when a
+fault keeps the chip dark. A model of those would only repeat the daemon's logic, so `invariants.py`
+judges them by what a user would notice instead.
 """
 
 import math
@@ -11,13 +11,18 @@ from typing import NamedTuple
 DIM_AFTER_S, DIM_TO, OFF_AFTER_S = 3, 10, 6
 FILES_IDLE = {"DimAfter": DIM_AFTER_S, "DimTo": DIM_TO, "OffAfter": OFF_AFTER_S}
 NEVER_IDLE = {"DimAfter": 0, "DimTo": 10, "OffAfter": 0}
-LINES = {7 * 3600: 100, 22 * 3600: 20, 3600: 0}
+ENTRIES = {7 * 3600: 100, 22 * 3600: 20, 3600: 0}
 THURSDAY = {'"9:00"': 60, '"sunset + 30 min"': 30, '"23:30"': 0}
-THURSDAYS_LINES = {9 * 3600: 60, 18 * 3600 + 33 * 60: 30, 23 * 3600 + 1800: 0}  # at [0, 0] in June
+THURSDAYS_ENTRIES = {
+    9 * 3600: 60,
+    18 * 3600 + 33 * 60: 30,
+    23 * 3600 + 1800: 0,
+}  # at [0, 0] in June
 STEP = 5
 BATTERY, BATTERY_FADE_S = {"limit": 70, "low": 15, "low_limit": 25}, 1
 IDLE_FADE_S, HEAT_FADE_S, SENSOR_FADE_S = 1, 1, 1.5
 LAG_S = 0.2  # a step of a fade, a chip's off time and its supply's delay
+MOMENT_S = 1e-4
 DIMMEST = 0.01
 
 
@@ -50,7 +55,7 @@ class Judge:
         self.keys, self.floor = keys, floor
         self.rounding = 0.004 if keys["chip"] == "kernel" else 0.0021  # one of its levels
         self.brightness, self.zones, self.power = keys["default_brightness"], [100] * zones, True
-        self.display_on, self.heat, self.line_active = True, 100, False
+        self.display_on, self.heat, self.pin_active = True, 100, False
         self.lid_closed = self.on_battery = self.battery_low = False
         self.inhibitors = set()
         self.idle_in_file = dict(FILES_IDLE if "idle" in keys else NEVER_IDLE)
@@ -58,16 +63,16 @@ class Judge:
         self.begin_afresh(time)
 
     def begin_afresh(self, time):
-        self.dim, self.asleep, self.used_at, self.dismissed = 100, False, time, False
+        self.dim, self.suspended, self.used_at, self.asleep = 100, False, time, False
         self.inhibitors.clear()
-        self.line, self.lifted, self.woken, self.jumped = None, 0, False, True
-        self.hold, self.hot_until, self.ceilings, self.look = None, -math.inf, {}, None
+        self.entry, self.woken, self.jumped, self.timed_wake = None, False, True, None
+        self.hot_until, self.ceilings, self.moved, self.look = -math.inf, {}, {}, None
         self.unseen, self.shown = True, [0] * len(self.zones)
         self.fade, self.allowed = Fade(self.shown, self.shown, -math.inf, 0), self.shown
         self.excused_until = time + LAG_S
 
     def begin_anew(self, time):
-        self.used_at, self.dismissed = time, False
+        self.used_at, self.asleep = time, False
 
     @property
     def idles(self):
@@ -79,9 +84,9 @@ class Judge:
         self.idle_settings |= settings
 
     def idle(self, time):
-        if self.dismissed:
+        if self.asleep:
             return "off"
-        if self.line_active or self.inhibitors:
+        if self.pin_active or self.inhibitors:
             return "active"
         for stage, name in (("off", "OffAfter"), ("dimmed", "DimAfter")):
             if time >= self.used_at + (self.idle_settings[name] or math.inf):
@@ -93,44 +98,49 @@ class Judge:
         self.on_battery = on_battery
         self.battery_low = on_battery and (still_low or percent <= BATTERY["low"])
 
-    def _lines(self, unix_time):
-        """When the present line began, its ceiling, and that of the last lit one."""
+    def _entries(self, unix_time):
+        """When the present entry began, its ceiling, and that of the last lit one."""
         today = int(unix_time) // 86400  # day 0 was a Thursday
         past = sorted(
             (day * 86400 + from_s, ceiling)
             for day in (today - 1, today)
-            for from_s, ceiling in (LINES if day % 7 else THURSDAYS_LINES).items()
+            for from_s, ceiling in (ENTRIES if day % 7 else THURSDAYS_ENTRIES).items()
             if day * 86400 + from_s <= unix_time
         )
         return *past[-1], [ceiling for _, ceiling in past if ceiling][-1]
 
-    def _schedule(self, time, unix_time, use, chose, holds):
-        began, ceiling, last_lit = self._lines(unix_time)
+    def soft_limit(self, unix_time):
+        limits = [BATTERY["low_limit" if self.battery_low else "limit"]] * self.on_battery
+        if "schedule" in self.keys:
+            _, ceiling, last_lit = self._entries(int(unix_time))
+            limits.append(ceiling or last_lit)  # no dark entry follows the brightest one here
+        return min(limits, default=100)
+
+    def _schedule(self, time, unix_time, use):
+        """Its ceiling, its fade time, and whether it keeps the panel dark."""
+        began, ceiling, last_lit = self._entries(unix_time)
         fade_s = self.keys["schedule"]["fade_s"]
-        if began != self.line:
-            if self.hold is not None:  # its end takes the schedule's fade, whatever its level
-                self.ceilings.pop("schedule", None)
-            self.line, self.hold, self.lifted, self.woken = began, None, 0, False
+        if began != self.entry:
+            self.entry, self.woken = began, False
             fade_s *= not self.jumped
         self.jumped = False
-        if holds:
-            self.hold, self.lifted = self.brightness if self.brightness > ceiling else None, 0
-        elif chose is not None:  # which is the brightness before
-            raised = self.brightness >= chose and self.brightness > ceiling
-            self.hold, self.lifted = None, 100 if raised else self.hold or self.lifted
-        self.woken = use or self.line_active or (self.woken and self.idle(time) == "active")
-        if self.hold is not None:
-            return self.hold, fade_s
-        return max(self.lifted, ceiling) or last_lit * self.woken, fade_s
+        kept_awake = self.pin_active or bool(self.inhibitors)
+        self.woken = self.woken or use or (kept_awake and self.idles)
+        self.woken = self.woken and self.idle(time) == "active"
+        ceiling = ceiling or last_lit * (self.woken or kept_awake)
+        return ceiling, fade_s, not ceiling
 
-    def update(
-        self, time, unix_time, *, asked_s=None, use=False, chose=None, holds=False, steered=False
-    ):
-        """`asked_s` is the fade time of a request or a touch."""
+    def update(self, time, unix_time, *, asked_s=None, use=False, moves_in_s=None):
+        """`asked_s` is the fade time of a request or a touch.
+
+        `moves_in_s` is that of a change that leaves a fade alone unless it moves the target.
+        """
         if use:
             self.begin_anew(time)
         idle = {"active": 100, "dimmed": self.idle_settings["DimTo"], "off": 0}[self.idle(time)]
         on_battery = BATTERY["low_limit" if self.battery_low else "limit"]
+        if self.timed_wake and time >= self.timed_wake[1]:
+            self.timed_wake, moves_in_s = None, IDLE_FADE_S
         verdicts = {
             "idle": (idle, IDLE_FADE_S * (idle < 100)),
             "heat": (self.heat, HEAT_FADE_S),
@@ -138,19 +148,32 @@ class Judge:
             "lid": (0 if self.lid_closed else 100, 0),
             "battery": (on_battery if self.on_battery else 100, BATTERY_FADE_S),
         }
+        is_dark_entry = False
         if "schedule" in self.keys:
-            verdicts["schedule"] = self._schedule(time, int(unix_time), use, chose, holds)
-        fades_s = [s for name, (at, s) in verdicts.items() if at != self.ceilings.get(name)]
+            *verdicts["schedule"], is_dark_entry = self._schedule(time, int(unix_time), use)
+        # The daemon's `Brightness` may follow a ceiling a moment after the judge has seen it move.
+        self.moved = {
+            name: (at, s)
+            for name, (at, s) in self.moved.items()
+            if name in ("schedule", "battery") and time < at + MOMENT_S
+        }
+        self.moved |= {
+            n: (time, s) for n, (at, s) in verdicts.items() if at != self.ceilings.get(n)
+        }
         if self.heat < self.ceilings.get("heat", 100):
             self.hot_until = time + HEAT_FADE_S
         self.ceilings = {name: at for name, (at, _) in verdicts.items()}
-        on = self.power and not self.asleep
-        chosen = self.brightness if self.hold is None else self.hold
-        look = (on * min(chosen, self.dim, *self.ceilings.values()), self.zones)
+        wanted = 0 if is_dark_entry else min(self.brightness, idle)
+        if self.timed_wake:
+            wanted = max(self.brightness, self.timed_wake[0])
+        hard = (self.ceilings[name] for name in ("heat", "display", "lid"))
+        look = ((self.power and not self.suspended) * min(wanted, self.dim, *hard), self.zones)
         if asked_s is not None:
+            self.moved = {}
             self._head_for(look, time, asked_s)
         elif look != self.look:
-            self._head_for(look, time, min(fades_s + [SENSOR_FADE_S] * steered, default=0))
+            fades_s = [s for _, s in self.moved.values()] + [moves_in_s] * (moves_in_s is not None)
+            self._head_for(look, time, min(fades_s, default=0))
         # Law 6 bends a fade that would still be above a new limit when that is due.
         due, fade = max(time, self.hot_until), self.fade
         if time < self.hot_until + LAG_S and fade.starts + fade.length_s > due:

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 
 import pytest
 from dbus_next.signature import Variant
@@ -32,10 +32,14 @@ IDLE_SETTINGS = [
     ("DimTo", 50),
 ]
 WRITTEN_BACK = [
-    "Dim", "Zones", "AutoBrightness", "Power", "Brightness", "Level", "a preset",
-    "DimAfter", "OffAfter", "DimTo", "InUseBrightness",
+    "Dim", "Zones", "AutoBrightness", "Power", "Brightness", "Level", "Preset",
+    "DimAfter", "OffAfter", "DimTo", "the light in Home Assistant",
 ]  # fmt: skip
 TIMES = ["06:59:59", "21:59:59", "00:59:59", "12:00:00", "23:00:00", "02:00:00", "18:32:59"]
+
+
+class SensorMoved(Exception):
+    pass
 
 
 def step(*arguments):
@@ -96,17 +100,37 @@ class Light(RuleBasedStateMachine):
 
     @step(PERCENT, FADE_MS)
     async def set_brightness(self, world, judge, percent, fade_ms):
-        before, judge.brightness = judge.brightness, percent
-        asked = {"asked_s": fade_ms / 1000, "use": True, "chose": before}
-        await world.call("SetBrightness", "du", percent, fade_ms, **asked)
-
-    @step(PERCENT, FADE_MS)
-    async def set_as_backlightctl_does(self, world, judge, percent, fade_ms):
-        judge.brightness = percent
-        asked = {"asked_s": fade_ms / 1000, "use": True, "holds": True}
-        await world.call("ShowBrightness", "du", percent, fade_ms, **asked)
-        if percent and not fade_ms:
+        await world.call("SetBrightness", "du", percent, fade_ms)
+        if not fade_ms:
             world.invariants.shows_or_says_why(percent)
+
+    @step()
+    async def resume(self, world, judge):
+        await world.call("Resume")
+        world.invariants.brightness_is_as_the_manual_says()
+
+    @step(one_of([0, 50, 100]), one_of([1, 4]))
+    async def ring_the_doorbell(self, world, judge, percent, seconds):
+        world.tell_the_judge()
+        judge.timed_wake = percent, now() + seconds
+        await world.call("WakeFor", "du", percent, seconds, asked_s=0)
+
+    @step(one_of([0, 100]))
+    async def a_timed_wake_leaves_no_trace(self, world, judge, percent):
+        await world.landed()
+        await asyncio.sleep(LAG_S)
+        before = world.properties()
+        if before["Fading"] or judge.timed_wake:
+            return
+        used_at = world.light.activity.last_activity_at
+        await self.in_order((Light.ring_the_doorbell, percent, 1), (Light.pause, 2.5))
+        lasting = ["Power", "WokenBy", "Dim"] + ["Preset"] * (not before["AutoBrightness"])
+        lasting.remove("WokenBy") if world["Ceilings"] != before["Ceilings"] else None
+        changed = [name for name in lasting if world[name] != before[name]]
+        if changed or (
+            world.light.activity.last_activity_at != used_at and "display" not in before["Ceilings"]
+        ):
+            raise Broken(5, f"a timed wake turned {before} into {world.properties()}")
 
     @step(one_of([STEP, STEP, -STEP]))
     async def step_as_backlightctl_does(self, world, judge, delta):
@@ -118,20 +142,17 @@ class Light(RuleBasedStateMachine):
     async def write_back(self, world, judge, what):
         await world.landed()
         await asyncio.sleep(0.001)
-        # As released, these count as use, and the same brightness again lifts the schedule.
-        use = what in ("Power", "Brightness", "Level")
-        lifts = world["Idle"] != "active" or "schedule" in world["Ceilings"] or world["Hold"] >= 0
-        if world["Fading"] or judge.unseen or world.board.model.failure or (use and lifts):
+        use = what in ("Power", "Brightness", "Level") or "Home Assistant" in what
+        would_wake = (world["State"], world["Idle"]) != ("on", "active") or judge.timed_wake
+        if world["Fading"] or judge.unseen or world.board.model.failure or (use and would_wake):
             return
-        if what == "InUseBrightness" and (world["State"], world["Idle"]) != ("on", "active"):
-            return  # that turns it on
+        if use and world["Hold"] == min(world["Preset"], judge.soft_limit(world.wall.now())):
+            return  # that only ends the hold
         with world.invariants.changing_nothing(f"writing back {what}"):
             if what == "Level":
-                await world.call("SetLevel", "uu", world["Level"], 0, use=True)
-            elif what == "InUseBrightness":
-                await world.call("TurnOnAt", "du", world[what], 0)
-            elif what == "a preset":
-                await world.call("PresetBrightness", "du", world["Brightness"], 0)
+                await world.call("SetLevel", "uu", world["Level"], 0)
+            elif "Home Assistant" in what:
+                await world.call("TurnOn", "du", world["Brightness"], 0)
             else:
                 value = Variant(BACKLIGHT_PROPERTIES[what].signature, world[what])
                 await world.call("Set", "ssv", INTERFACE, what, value, use=use)
@@ -144,7 +165,7 @@ class Light(RuleBasedStateMachine):
         device = world.board.devices.get("*")
         if not device or world["Fading"]:
             return
-        found, before = device.shown.value, world.properties()
+        found, before = device.shown.value, world.properties() | {"timed wake": judge.timed_wake}
 
         async def write(level):
             if level != device.shown.value:  # the daemon answers only for what it does next
@@ -161,26 +182,27 @@ class Light(RuleBasedStateMachine):
             await write(found)
             world.invariants.was_put_back(found, before)
 
-    @step(one_of([5, 60, 100]))
-    async def a_scene_is_saved_and_restored(self, world, judge, percent):
-        """Home Assistant's light reads InUseBrightness, and writes with TurnOnAt."""
+    @step(one_of([0, 5, 60, 100]), one_of(["TurnOn", "SetBrightness"]))
+    async def the_brightness_is_saved_and_restored(self, world, judge, percent, method):
+        """By a script, or by a scene in Home Assistant."""
         await world.landed()
-        before = world.properties()
-        if not (saved := before["InUseBrightness"]):
+        saved, lux = world["Brightness"], world["Lux"]
+        if method == "TurnOn" and not (saved and percent):
             return
-        for level in (percent, saved):
-            await world.call("TurnOnAt", "du", level, 0)
-            world.invariants.shows_or_says_why(level)
-        world.invariants.scene_was_restored(before)
+        with suppress(SensorMoved), world.invariants.leaving_the_morning_alone():
+            for level in (percent, saved):
+                await world.call(method, "du", level, 0)
+                world.invariants.shows_or_says_why(level)
+            if world["Lux"] != lux:
+                raise SensorMoved
 
     @step(PERCENT, FADE_MS)
     async def preset_brightness(self, world, judge, percent, fade_ms):
-        judge.brightness = percent
-        await world.call("PresetBrightness", "du", percent, fade_ms, asked_s=fade_ms / 1000)
+        await world.call("PresetBrightness", "du", percent, fade_ms)
 
     @step(st.booleans(), FADE_MS)
     async def set_power(self, world, judge, on, fade_ms):
-        judge.power = on
+        judge.power, judge.timed_wake = on, judge.timed_wake if on else None
         await world.call("SetPower", "bu", on, fade_ms, asked_s=fade_ms / 1000, use=True)
 
     @step(one_of([100, 100, 0, 10, 50]), FADE_MS)
@@ -214,7 +236,7 @@ class Light(RuleBasedStateMachine):
 
     @step()
     async def sleep(self, world, judge):
-        judge.dismissed = True
+        judge.asleep, judge.timed_wake = True, None
         await world.call("Sleep", asked_s=0)
 
     @step()
@@ -230,8 +252,11 @@ class Light(RuleBasedStateMachine):
         if "keys" not in world.keys or judge.unseen or world["Fading"] > (not dark):
             return  # a fade from dark could count as either
         keyboard, steps = world.board.keyboard, nullcontext()
-        if dark or not judge.power or key == "KEY_F1":
+        if (dark or not judge.power) and not judge.brightness:
+            pass  # it asks for a brightness, as TurnOn does
+        elif dark or not judge.power or key == "KEY_F1":
             judge.power = dark or not judge.power
+            judge.timed_wake = judge.timed_wake if judge.power else None
             world.tell_the_judge(asked_s=0, use=True)
         else:
             steps = world.invariants.stepping(-STEP if key == "KEY_BRIGHTNESSDOWN" else STEP)
@@ -241,10 +266,10 @@ class Light(RuleBasedStateMachine):
             await world.landed()
 
     @step(st.booleans())
-    async def wake_line(self, world, judge, active):
+    async def wake_pin(self, world, judge, active):
         await asyncio.sleep(0.06)  # its debounce
-        if "idle" in world.keys and active != judge.line_active:
-            judge.line_active, judge.used_at = active, now()
+        if "idle" in world.keys and active != judge.pin_active:
+            judge.pin_active, judge.used_at = active, now()
             world.tell_the_judge(asked_s=0 if active else None, use=active)
             world.board.others["GPIO27"].set(HIGH if active else LOW)
             await asyncio.sleep(0.001)
@@ -313,6 +338,7 @@ class Light(RuleBasedStateMachine):
         status = " ".join(views.status(known | {"Statistics": {}, "WireLevel": -1}))
         if "light      dark" in status and any(shown):
             raise Broken(3, f"status says dark at {shown}")
+        world.invariants.brightness_is_as_the_manual_says()
         ours = [judge.look[0], judge.idle(now()), judge.dim]
         ours += judge.idle_settings.values()
         names = ("EffectiveBrightness", "Idle", "Dim", *judge.idle_settings)
@@ -342,7 +368,7 @@ class Light(RuleBasedStateMachine):
     @step()
     async def suspend(self, world, judge):
         for asleep in (True, False):
-            judge.asleep = asleep
+            judge.suspended, judge.timed_wake = asleep, None
             judge.begin_anew(now())
             world.tell_the_judge(asked_s=0)
             await world.backlights.suspend(asleep)
@@ -372,6 +398,17 @@ class Light(RuleBasedStateMachine):
         earlier = [(Light.sleep,), (Light.wake,)] * after_a_sleep
         night = (Light.jump, "02:00:00", "2026-06-10")
         await self.in_order(*earlier, night, (Light.pause, 0.5), (Light.touch,))
+
+    @step(one_of([5, 100]))
+    async def set_at_night_and_leave(self, world, judge, percent):
+        night = (Light.jump, "23:00:00", "2026-06-10")
+        await self.in_order(
+            night,
+            (Light.set_brightness, percent, 0),
+            (Light.sleep,),
+            (Light.pause, 0.5),
+            (Light.touch,),
+        )
 
     @step(one_of([5, 30]), one_of([70, 90]))
     async def heat_in_a_long_fade(self, world, judge, percent, celsius):

@@ -11,16 +11,15 @@ from hypothesis.stateful import run_state_machine_as_test
 from judge import Broken
 from machine import Light
 
-from backlightd.light import compound, request
-from backlightd.light.activity import Activity
+from backlightd.decision import compound, decider, request
+from backlightd.decision.activity import Activity
+from backlightd.decision.brightness import Brightness
+from backlightd.decision.controls import Controls
+from backlightd.decision.overrides import Overrides
 from backlightd.light.activity_watcher import ActivityWatcher
-from backlightd.light.controls import Controls
-from backlightd.light.decision import Decider
 from backlightd.light.fade import FadeState
 from backlightd.light.history import History
-from backlightd.light.idleness import Idleness
-from backlightd.memory.ring import RingFile
-from backlightd.rules.schedule import Schedule
+from backlightd.memory.slots import SlotFile
 
 BUDGET = int(os.environ.get("LAW_STEPS", 20_000))
 STEPS_A_RUN = 50
@@ -47,14 +46,6 @@ def fades_from_the_old_target(head_for):
         if self.position and target <= self.position < self.target:
             self.position = self.target
         head_for(self, target, *more)
-
-    return broken
-
-
-def a_touch_waits_for_the_fade(simplify):
-    def broken(self, change, time):
-        is_touch = isinstance(change, request.Touch)
-        return (request.OngoingActivity(),) if is_touch else simplify(self, change, time)
 
     return broken
 
@@ -86,28 +77,42 @@ def forgetting(key):
     )
 
 
-def a_step_starts_from_the_brightness(step):
-    def broken(change, state, time):
-        return (request.SetBrightness(state.curve.step(state.controls.brightness, change.delta)),)
+def a_step_starts_from_the_preset(step):
+    def broken(delta, state, now):
+        return [request.Wake(), request.Hold(now.curve.step(state.brightness.preset, delta))]
 
     return broken
 
 
-def a_step_up_hurries_a_ceiling(fade_s):
-    return lambda self, request, target, time: request.fade_s or 0.0
+def a_level_is_rounded(meaning):
+    return lambda level, now: (meaning(level, now)[0], lambda exact: False)
 
 
-def a_level_is_rounded(set_level):
-    return lambda change, state, time: (
-        request.SetBrightness(state.curve.brightness(change.level)),
-    )
+def there_is_no_night(choose):
+    def broken(self, *args):
+        self._night_limit = 100
+        return choose(self, *args)
+
+    return broken
+
+
+def nobody_overrides_a_soft_limit(choose):
+    return lambda self, percent, *more: choose(self, min(percent, self.limit), *more)
+
+
+def a_timed_wake_is_user_activity(update):
+    def broken(self, asked, time):
+        is_timed = isinstance(asked.change, request.WakeFor) and asked.change.seconds
+        update(self, asked._replace(change=request.Wake()) if is_timed else asked, time)
+
+    return broken
 
 
 def leaving_out(kind):
     def wrap(add):
-        def broken(self, time, source, *more):
-            if source.kind != kind:
-                add(self, time, source, *more)
+        def broken(self, time, asked, *more):
+            if asked.source.kind != kind:
+                add(self, time, asked, *more)
 
         return broken
 
@@ -121,8 +126,8 @@ def always(value):
 ANY = [1, 2, 3, 4, 5, 6, "history"]  # for a break that offends against whichever is judged first
 BREAKS = {
     "no flash": ([1], FadeState, "head_for", fades_from_the_old_target),
-    "a person wins": ([2, 3], Decider, "_simplify", a_touch_waits_for_the_fade),
-    "the fade is left alone": (ANY, request.Recheck, "replaces_fade", lambda original: True),
+    "a person wins": ([2, 3], compound, "_touch", always([request.Wake(ends_the_fade=False)])),
+    "the fade is left alone": (ANY, request.Reading, "replaces_fade", lambda original: True),
     "swallowing": ([3], FadeState, "arrived", dark_goes_by_the_target),
     "Fading": (ANY, FadeState, "arrived", the_end_of_a_fade_is_no_news),
     "an earlier sleep": (
@@ -131,29 +136,35 @@ BREAKS = {
         "_is_listening",
         input_is_watched_ever_after_a_sleep,
     ),
-    "dim carries over": (ANY, Controls, "restore", forgetting("dim")),
+    "dim carries over": (ANY, Overrides, "restore", forgetting("dim")),
     "the last use carries over": (ANY, Activity, "restore", forgetting("used_at")),
     "inhibitors carry over": (ANY, Activity, "restore", forgetting("inhibitors")),
     "the fade carries over": (ANY, FadeState, "restore", forgetting("fade")),
-    "a hold carries over": (ANY, Schedule, "restore", forgetting("hold")),
-    "idle settings carry over": (ANY, Idleness, "restore", forgetting("idle")),
-    "a step": ([5], compound._MEANINGS, request.Step, a_step_starts_from_the_brightness),
-    "a step up": ([5], Decider, "_fade_s", a_step_up_hurries_a_ceiling),
-    "writing back": ([5], compound._MEANINGS, request.SetLevel, a_level_is_rounded),
-    "a scene": ([5], compound._MEANINGS, request.TurnOnAt, lambda original: compound._turn_on),
+    "a hold carries over": (ANY, Brightness, "restore", forgetting("hold")),
+    "idle settings carry over": (ANY, Overrides, "restore", forgetting("idle")),
+    "a timed wake carries over": (ANY, Controls, "restore", forgetting("timed_wake")),
+    "a step": ([5], compound, "_step", a_step_starts_from_the_preset),
+    "a step up": (
+        [5],
+        decider,
+        "_requested_fade_s",
+        lambda _: lambda asked, *more: asked.fade_s or 0,
+    ),
+    "writing back": ([5], compound, "_meaning_of_level", a_level_is_rounded),
+    "what is set shows": ([5], Brightness, "choose", nobody_overrides_a_soft_limit),
+    "the morning": ([5], Brightness, "choose", there_is_no_night),
+    "dazzling": ([5], Brightness, "panel_is_dark", always(None)),
+    "a timed wake": (ANY, Activity, "update", a_timed_wake_is_user_activity),
     "the thermal limit": ([6], FadeState, "keep_under", always(False)),
     "idleness in the history": (["history"], History, "add", leaving_out("idle")),
     "faults in the history": (["history"], History, "add", leaving_out("fault")),
-    "the history carries over": (["history"], RingFile, "load", always([])),
+    "the history carries over": (["history"], SlotFile, "load", always([])),
 }
 
 
 @pytest.mark.parametrize(("laws", "owner", "name", "spoil"), BREAKS.values(), ids=BREAKS)
 def test_a_daemon_that_breaks_a_law_is_caught(laws, owner, name, spoil, monkeypatch):
-    if isinstance(owner, dict):
-        monkeypatch.setitem(owner, name, spoil(owner[name]))
-    else:
-        monkeypatch.setattr(owner, name, spoil(getattr(owner, name)))
+    monkeypatch.setattr(owner, name, spoil(getattr(owner, name)))
     began = Light.steps
     with pytest.raises(Broken) as caught:
         play_the_budget([Phase.generate])

@@ -3,6 +3,7 @@
 import asyncio
 import copy
 import json
+import math
 import os
 import tempfile
 import tomllib
@@ -21,7 +22,8 @@ from backlightd.alarm import Event, now
 from backlightd.bus.interface import BACKLIGHT_PROPERTIES
 from backlightd.bus.service import Service
 from backlightd.daemon.backlights import Backlights
-from backlightd.light.request import Step, TurnOnAt
+from backlightd.decision.request import Choose, ChooseLevel, Hold, SetPreset, Step, TurnOn, Write
+from backlightd.errors import HardwareError
 from backlightd.sim.board import SimBoard, SimNotes
 
 PWM, EN, FAULT = "pwmchip0:0", "GPIO5", "GPIO6"
@@ -44,7 +46,7 @@ RULES = {
         "off_after": f"{judge.OFF_AFTER_S} s",
         "wake": ["GPIO27"],
     },
-    "schedule": {f'"{from_s // 3600}:00"': at for from_s, at in judge.LINES.items()}
+    "schedule": {f'"{from_s // 3600}:00"': at for from_s, at in judge.ENTRIES.items()}
     | {"thursday": judge.THURSDAY, "location": [0, 0]},
     "keys": {"step": judge.STEP, "toggle": "KEY_F1"},
     "thermal": {"sensor": "cpu", "warm": 60, "hot": 80, "interval": "1 s"},
@@ -108,6 +110,7 @@ class World:
         self.state, self.light, self.broken = {}, None, None
         self._clearing, self._cut_until, self._tripped_at = False, 0, None
         self._serving, self._judge_waits = ExitStack(), False
+        self._preset, self._asked_s = 80, None
         asyncio.get_running_loop().before_waiting = self._watch
 
     def _read_the_file(self):
@@ -132,9 +135,15 @@ class World:
         self.judge.display_on = self.board.display_on
         return self.board.display_on
 
-    async def _read_the_battery(self, read):
-        self.judge.on_battery = False  # if it cannot be read
-        self.judge.read_the_battery(*(charge := await read()))
+    async def _read_the_battery(self, read, device):
+        try:
+            self.judge.read_the_battery(*(charge := await read(device)))
+        except HardwareError:
+            if not self._battery_was_read:  # the first failure changes nothing
+                self.judge.read_the_battery(False, 100)
+            self._battery_was_read = False
+            raise
+        self._battery_was_read = True
         return charge
 
     def wire(self):
@@ -164,39 +173,43 @@ class World:
         self.judge.update(now(), self.wall.now(), **news)
 
     def _submit(self, submit, request):
-        """Pass a request on. The judge takes the daemon's word for the level that it comes to,
-        if it is a step, a device's write, or a command of Home Assistant's light.
-        """
-        is_step = isinstance(request.change, Step)
-        if not (isinstance(request.change, (Step, TurnOnAt)) or request.source.kind == "sysfs"):
+        """Pass a request on. The judge takes the daemon's word for the brightness that it gives."""
+        change, light, judge = request.change, self.light, self.judge
+        is_automatic = isinstance(change, (SetPreset, Hold))
+        if not (is_automatic or isinstance(change, (Choose, ChooseLevel, Step, TurnOn, Write))):
             return submit(request)
-        light, judge = self.light, self.judge
         self.tell_the_judge()
-        was_dark, old = not light.decided.target(with_activity=True).brightness, judge.fade
+        old, used_at, asked_s = judge.fade, light.decided.fade_replaced_at, request.fade_s or 0
+        light.decided.fade_replaced_at = math.nan
         self._judge_waits = True
         submit(request)
         self._judge_waits = False
-        noted = light.memory.last_snapshot
-        judge.brightness, judge.hold = light.brightness, noted.get("hold")
-        if isinstance(request.change, TurnOnAt):
-            judge.power, judge.dim, judge.zones = True, self["Dim"], self["Zones"]
-        judge.lifted = noted.get("lifted_to", 0)
-        asked_s, use = request.fade_s or 0, light.activity.last_activity_at == now()
-        if is_step and light.fade.ends > now() + asked_s:  # it has left a ceiling's fade alone
-            asked_s = old.starts + old.length_s - now()
-        self.tell_the_judge(asked_s=None if is_step and was_dark and not use else asked_s, use=use)
-        if light.activity.asleep and not judge.dismissed:
-            judge.dismissed = True
+        judge.brightness = light.brightness
+        if math.isnan(light.decided.fade_replaced_at):  # as for a step down from 0
+            light.decided.fade_replaced_at = used_at
+            return self.tell_the_judge(moves_in_s=asked_s)
+        if is_automatic:
+            raise Broken(2, f"{change} has replaced the fade")
+        judge.timed_wake = None
+        if isinstance(change, TurnOn):
+            judge.power, judge.dim, judge.zones = True, judge.dim or 100, self["Zones"]
+        if isinstance(change, Step) and light.fade.ends > now() + asked_s:
+            asked_s = old.starts + old.length_s - now()  # it has left a ceiling's fade alone
+        self.tell_the_judge(asked_s=asked_s, use=True)
+        if light.activity.asleep:  # a program has put back the dark that it found
+            judge.asleep = True
             self.tell_the_judge(asked_s=0)
         return None
 
     def _decided(self):
         if self.light and not self._judge_waits:
-            self.judge.heat = self["Limit"]
-            steered = self["AutoBrightness"] and self.light.brightness != self.judge.brightness
-            if steered:
-                self.judge.brightness = self.light.brightness
-            self.tell_the_judge(steered=steered)
+            self.judge.heat, self.judge.brightness = self["Limit"], self["Brightness"]
+            steered, self._preset = self["Preset"] != self._preset, self["Preset"]
+            # A command that darkens the panel can end a hold, within its own fade.
+            self.tell_the_judge(moves_in_s=judge.SENSOR_FADE_S if steered else self._asked_s)
+            self._asked_s = None
+        elif self.light:
+            self._preset = self["Preset"]
 
     def _watch(self):
         """Whatever lasts for any time at all is judged."""
@@ -228,7 +241,7 @@ class World:
         self._watch()
 
     def _added(self, driver):
-        self.light, self.driver = driver.light, driver
+        self.light, self.driver, self._battery_was_read = driver.light, driver, False
         self.light.changed.listen(self._decided)
         self.light.submit = partial(self._submit, self.light.submit)
         self._decided()
@@ -247,6 +260,7 @@ class World:
     async def call(self, member, signature="", *args, sender=":1.1", **judged):
         """`judged` is what the judge is to make of it."""
         self.tell_the_judge(**judged)
+        self._asked_s = judged.get("asked_s")
         call = SimpleNamespace(
             path="/io/backlightd1/a", interface=PROPERTIES if member == "Set" else INTERFACE,
             member=member, signature=signature, sender=sender, too_large=False,
@@ -264,7 +278,11 @@ class World:
     async def touch(self):
         self.tell_the_judge()
         was_dark, was_unseen = not any(self.wire()), self["State"] in ("fault", "unavailable")
-        heard = "idle" in self.keys or self.judge.idles or self.judge.dismissed
+        heard = "idle" in self.keys or self.judge.idles or self.judge.asleep
+        target_was_dark = not self["EffectiveBrightness"]
+        heard |= (
+            target_was_dark and self["InUseBrightness"] > 0 and self["Power"] and any(self["Zones"])
+        )
         if heard:
             self.tell_the_judge(asked_s=0, use=True)
         swallowed = not self.board.touch()
@@ -272,6 +290,8 @@ class World:
         if swallowed != should:
             raise Broken(3, f"swallowed is {swallowed}, and dark on the wire was {was_dark}")
         await self.landed()
+        if target_was_dark and not self.judge.timed_wake:
+            self.invariants.is_within_the_soft_limits()
 
     async def restart(self, how):
         """A "reload", a "restart" or a "crash"."""
@@ -281,6 +301,8 @@ class World:
         waits = self._tripped_at and (self.failure == "fet-short" or now() < self._tripped_at + 2)
         notes, state = json.dumps(self.board.notes.written), copy.deepcopy(self.state)
         history = list(self.light.history.entries)
+        hold, limit = self["Hold"], self.judge.soft_limit(self.wall.now())
+        is_lit = self["State"] != "off"
         self._configs.reverse()
         if how == "reload":
             await self.backlights.apply(self._configs[0])
@@ -293,6 +315,11 @@ class World:
             await self.start()
         self._watch()
         self.invariants.history_still_has(history)
+        stays = (
+            self["State"] != "off" and is_lit and limit == self.judge.soft_limit(self.wall.now())
+        )
+        if stays and self["Hold"] != hold:
+            raise Broken(4, f"a {how} turned a hold of {hold} into {self['Hold']}")
         unchanged = (at_rest and self.judge.fade == fade) or waits
         if unchanged and not self.board.mishaps.unplugged and self._snapshot() != before:
             raise Broken(4, f"a {how} turned {before} into {self._snapshot()}")
@@ -304,14 +331,15 @@ class World:
     async def boot(self):
         self._configs.sort(key=lambda each: each.backlights[0].light.keep_on_exit)
         await self.backlights.apply(self._configs[0])
+        preset = self["Preset"]
         await self.stop(config.Config())
         await asyncio.sleep(GAP_S)
         saved, judge = self.state.get("a", {}), self.judge
         brightness, zones = saved.get("brightness", 80), list(saved.get("zones", ()))
         zones = zones or [100] * len(judge.zones)
-        assert brightness == judge.brightness or (brightness and not judge.brightness)
+        assert brightness == preset or (brightness and not preset)
         assert zones == judge.zones or (any(zones) and not any(judge.zones))
-        judge.brightness, judge.zones = brightness, zones
+        self._preset, judge.zones = brightness, zones
         judge.power |= not self.keys["restore_power"]
         judge.begin_afresh(now())
         judge.display_on, judge.battery_low = True, False

@@ -253,7 +253,7 @@ async def test_the_history_is_bounded():
         await sleep(1)
         bench.model.inject(None)
         await bench.clear()
-    assert (len(bench.events), len(bench.light.protection.history)) == (100, 64)
+    assert (len(bench.events), len(bench.light.call("GetFaultHistory"))) == (100, 64)
 
 
 async def test_a_failing_pin_leaves_the_rest_off_and_the_target_comes_back(caplog):

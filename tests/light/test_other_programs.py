@@ -4,6 +4,7 @@ import random
 from asyncio import sleep
 
 import pytest
+from harness import KEYPAD
 from simulated import Bench
 
 KEYS = {"chip": "kernel", "default_brightness": 80}
@@ -36,7 +37,7 @@ async def test_putting_back_the_value_puts_back_the_brightness_whatever_came_bet
             await write(bench, level)
         await write(bench, found)
         await sleep(70)
-        assert (bench["Brightness"], bench.saved.get("brightness", 80)) == (80, 80)
+        assert (bench["Preset"], bench.saved.get("brightness", 80)) == (80, 80)
         assert value(bench) == found
 
 
@@ -49,3 +50,49 @@ async def test_a_newer_choice_is_not_undone(wall):
     await bench.applied()
     await write(bench, found)
     assert (value(bench), bench["Level"]) == (found, found)
+
+
+@pytest.fixture(params=["its own device", "a mirror"])
+def desktop(request, wall):
+    async def start(time):
+        wall.set(time)
+        mirrored = KEYPAD | {"mirror": "panel", "default_brightness": 80}
+        bench = await Bench(
+            (mirrored if "mirror" in request.param else KEYS) | CEILINGS["schedule"]
+        )
+        await sleep(1)
+        (device,) = bench.board.devices.values()
+
+        async def write(*values, gap_s=0.05):
+            for each in values:
+                device.write_as_another_program(each)
+                await sleep(gap_s)
+            await sleep(3)
+
+        return bench, device, write
+
+    return start
+
+
+@pytest.mark.parametrize(("time", "shown"), [("21:55", 20), ("06:55", 80)])
+@pytest.mark.parametrize("ramps", [False, True])
+async def test_a_desktop_dims_before_an_entry_and_restores_after_it(desktop, time, shown, ramps):
+    bench, device, write = await desktop(time)
+    found = device.shown.value
+    way_down = list(range(found - 1, found // 3, -1 - found // 20)) if ramps else [found // 3]
+    await write(*way_down)
+    await sleep(600)
+    await bench.restart()
+    await sleep(1)
+    await write(*way_down[-2::-1], found)
+    assert (bench["EffectiveBrightness"], bench["Preset"], bench["Hold"]) == (shown, 80, -1)
+
+
+async def test_stepping_up_at_night_past_the_values_of_the_day_shows_each(desktop):
+    _, device, write = await desktop("21:00")
+    by_day = [device.shown.value - 15 * number for number in range(4)]
+    await write(*by_day[1:], gap_s=5)
+    await sleep(2 * 3600)
+    for value in (by_day[-1] - 15, *reversed(by_day)):
+        await write(value)
+        assert device.shown.value == value

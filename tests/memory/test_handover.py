@@ -1,5 +1,6 @@
 """One daemon taking over from another. tests/kernel has the real thing, with kills."""
 
+import os
 from asyncio import get_running_loop, sleep
 
 import pytest
@@ -10,6 +11,7 @@ from wirings import every_wiring
 from backlightd.config import Config
 from backlightd.daemon.backlights import Backlights
 from backlightd.light.driver import Ending
+from backlightd.linux.service.keeper import Keeper, Page
 from backlightd.sim.board import Simulator
 
 
@@ -108,3 +110,28 @@ async def test_a_backlight_that_fails_to_stop_is_reported_and_the_rest_stop(
     await backlights.stop(Config(), going_down=False)
     assert f"a: it could not be stopped cleanly, and may still be lit: {error}" in caplog.text
     assert (bool(crashes), boards.boards["b"].model.currents()) == (is_a_bug, [0])
+
+
+def test_notes_of_any_length_are_whole_after_every_write(monkeypatch):
+    """A kill may come after any write to the file, and must leave the old notes or the new."""
+    page, pwrite, wanted = Keeper().notes("a wiring"), os.pwrite, [None]
+
+    def checked(fd, data, offset):
+        assert offset or len(data) <= 4096
+        pwrite(fd, data, offset)
+        assert Page("", fd).found.get("light") in wanted[-2:]
+
+    monkeypatch.setattr(os, "pwrite", checked)
+    for length in (1, 700, 5000, 90_000, 4000, 30, 1000):
+        wanted.append("\x01" * length)
+        page.write("light", wanted[-1])
+        assert Page("", page.fd).found["light"] == wanted[-1]
+
+
+async def test_every_inhibitor_is_handed_over_whatever_its_reason():
+    bench = await Bench(KEYPAD)
+    for number in range(70):
+        bench.light.inhibit(f":1.{number} on bus 01234567", "\x01" * 200)
+    await bench.power(False)
+    await bench.restart()
+    assert (len(bench.light.activity.inhibitors), bench.current) == (70, 0)

@@ -11,6 +11,7 @@ from simulated import Bench
 
 from backlightd.light.driver import Ending
 from backlightd.memory.store import Store
+from backlightd.rules import stored_keys
 
 # Every later release must open this.
 VERSION_1 = """{"version": 1, "backlights": {"gone": {"brightness": 1.5}, "a":
@@ -22,7 +23,7 @@ class Run:
 
     def __init__(self, folder, keys):
         self.problems = []
-        self.bench = Bench(keys, Store(str(folder), self.problems.append))
+        self.bench = Bench(keys, Store(str(folder), self.problems.append, stored_keys()))
 
     async def close(self):
         await self.bench.running.stop(Ending.DARK)
@@ -47,7 +48,8 @@ async def test_version_1_opens_whole_and_other_backlights_are_kept(tmp_path):
     assert store.bench["AutoBrightness"] is False
     light.protection.clear()
     await store.close()
-    assert (saved(tmp_path)["gone"], saved(tmp_path)["a"]["shift"]) == ({"brightness": 1.5}, -4)
+    assert saved(tmp_path)["gone"] == {"brightness": 1.5}
+    assert saved(tmp_path)["a"]["corrections"] == [[0, 1], [1, 1]]  # from its shift of -4
     assert (await attach(tmp_path))[1].state == "on"
 
 

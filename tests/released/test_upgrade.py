@@ -1,6 +1,7 @@
-"""An upgrade changes nothing on any wire. Each notes.json holds what that release handed over.
+"""An upgrade from the last release changes nothing on any wire, and any keeps the latch.
 
-From 0.3.0 on, a case has `later` too: the currents after a restart of the release itself.
+Each notes.json holds what that release handed over. From 0.3.0 on, a case has `later` too: the
+currents after a restart of the release itself.
 """
 
 import json
@@ -16,7 +17,6 @@ from backlightd.chips.scale import Setpoint
 from backlightd.light.driver import Ending
 from backlightd.linux.service.keeper import Keeper
 from backlightd.sim.board import SimNotes
-from backlightd.sim.pins import SimBacklight
 from backlightd.sim.wires import HIGH
 
 
@@ -25,7 +25,7 @@ def cases(release):
     return {each["what"]: each for each in json.loads(text)}
 
 
-FROM_0_2, FROM_0_3 = cases("0.2.0"), cases("0.3.0")
+FROM_0_4 = cases("0.4.0")
 
 
 async def left_by_the_release(case, wall):
@@ -59,48 +59,63 @@ def wires(bench):
     return {label: bench.changes(label) for label in bench.board.wires}
 
 
-@pytest.mark.parametrize("case", FROM_0_3.values(), ids=FROM_0_3)
-async def test_it_goes_on_as_0_3_0_would_have(case, wall):
+# Since 0.5.0 the schedule cannot be lifted, so there the light goes to its limit.
+LIFTS = {what: case for what, case in FROM_0_4.items() if what.startswith("a lift")}
+AS_BEFORE = {what: case for what, case in FROM_0_4.items() if what not in LIFTS}
+
+
+@pytest.mark.parametrize("case", AS_BEFORE.values(), ids=AS_BEFORE)
+async def test_it_goes_on_as_0_4_0_would_have(case, wall):
     bench = await left_by_the_release(case, wall)
     before = wires(bench)
     await bench
-    for number, (seconds, currents) in enumerate(case["later"]):
+    # Since 0.5.0 a dark entry darkens a held panel too, at its first idle timeout.
+    later = case["later"][:2] if case["what"] == "a hold in a dark entry" else case["later"]
+    for number, (seconds, currents) in enumerate(later):
         await sleep(seconds)
         assert bench.model.currents() == pytest.approx(currents, abs=0.001)
         if number < 2 and currents == case["currents"]:
             assert wires(bench) == before
-    assert bench["Brightness"] == case["notes"]["light"]["brightness"]
 
 
-async def test_a_retry_that_0_3_0_was_waiting_for_comes_on_time(wall):
-    case = FROM_0_3["waiting for the last retry"]
+@pytest.mark.parametrize("case", LIFTS.values(), ids=LIFTS)
+async def test_a_lift_ends_at_the_schedules_limit(case, wall):
+    bench = await (await left_by_the_release(case, wall))
+    await sleep(10)
+    assert (bench["EffectiveBrightness"], bench["Hold"]) == (20, -1)
+    assert bench["Preset"] == case["notes"]["light"]["brightness"]
+
+
+async def test_a_retry_that_0_4_0_was_waiting_for_comes_on_time(wall):
+    case = FROM_0_4["waiting for the last retry"]
     bench = await (await left_by_the_release(case | {"failure": None}, wall))
     await sleep(100)
-    assert (bench["State"], round(bench.changes("EN")[-1][0])) == ("on", 1072)
+    due = case["notes"]["light"]["recovery"]["retry_at"]
+    assert (bench["State"], bench.changes("EN")[-1][0]) == ("on", pytest.approx(due, abs=0.5))
 
 
-@pytest.mark.parametrize("case", FROM_0_2.values(), ids=FROM_0_2)
-async def test_no_wire_changes_after_0_2_0(case, wall):
-    bench = await left_by_the_release(case, wall)
-    before = wires(bench)
-    await bench
-    await sleep(10)
-    await bench.restart()
-    await sleep(30)
-    assert wires(bench) == before
-    assert bench["Brightness"] == case["notes"]["light"]["brightness"]
-
-
-@pytest.mark.parametrize("release", [FROM_0_2, FROM_0_3], ids=["0.2.0", "0.3.0"])
 @pytest.mark.parametrize("what", ["dimmed by idleness", "dark by idleness", "dimmed by a script"])
-async def test_what_held_it_down_is_lifted_in_the_usual_way(release, what, wall):
-    bench = await (await left_by_the_release(release[what], wall))
+async def test_what_held_it_down_is_lifted_in_the_usual_way(what, wall):
+    bench = await (await left_by_the_release(FROM_0_4[what], wall))
     bench.light.set_dim(100) if "script" in what else bench.board.touch()
     assert bench["EffectiveBrightness"] == 80
 
 
-async def test_a_displays_new_floor_is_not_taken_for_a_dim(wall, monkeypatch):
-    bench = await left_by_the_release(FROM_0_2["a schedule"], wall)
-    monkeypatch.setattr(SimBacklight, "dimmest", 10)
-    await bench
-    assert (bench["Dim"], bench["EffectiveBrightness"], round(255 * bench.current)) == (100, 20, 17)
+OLDER = {
+    f"{release}, {what}": case
+    for release in ("0.2.0", "0.3.0")
+    for what, case in cases(release).items()
+}
+
+
+@pytest.mark.parametrize("case", OLDER.values(), ids=OLDER)
+async def test_an_older_release_passes_its_latch_and_its_brightness_on(case, wall):
+    bench, noted = await (await left_by_the_release(case, wall)), case["notes"]["light"]
+    await sleep(1)
+    assert ("fet-short-or-overheat" in bench["Faults"]) == noted["fet_short"]
+    assert (bench["Power"], bench["Zones"]) == (noted["power"], noted["zones"])
+    if noted.get("shift"):  # the sensor is read again, and its curve is kept
+        assert bench["Corrections"]
+    else:
+        assert bench["Preset"] == pytest.approx(noted["brightness"], abs=0.1)
+    assert bench.current == 0 or not noted["fet_short"]

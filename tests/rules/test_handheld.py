@@ -55,7 +55,7 @@ async def test_the_battery_limits_and_an_unreadable_one_does_not():
         (Charge(True, 20), 20), (Charge(True, 21), 60), (Charge(True, 3), 20), (None, 80),
     ):  # fmt: skip
         bench.board.set_charge(charge)
-        await asyncio.sleep(2)
+        await asyncio.sleep(7)
         assert (bench["EffectiveBrightness"], bool(bench["Notices"])) == (shown, not charge)
     assert bench["Brightness"] == 80
 
@@ -77,7 +77,7 @@ async def test_a_wavering_gauge_never_brightens_a_draining_handheld(seed):
     [
         ({}, "limit: this key is missing"),
         ({"low": 15}, "low_limit: this key is missing"),
-        ({"limit": 0}, "1 to 100"),
+        ({"limit": -1}, "0 to 100"),
         (BATTERY | {"low_limit": 70}, "use 60 or less"),
     ],
 )
@@ -165,3 +165,78 @@ def test_removing_backlightd_lights_the_dark_devices_that_it_drove(tmp_path, mon
     values = [(tmp_path / "class" / name / "brightness").read_text() for name in devices]
     assert values == ["50", "0", "70", "70"]
     assert (tmp_path / "class/backlight/lcd/bl_power").read_text() == "0"
+
+
+async def test_a_battery_that_sends_no_events_is_polled_only_while_it_is_in_use():
+    bench, loop = await Bench(BRIGHT | {"battery": BATTERY}), asyncio.get_running_loop()
+    bench.board.set_charge(Charge(True, 90))
+    await asyncio.sleep(600)
+    bench.board.set_charge(Charge(True, 4), announced=False)
+    await asyncio.sleep(60)
+    assert bench["EffectiveBrightness"] == 20
+    bench.board.set_charge(Charge(False, 4))
+    await asyncio.sleep(60)
+    before = loop.turns
+    await asyncio.sleep(3600)
+    assert loop.turns - before <= 2
+
+
+@pytest.mark.parametrize("idle", [{}, {"idle": {"dim_after": "2 min", "off_after": "5 min"}}])
+async def test_the_idle_times_on_battery(idle):
+    bench = await Bench(BRIGHT | idle | {"battery": {"dim_after": "30 s", "off_after": "1 min"}})
+    for on_battery, stages in ((True, ["active", "dimmed", "off"]), (False, ["active"] * 3)):
+        bench.board.set_charge(Charge(on_battery, 90))
+        await asyncio.sleep(1)
+        bench.board.touch()
+        for stage in stages:
+            await asyncio.sleep(25)
+            assert bench["Idle"] == stage
+        assert bench["DimAfter"] == 120 * bool(idle)
+
+
+KEYBOARD = {"chip": "kernel", "device": "leds/*::kbd_backlight", "default_brightness": 80}
+GOES_OUT = {
+    "on battery": {"battery": {"limit": 0}},
+    "in daylight": {"ambient": {"sensor": "als", "points": [[0, 80], [50, 0]]}},
+}
+
+
+async def gone_out(keys):
+    bench = Bench(keys | {"keys": {}})
+    bench.board.light_lux = 0
+    await bench
+    bench.board.light_lux = 100
+    bench.board.set_charge(Charge(True, 90))
+    await asyncio.sleep(20)
+    assert (bench.current, bench["Brightness"], len(bench["Reasons"])) == (0, 0, 1)
+    return bench
+
+
+@pytest.mark.parametrize("rule", GOES_OUT.values(), ids=GOES_OUT)
+async def test_a_keyboard_light_goes_out_and_comes_back(rule):
+    bench = await gone_out(KEYBOARD | rule | {"idle": {"off_after": "1 h"}})
+    assert bench.board.touch() and bench["EffectiveBrightness"] == 0
+    bench.board.light_lux = 0
+    bench.board.set_charge(Charge(False, 90))
+    await asyncio.sleep(20)
+    assert bench["EffectiveBrightness"] == 80
+
+
+@pytest.mark.parametrize("rule", GOES_OUT.values(), ids=GOES_OUT)
+@pytest.mark.parametrize(
+    "light_it",
+    [
+        lambda bench: bench.board.touch(),
+        lambda bench: bench.board.keyboard.press(ecodes.KEY_BRIGHTNESSUP),
+        lambda bench: bench.light.set_power(True),
+        lambda bench: bench.light.set_brightness(20),
+        lambda bench: bench.light.call("Toggle", 0),
+        lambda bench: bench.light.call("TurnOn", 0, 0),
+    ],
+    ids=["a touch", "a key", "on", "set", "toggle", "TurnOn"],
+)
+async def test_a_person_can_light_a_screen_that_a_0_has_darkened(rule, light_it):
+    bench = await gone_out(BRIGHT | rule)
+    light_it(bench)
+    await asyncio.sleep(600)
+    assert (bench["EffectiveBrightness"], bench["Preset"]) == (20, 80)

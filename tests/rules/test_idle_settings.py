@@ -82,7 +82,7 @@ def test_a_change_lasts_through_a_boot_until_that_key_is_edited(start):
 def test_a_mistake_in_the_command_is_named(start):
     daemon = start(toml(a=KEYPAD), "--simulate")
     for words, message in (
-        ("off_after 30", 'with its unit, such as "30 s", or never'),
+        ("off_after 30", 'with its unit, such as "30 s", or "never"'),
         ("off_after 9000h", "out of range"),
         ("off_after", "takes one setting"),
         ("timeout 30s", "takes one setting"),

@@ -67,13 +67,13 @@ async def test_a_key_on_a_dark_panel_only_wakes_it(key, how):
 async def test_a_brightness_of_0_is_no_trap():
     bench = await Bench(LIGHT | {"default_brightness": 50})
     await bench.level(0)
-    assert await hold(bench, DOWN) == 5
+    assert await hold(bench, DOWN) == 50
 
 
 async def test_at_night_they_step_from_what_is_shown(wall):
     wall.set("23:00")
     bench = await Bench(LIGHT | {"schedule": {'"07:00"': 100, '"22:00"': 20}})
-    assert [await hold(bench, UP), await hold(bench, UP), bench["Brightness"]] == [25, 30, 80]
+    assert [await hold(bench, UP), await hold(bench, UP), bench["Preset"]] == [25, 30, 80]
     assert await hold(bench, DOWN) == 25
 
 

@@ -30,7 +30,7 @@ async def test_it_fades_at_each_entry_and_sleeps_between(wall):
     wall.set("21:00")
     bench, loop = await Bench(LINEAR | {"schedule": DAY_AND_NIGHT}), get_running_loop()
     await sleep(HOUR + 2.5)
-    assert (shown(bench), bench.light.brightness) == (50, 80)
+    assert (shown(bench), bench["Brightness"], bench["Preset"]) == (50, 20, 80)
     await sleep(10)
     before = loop.turns
     await sleep(8.9 * HOUR)
@@ -74,7 +74,7 @@ async def test_a_clock_that_is_not_set_keeps_nothing_dark(wall, day):
     ("day", "changes_after_h"),
     [
         ("2026-03-29", [1, 5]),  # 02:30 never comes, so its entry begins at 03:00
-        ("2026-10-25", [0.5, 1, 1.5, 6]),  # it comes twice
+        ("2026-10-25", [0.5, 6]),  # it comes twice, and its entry lasts through the repeated hour
     ],
 )
 async def test_daylight_saving(wall, day, changes_after_h):
@@ -87,20 +87,6 @@ async def test_daylight_saving(wall, day, changes_after_h):
     assert sorted(set(hours)) == changes_after_h
 
 
-async def test_raising_the_brightness_lifts_it_until_the_next_entry(wall):
-    wall.set("23:00")
-    bench = await Bench(LINEAR | {"schedule": DAY_AND_NIGHT | {'"3:00"': 30}})
-    light = bench.light
-    light.set_brightness(75)
-    light.wake()
-    assert light.effective_brightness == 20
-    light.set_brightness(80)
-    await sleep(3.9 * HOUR)
-    assert shown(bench) == 80
-    await sleep(0.2 * HOUR)
-    assert shown(bench) == 30
-
-
 async def test_use_lifts_a_dark_entry_until_it_is_idle_again(wall):
     wall.set("23:00")
     night = {"schedule": DAY_AND_NIGHT | {'"22:00"': 0}, "idle": {"dim_after": "1 min"}}
@@ -108,11 +94,11 @@ async def test_use_lifts_a_dark_entry_until_it_is_idle_again(wall):
     for _ in range(2):
         assert (bench.light.state, bench.board.touch()) == ("off", False)
         await sleep(59)
-        assert shown(bench) == 80
+        assert shown(bench) == 20
         await sleep(10)
 
 
-async def test_a_lift_by_hand_outlasts_a_restart_but_not_its_entry(wall):
+async def test_a_hold_outlasts_a_restart_but_not_its_entry(wall):
     wall.set("23:00")
     bench = await Bench(LINEAR | {"schedule": DAY_AND_NIGHT})
     bench.light.set_brightness(90)
@@ -124,10 +110,10 @@ async def test_a_lift_by_hand_outlasts_a_restart_but_not_its_entry(wall):
     assert (bench.changes("CTRL"), shown(bench)) == (before, 90)
 
     await bench.running.stop(Ending.HANDED_OVER)
-    await sleep(24 * HOUR)
+    await sleep(12 * HOUR)
     await bench
     await sleep(10)
-    assert shown(bench) == 20
+    assert shown(bench) == 80
 
 
 async def test_a_restart_does_not_darken_a_panel_in_use_at_night(wall):
@@ -140,7 +126,7 @@ async def test_a_restart_does_not_darken_a_panel_in_use_at_night(wall):
     before = bench.changes("CTRL")
     await bench.restart()
     await sleep(50)
-    assert (bench.changes("CTRL"), shown(bench)) == (before, 80)
+    assert (bench.changes("CTRL"), shown(bench)) == (before, 20)
     await sleep(20)
     await bench.restart()
     assert bench.light.state == "off"

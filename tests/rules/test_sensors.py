@@ -144,7 +144,7 @@ async def test_a_saturated_sensor_counts_as_full_sun():
 async def test_a_correction_moves_the_other_points_only_as_far_as_they_must(pause_s):
     bench = await Bench(KEYPAD | SETUPS)
     await shine(bench, 1000)
-    bench.light.show(30)
+    bench.light.set_brightness(30)
     await sleep(pause_s)
     assert [await shine(bench, lux) for lux in (100, 0, 5000, 1000)] == [30, 10, 30, 30]
     bench["AutoBrightness"] = True  # as it was read
@@ -179,16 +179,23 @@ async def test_a_sensor_that_sees_the_panel_leaves_a_setting_alone(room_lux, cho
     bench.board.lux = lux
     await bench
     await sleep(60)
-    bench.light.show(chosen, fade_ms)
+    bench.light.set_brightness(chosen, fade_ms)
     await sleep(600)
     assert bench["Brightness"] == chosen
 
 
-async def test_a_shift_that_was_saved_applies_until_the_next_correction():
+@pytest.mark.parametrize("shift", [-30, -4, 20])
+async def test_a_saved_shift_becomes_corrections_that_give_the_same_curve(shift):
     bench = Bench(KEYPAD | SETUPS)
-    bench.store.entries["a"] = {"brightness": 46.0, "shift": -4.0}
+    bench.store.entries["a"] = {"brightness": 46.0, "shift": shift}
     await bench
-    assert [await shine(bench, 100), await shine(bench, 1000), bench["Shift"]] == [46, 96, -4]
-    bench.light.show(99)
+    assert "shift" not in bench.saved and bench.saved["corrections"]
+    await bench.running.stop(Ending.DARK)
+    bench = await Bench(KEYPAD | SETUPS, bench.store)
+    for lux in (0, 5000, 4, 1000, 30, 500, 100):
+        expected = min(100, max(1, brightness_at(SETUPS["ambient"]["points"], lux) + shift))
+        assert await shine(bench, lux) == pytest.approx(expected, abs=0.3)
+    bench.light.call("ResetAutoBrightness")
     await sleep(5)
-    assert (await shine(bench, 100), bench.saved["shift"]) == (50, 0)
+    await bench.running.stop(Ending.DARK)
+    assert await shine(await Bench(KEYPAD | SETUPS, bench.store), 100) == 50

@@ -15,8 +15,8 @@ from backlightd import config
 from backlightd.cli.admin.check import check
 from backlightd.errors import ConfigError
 from backlightd.parse.times import days, time_in_a_day
-from backlightd.rules.schedule import settings as reading
-from backlightd.rules.schedule import sun
+from backlightd.rules.schedule import place
+from backlightd.rules.schedule import table as reading
 
 HOUR, DAY = 3600, 86400
 PLAIN = {'"07:00"': 100, '"22:00"': 20}
@@ -195,9 +195,9 @@ def test_the_city_is_that_of_the_link_and_a_zone_with_none_is_warned_of(
 ):
     assert "has no city" in parsed(BY_THE_SUN).warnings[0]
     monkeypatch.delenv("TZ")
-    monkeypatch.setattr(sun, "LOCALTIME", tmp_path / "localtime")
-    sun.LOCALTIME.symlink_to("../usr/share/zoneinfo/America/Argentina/Buenos_Aires")
-    assert sun.city() == pytest.approx((-34.6, -58.45))
+    monkeypatch.setattr(place, "LOCALTIME", tmp_path / "localtime")
+    place.LOCALTIME.symlink_to("../usr/share/zoneinfo/America/Argentina/Buenos_Aires")
+    assert place.city() == pytest.approx((-34.6, -58.45))
 
 
 async def test_the_sun_moves_with_the_time_zone(wall):

@@ -5,7 +5,7 @@ from typing import cast
 
 from ...config import BacklightSettings, Config
 from ...linux import sysfs
-from ...rules.keys import KeysSettings
+from ...rules.keys import KeysConfig
 from . import running
 from .findings import Findings
 
@@ -74,7 +74,7 @@ def _examine_dimmers(settings: BacklightSettings, found: Findings) -> None:
 
 def _examine_keys(settings: BacklightSettings, found: Findings) -> None:
     """Warn of each key in the `keys` table that logind acts on as well."""
-    keys = cast(KeysSettings | None, dict(settings.rules).get("keys"))
+    keys = cast(KeysConfig | None, dict(settings.rules).get("keys"))
     names = {name for each in (keys.bindings if keys else ()) for name in each.text.split("+")}
     where = f"backlight.{settings.name}.keys"
     for name in sorted(names & LOGIND_KEYS.keys()):

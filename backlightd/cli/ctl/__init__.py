@@ -6,7 +6,6 @@ A variable named `light` holds the D-Bus properties of one backlight (docs/dbus.
 A key binding runs this command on every key repeat, so it imports as little as it can.
 """
 
-import gc
 import sys
 import time
 from contextlib import closing, suppress
@@ -25,7 +24,7 @@ from .. import (
     say,
 )
 from . import views
-from .request import FOR_ALL, IDLE_PROPERTIES, Request, read
+from .request import COMMANDS, FOR_ALL, Request, read
 
 NONE_CONFIGURED = (
     "no backlight is configured; describe one in /etc/backlightd/backlightd.toml, "
@@ -48,7 +47,6 @@ EXIT_CODES = {
 
 def run() -> int:
     """Carry out the command line, and return the exit code."""
-    gc.freeze()  # saves a garbage collection over all the imported modules at exit
     request = read(sys.argv[1:])
     try:
         if request.command == "watch":
@@ -162,7 +160,14 @@ def _act(client: Client, light: Properties, request: Request, several: bool) -> 
     Return the backlight's properties. With --json, they are always those from after the change.
     """
     name = light["Name"]
-    answer = views.answer(light, request.command) if request.value is None else None
+    answer = views.answer(light, request.command, request.preset) if request.value is None else None
+    if request.command not in COMMANDS:
+        from . import declared
+
+        if isinstance(request.value, declared.Read):
+            answer = "\n".join(declared.describe(light, each) for each in request.value.settings)
+        else:
+            declared.change(client, light, request.value, request.fade_ms)
     if answer is not None:
         if not request.json:
             for line in answer.splitlines():
@@ -183,14 +188,14 @@ def _act(client: Client, light: Properties, request: Request, several: bool) -> 
 
 
 def _change(client: Client, name: str, request: Request) -> None:
-    """Make the one D-Bus call that carries out the command."""
+    """Make the one D-Bus call that carries out a command of COMMANDS."""
     value, fade_ms = request.value, request.fade_ms
     match request.command:
         case "set":
             if request.no_wake:
                 method = "StepPreset" if value.is_step else "PresetBrightness"
             else:
-                method = "StepBrightness" if value.is_step else "ShowBrightness"
+                method = "StepBrightness" if value.is_step else "SetBrightness"
             client.call(name, method, "du", value.percent, fade_ms)
         case "level":
             client.call(name, "SetLevel", "uu", value, fade_ms)
@@ -198,22 +203,16 @@ def _change(client: Client, name: str, request: Request) -> None:
             client.call(name, "SetPower", "bu", request.command == "on", fade_ms)
         case "toggle":
             client.call(name, "Toggle", "u", fade_ms)
-        case "dim" | "undim":
-            client.call(name, "SetDim", "du", 100.0 if value is None else value, fade_ms)
+        case "resume":
+            client.call(name, "Resume")
         case "zones":
             client.call(name, "SetZones", "adu", value, fade_ms)
+        case "wake" if value:
+            client.call(name, "WakeFor", "du", *value)
         case "wake":
             client.call(name, "WakeWithFade", "u", fade_ms)
         case "sleep":
             client.call(name, "Sleep")
-        case "auto" if value:
-            client.call(name, "ResetAutoBrightness")
-        case "auto":
-            client.set(name, "AutoBrightness", "b", False)
-        case "idle" if value[0] == "reset":
-            client.call(name, "ResetIdle")
-        case "idle":
-            client.set(name, IDLE_PROPERTIES[value[0]], "d", value[1])
         case "clear":
             client.call(name, "ClearFaults")
 
@@ -229,11 +228,12 @@ def _expectation(request: Request) -> Literal["a level", "light", ""]:
             return "a level"
         case "level" if request.value:
             return "a level"
-        case "on" | "toggle" | "undim" | "wake":
+        case "on" | "toggle" | "wake":
             return "light"
         case "zones" if any(request.value):
             return "light"
-    return ""
+    is_an_undo = getattr(request.value, "setting", None) and request.value.setting.undo
+    return "light" if is_an_undo == request.command else ""
 
 
 def _watch(request: Request) -> int:

@@ -1,6 +1,6 @@
 """`backlightctl inhibit`: runs a program, and keeps the backlights from idling until it ends."""
 
-import shlex
+import os
 import signal
 import subprocess
 import threading
@@ -8,12 +8,12 @@ import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 
-from ...bus.client import Client, NotRunning, Properties
+from ...bus.client import Client, Denied, NotRunning, Properties
 from ...errors import BacklightError, reason
 from .. import complain
 
 CANNOT_RUN, NOT_FOUND, KILLED = 126, 127, 128  # a shell's exit codes; KILLED + N is for signal N
-LONGEST_REASON = 200  # characters of the command line, which is sent as the reason for inhibiting
+LONGEST_NAME = 64
 RECONNECT_S = 1
 
 # Given all the backlights by name, returns those to inhibit.
@@ -23,10 +23,11 @@ Choose = Callable[[dict[str, Properties]], list[Properties]]
 def run(session: bool, program: list[str], choose: Choose) -> int:
     """Run the program with idling inhibited, and return its exit code.
 
-    If the daemon is not running, warn and run the program anyway. Nothing has to be undone at the
-    end, as the daemon drops the inhibitor when this process leaves the bus.
+    If the daemon is not running or refuses this user, warn and run the program anyway. Nothing has
+    to be undone at the end, as the daemon drops the inhibitor when this process leaves the bus.
     """
-    why = ascii(shlex.join(program))[1:-1][:LONGEST_REASON]
+    # Anyone can read the reason, and the arguments may hold a password.
+    why = ascii(os.path.basename(program[0]))[1:-1][:LONGEST_NAME]
 
     def inhibit(client: Client, backlights: dict[str, Properties]) -> None:
         for light in choose(backlights):
@@ -36,7 +37,7 @@ def run(session: bool, program: list[str], choose: Choose) -> int:
     try:
         client = Client(session)
         inhibit(client, client.backlights())
-    except NotRunning as error:
+    except (NotRunning, Denied) as error:
         complain("backlightctl", f"warning: running the command anyway, although {error}")
     try:
         child = subprocess.Popen(program)

@@ -18,40 +18,43 @@ Commands:
   list              one line for each backlight
   get, max          the brightness, or its highest value: 100
   set VALUE         40 or 40% to set; +5%, 5%+, -5% or 5%- to step
+  resume            end a hold, and go back to the preset and the schedule
   level [N]         the brightness in the chip's own steps
   on, off, toggle   switch the light, keeping the brightness
-  dim VALUE, undim  hold the light down for a while, keeping the brightness
   zones [VALUES]    each zone's share of the light, 0 to 100
-  auto [on|off]     follow the light sensor with no corrections, or stop
   wake              count as user activity, as a touch does
+  wake [VALUE] --for TIME
+                    light it for that time only, at VALUE or more
   sleep             go dark as if idle, until the next user activity
-  idle [KEY VALUE]  the idle settings: dim_after 2min, off_after never, dim_to 4, or reset
   inhibit COMMAND   run a command, with no idling until it ends
   watch             a line for each change
   history           what changed the light, when, and who asked
   faults            what is wrong, what to check, and recent faults
   clear             restart the chip and clear its faults
-  help              this text"""
+  help              this text
+
+Settings:"""
 
 # These commands apply to every backlight, unless some are named.
 FOR_ALL = ("status", "list", "watch", "history", "faults", "inhibit")
-TAKE_A_FADE = ("set", "level", "on", "off", "toggle", "dim", "undim", "zones", "wake")
-COMMANDS = (*FOR_ALL, *TAKE_A_FADE, "get", "max", "auto", "sleep", "idle", "clear", "info", "help")
-IDLE_PROPERTIES = {"dim_after": "DimAfter", "dim_to": "DimTo", "off_after": "OffAfter"}
-OPTIONS_WITH_A_VALUE = ("-d", "-D", "--device", "--fade")
+TAKE_A_FADE = ("set", "level", "on", "off", "toggle", "zones", "wake")
+# The rules add more (`declared.py`).
+COMMANDS = (*FOR_ALL, *TAKE_A_FADE, "get", "max", "resume", "sleep", "clear", "info", "help")
+OPTIONS_WITH_A_VALUE = ("-d", "-D", "--device", "--fade", "--for")
 
 
 class Request(NamedTuple):
-    """A parsed command line. `all`, `json`, `session` and `no_wake` are the options so named."""
+    """A parsed command line. The fields from `all` on are the options so named."""
 
     command: str
-    value: Any  # from the command's function in READERS; None if it has none
+    value: Any  # from the command's function in READERS or from `declared.parse`, or else None
     names: list[str]  # the backlights that were named
     all: bool
     fade_ms: int
     json: bool
     session: bool
     no_wake: bool
+    preset: bool
 
 
 class Brightness(NamedTuple):
@@ -61,8 +64,24 @@ class Brightness(NamedTuple):
     is_step: bool
 
 
+class TimedWake(NamedTuple):
+    """The value of `wake --for`."""
+
+    percent: float
+    seconds: int
+
+
+class _Parser(Parser):
+    def format_help(self) -> str:
+        from . import declared
+
+        lines = (f"  {form:<22}{text}" for form, text in declared.help_lines())
+        self.description = "\n".join([DESCRIPTION, *lines])
+        return super().format_help()
+
+
 def parser() -> Parser:
-    p = Parser("backlightctl", DESCRIPTION)
+    p = _Parser("backlightctl", DESCRIPTION)
     p.add_argument("words", nargs="*", metavar="COMMAND")
     p.add_argument(
         "-d", "-D", "--device", metavar="NAME", action="append", default=[],
@@ -70,7 +89,9 @@ def parser() -> Parser:
     )  # fmt: skip
     p.add_argument("--all", action="store_true", help="every backlight")
     p.add_argument("--fade", metavar="TIME", help="how long a change takes, such as 300ms or 2s")
-    p.add_argument("--no-wake", action="store_true", help="set without lighting a dark panel")
+    p.add_argument("--no-wake", action="store_true", help="set only the preset, and wake nothing")
+    p.add_argument("--preset", action="store_true", help="get the preset, not the brightness")
+    p.add_argument("--for", metavar="TIME", help="how long a wake lasts, such as 30s")
     p.add_argument("--json", action="store_true", help="print JSON")
     p.add_argument("--session", action="store_true", help="use the session bus")
     return p
@@ -100,19 +121,29 @@ def _request(options: dict[str, Any], program: list[str]) -> Request:
     command = "status" if command.lower() == "info" else command.lower()
     if command == "help":
         parser().parse_args(["--help"])
+    fade, names, takes_a_fade = options["fade"], options["device"], command in TAKE_A_FADE
+    for option, own in (("no_wake", "set"), ("preset", "get"), ("for", "wake")):
+        if options[option] not in (None, False) and command != own:
+            raise ValueError(f"--{option.replace('_', '-')} goes only with {own}")
+    value: Any = None
     if command not in COMMANDS:
-        close = suggestion(command, COMMANDS)
-        guess = f" (did you mean {close}?)" if close else ""
-        raise ValueError(f"there is no command {command}{guess}")
-    fade = options["fade"]
-    if fade is not None and command not in TAKE_A_FADE:
-        raise ValueError(f"--fade goes only with {', '.join(TAKE_A_FADE)}")
-    if options["no_wake"] and command != "set":
-        raise ValueError("--no-wake goes only with set")
+        from . import declared
+
+        if not (settings := declared.commands().get(command)):
+            close = suggestion(command, [*COMMANDS, *declared.commands()])
+            guess = f" (did you mean {close}?)" if close else ""
+            raise ValueError(f"there is no command {command}{guess}")
+        value, takes_a_fade = declared.parse(command, words), settings[0].fades
+        words = words if command == settings[0].undo else []
+    elif options["for"] is not None:
+        value, words, takes_a_fade = _timed_wake(words, options["for"]), [], False
+    elif command in READERS:
+        value, words = READERS[command](words + program), []
+    if fade is not None and not takes_a_fade:
+        raise ValueError("--fade goes only with a command that changes the light, such as set")
     fade_ms = 0 if fade is None else round(1000 * values.quantity("s", 0, 86400)(fade))
-    value = READERS[command](words + program) if command in READERS else None
-    names = options["device"] + ([] if command in READERS else words)
-    flags = {key: options[key] for key in ("all", "json", "session", "no_wake")}
+    flags = {key: options[key] for key in ("all", "json", "session", "no_wake", "preset")}
+    names = names + words
     return Request(command, value, names, fade_ms=fade_ms, **flags)
 
 
@@ -152,11 +183,11 @@ def _brightness(words: list[str]) -> Brightness:
     return Brightness(-percent if sign == "-" else percent, is_step=bool(sign))
 
 
-def _dim(words: list[str]) -> float:
-    text = _one_value(words)
-    if not re.fullmatch(r"[^ +-]+", text):
-        raise ValueError("dim takes one value, such as 10 or 10%; name a backlight with -d")
-    return values.percent(text)
+def _timed_wake(words: list[str], time: str) -> TimedWake:
+    if " " in (text := _one_value(words)):
+        raise ValueError("wake --for takes one value, such as 80%; name a backlight with -d")
+    seconds = values.quantity("s", 1, 86400, typical=30)(time)
+    return TimedWake(values.percent(text or 0), round(seconds))
 
 
 def _level(words: list[str]) -> int | None:
@@ -174,38 +205,6 @@ def _zones(words: list[str]) -> list[float] | None:
     return [values.percent(word) for word in text.split()] or None
 
 
-def _auto(words: list[str]) -> bool | None:
-    return values.choice("on", "off")(" ".join(words)) == "on" if words else None
-
-
-def _idle(words: list[str]) -> tuple[str, float] | None:
-    """Return a key of IDLE_PROPERTIES and its value, or ("reset", 0.0).
-
-    With no words, return None, which means to show the settings. A time of 0 means never.
-    """
-    if not words:
-        return None
-    key, _, text = " ".join(words).lower().replace("=", " ").partition(" ")
-    key, text = key.replace("-", "_"), text.strip()
-    if key == "reset" and not text:
-        return key, 0.0
-    if key not in IDLE_PROPERTIES or not text:
-        raise ValueError(
-            "idle takes one setting, such as dim_after 2min, off_after never or dim_to 4, "
-            "or reset; name a backlight with -d"
-        )
-    if text.endswith("-"):  # undo `_minus_last`
-        text = f"-{text[:-1]}"
-    if key == "dim_to":
-        return key, values.number(0.01, 100, "%")(text)
-    if text == "never" or re.fullmatch(r"0+ ?(s|min|h)?", text):
-        return key, 0.0
-    try:
-        return key, values.quantity("s", 0.1, 7 * 86400, typical=30)(text)
-    except ValueError as error:
-        raise ValueError(f"{error}, or never") from None
-
-
 def _program(words: list[str]) -> list[str]:
     if not words:
         raise ValueError("inhibit takes a command to run, such as: inhibit mpv film.mkv")
@@ -217,9 +216,6 @@ def _program(words: list[str]) -> list[str]:
 READERS: dict[str, Callable[[list[str]], object]] = {
     "set": _brightness,
     "level": _level,
-    "dim": _dim,
     "zones": _zones,
-    "auto": _auto,
-    "idle": _idle,
     "inhibit": _program,
 }

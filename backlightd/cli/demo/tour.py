@@ -34,7 +34,7 @@ def summary(light: Backlight, model: Model) -> str:
 
 def condition(light: Backlight) -> str:
     """Return the backlight's state, then "idle" if it is idle, then its active faults."""
-    idle = ["idle"] if light.activity.person_has_left(now()) else []
+    idle = ["idle"] if light.view.person_has_left else []
     return " ".join([light.state, *idle, *light.protection.active])
 
 
@@ -72,7 +72,7 @@ class Tour:
         keypad = self._lights["keypad"]
         await self._call("keypad", "SetBrightness", "du", 80.0, 0)
         await self._call("keypad", "Uninhibit")
-        await self._until(lambda: keypad.activity.person_has_left(now()))
+        await self._until(lambda: keypad.view.person_has_left)
         await self._scene("Left alone it dims, and keeps its brightness:", "keypad")
         await self._scene("Then it goes dark:", "keypad", state="off")
         self._boards["keypad"].touch()

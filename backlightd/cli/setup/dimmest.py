@@ -11,8 +11,8 @@ from ...bus.client import Client, Properties
 from ...chips.parts.kernel import scale_of
 from ...chips.scale import Scale
 from ...config import BacklightSettings
+from ...decision.curve import Curve
 from ...errors import BacklightError, reason
-from ...light.curve import Curve
 from ...linux.devices import backlight
 from ..dialogue import Dialogue
 from ..remote_tester import RemoteTester

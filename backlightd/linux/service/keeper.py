@@ -35,7 +35,8 @@ Invariants:
 
 - Under systemd, the store has a copy of every descriptor that is in use or waiting. So the daemon
   may be killed at any moment.
-- Notes are replaced by a single write of at most one page, so they are never half written.
+- Notes are replaced by a single write of at most one page, so they are never half written. Longer
+  notes are written elsewhere in the file first, and that write only points to them.
 - If, between two daemons, the wiring was changed or the system was suspended, the notes say
   `pins_in_doubt`. The driver then restarts the chip instead of trusting its state.
 - A GPIO output that no backlight takes over is turned off.
@@ -66,6 +67,9 @@ GET_VALUES = 0xC010B40E
 LINE_VALUES = struct.Struct("QQ")  # the bits, and a mask of those that count
 # A write of up to this many bytes is done whole or not at all, even if the writer is killed.
 PAGE = 4096
+# Longer notes go to this offset and to twice it by turns. The file is sparse, so the gaps are free.
+LONG_NOTES_AT = 1 << 28
+AT = "length and offset"  # the key that points to them
 # The prefix of the notes' names. Change its number when their layout changes, so that no release
 # reads a layout that it does not know.
 NOTES = "notes1"
@@ -146,7 +150,8 @@ def lock_offset(line: Address) -> int:
 def _read(fd: int) -> dict[str, Any]:
     """Return the notes in a file. After the first newline there may be remains of older notes."""
     try:
-        return dict(json.loads(os.pread(fd, PAGE, 0).partition(b"\n")[0]))
+        first = json.loads(os.pread(fd, PAGE, 0).partition(b"\n")[0])
+        return dict(json.loads(os.pread(fd, *first[AT])) if AT in first else first)
     except ValueError:  # it is empty
         return {}
 
@@ -155,8 +160,7 @@ class Page:
     """One set of notes: a JSON object in a file that exists only in memory. See `pins.Notes`.
 
     `fd` is an inherited file, or None to make a new one and put it in systemd's store under `name`.
-    `found` is what the file held at first, and writes do not change it. The JSON must fit in PAGE
-    bytes, or the next reader finds no notes.
+    `found` is what the file held at first, and writes do not change it.
     """
 
     def __init__(self, name: str, fd: int | None) -> None:
@@ -175,7 +179,13 @@ class Page:
         if text != self._texts.get(key):
             self._texts[key] = text
             items = ", ".join(f'"{key}": {text}' for key, text in self._texts.items())
-            os.pwrite(self.fd, f"{{{items}}}\n".encode(), 0)
+            line = f"{{{items}}}\n".encode()
+            if len(line) > PAGE:
+                in_use = f", {LONG_NOTES_AT}]".encode() in os.pread(self.fd, 64, 0)
+                offset = LONG_NOTES_AT * (2 if in_use else 1)
+                os.pwrite(self.fd, line, offset)
+                line = json.dumps({AT: [len(line), offset]}).encode().ljust(63) + b"\n"
+            os.pwrite(self.fd, line, 0)
 
 
 class Keeper:

@@ -1,5 +1,6 @@
 """The curve from ambient light (lux) to brightness (percent), and the user's corrections to it."""
 
+import math
 from itertools import pairwise
 
 from .steady import differ, distance
@@ -24,7 +25,7 @@ def brightness_at(points: Points, lux: float) -> float:
 def with_correction(corrections: Points, lux: float, brightness: float) -> Points:
     """Return the corrections with a new one at the end. It replaces any made in similar light."""
     others = [each for each in corrections if differ(each[0], lux)]
-    return (*others, (lux, brightness))[-MOST_CORRECTIONS:]
+    return (*others, (lux, brightness))[-max(MOST_CORRECTIONS, len(corrections)) :]
 
 
 def corrected(points: Points, corrections: Points) -> Points:
@@ -42,3 +43,19 @@ def corrected(points: Points, corrections: Points) -> Points:
             *((at, brighter(old, brightness)) for at, old in points if at > lux),
         )
     return points
+
+
+def shifted(points: Points, shift: float, lowest: float) -> Points:
+    """Return the corrections that add `shift` to the whole curve, within `lowest` and 100."""
+    knees = [
+        (
+            round((1 + left_lux) * math.exp(along * distance(left_lux, right_lux)) - 1, 1),
+            end - shift,
+        )
+        for (left_lux, left), (right_lux, right) in pairwise(points)
+        for end in (lowest, 100.0)
+        if left != right and 0 < (along := (end - shift - left) / (right - left)) < 1
+    ]
+    return tuple(
+        (lux, min(100.0, max(lowest, at + shift))) for lux, at in sorted([*points, *knees])
+    )

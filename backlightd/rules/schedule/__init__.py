@@ -1,59 +1,37 @@
-"""The `schedule` rule: a ceiling that follows the local time, and that a person can override.
+"""The `schedule` rule: a soft limit that follows the local time.
 
-A schedule is a list of *entries*. Each has a time and a ceiling, and applies until the next entry
-(`timetable.py`). An entry with a ceiling of 0 is a *dark entry*.
+A schedule is a list of *entries*. Each has a time and a limit, and applies until the next entry
+(`timetable.py`). It comes from the file (`table.py`), or from the night's settings (`night.py`).
 
-A person can override the schedule in three ways. Each override ends at the next entry.
+An entry of 0 is a *dark entry*. It darkens the panel as idleness does, unless something keeps the
+panel awake. User activity lights it until the person has left. The limit is then that of the last
+lit entry, or LIMIT_IN_THE_DARK if that entry was the brightest.
 
-- A *hold* replaces both the brightness and the schedule. A step, a key or Home Assistant's light
-  makes one, and the brightness returns when it ends. `backlightctl set` makes one too, but also
-  changes the brightness.
-- A *lift* raises the ceiling, and the brightness still applies. Raising the D-Bus property
-  `Brightness` makes one. Any write of `Brightness` also turns a hold into a lift.
-- During a dark entry, user activity raises the ceiling to that of the last lit entry. This also
-  ends when the light idles or is sent to sleep.
-
-For example, with a brightness of 80 and the entries "07:00" = 100 and "22:00" = 20:
-
-| Time  | Event                         | Override    | Brightness | The light shows |
-|-------|-------------------------------|-------------|------------|-----------------|
-| 22:00 | an entry begins               |             | 80         | 20              |
-| 22:10 | a step of +5                  | hold at 25  | 80         | 25              |
-| 07:00 | an entry begins               |             | 80         | 80              |
-| 22:00 | an entry begins               |             | 80         | 20              |
-| 22:10 | `Brightness` is set to 90     | lift to 100 | 90         | 90              |
-
-The schedule follows the wall clock, which can jump. So its ceiling has no monotonic deadline.
-Instead, `run` rechecks the light at the next entry, and whenever the clock is set, the time zone
-changes or the system resumes. While the clock has obviously never been set, the schedule limits
-nothing.
+The wall clock can jump. So `watch` reports at the next entry, and also whenever the clock is set,
+the time zone changes or the system resumes. While the clock has obviously never been set, the
+schedule limits nothing.
 """
 
-import asyncio
+import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable
+from functools import partial
+from typing import TYPE_CHECKING
 
-from ...alarm import Alarm, unix_time
-from ...light.backlight import Backlight
-from ...light.ceiling import Ceiling, Now
-from ...light.request import (
-    Change,
-    Hold,
-    HoldIfNeeded,
-    LiftSchedule,
-    Request,
-    SetBrightness,
-    Source,
-)
-from ...linux.events import clock
-from ...memory import Snapshot
-from ...parse.table import Table
-from ...pins import Board
+from ...decision.logic import LIMIT_IN_THE_DARK, Ceiling, View
+from ...decision.request import Change, Request, Set, Source
+from ...decision.saved import Snapshot
+from ...decision.setting import Values
+from ...errors import InvalidValue
 from .. import Rule
-from .settings import ScheduleSettings, explain, read
-from .timetable import Period, next_check_time
+from . import night, place
+from .table import FADE_S, ScheduleConfig, explain, read
+from .timetable import Period, Place, Timetable, next_check_time
 
-SOURCE = Source("schedule", "the schedule")
+if TYPE_CHECKING:
+    from ...light.link import Link
+    from ...parse.table import Table
+
 # An entry gets its fade only if it is noticed within this time, which allows for a restart of the
 # daemon. Any later, and we assume that the clock has jumped or the system was suspended.
 ON_TIME_S = 10
@@ -67,111 +45,120 @@ CLOCK_IS_NOT_SET = (
 )
 
 
-class Schedule(Rule[ScheduleSettings]):
-    """The rule that limits a light by the time of day. It also keeps the hold and the lift."""
+def _timetable(config: ScheduleConfig | None, settings: Values) -> Timetable | None:
+    return night.timetable_with(settings, config.timetable if config else None)
 
-    @classmethod
-    def read(cls, table: Table) -> ScheduleSettings:
-        return read(table)
 
-    @classmethod
-    def explain(cls, settings: ScheduleSettings) -> Iterator[tuple[str, str]]:
-        return explain(settings)
+class Schedule(Rule[ScheduleConfig | None]):
+    """The rule that limits a light by the time of day."""
 
-    def __init__(self, settings: ScheduleSettings, light: Backlight, board: Board) -> None:
-        super().__init__(settings, light, board)
-        self._timetable = settings.timetable
+    source = Source("schedule", "the schedule")
+    why = "the schedule says so; to override that, run: backlightctl set 50"
+    settings = (night.FROM, night.UNTIL, night.LEVEL)
+    always_runs = reads_first = True
+
+    def __init__(self, config: ScheduleConfig | None) -> None:
+        super().__init__(config)
+        self._place = config and (config.location or config.timetable.place)
+        self._timetable = config.timetable if config else None
         self._period = Period(0, 0, 100.0)
         self._period_due = 0  # the Unix time at which to look the period up again
-        # The three overrides, in percent. For the last two, 0 means none.
-        self._hold: float | None = None
-        self._lifted_to = 0.0
-        self._woken_to = 0.0  # the ceiling during a dark entry, while a person is present
-        light.memory.register(self)
+        self._is_active = False  # whether this decision has had user activity
+        self._is_woken = False  # whether a person has lit a dark entry, and is still there
 
-    def update(self, request: Request, now: Now) -> Ceiling:
-        at, activity, fade_s = int(now.unix), self.light.activity, self.settings.fade_s
-        if at < EARLIEST_TRUE_TIME:
-            period, last_lit = Period(0, EARLIEST_TRUE_TIME, 100.0), 100.0
-        else:
-            period, last_lit = self._timetable.at(at)
+    @classmethod
+    def read(cls, table: "Table") -> ScheduleConfig:
+        return read(table)
+
+    def in_file(self) -> Values:
+        return night.in_timetable(self.config.timetable) if self.config else super().in_file()
+
+    @classmethod
+    def explain(cls, config: ScheduleConfig | None) -> Iterable[tuple[str, str]]:
+        return explain(config) if config else ()
+
+    @staticmethod
+    async def watch(config: ScheduleConfig | None, link: "Link") -> None:
+        """Report the place for sunrise and sunset, or None, whenever the limit may have changed."""
+        from ...linux.events import clock  # imported late, as it loads asyncio
+
+        def in_force() -> Timetable | None:
+            return _timetable(config, link.view.settings)
+
+        def night_settings() -> list[object]:
+            return list(map(link.view.settings.get, Schedule.settings))
+
+        with link.following(night_settings, link.wake):
+            while True:
+                while not in_force():
+                    link.notice("clock", "")
+                    link.report(None)
+                    await link.sleep()
+                with clock.zone_changes(link.wake):
+                    while timetable := in_force():
+                        time.tzset()
+                        by_the_zone = timetable.is_by_the_sun and not (config and config.location)
+                        city = await link.in_a_thread(place.city) if by_the_zone else None
+                        began = link.view.unix_time
+                        link.notice("clock", CLOCK_IS_NOT_SET if began < EARLIEST_TRUE_TIME else "")
+                        link.report((city or place.on_the_equator()) if by_the_zone else None)
+                        due = int(link.ceiling.due_unix) if link.ceiling else clock.NEVER
+                        with clock.wall_timer(due, link.wake):
+                            # If the clock has jumped since `began`, loop again instead of sleeping.
+                            if 0 <= link.view.unix_time - began < 1:
+                                await link.sleep()
+
+    def check(self, change: Change, view: View) -> None:
+        if isinstance(change, Set) and change.setting in self.settings:
+            if not self.in_file():
+                raise InvalidValue(night.NOT_DAILY)
+            value = change.setting.check(change.value)
+            if night.has_no_length({**view.settings, change.setting: value}):
+                raise InvalidValue(night.NO_LENGTH)
+
+    def on_reading(self, found: Place | None, view: View) -> None:
+        self._place = found or self._place
+
+    def on_request(self, request: Request, view: View) -> None:
+        self._is_active |= request.change.is_user_activity
+
+    def ceiling(self, view: View) -> Ceiling | None:
+        is_active, self._is_active = self._is_active, False
+        timetable = _timetable(self.config, view.settings)
+        if not (timetable and timetable.is_by_the_sun):
+            self._timetable = timetable
+        elif self._place:  # otherwise `watch` is about to report one
+            self._timetable = timetable._replace(place=self._place)
+        if not self._timetable:
+            return None
+        if view.unix_time < EARLIEST_TRUE_TIME:
+            return Ceiling(due_unix=EARLIEST_TRUE_TIME)
+
+        at, fade_s = int(view.unix_time), self.config.fade_s if self.config else FADE_S
+        period, last_lit = self._timetable.at(at)
         if (period.began, period.ceiling) != (self._period.began, self._period.ceiling):
-            self._hold, self._lifted_to, self._woken_to = None, 0.0, 0.0
+            self._is_woken = False
             if not 0 <= at - self._period_due < ON_TIME_S:
                 # Do not fade. After a resume at night, a fade would start at the day's brightness.
                 fade_s = 0.0
-        self._period = period
-        self._period_due = next_check_time(period, at) if period.began else EARLIEST_TRUE_TIME
+        self._period, self._period_due = period, next_check_time(period, at)
+        limit = partial(Ceiling, fade_s=fade_s, due_unix=self._period_due)
+        if period.ceiling:
+            return limit(soft=period.ceiling, is_night=period.ceiling < self._timetable.brightest)
 
-        self._override(request.change, last_lit)
-        if activity.person_has_left(now.monotonic):
-            self._woken_to = 0.0
-        if not (period.ceiling or self._woken_to) and (
-            request.change.is_user_activity or activity.present
-        ):
-            self._woken_to = last_lit
-        if self._hold is not None:
-            return Ceiling(SOURCE, self._hold, fade_s, hold_above=period.ceiling, is_hold=True)
-        scheduled = max(period.ceiling, self._lifted_to)
-        percent = scheduled or self._woken_to
-        return Ceiling(SOURCE, percent, fade_s, after_activity=last_lit, hold_above=scheduled)
-
-    def _override(self, change: Change, last_lit: float) -> None:
-        """Begin or end a hold or a lift, if the change asks for that."""
-        brightness, ceiling = self.light.brightness, self._period.ceiling
-        if isinstance(change, Hold):
-            shows_anyway = change.percent == brightness <= ceiling
-            if isinstance(change, HoldIfNeeded):
-                shows_anyway = change.percent == min(brightness, ceiling or last_lit)
-            self._hold, self._lifted_to = None if shows_anyway else change.percent, 0.0
-        elif isinstance(change, LiftSchedule):
-            self._hold, self._lifted_to = None, change.percent
-        elif isinstance(change, SetBrightness):
-            # A slider must move the light, so end any hold. Turn it into a lift, so that the light
-            # does not drop back to the entry's ceiling.
-            self._hold, self._lifted_to = None, self._hold or self._lifted_to
-            # Setting the same brightness again also lifts the schedule. At a brightness of 100,
-            # there would otherwise be no way to ask for more light.
-            if change.percent >= brightness and change.percent > ceiling:
-                self._lifted_to = 100.0
-
-    async def run(self) -> None:
-        alarm = Alarm()
-        with clock.zone_changes(alarm.ring):
-            while True:
-                time.tzset()
-                if self.settings.located_by_zone:
-                    await self._follow_the_zone()
-                began = unix_time()
-                if began < EARLIEST_TRUE_TIME:
-                    self.light.notice("clock", CLOCK_IS_NOT_SET)
-                else:
-                    self.light.clear_notice("clock")
-                self.light.recheck()
-                with clock.wall_timer(self._period_due, alarm.ring):
-                    # If the clock has jumped since `began`, loop again instead of sleeping.
-                    if 0 <= unix_time() - began < 1:
-                        await alarm.sleep()
-
-    async def _follow_the_zone(self) -> None:
-        """Move the place for sunrise and sunset to the city of the current time zone."""
-        from . import sun
-
-        place = await asyncio.to_thread(sun.city) or sun.on_the_equator()
-        self._timetable = self._timetable._replace(place=place)
+        # Without an idle time, nothing would darken the panel again after it was kept awake.
+        is_there = is_active or (view.kept_awake and view.idle_after_s < math.inf)
+        self._is_woken = (self._is_woken or is_there) and not view.person_has_left
+        is_dark = not (self._is_woken or view.kept_awake)
+        soft = (
+            last_lit if last_lit < self._timetable.brightest else min(last_lit, LIMIT_IN_THE_DARK)
+        )
+        return limit(0.0 if is_dark else 100.0, soft, yields_to_activity=is_dark, is_night=True)
 
     def snapshot(self) -> Snapshot:
-        return {
-            "period": self._period,
-            "period_due": self._period_due,
-            "hold": self._hold,
-            "lifted_to": self._lifted_to,
-            "woken_to": self._woken_to,
-        }
+        return {"period": self._period, "period_due": self._period_due, "woken_to": self._is_woken}
 
     def restore(self, snapshot: Snapshot) -> None:
         self._period = Period._make(snapshot.get("period", self._period))
         self._period_due = snapshot.get("period_due", 0)
-        self._hold = snapshot.get("hold")
-        self._lifted_to = snapshot.get("lifted_to", 0.0)
-        self._woken_to = snapshot.get("woken_to", 0.0)
+        self._is_woken = bool(snapshot.get("woken_to"))

@@ -1,20 +1,13 @@
-"""Computes sunrise and sunset, and finds a place to compute them for from the time zone."""
+"""Computes sunrise and sunset."""
 
-import os
-import re
-import time
 from bisect import bisect_left
-from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
-from pathlib import Path
 from typing import NamedTuple
 
 from astral import Observer
 from astral.sun import elevation, noon
 
-ZONES = Path("/usr/share/zoneinfo")
-LOCALTIME = Path("/etc/localtime")
 # The elevation of the sun's centre at sunrise and sunset, in degrees. It allows for the sun's
 # radius and for refraction.
 HORIZON = -0.833
@@ -57,28 +50,3 @@ def daylight(place: tuple[float, float], day: int, offset_s: int) -> Daylight:
         )
 
     return Daylight(solar_noon - lasts_s(-1), solar_noon + lasts_s(1))
-
-
-def city() -> tuple[float, float] | None:
-    """Return degrees north and east of the time zone's own city, if it has one. Blocks."""
-    with suppress(OSError):
-        named = os.environ.get("TZ", "").lstrip(":") or LOCALTIME
-        path, lines = ZONES / named, (ZONES / "zone.tab").read_text().splitlines()
-        places = {row[2]: row[1] for line in lines if len(row := line.split("\t")) > 2}
-        # Try the first link's target before the fully resolved path. A second link may lead to
-        # another city that has the same clock rules.
-        for each in (path, path.readlink() if path.is_symlink() else path, path.resolve()):
-            if place := places.get(str(each).rpartition("zoneinfo/")[2]):
-                north, east = re.findall(r"[-+]\d+", place)
-                return _degrees(north, 3), _degrees(east, 4)
-    return None
-
-
-def on_the_equator() -> tuple[float, float]:
-    """Return the place where the sun rises at about 06:00 and sets at 18:00 in this time zone."""
-    return 0.0, (180 - time.timezone / 240) % 360 - 180
-
-
-def _degrees(text: str, width: int) -> float:
-    """Read an ISO 6709 angle: a sign and degrees in `width` characters, then minutes."""
-    return int(text[:width]) + int(text[0] + text[width : width + 2]) / 60

@@ -13,6 +13,7 @@ DAY_S = 86400
 # How many days to search on each side of today: a week, plus the furthest that an entry can fall
 # outside its own day.
 REACH_DAYS = 9
+LONGEST_SHIFT_S = 7200  # no zone moves its clocks further for daylight saving
 
 Place = tuple[float, float]  # degrees north and east
 
@@ -48,11 +49,27 @@ def offset_s(when: int) -> int:
     return time.localtime(when).tm_gmtoff
 
 
+def _next_change_of_offset(when: int, before: int) -> int:
+    """Return the first Unix time after `when` that has another UTC offset, or else `before`."""
+    present_s = offset_s(when)
+    return when + bisect_left(range(when, before), True, key=lambda at: offset_s(at) != present_s)
+
+
+def local_seconds(when: int) -> int:
+    """Return the local time, which stands still instead of repeating when daylight saving ends.
+
+    An entry in the repeated hour would otherwise end, and begin again.
+    """
+    earlier = when - LONGEST_SHIFT_S
+    if offset_s(earlier) <= offset_s(when):
+        return when + offset_s(when)
+    stood_at = _next_change_of_offset(earlier, when) - 1 + offset_s(earlier)
+    return max(stood_at, when + offset_s(when))
+
+
 def next_check_time(period: Period, when: int) -> int:
     """Return the Unix time of the period's end, or of an earlier change of the UTC offset."""
-    present_offset_s = offset_s(when)
-    until_then = range(when, period.ends - present_offset_s)
-    return when + bisect_left(until_then, True, key=lambda at: offset_s(at) != present_offset_s)
+    return _next_change_of_offset(when, period.ends - offset_s(when))
 
 
 class Timetable(NamedTuple):
@@ -60,6 +77,14 @@ class Timetable(NamedTuple):
 
     week: tuple[tuple[ScheduleEntry, ...], ...]  # from Monday
     place: Place | None = None  # set only if an entry refers to sunrise or sunset
+
+    @property
+    def brightest(self) -> float:
+        return max(entry.ceiling for entries in self.week for entry in entries)
+
+    @property
+    def is_by_the_sun(self) -> bool:
+        return any(entry.after != "midnight" for entries in self.week for entry in entries)
 
     def occurrences_on(self, day: int, entries: tuple[ScheduleEntry, ...]) -> list[Occurrence]:
         """Return the occurrences of these entries on a local day, counted from 1970."""
@@ -90,7 +115,7 @@ class Timetable(NamedTuple):
 
         The second value is 100 if every entry is dark.
         """
-        local = when + offset_s(when)
+        local = local_seconds(when)
         occurrences = self.occurrences_around(local // DAY_S)
         following = bisect_left(occurrences, local + 1, key=lambda occurrence: occurrence.at)
         ceilings = (occurrences[index].entry.ceiling for index in reversed(range(following)))

@@ -1,24 +1,20 @@
 """Tracks user activity for one backlight: when it last occurred, and what keeps the light awake.
 
 User activity is a sign that a person is at the panel, such as a touch or a new brightness. The idle
-time counts from the last activity, but does not run while a detector sees someone or a D-Bus caller
+time counts from the last activity, but does not run while a detector sees someone or a program
 inhibits idling. *Asleep* means that a `Sleep` request has darkened the light until the next
 activity.
 """
 
 import math
 from collections.abc import Collection
-from itertools import islice
 
-from ..memory import Snapshot
 from .request import Inhibit, Presence, Request, Sleep, Suspend, Unblank
+from .saved import Snapshot
 
 # A tap on a "sleep" button may be read from its input device this long after the sleep began.
 SAME_TAP_S = 1.0
-# These three limits keep the hand-over notes within one page of memory.
-MOST_INHIBITORS_NOTED = 64  # callers
-MOST_NAMES_NOTED = 6  # callers whose description is saved too
-LONGEST_NAME = 80  # characters in a description
+LONGEST_NAME = 80  # characters in an inhibitor's description
 # The name of a detector that is active while another program has grabbed an input device. We
 # receive no events from such a device, so we must assume that a person is using it.
 GRABBED_DEVICE = "an input device"
@@ -33,24 +29,22 @@ class Activity:
     def __init__(self, time: float) -> None:
         self.last_activity_at = time
         self.asleep_since: float | None = None
-        # The shorter of the two idle timeouts, which `Idleness` sets. It is infinite if the light
-        # never idles.
-        self.idle_after_s = math.inf
+        self.idle_after_s = math.inf  # the first idle timeout; infinite if the light never idles
         self.present: tuple[str, ...] = ()  # the detectors that see someone now
-        self.inhibitors: dict[str, str] = {}  # each caller's bus name, and its description
+        self.inhibitors: dict[str, str] = {}  # the description of each, by its holder
 
     @property
     def asleep(self) -> bool:
         return self.asleep_since is not None
 
     @property
+    def kept_awake(self) -> bool:
+        return bool(self.present or self.inhibitors)
+
+    @property
     def idle_since(self) -> float:
         """When the idle time began. It is infinite while something keeps the light awake."""
-        return math.inf if self.present or self.inhibitors else self.last_activity_at
-
-    def person_has_left(self, time: float) -> bool:
-        """Return True if the light is asleep, or its first idle timeout has passed."""
-        return self.asleep or time >= self.idle_since + self.idle_after_s
+        return math.inf if self.kept_awake else self.last_activity_at
 
     def just_fell_asleep(self, time: float) -> bool:
         """Return True if the light is asleep, and has been for less than SAME_TAP_S."""
@@ -59,6 +53,11 @@ class Activity:
     def forget_detectors(self, but: Collection[str]) -> None:
         """Remove every detector from `present`, except those named in `but`."""
         self.present = tuple(each for each in self.present if each in but)
+
+    def set_timeout(self, idle_after_s: float, time: float) -> None:
+        if idle_after_s < self.idle_after_s == math.inf:
+            self.last_activity_at = time  # input may not have been watched until now
+        self.idle_after_s = idle_after_s
 
     def update(self, request: Request, time: float) -> None:
         """Apply a request that carries a simple change."""
@@ -77,11 +76,11 @@ class Activity:
 
     def _inhibit(self, change: Inhibit, program: str, time: float) -> None:
         if change.active:
-            if change.caller not in self.inhibitors:
+            if change.holder not in self.inhibitors:
                 self._wake(time)
             name = f"{program}: {change.why}" if change.why else program
-            self.inhibitors[change.caller] = name[:LONGEST_NAME]
-        elif self.inhibitors.pop(change.caller, None) is not None:
+            self.inhibitors[change.holder] = name[:LONGEST_NAME]
+        elif self.inhibitors.pop(change.holder, None) is not None:
             self.last_activity_at = time
 
     def _detect(self, change: Presence, time: float) -> None:
@@ -92,19 +91,15 @@ class Activity:
             self.present, self.last_activity_at = others, time
 
     def snapshot(self) -> Snapshot:
-        snapshot: Snapshot = {"asleep_since": self.asleep_since}
-        if self.inhibitors:
-            names = islice(self.inhibitors.values(), MOST_NAMES_NOTED)
-            snapshot["inhibitors"] = list(islice(self.inhibitors, MOST_INHIBITORS_NOTED))
-            # Keep to ASCII, because JSON takes up to 12 bytes for any other character.
-            snapshot["inhibitor_names"] = [
-                name.encode("ascii", "replace").decode() for name in names
-            ]
+        snapshot: Snapshot = {
+            "asleep_since": self.asleep_since,
+            "present": self.present,
+            "inhibitors": list(self.inhibitors),
+            "inhibitor_names": list(self.inhibitors.values()),
+        }
         # Input may not be watched for a light that never idles, so its time would be unreliable.
         if self.idle_after_s < math.inf:
             snapshot["used_at"] = self.last_activity_at
-        if self.present:
-            snapshot["present"] = self.present
         return snapshot
 
     def restore(self, snapshot: Snapshot) -> None:
@@ -112,5 +107,5 @@ class Activity:
         self.last_activity_at = snapshot.get("used_at", self.last_activity_at)
         self.present = tuple(snapshot.get("present", self.present))
         names = iter(snapshot.get("inhibitor_names", ()))
-        for caller in snapshot.get("inhibitors", ()):
-            self.inhibitors[caller] = next(names, "a program")
+        for holder in snapshot.get("inhibitors", ()):
+            self.inhibitors[holder] = next(names, "a program")

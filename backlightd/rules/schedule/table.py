@@ -9,23 +9,27 @@ import time
 from collections.abc import Iterator
 from importlib.util import find_spec
 from itertools import combinations
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from ...alarm import unix_time
+from ...decision.kinds import NEEDS_ASTRAL
 from ...parse import times, values
-from ...parse.table import Table
+from .place import city, on_the_equator
 from .timetable import DAY_S, Place, ScheduleEntry, Timetable, offset_s
 
+if TYPE_CHECKING:
+    from ...parse.table import Table
+
+FADE_S = 5.0  # the default
 TWO_ENTRIES = '"07:00" = 100 and "22:00" = 20'  # an example for messages
 SOLSTICES = {"June": 20625, "December": 20808}  # of 2026, in days since 1970
 
 
-class ScheduleSettings(NamedTuple):
-    """The settings in the `schedule` table."""
+class ScheduleConfig(NamedTuple):
+    """The values in the `schedule` table."""
 
     timetable: Timetable
     fade_s: float  # the fade time when an entry begins
-    located_by_zone: bool  # with no `location`, sunrise and sunset are for the time zone's city
+    location: Place | None  # with none, sunrise and sunset are for the time zone's city
 
 
 def _location(value: object) -> Place:
@@ -34,7 +38,7 @@ def _location(value: object) -> Place:
     return values.number(-90, 90)(value[0]), values.number(-180, 180)(value[1])
 
 
-def _read_entries(table: Table, keys: list[str]) -> dict[str, ScheduleEntry]:
+def _read_entries(table: "Table", keys: list[str]) -> dict[str, ScheduleEntry]:
     entries = {}
     for key in keys:
         try:
@@ -48,7 +52,7 @@ def _read_entries(table: Table, keys: list[str]) -> dict[str, ScheduleEntry]:
     return entries
 
 
-def _names_days(table: Table, key: str) -> bool:
+def _names_days(table: "Table", key: str) -> bool:
     """Return True if a key is meant to name days, even if it is misspelt.
 
     A key that holds a table usually is. But TOML also reads an unquoted time such as 22.15 as a
@@ -61,10 +65,10 @@ def _names_days(table: Table, key: str) -> bool:
     return True
 
 
-def read(outer: Table) -> ScheduleSettings:
+def read(outer: "Table") -> ScheduleConfig:
     """Read the schedule from a backlight's table."""
     table = outer.table("schedule")
-    fade_s = table.get("fade", values.quantity("s", 0, DAY_S, typical=5), 5.0)
+    fade_s = table.get("fade", values.quantity("s", 0, DAY_S, typical=5), FADE_S)
     place = table.get("location", _location, None)
     keys = table.unread()
     for_days = [key for key in keys if _names_days(table, key)]
@@ -92,8 +96,7 @@ def read(outer: Table) -> ScheduleSettings:
     elif len(effective) == 1 and len(keys) == 1:
         outer.warn("schedule", f"one entry applies all day; give two or more, as in {TWO_ENTRIES}")
     if by_the_sun and not find_spec("astral"):
-        fix = "install python3-astral, or with pip backlightd[sun]"
-        outer.error("schedule", f"sunrise and sunset need the Python package astral; {fix}")
+        outer.error("schedule", NEEDS_ASTRAL)
         by_the_sun = False
     timetable = Timetable(
         week=tuple(tuple(sorted(entries.values())) for entries in week),
@@ -101,11 +104,11 @@ def read(outer: Table) -> ScheduleSettings:
     )
     for where, entries in written if by_the_sun else ():
         _warn_of_crossings(where, entries, timetable)
-    return ScheduleSettings(timetable, fade_s, located_by_zone=by_the_sun and not place)
+    return ScheduleConfig(timetable, fade_s, place)
 
 
 def _warn_of_a_lost_level(
-    table: Table, days: str, own: list[ScheduleEntry], plain: list[ScheduleEntry]
+    table: "Table", days: str, own: list[ScheduleEntry], plain: list[ScheduleEntry]
 ) -> None:
     """Warn if the table for some days seems meant to add to the plain entries.
 
@@ -123,25 +126,23 @@ def _warn_of_a_lost_level(
         )
 
 
-def _place_of_the_zone(table: Table) -> Place:
+def _place_of_the_zone(table: "Table") -> Place:
     """Return the place of the time zone's city, or a place on the equator if it has none.
 
     The second case is only a warning. An error would let a change of time zone make the
     configuration invalid, and leave the panel dark at the next boot.
     """
-    from . import sun
-
-    if not (city := sun.city()):
+    if not (place := city()):
         table.warn(
             "location",
             "this time zone has no city, so the sun rises at about 06:00 and sets at 18:00; "
             "add, for example, location = [52.5, 13.4]",
         )
-    return city or sun.on_the_equator()
+    return place or on_the_equator()
 
 
 def _warn_of_crossings(
-    table: Table, entries: dict[str, ScheduleEntry], timetable: Timetable
+    table: "Table", entries: dict[str, ScheduleEntry], timetable: Timetable
 ) -> None:
     """Warn if a sunrise or sunset entry and a fixed-time entry change order during the year."""
     for (key, entry), (other_key, other) in combinations(entries.items(), 2):
@@ -159,16 +160,18 @@ def _warn_of_crossings(
             )
 
 
-def explain(settings: ScheduleSettings) -> Iterator[tuple[str, str]]:
+def explain(config: ScheduleConfig) -> Iterator[tuple[str, str]]:
     """Yield rows for `check`: the entries if all days are alike, or else the coming week."""
-    timetable = settings.timetable
+    from ...alarm import unix_time  # imported late, as it loads asyncio
+
+    timetable = config.timetable
     if len(set(timetable.week)) == 1 and not timetable.place:
         for _, from_s, ceiling in timetable.week[0]:
             limit = f"at most {ceiling:g}%" if ceiling else "dark"
             yield f"from {times.show_time_of_day(from_s)}", limit
         return
     if timetable.place:
-        source = ", by the time zone" * settings.located_by_zone
+        source = ", by the time zone" * (not config.location)
         yield "the sun as seen from", "[{:.4g}, {:.4g}]".format(*timetable.place) + source
     now = int(unix_time())
     today = (now + offset_s(now)) // DAY_S
