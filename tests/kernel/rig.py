@@ -39,6 +39,7 @@ def reset():
     ctl("pwm-backlight 0", "pwm-shares 0", "pwm-chip 0", "pwm-chip 1", "temp 25000", "lux 100")
     for line in (4, 5, 17, 22, 23, 25):
         ctl(f"ack {line} 0", f"trip {line} 0 0 0", f"level {line} 0")
+    ctl(*(f"level {line} 0" for line in range(28, 32)))  # the expander's
     ctl("level 6 1", "level 7 0", "level 24 1", "clear")  # XFLT and FPO have pull-ups
 
 

@@ -22,6 +22,7 @@ from ..events.hotplug import hotplug
 from ..find import input as find
 
 FOLDER = "/dev/input"
+RESCAN_S = 0.25  # how often to look again while udev may still grant access to a device
 RECHECK_S = 0.1  # how often to check for a new user while waiting for the devices to close
 
 
@@ -105,7 +106,7 @@ class Hub(Generic[U, R]):
             while self._users:
                 with self._watching_for_devices():
                     awaiting_udev = await self._scan()
-                    await self._alarm.sleep(udev.GRANTS_WITHIN_S if awaiting_udev else None)
+                    await self._alarm.sleep(RESCAN_S if awaiting_udev else None)
         finally:
             self._task = None
 
