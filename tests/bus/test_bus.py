@@ -141,7 +141,8 @@ def test_changes_are_signalled(daemon):
     changes = Signals(daemon.bus.address, "PropertiesChanged")
     daemon["keypad"].level(0)
     expected = {"Brightness": ("d", 0), "Level": ("u", 0), "State": ("s", "off")}
-    expected["EffectiveBrightness"] = expected["InUseBrightness"] = ("d", 0)
+    expected["EffectiveBrightness"] = expected["InUseBrightness"] = expected["Hold"] = ("d", 0)
+    expected["Reasons"] = ("as", ["its brightness is 0; run: backlightctl set 50"])
     assert [changes.next(), *changes.drain()] == [(INTERFACE, expected, [])]
 
 

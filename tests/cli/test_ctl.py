@@ -185,16 +185,19 @@ def test_status_shows_a_hold_a_correction_who_keeps_it_awake_and_the_wire(start)
     ambient = {"sensor": "als", "points": [[0, 10], [100, 50]]}
     keys = {"curve": "linear", "min_level": 4, "ambient": ambient, "schedule": {'"0:00"': 20}}
     daemon = start(toml(a=KEYPAD | keys), "--simulate")
+    daemon.ctl("set", "40", "--no-wake")
     daemon.ctl("set", "30")
+    assert (daemon.ctl("get").stdout, daemon.ctl("get", "--preset").stdout) == ("30\n", "40\n")
     daemon["a"].call("Inhibit", "s", "a film\x1b[2J")
     daemon.ctl("dim", "0", "--fade", "10h")
     status = daemon.ctl("status").stdout
-    assert "hold       30%, until the schedule's next entry" in status
-    assert "corrected  30% at 100 lx; to clear that, run: backlightctl auto on" in status
+    assert "run: backlightctl resume\n  preset     40%" in status
+    assert "corrected  40% at 100 lx; to clear that, run: backlightctl auto on" in status
     assert re.search(r"awake      kept so by \S+ from .*: a film\\x1b", status)
     assert re.search(r"wire       level (299\d|300\d)\n", status)
-    daemon.ctl("set", "5%-")
-    assert "(held at 25%)" in daemon.ctl("list").stdout
+    daemon.ctl("undim")
+    daemon.ctl("set", "25")
+    assert "25%  on (a hold)" in daemon.ctl("list").stdout
     with subprocess.Popen(
         [BIN / "backlightctl", "--session", "watch", "--json"],
         stdout=subprocess.PIPE,
@@ -203,7 +206,26 @@ def test_status_shows_a_hold_a_correction_who_keeps_it_awake_and_the_wire(start)
         assert json.loads(watch.stdout.readline())["percentage"] == 25
         watch.terminate()
     daemon.ctl("auto", "on")
-    assert ("corrected" in daemon.ctl("status").stdout, daemon["a"].Brightness) == (False, 50)
+    assert ("corrected" in daemon.ctl("status").stdout, daemon["a"].Preset) == (False, 50)
+    daemon.ctl("resume")
+    assert "20%, as the schedule says so" in daemon.ctl("status").stdout
+
+
+def test_a_timed_wake(start):
+    daemon = start(toml(a=KEYPAD), "--simulate")
+    daemon.ctl("sleep")
+    for words, shown in (("wake --for 1h", 50), ("wake 80 % --for 1h", 80)):
+        daemon.ctl(*words.split())
+        assert (daemon["a"].EffectiveBrightness, daemon["a"].Idle) == (shown, "off")
+    daemon.ctl("wake", "--for", "1s")
+    daemon["a"].becomes("off")
+    for words in ("wake --for 30", "wake 101 --for 1s", "wake 5 6 --for 1s", "set 5 --for 1s"):
+        assert daemon.ctl(*words.split(), check=False).returncode == 2
+
+
+def test_the_status_of_a_kernel_backlight_does_not_speak_of_chips(start):
+    status = start(toml(a={"chip": "kernel"}), "--simulate").ctl("status").stdout
+    assert status.startswith("a: a kernel backlight\n") and "counts" not in status
 
 
 def test_history_names_the_calling_program(start):
@@ -224,10 +246,11 @@ def test_inhibit_runs_a_command_and_outlives_a_restart(start, tmp_path):
     script = ("sh", "-c", 'read -r line; exit "$0"', "7", "--json")
     command = [BIN / "backlightctl", "inhibit", "--session", *script]
     with subprocess.Popen(command, stdin=subprocess.PIPE, env=daemon.bus.env) as inhibitor:
-        until(lambda: "sh -c" in daemon.log)
+        until(lambda: "idling: sh\n" in daemon.log)
+        assert "read" not in daemon.log + str(daemon["a"].KeptAwakeBy)  # it could be a password
         daemon.stop()
         daemon.start()
-        until(lambda: daemon.log.count("sh -c") == 2)
+        until(lambda: daemon.log.count("idling: sh\n") == 2)
         time.sleep(0.6)
         assert daemon["a"].Idle == "active"
     assert inhibitor.returncode == 7

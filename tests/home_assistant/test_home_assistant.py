@@ -22,6 +22,7 @@ PANEL = KEYPAD | {
 SECOND = KEYPAD | {"pwm": "pwmchip0:1"}
 KIOSK = KEYPAD | {"default_brightness": 80}
 LIGHT, BRIGHTNESS = "light.kitchen_panel", "light.kitchen_panel_brightness"
+RARE_NUMBERS = ("number.kitchen_panel_brightness", "number.kitchen_panel_dim")
 WOKEN_BY = "sensor.kitchen_panel_woken_by"
 RELEASED = json.loads((REPO / "tests/released/0.3.0/mqtt.json").read_text())
 
@@ -75,6 +76,15 @@ class Home:
         domain, data = entity.partition(".")[0], {"entity_id": entity, **data}
         await self.hass.services.async_call(domain, service, data, blocking=True)
 
+    async def enable_the_rare_entities(self):
+        registry, rare = entity_registry.async_get(self.hass), (BRIGHTNESS, *RARE_NUMBERS)
+        await until(lambda: all(map(registry.async_get, rare)))
+        for each in rare:
+            registry.async_update_entity(each, disabled_by=None)
+        (entry,) = self.hass.config_entries.async_entries("mqtt")
+        await self.hass.config_entries.async_reload(entry.entry_id)
+        await self.shows(BRIGHTNESS, "on")
+
     async def flash_within_a_scene(self, *more):
         """Save the light and those entities, turn the light up, and restore the scene."""
         data = {"scene_id": "before", "snapshot_entities": [LIGHT, *more]}
@@ -88,10 +98,13 @@ async def use(hass, daemon, bridge):
     panel, home = daemon["panel"], Home(hass)
     ours, shows, call = home.ours, home.shows, home.call
     await shows(LIGHT, "on", brightness=102)
+    await until(lambda: len(ours()) == 33)
+    assert not {BRIGHTNESS, *RARE_NUMBERS} & ours().keys()
+    await home.enable_the_rare_entities()
     await shows("sensor.kitchen_panel_illuminance", "100.0")
     await shows("sensor.kitchen_panel_led_current", str(panel.CurrentMilliamps))
     await shows("binary_sensor.kitchen_panel_problem", "off", faults=[], notices=[])
-    await until(lambda: len(ours()) == 29)
+    await until(lambda: len(ours()) == 36)
     assert [each.name for each in device_registry.async_get(hass).devices].count("Kitchen") == 1
 
     await call("switch.kitchen_panel_automatic_brightness", "turn_off")
@@ -112,14 +125,25 @@ async def use(hass, daemon, bridge):
     await shows(LIGHT, "off")
     assert not panel.Power
 
+    await call(LIGHT, "turn_on")
+    await shows(LIGHT, "on", brightness=51)
+    await call("button.kitchen_panel_sleep", "press")
+    await shows(LIGHT, "off")
     for state in ("off", "on"):  # for the manual's automation
         hass.states.async_set("binary_sensor.front_door", state)
-    await shows(LIGHT, "on", brightness=204)
+    await shows(LIGHT, "on")
+    assert (panel.EffectiveBrightness, panel.Brightness, panel.Idle) == (80, 20, "off")
+    await call("button.kitchen_panel_wake", "press")
+
+    await call("text.kitchen_panel_night_from", "set_value", value="11:30 pm")
+    await shows("text.kitchen_panel_night_from", "23:30")
+    await call("number.kitchen_panel_night_level", "set_value", value=90)
+    await until(lambda: panel.NightLevel == 90)
 
     await asyncio.to_thread(daemon.reload, "nonsense")
     await shows("binary_sensor.kitchen_panel_problem", "on")
     await asyncio.to_thread(daemon.reload, toml(panel=PANEL))
-    await until(lambda: len(ours()) == 16)
+    await until(lambda: len(ours()) == 21)
     await asyncio.sleep(2)  # until its state is cleared too
     for part in (bridge, daemon):
         await asyncio.to_thread(part.kill)
@@ -136,10 +160,18 @@ async def scenes(hass, daemon, bridge):
     panel, home = daemon["panel"], Home(hass)
     shows, call = home.shows, home.call
     await shows(LIGHT, "on", brightness=204)
+    await home.enable_the_rare_entities()
 
     async def set_number(name, value):
         await call(f"number.kitchen_panel_{name}", "set_value", value=value)
         await shows(f"number.kitchen_panel_{name}", str(float(value)))
+
+    # Saved under a hard limit.
+    await set_number("dim", 30)
+    await home.flash_within_a_scene()
+    await shows(LIGHT, "on", brightness=204)
+    assert (panel.Brightness, panel.EffectiveBrightness) == (80, 30)
+    await set_number("dim", 100)
 
     # Saved while it is idle and dimmed.
     await set_number("dim_after", 2)
@@ -167,13 +199,18 @@ async def scenes(hass, daemon, bridge):
     await shows(LIGHT, "on", brightness=51)
     await home.flash_within_a_scene(*(e for e in home.ours() if e.startswith(("light", "number"))))
     await until(lambda: panel.EffectiveBrightness == 20)
-    assert (panel.Brightness, panel.Hold) == (80, -1)
+    assert (panel.Preset, panel.Hold) == (80, -1)
+    await call(LIGHT, "turn_on", brightness_pct=50)
+    await shows("binary_sensor.kitchen_panel_hold", "on")
+    await call("button.kitchen_panel_resume", "press")
+    await shows("binary_sensor.kitchen_panel_hold", "off")
+    await shows(LIGHT, "on", brightness=51)
 
     # Adaptive Lighting sends this to each light that is on.
     await set_number("dim_after", 2)
     for percent in range(60, 100, 5):
         await call(BRIGHTNESS, "turn_on", brightness_pct=percent, transition=45)
-        await until(lambda percent=percent: panel.Brightness == percent)
+        await until(lambda percent=percent: panel.Preset == percent)
         assert panel.EffectiveBrightness <= 20
         await asyncio.sleep(0.4)
     assert (panel.Idle, panel.Ceilings) == ("dimmed", {"idle": 10, "schedule": 20})
@@ -195,10 +232,11 @@ async def upgrade(hass, daemon, bridge):
         await async_publish(hass, topic, text, retain=True)
     await home.shows(light, "on", brightness=51)
     await asyncio.to_thread(bridge.start)
-    await until(lambda: len(hass.states.async_all("light")) == 4)
+    await until(lambda: len(hass.states.async_all("button")) == 6)
+    assert hass.states.get("number.vm_a_brightness")  # which a new device would not enable
     await home.call(light, "turn_on", brightness_pct=40)
     await home.shows(light, "on", brightness=102)
-    assert (daemon["a"].Brightness, daemon["a"].Hold) == (80, 40)
+    assert (daemon["a"].Preset, daemon["a"].Hold) == (80, 40)
     await home.call(light, "turn_off")
     await until(lambda: not daemon["a"].Power)
 

@@ -1,6 +1,7 @@
 """Idleness, the schedule and the display, on the kernel's own evdev, clocks and DRM."""
 
 import signal
+import subprocess
 import time
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import rig
 from devices import Display, Input
 from evdev import ecodes as e
 from harness import KEYPAD, REPO, run, toml, until, wake_ups
+from installed import as_user
 
 QUICK = {"off_after": "1 s"}
 SCHEDULE = {'"07:00"': 100, '"22:00"': 20, "fade": "100 ms"}
@@ -186,3 +188,24 @@ def test_the_kiosk_example_under_the_hardened_unit(service, wall_clock):
     (device / "bl_power").write_text("0")
     rig.set_zone("Pacific/Noumea")  # 23:00
     until(lambda: light.EffectiveBrightness == 20)
+
+
+@pytest.mark.systemd
+@pytest.mark.debian_13
+def test_the_idle_inhibitors_of_logind_keep_it_awake(service):
+    light = service.start(toml(a=KEYPAD | {"idle": QUICK | {"inputs": []}}))["a"]
+    words = ["systemd-inhibit", "--why=a film", "sh", "-c", "echo; cat", "rtsp://user:secret@host"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([words[0], "--what=sleep", *words[1:]], **pipes) as other:
+        assert other.stdout.readline()
+        light.becomes("off")
+        with subprocess.Popen([words[0], "--what=idle", *words[1:]], **pipes):
+            until(lambda: rig.duty(0))
+            rig.ctl("clear")
+            run("systemctl", "restart", "backlightd")
+            until(lambda: light.KeptAwakeBy == ["sh: a film"])
+            assert "kept so by sh: a film" in run("backlightctl", "status").stdout
+            assert rig.pwm(0) == []
+        until(lambda: rig.duty(0) == 0)
+    denied = as_user("backlightctl", "inhibit", "echo", "it ran")
+    assert (denied.returncode, denied.stdout, "warning" in denied.stderr) == (0, "it ran\n", True)

@@ -78,7 +78,7 @@ def test_a_kill_and_a_restart_change_no_wire_whatever_the_gpio_drivers_habits(ha
     assert [service[name].State for name in ("panel", "keypad", "hmi", "tv")] == ["on"] * 4
 
 
-def test_a_lifted_schedule_stays_lifted(service):
+def test_a_hold_stays(service):
     now = time.localtime()
     began, ends = (f'"{(now.tm_hour + hours) % 24}:{now.tm_min:02}"' for hours in (-1, 1))
     light = service.start(toml(a=KEYPAD | {"schedule": {began: 20, ends: 100}}))["a"]

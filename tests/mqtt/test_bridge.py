@@ -14,7 +14,8 @@ from backlightd.mqtt.commands import Commands
 
 ALWAYS = {
     "light", "brightness", "preset", "dim", "dim_after", "off_after", "dim_to", "wake", "sleep",
-    "keep_awake", "in_use", "woken_by", "problem",
+    "keep_awake", "in_use", "woken_by", "problem", "resume", "hold", "night_from", "night_until",
+    "night_level",
 }  # fmt: skip
 SENSED = KEYPAD | {
     "pwm": "pwmchip0:2",
@@ -64,7 +65,12 @@ def test_each_entity_shows_and_steers(home):
         ("off_after", "900", {"off_after": 900}),
         ("dim_to", "4", {"dim_to": 4}),
         ("dim", "15", {"dim": 15, "brightness": 15}),
-        ("shown", {"brightness": 60}, {"dim": 100, "preset": 60}),
+        ("shown", {"brightness": 60}, {"dim": 15, "preset": 60, "brightness": 15}),
+        ("dim", "100", {"brightness": 60}),
+        ("night_from", "11 pm", {"night_from": "23:00"}),
+        ("sleep", "PRESS", {"state": "OFF"}),
+        ("wake", {"seconds": 600, "brightness": 90}, {"brightness": 90, "in_use": False}),
+        ("wake", "600", {"state": "ON", "brightness": 60, "in_use": False}),
         ("shown", "OFF", {"state": "OFF", "in_use": True}),  # with no `off` in the file, as power
         ("brightness", {"brightness": 30}, {"state": "OFF", "preset": 30}),
         ("shown", "ON", {"state": "ON", "brightness": 30}),
@@ -95,12 +101,14 @@ def test_the_light_comes_on_whatever_darkened_it(home):
         assert daemon["a"].State == "on"
 
 
-def test_a_brightness_shows_through_dim_and_the_schedule(home):
+def test_a_brightness_overrides_the_schedule_until_resume(home):
     daemon = home.begin(a=KEYPAD | {"default_brightness": 80, "schedule": {'"0:00"': 20}})
-    daemon.ctl("dim", "10")
     home.hears.send("a/light", {"state": "ON", "brightness": 50})
-    home.hears.sees(brightness=50)
-    assert daemon["a"].call("GetHistory")[-1][-3:] == ("mqtt", "MQTT", "turned it on at 50%")
+    home.hears.sees(brightness=50, hold=True, preset=80)
+    what = "turned it on at 50%, which began a hold"
+    assert daemon["a"].call("GetHistory")[-1][-3:] == ("mqtt", "MQTT", what)
+    home.hears.send("a/resume", "PRESS")
+    home.hears.sees(brightness=20, hold=False)
 
 
 def test_a_fade_and_a_burst_flood_nothing(home):
@@ -137,6 +145,7 @@ BAD = [
     ("a/light", '{"state":' + "[" * 240), ("a/preset", "5,5"), ("a/preset", "\x1b\n"),
     ("a/sleep", "no"), ("a/keep_awake", "2"), ("a/clear", "PRESS"), ("b/light", "OFF"),
     ("a/brightness", "OFF"), ("a/dim_to", "0"), ("a/off_after", "-1"), ("a/off", "OFF"),
+    ("a/wake", "0"), ("a/wake", '{"seconds": 5, "x": 1}'), ("a/night_from", "\x1b7"),
 ]  # fmt: skip
 
 
@@ -153,7 +162,7 @@ def test_a_bad_or_retained_command_costs_one_line_and_changes_nothing(home):
     assert (daemon["a"].State, daemon["a"].Brightness) == ("on", 50)
 
 
-def test_keep_awake_outlives_the_daemon_but_not_the_bridge(home):
+def test_keep_awake_outlives_the_daemon_and_comes_back_with_the_bridge(home):
     daemon, hears = home.begin(a=IDLING), home.hears
     hears.send("a/keep_awake", "ON")
     hears.sees(keep_awake=True)
@@ -167,7 +176,10 @@ def test_keep_awake_outlives_the_daemon_but_not_the_bridge(home):
     daemon["a"].becomes("off")
     until(lambda: hears.status == "offline")
     home.bridge.start()
-    hears.sees(keep_awake=False)
+    until(lambda: daemon["a"].KeptAwakeBy and hears.status == "online")
+    hears.sees(keep_awake=True, state="ON")
+    hears.send("a/keep_awake", "OFF")
+    hears.sees(keep_awake=False, state="OFF")
 
 
 def test_what_is_removed_disappears_even_behind_its_back_and_a_reload_removes_nothing(home):
