@@ -140,6 +140,7 @@ class Driver:
             on_lost=self._on_pin_lost,
             on_written=self._alarm.ring,
             restart=self._restart_after_a_failure,
+            may_restart=self._admit_a_retry,
         )
         self.chip = light.datasheet(light.settings.wiring, host)
         if self.chip.may_keep_its_level:

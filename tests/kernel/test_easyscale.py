@@ -98,9 +98,10 @@ def test_a_stall_that_shuts_the_chip_down_leaves_the_line_low_and_redoes_detecti
     for edge in falls:
         rig.ctl(f"trip 4 {edge} 0 3000")
         calls += rig.set_levels(light, [10 + len(calls) % 2])
+        light.call("ClearFaults")  # or the next restart would have to wait (law 9)
     verdict = assert_sound(chip, calls)
     assert {mode for _, mode in verdict.starts} == {"easyscale"}
-    assert len(verdict.starts) > len(falls)
+    assert len(verdict.starts) > 2 * len(falls)
 
     rig.ctl("trip 4 2 3000 0")  # too late to hold the edge back, so it is taken back at once
     verdict = assert_sound(chip, rig.set_levels(light, [20]))
@@ -112,6 +113,7 @@ def test_a_stall_that_shuts_the_chip_down_leaves_the_line_low_and_redoes_detecti
 def test_a_stall_about_as_long_as_a_shutdown_never_turns_code_3_into_2(start, stall):
     light = start(config("tps61165"))["a"]
     for edge in range(EDGES["tps61165"] - 6, EDGES["tps61165"] + 1):
+        light.call("ClearFaults")  # or the next restart would have to wait (law 9)
         light.level(20)
         rig.ctl("clear", f"trip 4 {edge} {stall}")
         assert_sound("tps61165", rig.set_levels(light, [3]))
