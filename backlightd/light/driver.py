@@ -225,7 +225,8 @@ class Driver:
         self._alarm.ring()
 
     def _restart_after_a_failure(self) -> None:
-        self._failed = True
+        # One that comes while the chip is being opened is a part of that try.
+        self._failed |= self._phase is not Phase.OPENING
         self.restart_chip()
 
     def _on_pin_lost(self, error: HardwareError) -> None:
