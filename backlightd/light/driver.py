@@ -28,7 +28,8 @@ The invariants:
 - A failure never makes the light blink fast (law 9). Whatever interrupts the light sets `_failed`:
   a failed or lost pin, a fault, a restart that the chip asks for, or a crash of the last daemon.
   The next opening, reset or level is then a retry, which must pass the `RetryGate`, no matter what
-  woke the task. Going dark never waits. Nor does looking for an absent pin, which moves no wire.
+  woke the task. An EasyScale terminal asks the same gate before it restarts its chip. Shutting an
+  open chip down never waits. Nor does looking for an absent pin, which moves no wire.
 - Requests do not queue. A pass writes only the newest value, so a slow chip never lags behind.
 - `_shown` is UNKNOWN from the start of a write until the write has succeeded. So the pass after a
   failed write always writes again.
@@ -246,13 +247,12 @@ class Driver:
         """Clear the faults except `keep`, and any short that a removed chip left on the supply."""
         self.light.protection.clear(keep)
         self._report_short_to_supply()
-        if self.chip.supply:
-            self.chip.supply.rail.clear_shorts_of_removed_chips()
+        self.chip.supply.rail.clear_shorts_of_removed_chips()
 
     def _report_short_to_supply(self) -> None:
         """Pass `fet_short` on to the supply, which must then stay off even if it is shared."""
         shorted = self.light.protection.fet_short
-        if self.chip.supply and shorted != self._short_reported:
+        if shorted != self._short_reported:
             self._short_reported = shorted
             self.chip.supply.set_shorted(shorted)
 
