@@ -5,7 +5,7 @@ the saved state, the history, `backlightctl` and Home Assistant all work from th
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -68,6 +68,25 @@ class Setting:
 
 
 Values = Mapping[Setting, Any]
+
+
+class FrozenValues(Values):
+    """Values that cannot change, for use in the configuration."""
+
+    def __init__(self, values: Values) -> None:
+        self._values = dict(values)
+
+    def __getitem__(self, setting: Setting) -> Any:
+        return self._values[setting]
+
+    def __iter__(self) -> Iterator[Setting]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._values.items()))
 
 
 def reset_method(group: str) -> str:

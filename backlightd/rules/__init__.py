@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar, c
 from ..decision import overrides
 from ..decision.logic import Logic
 from ..decision.saved import Stored
-from ..decision.setting import Setting, Values
+from ..decision.setting import FrozenValues, Setting, Values
 from ..pins import Address
 
 if TYPE_CHECKING:
@@ -49,15 +49,10 @@ class Rule(Logic, Generic[C]):
     @classmethod
     def read(cls, table: "Table") -> C:
         """Read the rule's part of a backlight's table. Record mistakes there, and never raise."""
-        return cast(C, cls.read_settings(table.table(cls.__name__.lower())))
-
-    @classmethod
-    def read_settings(cls, table: "Table") -> Values:
-        """Read the declared settings from the rule's own table."""
-        return {each: table.get(each.name, each.kind.parse, each.default) for each in cls.settings}
+        return cast(C, read_values(table.table(cls.__name__.lower()), cls.settings))
 
     def in_file(self) -> Values:
-        return self.config if isinstance(self.config, dict) else super().in_file()
+        return self.config if isinstance(self.config, FrozenValues) else super().in_file()
 
     @classmethod
     def explain(cls, config: C) -> Iterable[tuple[str, str]]:
@@ -77,6 +72,11 @@ class Rule(Logic, Generic[C]):
     @staticmethod
     async def watch(config: C, link: "Link") -> None:
         """Do the rule's I/O, until cancelled. It reaches the logic only through `link.report`."""
+
+
+def read_values(table: "Table", settings: Iterable[Setting]) -> Values:
+    found = {each: table.get(each.name, each.kind.parse, each.default) for each in settings}
+    return FrozenValues(found)
 
 
 class RuleSettings(NamedTuple):

@@ -10,7 +10,7 @@ from ..decision.setting import Values
 from ..errors import HardwareError, NotFound
 from ..parse import values
 from ..pins import Address, Charge, Kind
-from . import Rule
+from . import Rule, read_values
 from .idle import DIM_AFTER, OFF_AFTER
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ class Battery(Rule[BatteryConfig]):
             limit=table.get("limit", values.percent, 100.0),
             low=table.get("low", values.percent, None),
             low_limit=table.get("low_limit", values.percent, 0.0),
-            idle_times={each: table.get(each.name, each.kind.parse, 0.0) for each in times},
+            idle_times=read_values(table, times),
         )
         if "low" in table or "low_limit" in table:
             table.require("low", "15")

@@ -14,7 +14,7 @@ from ..decision.setting import Setting, Status, Values
 from ..light.activity_settings import ActivitySettings
 from ..parse import addresses, values
 from ..pins import Address, Kind
-from . import Rule
+from . import Rule, read_values
 
 if TYPE_CHECKING:
     from ..light.link import Link
@@ -75,7 +75,7 @@ class Idle(Rule[IdleConfig | None]):
         table = table.table("idle")
         names = [where.get(key, values.name, "") for where, key in table.items("inputs")]
         pins = [where.pin(key, addresses.gpio) for where, key in table.items("wake")]
-        settings = cls.read_settings(table)
+        settings = read_values(table, cls.settings)
         activity = ActivitySettings(
             inputs=tuple(names) if "inputs" in table else None,
             wake=tuple(pin for pin in pins if pin),

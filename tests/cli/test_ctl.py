@@ -47,7 +47,7 @@ def test_auto_and_notices(start):
     ambient = {"sensor": "als", "points": [[0, 1], [1e5, 2]]}
     daemon = start(toml(a=TV | {"ambient": ambient}), "--simulate")
     status = daemon.ctl("status").stdout
-    assert "automatic" in status and "under 31 µs" in status
+    assert "auto       on" in status and "under 31 µs" in status
     daemon.ctl("auto", "off")
     assert daemon["a"].AutoBrightness is False
 
@@ -189,7 +189,7 @@ def test_status_shows_a_hold_a_correction_who_keeps_it_awake_and_the_wire(start)
     daemon.ctl("set", "30")
     assert (daemon.ctl("get").stdout, daemon.ctl("get", "--preset").stdout) == ("30\n", "40\n")
     daemon["a"].call("Inhibit", "s", "a film\x1b[2J")
-    daemon.ctl("dim", "0", "--fade", "10h")
+    daemon.ctl("dim", "1", "--fade", "10h")
     status = daemon.ctl("status").stdout
     assert "run: backlightctl resume\n  preset     40%" in status
     assert "corrected  40% at 100 lx; to clear that, run: backlightctl auto on" in status
