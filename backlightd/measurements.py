@@ -16,7 +16,7 @@ class Description(NamedTuple):
 
     version: str  # the daemon's
     wiring: int  # a digest of the settings, to check that the command has read the same ones
-    doubts: list[str]  # warnings of why a pin may not work, although it opened
+    doubts: dict[str, str]  # by key: why a pin may not work well, although it opened
     began: float = 0.0  # when the test began; it changes if the daemon loses the test's record
     # The kinds of fault that were active at any time since then. In a cascade, each has the names
     # of the lines that showed it.

@@ -74,7 +74,10 @@ class Tester:
 
     async def describe(self) -> Description:
         """Return the daemon's version, a digest of the wiring, and all that has gone wrong."""
-        doubts = [doubt for pin in self._chip.open_pins for doubt in pin.doubts]
+        chip = self._chip
+        terminals = (chip.supply, *chip.sequence, *chip.senses.values())
+        pins = {each.wiring.key: each.open_pin for each in terminals if each}
+        doubts = {key: " ".join(pin.doubts) for key, pin in pins.items() if pin and pin.doubts}
         faults = self._faults | self._active_faults()
         wiring = settings_digest(self._light.settings)
         return Description(__version__, wiring, doubts, self._began, faults, self._failures)

@@ -15,7 +15,7 @@ from terminal import CTRL_C, Terminal
 from backlightd import config
 from backlightd.cli import main
 from backlightd.cli.selftest import easyscale, fault_lines, light, probe
-from backlightd.measurements import FaultLines, LineLevels
+from backlightd.measurements import Description, FaultLines, LineLevels
 from backlightd.measurements import TestFrame as Frame
 
 SELF_TEST = "io.backlightd1.SelfTest"
@@ -120,7 +120,8 @@ def test_no_reading_of_a_fault_line_gets_it_inverted_and_only_a_healthy_one_pass
     for off, on in product(readings, [*readings, None]):
         lines = FaultLines(*({each.key: at for each in wiring.senses if at} for at in (off, on)))
         tester = SimpleNamespace(read_fault_lines=lambda lines=lines: lines)
-        for step in fault_lines.steps(SimpleNamespace(wiring=wiring, tester=tester), None):
+        subject = SimpleNamespace(wiring=wiring, tester=tester, at_the_start=Description("", 0, {}))
+        for step in fault_lines.steps(subject, None):
             assert "active_low" not in step.advice.replace(fault_lines.POLARITY, "")
             assert "active_low" not in step.advice or step.name != "XFLT line"
             if step.result == "passed":

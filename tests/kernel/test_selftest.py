@@ -225,6 +225,25 @@ def test_under_each_habit_a_healthy_board_fails_nothing_and_passes_only_what_sho
     assert ("EN pin" in named(steps, "passed")) == (habit != "no-interrupt")
 
 
+def test_each_line_of_a_cascade_is_tested_and_named(start):
+    rig.ctl("level 22 1", "float 26")
+    daemon = start(toml(a=TV | {"fault": ["GPIO6", "GPIO22"]}))
+    with at_a_terminal(daemon, "--probe", "GPIO26") as terminal:
+        for line in (6, 22):
+            ground(terminal, line)
+            terminal.answer(until="Is it off")
+            rig.ctl(f"level {line} 1")
+            terminal.type("y")
+        assert terminal.answer() == 0
+    found = verdicts(terminal)
+    assert found["XFLT1 line"] + found["XFLT2 line"] + found["guard"] == ["passed"] * 4
+    assert "The short on XFLT (GPIO22) was latched" in terminal.text
+    rig.ctl("wave 22 12500 3125")
+    steps = selftest(daemon)
+    assert named(steps, "failed") == {"XFLT2 line", "faults"}
+    assert "GPIO22" in steps["faults"] and "GPIO6" not in steps["faults"]
+
+
 def test_ctrl_c_while_xflt_is_grounded_says_what_brings_the_light_back(start):
     daemon = start(toml(a=TV))
     with at_a_terminal(daemon) as terminal:

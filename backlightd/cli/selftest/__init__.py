@@ -145,7 +145,7 @@ def _steps(subject: Subject, probe: Probe | None) -> Iterator[Step]:
                 yield from easyscale.steps(subject, terminal)
         yield from driven_pins.steps(subject, probe)
         yield from light.steps(subject)
-        if lines_work and subject.settings.light.chip == "tlc5960":
+        if lines_work:
             yield from guard.steps(subject)
     except BacklightError as error:
         outcome = faults.stopped_by(error)

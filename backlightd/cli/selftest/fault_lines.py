@@ -35,7 +35,8 @@ def steps(subject: Subject, probe: Probe | None) -> Iterator[Step]:
         observed += f", and {_in_words(on)} with it on." if on else "."
         result: Result = "failed"
         if not (advice := _what_is_wrong(subject, sense, off, on)):
-            advice = _what_is_unproven(sense, off, on, probe)
+            doubt = subject.at_the_start.doubts.get(sense.key)  # as for a line that is slow to read
+            advice = doubt or _what_is_unproven(sense, off, on, probe)
             result = "not verified" if advice else "passed"
         measured = {"line": sense.address.name, "off": off._asdict(), "on": on and on._asdict()}
         yield Step(f"{sense.label} line", result, observed, advice, measured)
@@ -74,7 +75,7 @@ def _what_is_wrong(
 ) -> str:
     """Return the advice for a line that fails, or else "". `on` is None if the chip was not lit."""
     assert sense.address
-    is_xflt, names_its_pin = not sense.fault, f"that {sense.key} names the pin of {sense.label}"
+    is_xflt, names_its_pin = sense.has_guard, f"that {sense.key} names the pin of {sense.label}"
     if is_xflt and not sense.address.active_low:
         return (
             "The chip pulls XFLT low for a shorted FET (its Table 2), but this line is configured "

@@ -20,7 +20,7 @@ GUARD, SUPPLY = "guard", "supply switch"
 
 def steps(subject: Subject) -> Iterator[Step]:
     """Yield a step for the guard of each XFLT line, and one for the supply's switch at each cut."""
-    for sense in subject.wiring.senses:
+    for sense in subject.wiring.guarded:
         yield from _test_a_guard(subject, sense)
 
 

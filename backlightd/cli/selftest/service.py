@@ -23,8 +23,8 @@ def pins(subject: Subject) -> Step:
     if properties["State"] == "unavailable":
         advice = f"Check {subject.driven_keys}, and run: sudo backlightd doctor"
         return Step("pins", "failed", " ".join(properties["Notices"]), advice)
-    if found.doubts:
-        return Step("pins", "failed", " ".join(found.doubts), f"It has {subject.driven_keys}.")
+    if doubts := [found.doubts[t.key] for t in subject.wiring.inputs if t.key in found.doubts]:
+        return Step("pins", "failed", " ".join(doubts), f"It has {subject.driven_keys}.")
     return Step("pins", "passed", f"The service has opened {subject.driven_keys}.")
 
 
