@@ -12,6 +12,7 @@ import tomllib
 from itertools import count
 
 import pytest
+import tomlkit
 from harness import BIN, KEYPAD, PANEL, PATIENCE_S, REPO, run, toml, until
 from models_of_pi import MODELS, PI_4, PI_5, Board
 from mosquitto import HOST, PASSWORD, Mosquitto
@@ -218,6 +219,38 @@ def test_wrong_answers_are_explained_and_asked_again(pi):
     assert "is not a time" in replies and not re.search(r"backlight\.|_after|\.toml", replies)
 
 
+def test_of_several_backlights_it_proposes_the_one_that_the_kernel_prefers(pi):
+    pi.boot(PI_4)
+    for name, kind in (("a", "raw"), ("b", "platform"), ("c", "firmware")):
+        pi.with_a_display(name).put(f"class/backlight/{name}/type", kind)
+    assert re.findall(r"(?m)^ +\d+  (\w+)", pi.setup().text)[:3] == ["c", "b", "a"]
+    assert pi.panel["device"] == "c"
+
+
+def test_on_raspberry_pi_os_it_says_how_to_switch_the_blanking_off(pi, monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert "raspi-config" not in pi.boot(PI_4).with_a_display().setup().text
+    (tmp_path / "raspi-config").touch(mode=0o755)
+    assert "sudo raspi-config nonint do_blanking 1" in pi.setup().text
+
+
+def test_with_two_batteries_it_asks_which_one_counts(pi):
+    pi.boot(PI_4).with_a_display()
+    for name in ("axp20x-battery", "case"):
+        for file, value in (("type", "Battery"), ("capacity", 50), ("status", "Discharging")):
+            pi.put(f"class/power_supply/{name}/{file}", value)
+    pi.setup(("Which battery", "1"))
+    assert pi.panel["battery"]["device"] == "axp20x-battery" and "schedule" not in pi.panel
+    assert pi.complaints() == ""
+
+
+def test_a_cascade_s_list_of_fault_lines_is_kept(pi):
+    keys = {"chip": "tlc5960", "pwm": "GPIO18", "fault": ["GPIO22", "GPIO23"], "supply": "GPIO24"}
+    pi.boot(PI_5).file.write_text(toml(panel=keys))
+    pi.setup(("night", "y"))
+    assert pi.panel == keys | {"schedule": {"07:00": 100, "22:00": 20}}
+
+
 MINE = """\
 # The hall.
 [backlight.panel]
@@ -259,6 +292,16 @@ def test_no_means_never_and_what_is_removed_stays_as_a_comment(pi):
     assert re.sub("(?m)^# ", "", pi.file.read_text()) == re.sub("(?m)^# ", "", MINE)
 
 
+def test_a_file_that_only_tomllib_can_read_is_left_as_it_is(pi, monkeypatch):
+    """As one in TOML 1.1 is, with Python 3.15 and an older tomlkit."""
+    parse = tomlkit.parse
+    monkeypatch.setattr(tomlkit, "parse", lambda text: parse(text + "\n= not understood"))
+    pi.boot(PI_4).with_a_display().file.write_text(MINE)
+    assert "in an editor" not in pi.setup().text
+    text = pi.setup(("Dim", "1 min"), ("From", "23")).text
+    assert text.count("make it in an editor") == 2 and pi.file.read_text() == MINE
+
+
 def test_a_schedule_that_is_more_than_a_night_is_left_alone(pi):
     pi.boot(PI_4).with_a_display().file.write_text(text := MINE + "weekend = 50\n")
     assert "in an editor" in pi.setup().text and pi.file.read_text() == text
@@ -274,6 +317,51 @@ def served(pi, start, monkeypatch):
     monkeypatch.setattr(service, "restart", lambda: None)
     daemon["panel"].level(200)
     return daemon["panel"]
+
+
+@pytest.fixture
+def changed_while_running(pi, start, monkeypatch):
+    """A daemon on the file MINE, whose idle time and night have been changed since."""
+    pi.boot(PI_4).with_a_display().file.write_text(MINE)
+    daemon = start(MINE, "--simulate")
+    monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", daemon.bus.address)
+    monkeypatch.setattr(setup, "has_systemd", lambda: True)
+    daemon.config.unlink()
+    daemon.config.symlink_to(pi.file)
+    monkeypatch.setattr(service, "restart", lambda: os.kill(daemon.process.pid, signal.SIGHUP))
+    for words in ("idle dim_after 4s", "idle dim_to 7", "night level 5", "night from 23:00"):
+        daemon.ctl(*words.split())
+    return daemon["panel"]
+
+
+def in_force(light):
+    return light.DimAfter, light.OffAfter, light.DimTo, light.NightLevel, light.NightFrom
+
+
+def test_it_offers_what_is_in_force_and_enter_changes_nothing(pi, changed_while_running):
+    defaults = re.findall(r"\[(.*)\]", "\n".join(pi.setup().questions))
+    assert defaults[:5] == ["4 s", "5 min", "5", "23:00", "6:30"] and pi.file.read_text() == MINE
+    assert in_force(changed_while_running) == (4, 300, 7, 5, "23:00")
+
+
+def test_an_answer_applies_even_if_the_file_has_it_already(pi, changed_while_running):
+    pi.setup(("Dim", "30 s"), ("how bright", "20"), ("From", "22"))
+    assert pi.file.read_text() == MINE
+    assert in_force(changed_while_running) == (30, 300, 7, 20, "22:00")
+
+
+def test_one_new_answer_keeps_the_others_that_were_shown(pi, changed_while_running):
+    pi.setup(("Go dark", "10 s"), ("Until", "8"))
+    assert pi.panel["idle"] == {"dim_after": "4 s", "dim_to": 4, "off_after": "10 s"}
+    assert pi.panel["schedule"] == {"fade": "1 min", "08:00": 90, "23:00": 5}
+    until(lambda: in_force(changed_while_running) == (4, 10, 7, 5, "23:00"))
+
+
+def test_an_edit_that_the_service_has_not_loaded_is_not_undone(pi, changed_while_running):
+    pi.file.write_text(edited := MINE.replace("30 s", "45 s").replace("= 20", "= 25"))
+    assert "[45 s]" in (text := pi.setup(options=["--yes"]).text) and "[25]" in text
+    assert pi.file.read_text() == edited
+    until(lambda: in_force(changed_while_running) == (45, 300, 7, 25, "23:00"))
 
 
 def step_down_to(terminal, light, black):

@@ -4,11 +4,13 @@ other setting, and loses no comment."""
 import random
 import re
 import tomllib
+from types import SimpleNamespace
 
 import pytest
 
 from backlightd.cli.setup import idle, night
 from backlightd.cli.setup.draft import Draft, line
+from backlightd.cli.setup.equipment import Equipment
 
 LAYOUTS = {
     "headers": """# one
@@ -80,18 +82,19 @@ def test_answers_are_written_and_nothing_else_changes(layout, seed):
     comments = re.findall(r"# \w+", draft.text)
     wanted = tomllib.loads(draft.text)
     panel = wanted["backlight"]["panel"]
+    in_force = SimpleNamespace(value=lambda setting, in_file: in_file)
     for step in range(5):
         if step == seed % 5:
             draft, panel["min_level"] = draft.with_key(line("min_level", 9, "seen")), 9
         dim, off = rng.choice(["no", "30 s", "2 min"]), rng.choice(["no", "10 min", "1 h"])
-        draft = idle.offer(Answers(dim, off), draft, True)
+        draft = idle.offer(Answers(dim, off), draft, True, Equipment(), in_force)
         table = panel.pop("idle", {}) | {"dim_after": dim, "off_after": off}
         if (dim, off) != ("no", "no"):
             gone = {"dim_after", "dim_to"} if dim == "no" else {"off_after"} if off == "no" else ()
             panel["idle"] = {key: table[key] for key in table if key not in gone}
 
         level, (evening, morning) = rng.choice(["no", "0", "20"]), rng.sample([7, 22, 23], 2)
-        draft = night.offer(Answers(level, str(evening), str(morning)), draft, True)
+        draft = night.offer(Answers(level, str(evening), str(morning)), draft, True, in_force)
         panel.pop("schedule", None)
         if level != "no":
             panel["schedule"] = {f"{evening:02}:00": int(level), f"{morning:02}:00": 100}

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 import rig
-from devices import Display, Input
+from devices import Display, Input, Led, set_battery
+from evdev import ecodes as e
 from harness import KEYPAD, REPO, run, toml, until
 from installed import CONFIG, as_user, drop_in, show
 from mosquitto import HOST, Mosquitto
@@ -65,6 +66,34 @@ def test_enter_at_every_question_gives_a_working_kiosk(service, kiosk):
     until(lambda: register() == 0 and kiosk.is_open_in(int(show("MainPID"))))
     kiosk.tap()
     until(lambda: register() == lit > 100)
+
+
+def test_enter_at_every_question_gives_a_working_handheld(service):
+    rig.ctl("pwm-backlight 255", "backlight 255 0 3", "lux 5")  # raw, and then firmware
+    set_battery(0, "Discharging", 50)
+    with Input("laptop keys") as keys, Input("buttons and lid") as lid, Led() as led:
+        run("udevadm", "settle")
+        with Terminal(SETUP) as terminal:
+            assert terminal.answer([("dimmest", "n")]) == 0
+        assert panel().keys() >= {"default", "lid", "keys", "idle", "battery"} and is_faultless()
+        assert "schedule" not in panel() and panel()["device"] == "rig"
+        light, before = service["panel"], service["panel"].Brightness
+        assert light.Ceilings["battery"] == 60 and "But:" not in terminal.text
+        until(lambda: keys.is_open_in(int(show("MainPID"))))
+        for down in (True, False):
+            keys.key(e.KEY_BRIGHTNESSUP, down)
+        until(lambda: light.Brightness > before and led.value)
+        lid.send((e.EV_SW, e.SW_LID, 1))
+        until(lambda: light.State == "off" and led.value == 0)
+
+
+def test_an_answer_replaces_a_time_that_was_set_while_running(service, kiosk):
+    run("backlightd", "setup", "--yes")
+    run("backlightctl", "idle", "dim_after", "90s")
+    run("backlightctl", "night", "level", "5")
+    with Terminal(SETUP) as terminal:
+        assert terminal.answer([("[90 s]", "2 min"), ("[5]", "20")]) == 0
+    assert (service["panel"].DimAfter, service["panel"].NightLevel) == (120, 20)
 
 
 def test_ctrl_c_and_silence_bring_the_light_back(service, kiosk):

@@ -17,7 +17,10 @@ it is False, the default answers change nothing, so it is safe to run `setup` ag
 import grp
 import os
 import pwd
+import shutil
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -38,6 +41,8 @@ from . import (
     changes,
     dimmest,
     display,
+    equipment,
+    handheld,
     idle,
     night,
     service,
@@ -46,7 +51,9 @@ from . import (
 )
 from .changes import AppliedChange, Change
 from .draft import Draft
+from .editing import CannotEdit
 from .free_pins import FreePins
+from .in_force import InForce
 
 # The first lines of a new configuration file.
 PREAMBLE = """\
@@ -60,6 +67,7 @@ class Plan(NamedTuple):
 
     draft: Draft  # the new configuration
     changes: list[Change]  # the files to write
+    in_force: InForce  # the settings of the running service that the answers replace
     video_user: str | None  # a user to add to the group video
     left_to_do: str  # what the user must still do before the panel can light, or empty
     is_new: bool  # True if the file had no backlight
@@ -121,18 +129,48 @@ def _ask(talk: Dialogue, only_print: bool) -> Plan:
         talk.say("Enter takes the answer in brackets. Nothing changes until all is answered.")
         draft = display.describe(talk, draft) or wiring.describe(talk, draft, FreePins())
     files, left_to_do = boot.offer(talk, draft, may_change=not only_print)
-    for table, rule in (("idle", idle), ("schedule", night), ("ambient", ambient)):
-        if drop_in := draft.drop_in_with(table):
-            talk.say(f"The {table} table is in {drop_in}; change it there.")
-        else:
-            draft = rule.offer(talk, draft, suggested=is_new)
+    in_force = InForce(draft.name)
+    draft = _offer_the_rules(talk, draft, is_new, in_force)
     if only_print:
-        return Plan(draft, [], None, left_to_do, is_new)
+        return Plan(draft, [], in_force, None, left_to_do, is_new)
     video_user = _offer_video(talk)
     files += broker.offer(talk, Path(MQTT_CONFIG))
     if draft.text != old:
         files.append(Change(Path(CONFIG), draft.text.encode()))
-    return Plan(draft, files, video_user, left_to_do, is_new)
+    return Plan(draft, files, in_force, video_user, left_to_do, is_new)
+
+
+def _offer_the_rules(talk: Dialogue, draft: Draft, is_new: bool, in_force: InForce) -> Draft:
+    """Offer each rule that suits the board, and return the draft with those that are chosen."""
+    board = equipment.scan()
+    # A handheld is used at any hour, and its keys set the brightness.
+    wants_a_night = is_new and not board.is_handheld
+    offers: dict[str, Callable[[Dialogue, Draft], Draft]] = {
+        "lid": partial(handheld.offer_lid, suggested=is_new, board=board),
+        "keys": partial(handheld.offer_keys, suggested=is_new, board=board),
+        "idle": partial(idle.offer, suggested=is_new, board=board, in_force=in_force),
+        "battery": partial(handheld.offer_battery, suggested=is_new, board=board),
+        "schedule": partial(night.offer, suggested=wants_a_night, in_force=in_force),
+        "ambient": partial(ambient.offer, suggested=is_new),
+    }
+    for table, offer in offers.items():
+        if drop_in := draft.drop_in_with(table):
+            talk.say(f"The {table} table is in {drop_in}; change it there.")
+        else:
+            draft = _if_it_can_be_written(talk, draft, offer)
+    keyboard = partial(handheld.offer_keyboard_light, suggested=is_new, board=board)
+    return _if_it_can_be_written(talk, draft, keyboard)
+
+
+def _if_it_can_be_written(
+    talk: Dialogue, draft: Draft, offer: Callable[[Dialogue, Draft], Draft]
+) -> Draft:
+    """Return the result of `offer`, or the same draft if the file's layout does not take it."""
+    try:
+        return offer(talk, draft)
+    except CannotEdit:
+        talk.say(f"The layout of {CONFIG} does not take this change; make it in an editor.")
+        return draft
 
 
 def _old_text() -> str:
@@ -156,11 +194,11 @@ def _offer_video(talk: Dialogue) -> str | None:
     return None
 
 
-def _restart_or_roll_back(name: str, made: list[AppliedChange]) -> list[str]:
+def _restart_or_roll_back(name: str, made: list[AppliedChange], is_new: bool) -> list[str]:
     """Restart the service, and return the notices of the backlight `name`.
 
     If the service does not start on the new files, undo the changes in `made`, restart it again,
-    and raise BacklightError.
+    and raise BacklightError. `is_new` says that the old file has no backlight.
     """
     try:
         service.restart()
@@ -171,6 +209,8 @@ def _restart_or_roll_back(name: str, made: list[AppliedChange]) -> list[str]:
         changes.roll_back(made)
         outcome = "the old files are back, and the service was restarted"
         try:
+            if is_new:  # a restart would keep the running backlights, and refuse the old file
+                service.stop()
             service.restart()
         except BacklightError:
             outcome = "the old files are back, but the service does not start with those either"
@@ -182,7 +222,7 @@ def _carry_out(talk: Dialogue, plan: Plan) -> None:
     os.umask(0o022)
     talk.say("", *service.make_readable(Path(CONFIG)))
     made = changes.make(plan.changes)
-    problems = _restart_or_roll_back(plan.draft.name, made) if has_systemd() else []
+    problems = _restart_or_roll_back(plan.draft.name, made, plan.is_new) if has_systemd() else []
     talk.say(*[each.sentence for each in made] or [f"{CONFIG} stays as it is."])
     if plan.video_user:
         run("usermod", "--append", "--groups", "video", "--", plan.video_user)
@@ -190,6 +230,7 @@ def _carry_out(talk: Dialogue, plan: Plan) -> None:
     if not has_systemd():
         talk.say("systemd is not running, so the service starts at the next boot.")
     else:
+        plan.in_force.apply()
         talk.say("The service is running.")
     if os.path.exists(MQTT_CONFIG):
         talk.say(*broker.start_the_bridge(MQTT_CONFIG, has_systemd()))
@@ -206,16 +247,21 @@ def _find_the_dimmest(plan: Plan) -> None:
     """Offer the search for the dimmest visible level, and save the result as `min_level`."""
     # A new Interruptions makes Ctrl-C work again, after it was ignored for the changes.
     talk = Dialogue(attended=True, on_stderr=False, interruptions=Interruptions())
-    draft = dimmest.offer(talk, plan.draft, suggested=plan.is_new)
+    draft = _if_it_can_be_written(talk, plan.draft, partial(dimmest.offer, suggested=plan.is_new))
     talk.interruptions.ignore()
     if draft.text != plan.draft.text:
         made = changes.make([Change(Path(CONFIG), draft.text.encode())])
-        _restart_or_roll_back(draft.name, made)
+        _restart_or_roll_back(draft.name, made, is_new=False)
         talk.say(*(each.sentence for each in made))
 
 
 def _suggest_commands(talk: Dialogue, draft: Draft) -> None:
     several = f" -d {draft.name}" if len(draft.config.backlights) > 1 else ""
+    if shutil.which("raspi-config"):
+        talk.say(
+            "Raspberry Pi OS may blank the screen by itself, and backlightd cannot light it then.",
+            "To switch that off, run this and reboot: sudo raspi-config nonint do_blanking 1",
+        )
     talk.say(
         "Try:",
         f"  backlightctl{several} set 30 --fade 1s",

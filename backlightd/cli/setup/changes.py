@@ -1,17 +1,17 @@
 """Writes a set of files together, so that a failure leaves the old files as they were.
 
-`make` first writes each new file under a temporary name, and a backup of each old file. Those are
-the steps that can fail, for example on a full disk, and a failure deletes what was written. Only
-then does it rename the new files into place. `roll_back` restores the backups.
+`make` keeps a backup of each old file before it replaces it. If a write fails, for example on a
+full disk, `roll_back` renames the backups into place, which needs no free space.
 """
 
 import os
-import shutil
+import stat
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
+
+from ...linux.atomic import write_atomically
 
 PRIVATE = 0o600  # the mode of a file that only its owner may read
 
@@ -34,28 +34,23 @@ class AppliedChange(NamedTuple):
 
 def make(changes: list[Change]) -> list[AppliedChange]:
     """Write all the files and flush them to the disk. Raises OSError."""
-    renames, made = [], []
-    with ExitStack() as undo:
+    made: list[AppliedChange] = []
+    try:
         for named, content, mode in changes:
             path = Path(os.path.realpath(named))  # write to a link's target, and keep the link
             path.parent.mkdir(parents=True, exist_ok=True)
-            fresh = path.with_name(f".{path.name}.new")
-            fresh.unlink(missing_ok=True)
-            _create(fresh, content, mode, path, undo)
-            renames.append((fresh, path))
+            owner, copy, sentence = None, None, f"Wrote {named}."
             if path.exists():
+                old = path.stat()
+                mode, owner = stat.S_IMODE(old.st_mode), (old.st_uid, old.st_gid)
                 copy = next(each for each in _copies(path) if not os.path.lexists(each))
-                _create(copy, path.read_bytes(), mode, path, undo)
-                made.append(
-                    AppliedChange(path, copy, f"Changed {named}; the old one is kept as {copy}.")
-                )
-            else:
-                made.append(AppliedChange(path, None, f"Wrote {named}."))
-        for fresh, path in renames:
-            fresh.replace(path)
-        undo.pop_all()
-    # The user may well cut the power next, in order to wire the chip.
-    os.sync()
+                write_atomically(copy, path.read_bytes(), mode, owner)
+                sentence = f"Changed {named}; the old one is kept as {copy}."
+            made.append(AppliedChange(path, copy, sentence))
+            write_atomically(path, content, mode, owner)
+    except OSError:
+        roll_back(made)
+        raise
     return made
 
 
@@ -65,7 +60,7 @@ def roll_back(made: list[AppliedChange]) -> None:
         if copy:
             copy.replace(path)
         else:
-            path.unlink()
+            path.unlink(missing_ok=True)
     os.sync()
 
 
@@ -73,22 +68,3 @@ def _copies(path: Path) -> Iterator[Path]:
     """Yield the possible names for a backup of `path`, without end."""
     yield path.with_name(f"{path.name}.before-setup")
     yield from (path.with_name(f"{path.name}.before-setup-{number}") for number in count(2))
-
-
-def _create(path: Path, content: bytes, mode: int, like: Path, undo: ExitStack) -> None:
-    """Create a file with the mode and owner of `like`, or with `mode` if `like` does not exist.
-
-    The file is private while it is written, as it may hold a password. Its removal is added to
-    `undo`.
-    """
-    with open(path, "xb", opener=lambda name, flags: os.open(name, flags, PRIVATE)) as file:
-        undo.callback(path.unlink, missing_ok=True)
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-    with suppress(PermissionError):  # FAT has neither modes nor owners
-        if like.exists():
-            shutil.copymode(like, path)
-            os.chown(path, like.stat().st_uid, like.stat().st_gid)
-        else:
-            path.chmod(mode)

@@ -16,6 +16,8 @@ from .draft import Draft, line
 # to do with this backlight.
 PANELS = ("DSI", "DPI", "eDP", "LVDS", "SPI", "Virtual")
 NEITHER = "none"
+# The order in which the kernel's sysfs-class-backlight says to prefer backlights, by their `type`.
+TYPES = ("firmware", "platform", "raw")
 
 
 def describe(talk: Dialogue, draft: Draft) -> Draft | None:
@@ -23,7 +25,7 @@ def describe(talk: Dialogue, draft: Draft) -> Draft | None:
 
     Return None if there is no kernel backlight, or if the user says that a wired chip lights it.
     """
-    devices = [name for name in backlight.scan() if not _is_placeholder(name)]
+    devices = sorted((name for name in backlight.scan() if not _is_placeholder(name)), key=_rank)
     if not devices:
         talk.say("The kernel knows no backlight here, so the chip must be wired to this board.")
         return None
@@ -39,8 +41,12 @@ def describe(talk: Dialogue, draft: Draft) -> Draft | None:
         pattern = _stable_name(connector, r"[0-9]+$", display.find)
         lines.append(line("display", pattern, "dark while this connector is blanked"))
     lines.append(line("default_brightness", 80))
-    lines.append(line("on_exit", "keep", "stay lit when the service stops"))
     return draft.with_table("", lines)
+
+
+def _rank(name: str) -> int:
+    kind = sysfs.text(backlight.path_of(name) / "type")
+    return TYPES.index(kind) if kind in TYPES else len(TYPES)
 
 
 def _is_placeholder(name: str) -> bool:

@@ -38,7 +38,8 @@ class Draft:
     are merged into everything that is read from the draft, but they are never changed.
 
     A Draft does not change: each `with...` method returns a new one. It raises BacklightError if
-    the edit cannot be made, or if the result has an error or a new warning when it is parsed.
+    the result has an error or a new warning when it is parsed, and CannotEdit if the file's layout
+    does not take the edit.
 
     A `table` argument names one of the backlight's tables, such as "idle". An empty string means
     the backlight's own table.
@@ -59,6 +60,10 @@ class Draft:
     def settings(self) -> BacklightSettings:
         """The settings of the selected backlight."""
         return next(each for each in self.config.backlights if each.name == self.name)
+
+    def selecting(self, name: str) -> "Draft":
+        """Return the same text with another backlight selected, which need not exist yet."""
+        return Draft(self.text, self._path, name, self._drop_ins)
 
     def has(self, key: str) -> bool:
         """Return True if the backlight has this key or table, in the file or in a drop-in."""
@@ -138,10 +143,6 @@ class Draft:
             text = edit()
         except tomllib.TOMLDecodeError:
             raise BacklightError("That is given already, or is not plain text.") from None
-        except editing.CannotEdit:
-            raise BacklightError(
-                f"The layout of {self._path} does not take this change; make it in an editor."
-            ) from None
         known = self.config.warnings
         try:
             mistakes = [each for each in self._parse(text).warnings if each not in known]

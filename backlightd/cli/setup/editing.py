@@ -6,6 +6,9 @@ tomlkit cannot make every change in every such piece. So each function here work
 1. Parse the old text with tomllib, and make the change in that plain data. This is `wanted`.
 2. Produce one or more candidates for the new text.
 3. Return the first candidate that tomllib parses to exactly `wanted`, or raise CannotEdit.
+
+The two libraries are released apart, and may know different versions of TOML. So a text that
+tomllib reads and tomlkit does not also gives CannotEdit.
 """
 
 import difflib
@@ -26,6 +29,13 @@ class CannotEdit(Exception):
     """The error for a change that cannot be made in the file's present layout."""
 
 
+def _parse(text: str) -> tomlkit.TOMLDocument:
+    try:
+        return tomlkit.parse(text)
+    except TOMLKitError:
+        raise CannotEdit from None
+
+
 def add_table(text: str, path: TablePath, lines: list[str], comment: str = "") -> str:
     """Add a table at the end of the file."""
     header = f"[{'.'.join(path)}]" + (f"  # {comment}" if comment else "")
@@ -41,10 +51,10 @@ def add_key(text: str, path: TablePath, line: str) -> str:
     _table_in(wanted, path).update(tomllib.loads(line))
 
     def attempts() -> Iterator[str]:
-        for number in range(len(_pieces(tomlkit.parse(text), path))):
-            document = tomlkit.parse(text if text.endswith("\n") else text + "\n")
+        for number in range(len(_pieces(_parse(text), path))):
+            document = _parse(text if text.endswith("\n") else text + "\n")
             piece = _pieces(document, path)[number]
-            ((key, value),) = tomlkit.parse(line + "\n").body
+            ((key, value),) = _parse(line + "\n").body
             with suppress(TOMLKitError):
                 piece.append(key, value)
                 yield document.as_string()
@@ -54,7 +64,7 @@ def add_key(text: str, path: TablePath, line: str) -> str:
 
 def replace(text: str, path: TablePath, replacements: Mapping[str, tuple[str, object]]) -> str:
     """Replace some keys of a table in place. `replacements` maps each to its new name and value."""
-    wanted, document = tomllib.loads(text), tomlkit.parse(text)
+    wanted, document = tomllib.loads(text), _parse(text)
     table = _table_in(wanted, path)
     for piece in _pieces(document, path):
         body = piece.value.body
@@ -70,7 +80,7 @@ def replace(text: str, path: TablePath, replacements: Mapping[str, tuple[str, ob
 
 def remove(text: str, path: TablePath, name: str) -> str:
     """Remove a key or a whole table. Where possible, its lines stay in the file as comments."""
-    wanted, document = tomllib.loads(text), tomlkit.parse(text)
+    wanted, document = tomllib.loads(text), _parse(text)
     del _table_in(wanted, path)[name]
     for piece in _pieces(document, path):
         if name in piece:

@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
+from ...decision.setting import Setting
 from ...errors import BacklightError
 from ...parse import times, values
+from ...rules.schedule.night import FROM, LEVEL, UNTIL
 from ..dialogue import Dialogue, is_no
 from .draft import Draft, line
+from .in_force import InForce
 
 T = TypeVar("T")
 
@@ -29,46 +32,83 @@ class Night(NamedTuple):
 SUGGESTED = Night("22:00", 20, "07:00", 100)
 
 
-def offer(talk: Dialogue, draft: Draft, suggested: bool) -> Draft:
+def offer(talk: Dialogue, draft: Draft, suggested: bool, in_force: InForce) -> Draft:
     """Ask for the night's brightness and hours, and return the draft with that schedule.
 
-    An existing schedule of one night and one day entry gives the defaults. Any other schedule is
-    left alone. If there is none, first ask whether to add one, with `suggested` as the default.
+    The night in force gives the defaults. A schedule that is more than one night and one day entry
+    is left alone. If there is no night, first ask whether to add one, with `suggested` as default.
     """
-    is_new = not draft.has("schedule")
-    old = SUGGESTED if is_new else _night_in(draft.table("schedule"))
-    if old is None:
+    in_file = _night_in(draft.table("schedule"))
+    if draft.has("schedule") and not in_file:
         talk.say("The schedule is more than one level for the night, so change it in an editor.")
         return draft
-    if is_new and not talk.confirm("Keep it low at night?", suggested):
+    used = _night_in_force(in_force, in_file)
+    if used != in_file:
+        talk.say(f"At night it is now {_in_words(used)}. The file has: {_in_words(in_file)}.")
+    wanted = None
+    if used or talk.confirm("Keep it low at night?", suggested):
+        wanted = _ask(talk, used or in_file or SUGGESTED)
+    if wanted == used != in_file:
         return draft
-    level = talk.ask(
-        "At most how bright at night, in percent, or no?",
-        str(old.level),
-        lambda answer: _level(answer, old),
-    )
+    changed = _with_night(draft, in_file, wanted)
+    if wanted:
+        talk.say(f"It is {_in_words(wanted)}.")
+    elif in_file:
+        talk.say("There will be no night level. The schedule stays in the file, as comments.")
+    in_force.resets_the_night = True
+    return changed
+
+
+def _ask(talk: Dialogue, old: Night) -> Night | None:
+    """Ask for the level and the hours, with `old` as the defaults. Return None for no night."""
+    question = "At most how bright at night, in percent, or no?"
+    level = talk.ask(question, str(old.level), lambda answer: _level(answer, old))
     if level is None:
-        if not is_new:
-            talk.say("There will be no night level. The schedule stays in the file, as comments.")
-        return draft if is_new else draft.without_table("schedule")
+        return None
     evening = talk.ask("From what time, by the 24-hour clock?", old.evening, _time)
 
-    def until(answer: str) -> Draft:
-        morning = _time(answer)
-        if _normalised(morning) == _normalised(evening):
+    def until(answer: str) -> str:
+        if _normalised(morning := _time(answer)) == _normalised(evening):
             raise BacklightError("The night begins at that time; give the time at which it ends.")
-        if is_new:
-            lines = [line(morning, old.day_level), line(evening, level)]
-            changed = draft.with_table(
-                "schedule", lines, "local time, and the ceiling from then on"
-            )
-        else:
-            entries = {old.evening: (evening, level), old.morning: (morning, old.day_level)}
-            changed = draft.with_replaced_keys("schedule", entries)
-        talk.say(f"It is at most {values.percent(level):g}% from {evening} until {morning}.")
-        return changed
+        return morning
 
-    return talk.ask("Until?", old.morning, until)
+    return Night(evening, level, talk.ask("Until?", old.morning, until), old.day_level)
+
+
+def _with_night(draft: Draft, old: Night | None, new: Night | None) -> Draft:
+    """Return the draft, whose schedule is `old`, with the schedule `new`."""
+    if new == old:
+        return draft
+    if not new:
+        return draft.without_table("schedule")
+    if not old:
+        lines = [line(new.morning, new.day_level), line(new.evening, new.level)]
+        return draft.with_table("schedule", lines, "local time, and the ceiling from then on")
+    entries = {old.evening: (new.evening, new.level), old.morning: (new.morning, new.day_level)}
+    return draft.with_replaced_keys("schedule", entries)
+
+
+def _night_in_force(in_force: InForce, in_file: Night | None) -> Night | None:
+    """Return the service's night, or None. A value that is the file's is spelt as it is there."""
+    file = in_file or Night(FROM.default, LEVEL.default, UNTIL.default, SUGGESTED.day_level)
+
+    def spelt(setting: Setting, written: object) -> Any:
+        parsed = setting.kind.parse(written)
+        used = in_force.value(setting, parsed)
+        return written if used == parsed else used
+
+    level = spelt(LEVEL, file.level)
+    if values.percent(level) == LEVEL.default:
+        return None
+    if level != file.level and level.is_integer():
+        level = int(level)
+    return Night(spelt(FROM, file.evening), level, spelt(UNTIL, file.morning), file.day_level)
+
+
+def _in_words(night: Night | None) -> str:
+    if not night:
+        return "not limited"
+    return f"at most {values.percent(night.level):g}% from {night.evening} until {night.morning}"
 
 
 def _night_in(schedule: dict[str, Any]) -> Night | None:

@@ -45,6 +45,11 @@ def restart() -> None:
         raise BacklightError(f"{cause}; see: journalctl -u backlightd") from None
 
 
+def stop() -> None:
+    """Stop the service. Raises BacklightError if that fails."""
+    run("systemctl", "stop", "backlightd.service")
+
+
 def notices_of(name: str) -> list[str]:
     """Return the notices that the running service has for the backlight `name`.
 
