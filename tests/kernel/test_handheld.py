@@ -142,6 +142,27 @@ def test_the_battery_follows_test_power(start, battery):
     assert "The battery limits nothing" in light.Notices[0]
 
 
+def test_which_battery_counts(start):
+    def shows(*expected):
+        Path("/sys/class/power_supply/rig-supply0/uevent").write_text("change")
+        until(lambda: tuple(daemon[name].EffectiveBrightness for name in "ab") == expected)
+
+    set_battery(0, "Discharging", 10)
+    set_battery(1, "Discharging")  # a charger's, with no gauge
+    panel = KEYPAD | {"battery": BATTERY, "default_brightness": 80}
+    choosy = panel | {"pwm": "rig:1", "battery": BATTERY | {"device": "rig-supply0"}}
+    daemon = start(toml(a=panel, b=choosy))
+    shows(20, 20)
+    set_battery(0, "Discharging", 30)
+    shows(60, 60)
+    set_battery(0, "Full", 100)
+    rig.ctl("supply 3 4 0 0")  # a USB port that is not the charger
+    shows(80, 80)
+    set_battery(2, "Discharging", 0)  # a case's
+    set_battery(0, "Discharging", 30)
+    shows(20, 60)
+
+
 def test_a_look_at_the_display_is_one_wake_up_and_the_rest_make_none(start, battery):
     with Display() as display, Input("buttons and lid"), Led():
         display.enable(True)
@@ -166,6 +187,12 @@ def logind_ignores_the_lid():
         yield
 
 
+def logind_sees_a_closed_lid():
+    name = "org.freedesktop.login1"
+    where = (name, "/org/freedesktop/login1", f"{name}.Manager", "LidClosed")
+    return run("busctl", "get-property", *where).stdout == "b true\n"
+
+
 @pytest.mark.systemd
 def test_installing_gives_access_to_an_led_that_is_already_there(service):
     with Led():
@@ -180,7 +207,7 @@ def test_installing_gives_access_to_an_led_that_is_already_there(service):
 @pytest.mark.systemd
 def test_the_example_as_a_service(logind_ignores_the_lid, service, battery):
     rig.ctl("backlight 255")
-    with Led() as led, Input("buttons and lid") as lid:
+    with Led() as led, Input("buttons and lid") as lid, Input("keyboard") as keyboard:
         run("udevadm", "settle")
         service.start((REPO / "etc/examples/handheld.toml").read_text())
         service["keyboard"].becomes("on")
@@ -188,11 +215,14 @@ def test_the_example_as_a_service(logind_ignores_the_lid, service, battery):
         run("backlightctl", "set", "+5%")
         set_power(battery_status="discharging", ac_online="off", battery_capacity=10)
         until(lambda: service["panel"].Ceilings.get("battery") == 20)
-        assert (service["panel"].Brightness, service["keyboard"].Brightness) == (55, 50)
+        assert (service["panel"].Preset, service["keyboard"].Preset) == (55, 50)
+        for name in ("panel", "keyboard"):
+            service[name].call("Sleep")
+        until(keyboard.is_grabbed)
         move(lid, closed=True)
-        until(lambda: led.value == 0 and service["panel"].State == "off")
+        until(lambda: logind_sees_a_closed_lid() and "lid" in service["panel"].Ceilings)
         move(lid, closed=False)
-        until(lambda: led.value > 0)
+        until(lambda: led.value > 0 and not logind_sees_a_closed_lid())
         assert Path("/run/backlightd/leds:*::kbd_backlight").exists()
         os.kill(int(show("MainPID")), 9)
         systemctl("stop")
