@@ -81,7 +81,7 @@ class Client:
     or a plain BacklightError with the daemon's message.
     """
 
-    def __init__(self, session: bool, autostart: bool = True, timeout_s: float = TIMEOUT_S) -> None:
+    def __init__(self, session: bool, timeout_s: float = TIMEOUT_S) -> None:
         self._session, self._timeout_s = session, timeout_s
         self._start_command = "backlightd --session" if session else "systemctl start backlightd"
         where, failure = address(session), None

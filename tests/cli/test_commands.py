@@ -76,9 +76,9 @@ def test_an_empty_option_is_not_taken_for_the_default():
         (without(TV, "fault") | {"on_exit": "keep"}, False),
     ],
 )
-def test_check_warns_of_a_supply_that_is_kept_on_without_its_guard(tmp_path, keys, warns):
+def test_check_warns_of_a_supply_that_cannot_be_kept_on(tmp_path, keys, warns):
     (tmp_path / "file").write_text(toml(tv=keys))
-    assert ("no guard" in run(BIN / "backlightd", "check", tmp_path / "file").stderr) == warns
+    assert ("has no effect" in run(BIN / "backlightd", "check", tmp_path / "file").stderr) == warns
 
 
 def test_install_into_an_image_is_repeatable_and_keeps_the_configuration(tmp_path):

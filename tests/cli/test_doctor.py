@@ -285,3 +285,23 @@ def test_no_failed_read_stops_the_report(kiosk, monkeypatch, number):
         if len(reads) < failing:
             break
     assert failing > 30
+
+
+CASCADE = {"chip": "tlc5960", "pwm": "GPIO18", "enable": "GPIO17", "supply": "GPIO27"}
+
+
+def test_each_line_of_a_fault_list_is_examined(board, monkeypatch):
+    monkeypatch.setattr(running, "_ask", lambda: {"a": HEALTHY | {"Statistics": {}}})
+    board.lines[23] = board.lines[23]._replace(holder="another")
+    found = report(board, toml(a=CASCADE | {"fault": ["GPIO22", "GPIO23", "GPIO99"]}))
+    where = sorted(each.partition(":")[0] for each in found["problems"])
+    assert where == ["backlight.a.fault[1]", "backlight.a.fault[2]"]
+    assert "real-time priority" in found["not_verified"][0]
+
+
+def test_keep_on_a_supply_that_another_chip_guards_is_shown_as_off(tmp_path):
+    kept = CASCADE | {"pwm": "GPIO19", "enable": "GPIO16", "on_exit": "keep"}
+    done = run_check(tmp_path, toml(a=CASCADE | {"fault": ["GPIO22", "GPIO23"]}, b=kept))
+    assert 'b.on_exit: "keep" has no effect' in done.stderr and "keep" not in done.stdout
+    assert "GPIO22" in done.stdout and "GPIO23" in done.stdout
+    assert "keep" in run_check(tmp_path, toml(b=kept)).stdout

@@ -4,6 +4,7 @@ import codecs
 import os
 import random
 import re
+import sys
 import tomllib
 
 import pytest
@@ -177,7 +178,7 @@ def test_random_nonsense_is_explained_or_harmless():
         *((KEYPAD | {"chip": part}, 'use "pwm"') for part in ("tps61164", "TPS61161A", "tps61169")),
         (KEYPAD | {"chip": "pwm"}, "frequency"),
         (KEYPAD | {"idle": {}}, "dim_after"),
-        (KEYPAD | {"idle": {"dim_after": 120}}, 'such as "2 min"'),
+        (KEYPAD | {"idle": {"dim_after": 120}}, "write a number with its unit, such as"),
         (KEYPAD | {"idle": {"dim_after": "5m", "off_after": "2m"}}, "more than 5 min"),
         (
             KEYPAD | {"schedule": {"7am": 1, '"07:00"': 2}},
@@ -263,7 +264,6 @@ GOOD = toml(a=KEYPAD)
         (f"{GOOD}on_exit = off", "in quotes"),
         (f"{GOOD}idle = {{ off_after = '1 s', swallow = True }}", "lower case"),
         (f"{GOOD}idle = {{ swallow = False, off_after = '1 s' }}", "lower case"),
-        (f"{GOOD}idle = {{ off_after = '1 s', }}", "comma before the }"),
         (f"{GOOD}curve =\N{NARROW NO-BREAK SPACE}2", "U+202F (narrow no-break space)"),
         (f"{GOOD}\N{ZERO WIDTH SPACE}curve = 2", "U+200B"),
         (f"{GOOD}on_exit = 'keep\N{ZERO WIDTH SPACE}'", "U+200B"),
@@ -329,11 +329,14 @@ def test_a_fifo_is_refused_at_once(tmp_path):
     [
         ('[backlight.a.idle]\noff_after = "1 h"\non_exit = "keep"', "a"),
         ('[backlight.a.schedule]\n"7:00" = 90\n"9:00" = 0\ndefault_brightness = 5', "a"),
-        ('[backlight.a.schedule]\n"7:00" = 90\n"9:00" = 0\ndim_after = "1 h"', "a.idle"),
+        (
+            '[backlight.a.schedule]\n"7:00" = 90\n"9:00" = 0\ndim_after = "1 h"',
+            "a.idle] or [backlight.a.battery",
+        ),
         ('[backlight.a.idle]\noff_after = "1 h"\n"22:00" = 20', "a.schedule"),
         ('[backlight.a.idle]\noff_after = "1 h"\nfade = "1 s"', "a.schedule"),
         ('[backlight.a.circuit]\nfrequency = "20k"', "a"),
-        ('dim_after = "1 h"', "a.idle"),
+        ('dim_after = "1 h"', "a.idle] or [backlight.a.battery"),
         ("leds = 4", "a.circuit"),
         ('sensor = "x"', "a.thermal] or [backlight.a.ambient"),
     ],
@@ -385,3 +388,12 @@ def test_a_hint_does_not_lead_to_something_else_than_was_meant(keys, words):
         config.parse(tomllib.loads(toml(a=KEYPAD | keys)), "f")
     (mistake,) = caught.value.args
     assert words in mistake
+
+
+def test_a_last_comma_in_braces_is_valid_only_in_toml_1_1(tmp_path):
+    (path := tmp_path / "my.toml").write_text(f"{GOOD}idle = {{ off_after = '1 s', }}")
+    if sys.version_info >= (3, 15):
+        assert "idle" in dict(config.load(str(path)).backlights[0].rules)
+    else:
+        with pytest.raises(ConfigError, match="comma before the }"):
+            config.load(str(path))

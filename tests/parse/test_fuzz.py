@@ -42,7 +42,7 @@ def loads_or_is_refused(load, *arguments):
     except ConfigError as refusal:
         assert refusal.args and all("the.toml: " in each for each in refusal.args)
     else:
-        assert all(list(check._explain(each)) for each in loaded.backlights)
+        assert all(list(check._explain(each, loaded)) for each in loaded.backlights)
 
 
 @seeded(400)

@@ -10,6 +10,7 @@ from functools import partial
 
 from ... import config
 from ...chips import chip_class, rest, title
+from ...chips.rail import is_guarded
 from ...chips.scale import Setpoint
 from ...config_file import NO_BACKLIGHT, ConfigFile, copies_of_the_service
 from ...errors import ConfigError
@@ -22,6 +23,9 @@ from .. import BAD_CONFIG, CONFIG, complain, say, write
 from . import lookup, running
 from .findings import Findings
 
+KEPT_IN_VAIN = (
+    '"keep" has no effect, as a guarded LED supply goes off when its guard ends; remove this key'
+)
 NO_BOARD = "Pin names were not looked up, as no GPIO chip can be read here."
 
 
@@ -60,7 +64,7 @@ def check(
                 raise
             found.problems += error.args
     if as_json:
-        records = [_record(each) for each in loaded.backlights]
+        records = [_record(each, loaded) for each in loaded.backlights]
         more = {"backlights": records, "drop_ins": loaded.drop_ins}
         write(json.dumps(found.record(strict) | more) + "\n")
     return BAD_CONFIG if found.has_failed(strict) else 0
@@ -88,8 +92,11 @@ def load(path: str, found: Findings) -> config.Config | None:
         found.problems.append(f"{path}: {NO_BACKLIGHT}")
     with_file = partial(loaded.with_file, path=path)
     for settings in loaded.backlights:
-        found.problems += map(with_file, settings.light.circuit.errors)
-        found.warnings += map(with_file, _dangers(settings.light))
+        light = settings.light
+        found.problems += map(with_file, light.circuit.errors)
+        found.warnings += map(with_file, light.circuit.warnings)
+        if _is_kept_in_vain(light, loaded):
+            found.warnings.append(with_file(f"backlight.{light.name}.on_exit: {KEPT_IN_VAIN}"))
     return loaded
 
 
@@ -117,37 +124,29 @@ def _show(loaded: config.Config, found: Findings) -> None:
         say()
     for settings in loaded.backlights:
         say(f"{settings.name}: {title(settings.light.chip)}")
-        for label, text in _explain(settings):
+        for label, text in _explain(settings, loaded):
             say(f"  {label:<26}{text}")
         say()
     for text in found.not_verified:
         say(text)
 
 
-def _record(settings: config.BacklightSettings) -> dict[str, object]:
+def _record(settings: config.BacklightSettings, loaded: config.Config) -> dict[str, object]:
     """Return a backlight's object for the JSON output."""
-    rows = [{"label": label, "text": text} for label, text in _explain(settings)]
+    rows = [{"label": label, "text": text} for label, text in _explain(settings, loaded)]
     return {"name": settings.name, "chip": settings.light.chip, "explanation": rows}
 
 
-def _dangers(light: LightSettings) -> Iterator[str]:
-    """Yield the warnings about a backlight's circuit."""
-    yield from light.circuit.warnings
-    if _is_unguarded_after_exit(light):
-        yield (
-            f'backlight.{light.name}.on_exit: "keep" leaves the LED supply on after a stop, with '
-            'no guard to cut off a shorted FET; use "off"'
-        )
+def _is_kept_in_vain(light: LightSettings, loaded: config.Config) -> bool:
+    """Return True if a backlight has on_exit = "keep", but its supply goes off at a stop."""
+    wirings = (each.light.wiring for each in loaded.backlights)
+    return light.keep_on_exit and is_guarded(light.wiring, wirings)
 
 
-def _is_unguarded_after_exit(light: LightSettings) -> bool:
-    """Return True if a stop leaves a TLC5960's LED supply on after its guard has exited."""
-    has_a_guard = light.chip == "tlc5960" and bool(light.wiring.senses)
-    return has_a_guard and light.keep_on_exit and light.wiring.supply is not None
-
-
-def _explain(settings: config.BacklightSettings) -> Iterator[tuple[str, str]]:
-    """Yield the rows that explain a backlight, each as a label and a text."""
+def _explain(
+    settings: config.BacklightSettings, loaded: config.Config
+) -> Iterator[tuple[str, str]]:
+    """Yield the rows that explain a backlight of `loaded`, each as a label and a text."""
     light = settings.light
     if light.wiring.dimming == "kernel":
         device = light.wiring.pins["device"]
@@ -165,7 +164,7 @@ def _explain(settings: config.BacklightSettings) -> Iterator[tuple[str, str]]:
         yield "at start", "off, if it was off"
     if rest.lit_from_reset(light.wiring):
         yield "from reset", "FULL CURRENT, until the daemon starts"
-    yield "on exit", _on_exit(light)
+    yield "on exit", _on_exit(light, loaded)
     for name, own in settings.rules:
         yield from rule_class(name).explain(own)
     yield from light.circuit.figures
@@ -192,8 +191,8 @@ def _wiring(light: LightSettings) -> Iterator[tuple[str, str]]:
     yield "dimming ratio", f"{ratio:.0f}:1" if ratio >= 10 else f"{ratio:.1f}:1"
 
 
-def _on_exit(light: LightSettings) -> str:
+def _on_exit(light: LightSettings, loaded: config.Config) -> str:
     """Return the text that says what the light does after the daemon has stopped."""
-    if light.keep_on_exit:
+    if light.keep_on_exit and not _is_kept_in_vain(light, loaded):
         return "keep"
     return "FULL CURRENT, as the line idles high" if rest.lit_after_exit(light.wiring) else "off"

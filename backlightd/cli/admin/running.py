@@ -54,7 +54,7 @@ def failure_of(name: str, state: dict[str, str]) -> list[str]:
 def needs_realtime(settings: BacklightSettings) -> bool:
     """Return True if the backlight has a guard, or sends EasyScale on a GPIO."""
     address = settings.needs.get("easyscale")
-    guarded = settings.light.chip == "tlc5960" and "fault" in settings.needs
+    guarded = bool(settings.light.wiring.guarded)
     return guarded or (address is not None and address.kind is Kind.GPIO)
 
 
