@@ -196,6 +196,7 @@ class Driver:
         if self.light.protection.needs_power_cycle:
             raise Faulted(POWER_CYCLE)
         self._gate, self._failed = RetryGate(), False
+        self.board.notes.write("gate", ())
         if self._phase in (Phase.CLOSED, Phase.LOST):
             self._clear_recorded_faults()
         else:

@@ -151,6 +151,7 @@ async def test_only_ten_healthy_minutes_or_a_clear_make_the_retries_quick_again(
     await sleep(610)
     assert await gaps_s(2) == [1, 2]
     await life.call("a", "ClearFaults")
+    await life.restart()
     assert await gaps_s(1) == [1]
 
 
