@@ -10,7 +10,7 @@ from enum import Enum
 from backlightd.alarm import Event, now
 from backlightd.errors import HardwareError, NotFound
 from backlightd.linux.pin import explain
-from backlightd.pins import Claim, Kind, Pin
+from backlightd.pins import Claim, InputPin, Kind, OutputPin, Pin
 from backlightd.sim.board import SimBoard
 
 # What drivers answer: an I2C bus, a device that is going, a line with no interrupt, and so on.
@@ -35,7 +35,7 @@ class Failure:
         # EAGAIN is the error that Python treats differently, so every call gets it.
         self.errno = errno.EAGAIN if how is How.ONCE else self.random.choice(ERRNOS)
         self.calls, self.step = [], None  # a call is a device, an operation and the life's step
-        self.device = self.operation = None
+        self.device = self.operation = self.began_at = None
         self.count, self.latest_at, self._tries, self._repaired = 0, None, 0, False
 
     def __str__(self):
@@ -55,7 +55,7 @@ class Failure:
         assert len(self.calls) < 50_000, "a retry runs in a tight loop"
         is_like_the_first = operation == self.operation or self.how is How.UNPLUGGED
         if len(self.calls) - 1 == self.first:
-            self.device, self.operation = device, operation
+            self.device, self.operation, self.began_at = device, operation, now()
         elif not (self.lasts and device == self.device and is_like_the_first):
             return False
         self._tries += 1
@@ -140,7 +140,9 @@ class SimulatedRig:
                     claim.on_lost(error)
             elif method.__name__ in ("set", "write") and failure.random.random() < 0.3:
                 await method(*args, **named)  # as when only the bus's acknowledge is lost
-            pin.broken = True
+            # As on the real board, a plain GPIO line stays open unless its device has gone.
+            has_gone = failure.how is How.UNPLUGGED or failure.errno == errno.ENODEV
+            pin.broken |= has_gone or not isinstance(pin, InputPin | OutputPin)
             self.on_call()
             raise error
         result = await method(*args, **named)

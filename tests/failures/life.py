@@ -29,6 +29,7 @@ RETURNS_S = {"thermal": 9, "ambient": 20, "battery": 61, "chip": 6}
 ENDURED_S = 14
 # Retries 1, 2, 4 and 5 s apart give six in that time, beside the flash of the failure itself.
 ENDURED_FLASHES = 7
+THERMAL_FLOOR = 0.21  # 20%, on a linear curve that starts at the chip's 1%
 RULES = {
     "thermal": {"sensor": "cpu", "warm": 60, "hot": 80},
     "ambient": {"sensor": "als", "points": [[0, 10], [100, 45]]},
@@ -251,6 +252,14 @@ class Life:
             if not (is_down or notices or now() - self.warnings.latest_at < 5):
                 raise Broken(f"law 7: {what}, and no problem is reported")
 
+    async def _judge_the_thermal_limit(self):
+        """A thermometer that cannot be read counts as hot, and the limit arrives within 2 s."""
+        for name, keys in self.keys.items():
+            if "thermal" in keys and self.failure.how is not How.EVERY_OTHER:
+                await sleep(self.failure.began_at + 2 - now())
+                if max(self.rig.currents(name)) > THERMAL_FLOOR:
+                    raise Broken(f"law 6: {name} is not limited 2 s after its thermometer failed")
+
     async def endure(self):
         """Let the failure last, among requests and hotplug events that could hurry the retries."""
         began = now()
@@ -273,6 +282,7 @@ class Life:
         if self.failure.count and not self._endured:
             self._endured = True
             if self.failure.lasts:
+                await self._judge_the_thermal_limit()
                 await self.endure()
                 await self._judge_the_light(name)
             if self.failure.how is not How.FOR_GOOD:

@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 from failing import SimulatedRig
 from fake_sysfs import PWM, SysfsRig
-from harness import HMI, TV
+from harness import HMI, KEYPAD, TV
 from life import RULES, fail_every_call
 
 from backlightd.alarm import RetryGate
@@ -14,6 +14,7 @@ from backlightd.chips.base import Chip
 from backlightd.chips.rail import Guarding, Rail
 from backlightd.light.driver import Driver
 from backlightd.linux import sysfs
+from backlightd.rules.thermal import Thermal
 
 
 def gaps(seconds):
@@ -38,6 +39,11 @@ BUGS = {
     "retries stop": (HMI, gaps(3600), "although the failure has ended"),
     "the other pins stay on": (HMI, [(Chip, "reset", do_nothing)], "could be turned off"),
     "nobody is told": (HMI, [(Driver, "_become_unavailable", lambda *_: None)], "law 7"),
+    "no reading is cold": (
+        KEYPAD | {"thermal": RULES["thermal"]},
+        [(Thermal, "on_reading", lambda *_: None)],
+        "not limited",
+    ),
     "a guard is optional": (TV, [(Rail, "_start_guard", take_any_guard_for_started)], "law 8"),
 }
 
