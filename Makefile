@@ -15,8 +15,9 @@ KERNEL_REST := $(patsubst %,tests/kernel/test_%.py,boot desktop handheld history
 unexport MAKEFLAGS
 
 .PHONY: demo test lint release-check test-oldest test-newest test-kernel test-kernel-laws \
-	test-kernel-rest test-debian test-deb test-pi test-home-assistant test-desktop bench drawings \
-	deb install uninstall vm build/vm build/oldest build/newest build/home-assistant clean
+	test-kernel-rest test-debian test-deb test-pi test-home-assistant test-desktop test-qt bench \
+	drawings deb install uninstall vm build/vm build/oldest build/newest build/home-assistant \
+	build/qt clean
 
 demo: .venv/.ready
 	@$(NEED) dbus-daemon
@@ -28,7 +29,7 @@ test: .venv/.test
 
 # Every suite that .ci/run leaves out.
 release-check:
-	$(MAKE) --keep-going test-oldest test-newest test-home-assistant test-deb test-pi \
+	$(MAKE) --keep-going test-oldest test-newest test-home-assistant test-qt test-deb test-pi \
 		test-kernel-rest test-debian test-desktop
 
 # The tests that lean on a library. Some boots of test-kernel use the same environment.
@@ -70,6 +71,10 @@ test-pi:
 test-home-assistant: build/home-assistant
 	@$(NEED) dbus-daemon mosquitto iproute2 tzdata
 	tests/home_assistant/test $(ARGS)
+
+test-qt: build/qt
+	@$(NEED) dbus-daemon libegl1 libgl1 libglib2.0-bin libfontconfig1 libxkbcommon0 libdbus-1-3
+	build/qt/bin/pytest tests/qt/test_settings_page.py $(ARGS)
 
 test-desktop: vm
 	tools/debian/build amd64
@@ -119,6 +124,10 @@ build/home-assistant:
 	@$(NEED) $(BUILD_PACKAGES) g++
 	@python=$$(tools/python 3.14) && \
 		PIP_COMPILE=0 tools/build-environment "$$python" "$(CURDIR)/$@" mqtt,home-assistant
+
+build/qt:
+	@$(NEED) $(BUILD_PACKAGES)
+	@tools/build-environment "$(PYTHON)" "$(CURDIR)/$@" qt
 
 .venv/.ready: pyproject.toml setup.py $(shell find backlightd -name '*.[ch]')
 	@$(NEED) $(BUILD_PACKAGES)
