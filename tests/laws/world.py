@@ -302,7 +302,6 @@ class World:
         notes, state = json.dumps(self.board.notes.written), copy.deepcopy(self.state)
         history = list(self.light.history.entries)
         hold, limit = self["Hold"], self.judge.soft_limit(self.wall.now())
-        is_lit = self["State"] != "off"
         self._configs.reverse()
         if how == "reload":
             await self.backlights.apply(self._configs[0])
@@ -315,9 +314,8 @@ class World:
             await self.start()
         self._watch()
         self.invariants.history_still_has(history)
-        stays = (
-            self["State"] != "off" and is_lit and limit == self.judge.soft_limit(self.wall.now())
-        )
+        stays = self.light.decided.lasting_target().lit  # a hold may end in the dark
+        stays &= limit == self.judge.soft_limit(self.wall.now())
         if stays and self["Hold"] != hold:
             raise Broken(4, f"a {how} turned a hold of {hold} into {self['Hold']}")
         unchanged = (at_rest and self.judge.fade == fade) or waits
