@@ -7,7 +7,7 @@ To add a chip, start with `base.py`.
 import re
 from importlib import import_module
 
-from ..errors import suggestion
+from ..errors import ConfigError, suggestion
 from ..parse import values
 from .base import Chip
 
@@ -32,6 +32,12 @@ def chip_class(name: str) -> type[Chip]:
     """Import and return the class of a chip that is listed in CHIPS."""
     module = import_module(f".parts.{CHIPS[name]}", __name__)
     found: type[Chip] = getattr(module, name.capitalize())
+    for required in ("keys", "full_scale_key"):
+        if not hasattr(found, required):
+            raise ConfigError(
+                f"the class {found.__name__} in {module.__file__} has no attribute {required}; "
+                'add it, as "Adding a chip" in docs/architecture.md describes'
+            )
     return found
 
 

@@ -7,7 +7,6 @@ activity.
 """
 
 import math
-from collections.abc import Collection
 
 from .request import Inhibit, Presence, Request, Sleep, Suspend, Unblank
 from .saved import Snapshot
@@ -49,10 +48,6 @@ class Activity:
     def just_fell_asleep(self, time: float) -> bool:
         """Return True if the light is asleep, and has been for less than SAME_TAP_S."""
         return self.asleep_since is not None and time < self.asleep_since + SAME_TAP_S
-
-    def forget_detectors(self, but: Collection[str]) -> None:
-        """Remove every detector from `present`, except those named in `but`."""
-        self.present = tuple(each for each in self.present if each in but)
 
     def set_timeout(self, idle_after_s: float, time: float) -> None:
         if idle_after_s < self.idle_after_s == math.inf:

@@ -139,8 +139,8 @@ class Decider:
             fade_s = min([*asked, *(each.fade_s for each in moved.values())], default=0.0)
 
         text = _describe(applied, moved.get(request.source.kind))
-        if (old_hold is None) != (brightness.hold is None):
-            text += ", which began a hold" if old_hold is None else ", which ended the hold"
+        if brightness.hold != old_hold:
+            text += ", which ended the hold" if brightness.hold is None else ", as a hold"
         if asks_for_light(request) and (why := self._why_still_dark()):
             return Decision(target, fade_s, f"{text}, but {why}")
         is_news = (

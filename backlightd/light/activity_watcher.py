@@ -13,7 +13,7 @@ from contextlib import AsyncExitStack, suppress
 
 from ..alarm import Alarm, Backoff, Timer, now
 from ..decision.activity import GRABBED_DEVICE
-from ..decision.request import Presence, Request, Several, Source, Touch, Wake
+from ..decision.request import DAEMON, Presence, Request, Several, Source, Touch, Wake
 from ..errors import AwaitingUdev, HardwareError
 from ..inputs import Inputs, InputUser
 from ..pins import Address, Board, Claim
@@ -54,13 +54,13 @@ class ActivityWatcher:
         self._last_answers: tuple[bool, ...] = ()
         self._needs_changed = Alarm()
         self._needs = light.decided.needs_input, light.activity.idle_after_s
-        # A detector that is no longer configured would never report that the person has left.
-        light.activity.forget_detectors(
-            but=self._settings.detectors if self._watches_always else ()
-        )
 
     async def run(self) -> None:
         """Watch until cancelled."""
+        # A detector that is no longer configured would never report that the person has left.
+        for name in self._light.activity.present:
+            if not (self._watches_always and name in self._settings.detectors):
+                self._detect(DAEMON, name, active=False)
         with (
             self._light.changed.listening(self._light_changed),
             self._neighbours.changed.listening(self._light_changed),

@@ -130,7 +130,7 @@ async def test_a_slider_at_night_starts_at_the_limit_and_the_light_follows_it(wa
     bench.light.call("Resume")
     assert (await shown(bench), bench["Hold"], bench["Preset"]) == (20, -1, 80)
     assert [each.what for each in bench.history.entries[-2:]] == [
-        "set the brightness to 60%",
+        "set the brightness to 60%, as a hold",
         "resumed, which ended the hold",
     ]
 
@@ -139,7 +139,7 @@ async def test_a_slider_at_night_starts_at_the_limit_and_the_light_follows_it(wa
 async def test_only_a_hold_under_the_limit_lasts_through_the_dark(wall, chosen, after_a_touch):
     bench = await at(wall, "23:00", IDLE)
     bench.light.set_brightness(chosen)
-    assert bench.history.entries[-1].what.endswith("which began a hold")
+    assert bench.history.entries[-1].what.endswith("as a hold")
     await sleep(HOUR)
     bench.board.touch()
     assert await shown(bench) == after_a_touch

@@ -105,7 +105,7 @@ def test_a_brightness_overrides_the_schedule_until_resume(home):
     daemon = home.begin(a=KEYPAD | {"default_brightness": 80, "schedule": {'"0:00"': 20}})
     home.hears.send("a/light", {"state": "ON", "brightness": 50})
     home.hears.sees(brightness=50, hold=True, preset=80)
-    what = "turned it on at 50%, which began a hold"
+    what = "turned it on at 50%, as a hold"
     assert daemon["a"].call("GetHistory")[-1][-3:] == ("mqtt", "MQTT", what)
     home.hears.send("a/resume", "PRESS")
     home.hears.sees(brightness=20, hold=False)

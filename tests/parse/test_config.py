@@ -12,7 +12,7 @@ from harness import BIN, HMI, KEYPAD, PANEL, REPO, TV, run, toml, without
 from simulated import settings
 
 from backlightd import config
-from backlightd.chips import all_keys
+from backlightd.chips import all_keys, chip_class
 from backlightd.cli.admin.check import check
 from backlightd.errors import ConfigError
 from backlightd.parse import values
@@ -397,3 +397,9 @@ def test_a_last_comma_in_braces_is_valid_only_in_toml_1_1(tmp_path):
     else:
         with pytest.raises(ConfigError, match="comma before the }"):
             config.load(str(path))
+
+
+def test_a_chip_class_without_keys_is_named_to_its_author(monkeypatch):
+    monkeypatch.delattr(chip_class("pwm"), "keys")
+    with pytest.raises(ConfigError, match=r"the class Pwm in .*pwm.py has no attribute keys; add"):
+        config.parse({"backlight": {"a": {"chip": "pwm", "pwm": "pwmchip0:0"}}}, "file")

@@ -30,7 +30,7 @@ def test_a_sequence_can_be_replayed_from_plain_data():
     curve, target = Curve(settings.light.scale, None), Output(80, (100,))
     for time, asked, brightness, record in (
         (1, Request(battery, Reading(Charge(True, 50))), 60, "moved its ceiling to 60%"),
-        (2, Request(PERSON, Choose(90)), 90, "set the brightness to 90%, which began a hold"),
+        (2, Request(PERSON, Choose(90)), 90, "set the brightness to 90%, as a hold"),
         (3, Request(rules["thermal"].source, Reading(80)), 20, "moved its ceiling to 20%"),
         (62, None, 0, "darkened it, which ended the hold"),
     ):  # fmt: skip

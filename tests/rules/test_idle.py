@@ -186,3 +186,12 @@ async def test_taps_are_delivered_while_the_backlight_is_unavailable():
     bench.board.mishaps.unplugged.add("pwmchip0:0")
     await sleep(400)
     assert (bench["State"], bench.board.touch()) == ("unavailable", True)
+
+
+async def test_a_wake_pin_that_a_reload_removes_no_longer_keeps_it_awake():
+    bench = await Bench(KEYPAD | {"idle": {"off_after": "1 min", "wake": "GPIO27"}})
+    bench.board.others["GPIO27"].set(HIGH)
+    await sleep(100)
+    await bench.restart(KEYPAD | {"idle": {"off_after": "1 min"}})
+    await sleep(62)
+    assert (bench.current, bench["KeptAwakeBy"]) == (0, [])
