@@ -144,7 +144,7 @@ class Wanted(NamedTuple):
 
 def lock_offset(line: Address) -> int:
     """Return the offset of the line's byte in the guards' lock file. It fits a 32-bit off_t."""
-    return crc32(line.name.encode()) >> 1
+    return crc32(identity(line).encode()) >> 1
 
 
 def _read(fd: int) -> dict[str, Any]:
