@@ -49,7 +49,7 @@ class Host(NamedTuple):
     restart: Callable[[], None]  # asks the driver to reset the chip and light it again
     # Call this before a terminal relights the chip by itself, and do so only if it returns True. It
     # counts the retry, so that the light cannot blink fast (law 9).
-    may_restart: Callable[[], bool] = lambda: True
+    may_restart: Callable[[], bool]
 
 
 def _claim(wiring: TerminalWiring, host: Host) -> Claim | None:
