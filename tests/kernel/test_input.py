@@ -166,8 +166,8 @@ def test_it_stays_lit_while_it_may_not_read_the_devices(service, screen):
     light = service.start(toml(a=KEYPAD))["a"]
     until(lambda: rig.duty(0))
     rig.ctl("clear")
-    run("backlightctl", "idle", "off_after", "2s")
-    assert "may not be read, so the panel does not idle" in until(lambda: light.Notices)[0]
+    said = run("backlightctl", "idle", "off_after", "2s").stderr
+    assert "may not be read, so the panel does not idle" in said and light.Notices[0] in said
     time.sleep(3)
     assert (light.Idle, rig.pwm(0)) == ("active", [])
     run("setfacl", "-m", "g:backlightd:rw", screen.path)

@@ -209,3 +209,12 @@ def test_the_idle_inhibitors_of_logind_keep_it_awake(service):
         until(lambda: rig.duty(0) == 0)
     denied = as_user("backlightctl", "inhibit", "echo", "it ran")
     assert (denied.returncode, denied.stdout, "warning" in denied.stderr) == (0, "it ran\n", True)
+
+
+def test_an_idle_time_on_a_board_with_no_input_device_says_what_will_light_it(start):
+    daemon = start(toml(a=KEYPAD))
+    assert (
+        "only a command such as backlightctl wake" in daemon.ctl("idle", "off_after", "1h").stderr
+    )
+    with Input("touchscreen"):
+        assert daemon.ctl("idle", "off_after", "2h").stderr == ""
