@@ -2,8 +2,8 @@
 
 `service.py` handles every call by these tables, and the introspection data is made from them.
 The members that belong to a rule come from its declarations, and are not named here.
-docs/dbus.md describes each member of io.backlightd1.Backlight. After a change, run
-tools/write_interface.py to update the XML file in etc/dbus.
+Each `help` goes into docs/dbus.md and the XML file in etc/dbus. After a change, run
+tools/write_docs.py to update those.
 """
 
 from collections.abc import Callable, Iterator
@@ -34,6 +34,7 @@ class Property(NamedTuple):
     """
 
     signature: str
+    help: str
     get: Callable[[Backlight], object]
     set: Callable[[Backlight, Source, Any], None] | None = None
 
@@ -65,6 +66,14 @@ class Method(NamedTuple):
     reply: Reply = Reply.AT_ONCE
     changes: bool = False
     per_caller: bool = False  # its effect lasts while the caller is on the bus
+    help: str = ""
+
+
+class Signal(NamedTuple):
+    """A D-Bus signal. `gives` lists its arguments, as for a method."""
+
+    gives: str
+    help: str = ""
 
 
 def arguments(text: str) -> list[list[str]]:
@@ -123,23 +132,23 @@ def _setter(change: Callable[[Any], Change]) -> Callable[[Backlight, Source, Any
     return lambda light, source, value: light.submit(Request(source, change(value)))
 
 
-def _method_with_fade(change: Callable[..., Change], takes: str = "") -> Method:
+def _method_with_fade(change: Callable[..., Change], takes: str = "", *, help: str) -> Method:
     """Return a method that submits `change(*arguments)`, and takes `fade_ms` after those."""
 
     def run(driver: Driver, source: Source, *args: Any) -> None:
         driver.light.submit(Request(source, change(*args[:-1]), args[-1] / 1000))
 
     takes = f"{takes}, u fade_ms" if takes else "u fade_ms"
-    return Method(takes, "", run, Reply.WHEN_SHOWN_UNLESS_FADING, changes=True)
+    return Method(takes, "", run, Reply.WHEN_SHOWN_UNLESS_FADING, changes=True, help=help)
 
 
-def _method_without_fade(change: Callable[..., Change], takes: str = "") -> Method:
+def _method_without_fade(change: Callable[..., Change], takes: str = "", *, help: str) -> Method:
     """Return a method that submits `change(*arguments)`."""
 
     def run(driver: Driver, source: Source, *args: Any) -> None:
         driver.light.submit(Request(source, change(*args)))
 
-    return Method(takes, "", run, Reply.WHEN_SHOWN, changes=True)
+    return Method(takes, "", run, Reply.WHEN_SHOWN, changes=True, help=help)
 
 
 def _step(driver: Driver, source: Source, delta: float, fade_ms: int) -> float:
@@ -185,14 +194,14 @@ def _setting(rule: str, setting: Setting) -> Property:
             _require(light, rule)
             light.submit(Request(source, request.Set(setting, value)))
 
-    return Property(setting.kind.signature, get, put)
+    return Property(setting.kind.signature, setting.help, get, put)
 
 
 def _status(rule: str, status: Status) -> Property:
     def get(light: Backlight) -> object:
         return status.get(light.rules[rule]) if rule in light.rules else status.absent
 
-    return Property(status.signature, get)
+    return Property(status.signature, status.help, get)
 
 
 def _action(rule: str, action: Action) -> Method:
@@ -200,7 +209,7 @@ def _action(rule: str, action: Action) -> Method:
         _require(driver.light, rule)
         driver.light.submit(Request(source, request.Call(action)))
 
-    return Method(run=run, reply=Reply.WHEN_SHOWN, changes=True)
+    return Method(run=run, reply=Reply.WHEN_SHOWN, changes=True, help=action.help)
 
 
 def _rules_properties() -> Iterator[tuple[str, Property]]:
@@ -214,12 +223,12 @@ def _rules_methods() -> Iterator[tuple[str, Method]]:
         yield from ((each.dbus, _action(name, each)) for each in rule.actions)
         for each in rule.settings:
             if each.group:
-                yield (
-                    reset_method(each.group),
-                    _method_without_fade(partial(request.Reset, each.group)),
-                )
+                reset = partial(request.Reset, each.group)
+                text = f"Sets the {each.group} settings back to the file's values."
+                yield reset_method(each.group), _method_without_fade(reset, help=text)
             if each.fades:
-                yield f"Set{each.dbus}", _method_with_fade(partial(request.Set, each), "d percent")
+                put, text = partial(request.Set, each), f"Sets `{each.dbus}`."
+                yield f"Set{each.dbus}", _method_with_fade(put, "d percent", help=text)
 
 
 def _self_test(takes: str = "") -> Method:
@@ -227,68 +236,216 @@ def _self_test(takes: str = "") -> Method:
 
 
 BACKLIGHT_PROPERTIES = {
-    "Name": Property("s", lambda light: light.name),
-    "Default": Property("b", lambda light: light.settings.is_default),
-    "Chip": Property("s", lambda light: light.settings.chip),
-    "Dimming": Property("s", lambda light: light.settings.wiring.dimming),
-    "Features": Property("as", _features),
-    "Brightness": Property("d", lambda light: light.brightness, _setter(request.Choose)),
-    "Preset": Property(
-        "d", lambda light: light.decided.brightness.preset, _setter(request.SetPreset)
+    "Brightness": Property(
+        "d",
+        "What a slider shows, from 0 to 100: the hold if there is one, and otherwise `Preset` "
+        "under the soft limits. Anything above 0 is lit. A write is a person's request.",
+        lambda light: light.brightness,
+        _setter(request.Choose),
     ),
-    "Hold": Property("d", _hold),
-    "Power": Property("b", lambda light: light.power, _setter(request.SetPower)),
-    "Zones": Property("ad", lambda light: list(light.controls.zones), _setter(_set_zones)),
-    "EffectiveBrightness": Property("d", lambda light: light.effective_brightness),
-    "InUseBrightness": Property("d", lambda light: light.decided.in_use_brightness),
-    "Ceilings": Property("a{sd}", _ceilings),
-    "Fading": Property("b", lambda light: light.fade.fading),
-    "Reasons": Property("as", lambda light: light.decider.reasons()),
-    "InFile": Property("a{ss}", _in_file),
-    "WokenBy": Property("(ss)", lambda light: [printable(each) for each in light.decider.woken_by]),
-    "KeptAwakeBy": Property("as", _kept_awake_by),
-    "Level": Property("u", lambda light: light.level),
-    "MinLevel": Property("u", lambda light: light.curve.scale.lowest),
-    "MaxLevel": Property("u", lambda light: light.curve.scale.highest),
-    "CurrentMilliamps": Property("d", lambda light: light.current_ma),
-    "State": Property("s", lambda light: light.state),
-    "Faults": Property("as", lambda light: list(light.protection.active)),
-    "Notices": Property("as", lambda light: light.notices),
+    "Preset": Property(
+        "d",
+        "The brightness before the soft limits. It is what is saved. A write wakes nothing.",
+        lambda light: light.decided.brightness.preset,
+        _setter(request.SetPreset),
+    ),
+    "Hold": Property("d", "The brightness that a person has set for now, or -1.", _hold),
+    "Power": Property(
+        "b",
+        "Whether the light is switched on. Setting `Brightness` does not switch it on.",
+        lambda light: light.power,
+        _setter(request.SetPower),
+    ),
+    "State": Property(
+        "s",
+        "`on`, `off`, `degraded` (dimmed as usual despite a fault), `fault` (dark because of one) "
+        "or `unavailable`. `on` and `off` describe the end of the fade.",
+        lambda light: light.state,
+    ),
+    "Fading": Property(
+        "b", "Whether the light is still on its way to the target.", lambda light: light.fade.fading
+    ),
+    "EffectiveBrightness": Property(
+        "d",
+        "The light at the end of the fade, after `Power` and every limit.",
+        lambda light: light.effective_brightness,
+    ),
+    "InUseBrightness": Property(
+        "d",
+        "The light while `Power` is on and someone is using the panel.",
+        lambda light: light.decided.in_use_brightness,
+    ),
+    "Ceilings": Property(
+        "a{sd}",
+        "Each soft or hard limit that is below 100, by its kind of source, such as `schedule` or "
+        "`heat`. During a self-test, `selftest` is the brightness that it shows.",
+        _ceilings,
+    ),
+    "Reasons": Property(
+        "as",
+        "A sentence for each cause of a dark or limited light, with what lifts it.",
+        lambda light: light.decider.reasons(),
+    ),
+    "Zones": Property(
+        "ad",
+        "Each zone's share of the LED current, from 0 to 100. Most chips have one zone.",
+        lambda light: list(light.controls.zones),
+        _setter(_set_zones),
+    ),
+    "WokenBy": Property(
+        "(ss)",
+        "The kind and the name of the source that last lit the panel or ended its idleness. "
+        "Both are empty at first.",
+        lambda light: [printable(each) for each in light.decider.woken_by],
+    ),
+    "KeptAwakeBy": Property(
+        "as",
+        f"Up to {MAX_KEPT_AWAKE_BY} of the `wake` pins and inhibitors that keep the panel awake.",
+        _kept_awake_by,
+    ),
+    "InFile": Property(
+        "a{ss}",
+        "Each setting that this backlight has, such as `night.from`, with the file's value.",
+        _in_file,
+    ),
     **dict(_rules_properties()),
+    "Name": Property("s", "The backlight's name in the configuration.", lambda light: light.name),
+    "Default": Property(
+        "b", "Whether it is the default backlight.", lambda light: light.settings.is_default
+    ),
+    "Chip": Property("s", "The configuration's `chip`.", lambda light: light.settings.chip),
+    "Dimming": Property(
+        "s", "`easyscale`, `pwm` or `kernel`.", lambda light: light.settings.wiring.dimming
+    ),
+    "Features": Property(
+        "as",
+        "It holds `current` if the LED current is known, and `light-sensor` if there is one. "
+        "More may be added.",
+        _features,
+    ),
+    "Level": Property(
+        "u",
+        "`Brightness` in the hardware's own steps: the EasyScale code, the kernel device's value, "
+        "or for PWM ten-thousandths of the full current.",
+        lambda light: light.level,
+    ),
+    "MinLevel": Property(
+        "u",
+        "The dimmest lit level. Setting a lower one, other than 0, gives this one.",
+        lambda light: light.curve.scale.lowest,
+    ),
+    "MaxLevel": Property(
+        "u",
+        "The brightest level that `max_level` and `max_current` allow.",
+        lambda light: light.curve.scale.highest,
+    ),
+    "CurrentMilliamps": Property(
+        "d",
+        "The average current in the brightest string at the end of the fade. It is calculated "
+        "from `circuit`, and is 0 without that.",
+        lambda light: light.current_ma,
+    ),
+    "Faults": Property("as", "The active faults.", lambda light: list(light.protection.active)),
+    "Notices": Property(
+        "as",
+        "A sentence for each present problem, such as a missing pin or a failed reload.",
+        lambda light: light.notices,
+    ),
 }
 
 METHODS = {
     INTERFACE: {
-        "SetBrightness": _method_with_fade(request.Choose, takes="d percent"),
-        "PresetBrightness": _method_with_fade(request.SetPreset, takes="d percent"),
-        "SetLevel": _method_with_fade(request.ChooseLevel, takes="u level"),
+        "SetBrightness": _method_with_fade(request.Choose, "d percent", help="Sets `Brightness`."),
+        "SetLevel": _method_with_fade(request.ChooseLevel, "u level", help="Sets `Level`."),
         "StepBrightness": Method(
             "d delta, u fade_ms",
             "d brightness",
             _step,
             Reply.WHEN_SHOWN_UNLESS_FADING,
             changes=True,
+            help="Steps by -100 to 100 from the light that is shown.",
         ),
-        "StepPreset": _method_with_fade(partial(request.Step, of_the_preset=True), takes="d delta"),
-        "Resume": _method_without_fade(partial(request.Hold, None)),
-        "SetPower": _method_with_fade(request.SetPower, takes="b on"),
-        "Toggle": _method_with_fade(request.Toggle),
-        "TurnOn": _method_with_fade(request.TurnOn, takes="d percent"),
-        "TurnOff": _method_with_fade(_turn_off, takes="d percent"),
-        "SetZones": _method_with_fade(_set_zones, takes="ad zones"),
-        "Wake": _method_without_fade(request.Wake),
-        "WakeWithFade": _method_with_fade(request.Wake),
-        "WakeFor": _method_without_fade(request.WakeFor, takes="d percent, u seconds"),
-        "Sleep": _method_without_fade(request.Sleep),
-        "SleepWithFade": _method_with_fade(request.Sleep),
-        "Inhibit": Method(takes="s why", run=_inhibit, changes=True, per_caller=True),
-        "Uninhibit": Method(run=uninhibit, changes=True, per_caller=True),
-        "ClearFaults": Method(run=Driver.clear_faults, reply=Reply.WHEN_SHOWN, changes=True),
-        "GetWireLevel": Method(gives="i level", run=lambda driver: driver.wire_level),
-        "GetHistory": Method(gives="a(ttudusss) entries", run=_history),
-        "GetStatistics": Method(gives="a{st} counts", run=_statistics),
-        "GetFaultHistory": Method(gives="a(tsb) events", run=_fault_history),
+        "PresetBrightness": _method_with_fade(
+            request.SetPreset,
+            "d percent",
+            help="Sets `Preset`. It leaves a running fade alone unless it moves the target.",
+        ),
+        "StepPreset": _method_with_fade(
+            partial(request.Step, of_the_preset=True),
+            "d delta",
+            help="Adds `delta` to `Preset`. It does not step below 1.",
+        ),
+        "Resume": _method_without_fade(partial(request.Hold, None), help="Ends a hold."),
+        "SetZones": _method_with_fade(_set_zones, "ad zones", help="Sets `Zones`."),
+        "SetPower": _method_with_fade(request.SetPower, "b on", help="Sets `Power`."),
+        "Toggle": _method_with_fade(
+            request.Toggle,
+            help="Switches the light on if `Power` is off or the light has gone dark by itself, "
+            "and otherwise off.",
+        ),
+        "TurnOn": _method_with_fade(
+            request.TurnOn,
+            "d percent",
+            help="Switches `Power` on, and sets `Brightness` unless `percent` is 0. It also undoes "
+            "a `Brightness`, a `Dim` or zones of 0.",
+        ),
+        "TurnOff": _method_with_fade(
+            _turn_off,
+            "d percent",
+            help="Switches `Power` off, and sets `Preset` unless `percent` is 0.",
+        ),
+        "Wake": _method_without_fade(
+            request.Wake, help="Counts as user activity and ends any fade, as a touch does."
+        ),
+        "WakeWithFade": _method_with_fade(request.Wake, help="`Wake`, with a fade."),
+        "WakeFor": _method_without_fade(
+            request.WakeFor,
+            "d percent, u seconds",
+            help="A timed wake of up to a day, at the higher of `percent` and `Brightness`.",
+        ),
+        "Sleep": _method_without_fade(
+            request.Sleep, help="Darkens the panel until the next user activity."
+        ),
+        "SleepWithFade": _method_with_fade(request.Sleep, help="`Sleep`, with a fade."),
+        "Inhibit": Method(
+            takes="s why",
+            run=_inhibit,
+            changes=True,
+            per_caller=True,
+            help="Keeps the panel awake until the caller calls `Uninhibit` or leaves the bus.",
+        ),
+        "Uninhibit": Method(
+            run=uninhibit,
+            changes=True,
+            per_caller=True,
+            help="Ends this caller's `Inhibit`, however often it called that.",
+        ),
         **dict(_rules_methods()),
+        "ClearFaults": Method(
+            run=Driver.clear_faults,
+            reply=Reply.WHEN_SHOWN,
+            changes=True,
+            help="Restarts the chip, and restores its level. A fault that remains comes back.",
+        ),
+        "GetWireLevel": Method(
+            gives="i level",
+            run=lambda driver: driver.wire_level,
+            help="The level on the wire now, even during a fade. 0 is dark, and -1 is not known.",
+        ),
+        "GetHistory": Method(
+            gives="a(ttudusss) entries", run=_history, help="The history, oldest first."
+        ),
+        "GetStatistics": Method(
+            gives="a{st} counts",
+            run=_statistics,
+            help="The number of `writes` to the chip, and the EasyScale counts.",
+        ),
+        "GetFaultHistory": Method(
+            gives="a(tsb) events",
+            run=_fault_history,
+            help=f"The history's last {MAX_FAULT_EVENTS} fault events, oldest first: the time in "
+            "microseconds since 1970, the kind, and whether it began (true) or ended.",
+        ),
     },
     SELF_TEST: {
         "Describe": _self_test(),
@@ -311,11 +468,11 @@ METHODS = {
 }
 
 SIGNALS = {
-    INTERFACE: {"Fault": "s kind, b active"},
-    PROPERTIES: {"PropertiesChanged": "s interface, a{sv} changed, as invalidated"},
+    INTERFACE: {"Fault": Signal("s kind, b active", help="A fault began or ended.")},
+    PROPERTIES: {"PropertiesChanged": Signal("s interface, a{sv} changed, as invalidated")},
     OBJECT_MANAGER: {
-        "InterfacesAdded": "o object, a{sa{sv}} interfaces",
-        "InterfacesRemoved": "o object, as interfaces",
+        "InterfacesAdded": Signal("o object, a{sa{sv}} interfaces"),
+        "InterfacesRemoved": Signal("o object, as interfaces"),
     },
 }
 
@@ -335,9 +492,9 @@ def _members_xml(interface: str) -> Iterator[str]:
         yield from _arguments_xml(method.takes, ' direction="in"')
         yield from _arguments_xml(method.gives, ' direction="out"')
         yield "  </method>"
-    for name, text in SIGNALS.get(interface, {}).items():
+    for name, signal in SIGNALS.get(interface, {}).items():
         yield f'  <signal name="{name}">'
-        yield from _arguments_xml(text)
+        yield from _arguments_xml(signal.gives)
         yield "  </signal>"
     if interface == INTERFACE:
         for name, each in BACKLIGHT_PROPERTIES.items():

@@ -1,13 +1,14 @@
 """Builds the retained messages of a backlight: its state, and Home Assistant's discovery.
 
 A discovery message describes one *entity*, such as a light or a switch, to Home Assistant. It names
-the entity's state topic and its command topic.
+the entity's state topic and its command topic. After a change to the entities, run
+tools/write_docs.py to update their table in docs/home-assistant.md.
 """
 
 import json
 from collections.abc import Collection, Iterator
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import __version__
 from ..bus.client import Properties
@@ -23,7 +24,15 @@ CONFIG, DIAGNOSTIC = {"entity_category": "config"}, {"entity_category": "diagnos
 # Home Assistant applies this only to an entity that it has not seen before.
 RARE = {"enabled_by_default": False}
 
-Entity = tuple[str, str, str, dict[str, Any]]  # its platform, key, title and own fields
+
+class Entity(NamedTuple):
+    """One of a backlight's entities."""
+
+    platform: str
+    key: str  # in the state, and in the command's topic
+    title: str
+    help: str  # for the manual
+    details: dict[str, Any]  # its own fields of the discovery message
 
 
 def retained(settings: MqttSettings, light: Properties, kept_awake: bool) -> dict[str, str]:
@@ -40,9 +49,19 @@ def retained(settings: MqttSettings, light: Properties, kept_awake: bool) -> dic
 
 def largest(settings: MqttSettings, name: str) -> tuple[str, str]:
     """Return the topic and payload of the largest discovery message for a backlight's name."""
+    messages = _discovery(settings, name, _everything())
+    return max(messages.items(), key=lambda each: len("".join(each)))
+
+
+def all_entities() -> list[Entity]:
+    """Return every entity that a backlight can have."""
+    return list(_entities(_everything()))
+
+
+def _everything() -> tuple[str, ...]:
+    """Return every feature, and the key of every setting."""
     features = (rule.feature for rule in all_rules().values())
-    everything = ("current", *features, *(each.key for each in all_settings()))
-    return max(_discovery(settings, name, everything).items(), key=lambda each: len("".join(each)))
+    return ("current", *features, *(each.key for each in all_settings()))
 
 
 def whole_percent(percent: float) -> int:
@@ -60,7 +79,7 @@ def _discovery(settings: MqttSettings, name: str, has: tuple[str, ...]) -> dict[
     topic = f"{settings.base}/{name}"
     device = {"identifiers": [settings.node], "name": settings.name, "model": "backlightd"}
     messages = {}
-    for platform, key, title, details in _entities(has):
+    for platform, key, title, _, details in _entities(has):
         entity = {
             "name": f"{name} {title}".strip(),
             "unique_id": f"{settings.node}_{key}-{name}",
@@ -138,35 +157,48 @@ def _for_setting(setting: Setting) -> Entity:
             details["step"] = kind.low
         if "step" in details or isinstance(kind, Timeout):  # too many values for a slider
             details["mode"] = "box"
-    return platform, setting.label, setting.title or setting.label.replace("_", " "), details
+    title = setting.title or setting.label.replace("_", " ")
+    return Entity(platform, setting.label, title, setting.help, details)
 
 
 def _entities(has: Collection[str]) -> Iterator[Entity]:
     dimmable = {"supported_color_modes": ["brightness"], "brightness_scale": 100}
     light = {"schema": "json", "flash": False, **dimmable}
-    yield "light", "light", "", light
-    yield "light", "brightness", "brightness", light | CONFIG | RARE
-    yield (
-        "number",
-        "preset",
-        "brightness",
-        {"min": 0, "max": 100, "unit_of_measurement": "%"} | RARE,
-    )
-    yield "button", "resume", "resume", {}
-    yield "binary_sensor", "hold", "hold", {}
-    yield "button", "wake", "wake", {}
-    yield "button", "sleep", "sleep", {}
-    yield "switch", "keep_awake", "keep awake", {}
-    yield "binary_sensor", "in_use", "in use", {}
+    percent = {"min": 0, "max": 100, "unit_of_measurement": "%"}
     source = "{{ {'source': value_json.woken_by_source} | tojson }}"
-    yield "sensor", "woken_by", "woken by", {"json_attributes_template": source}
     lists = "{{ {'faults': value_json.faults, 'notices': value_json.notices} | tojson }}"
-    problem = {"device_class": "problem", "json_attributes_template": lists}
-    yield "binary_sensor", "problem", "problem", problem | DIAGNOSTIC
+    yield Entity(
+        "light", "light", "",
+        "On while the panel is lit. Setting its brightness is a person's request.", light,
+    )  # fmt: skip
+    yield Entity(
+        "light", "brightness", "brightness",
+        "The preset, as a light. It cannot be turned off.", light | CONFIG | RARE,
+    )  # fmt: skip
+    yield Entity("number", "preset", "brightness", "The preset. It wakes nothing.", percent | RARE)
+    yield Entity("button", "resume", "resume", "Ends a hold.", {})
+    yield Entity("binary_sensor", "hold", "hold", "On during a hold.", {})
+    yield Entity("button", "wake", "wake", "Counts as user activity.", {})
+    yield Entity("button", "sleep", "sleep", "Darkens the panel until the next activity.", {})
+    yield Entity("switch", "keep_awake", "keep awake", "Prevents idling while the bridge runs.", {})
+    yield Entity("binary_sensor", "in_use", "in use", "On unless the panel is idle or asleep.", {})
+    yield Entity(
+        "sensor", "woken_by", "woken by",
+        "What last woke the panel. The attribute `source` gives its kind.",
+        {"json_attributes_template": source},
+    )  # fmt: skip
+    yield Entity(
+        "binary_sensor", "problem", "problem",
+        "On while there is a fault or a notice. The attributes list them.",
+        {"device_class": "problem", "json_attributes_template": lists} | DIAGNOSTIC,
+    )  # fmt: skip
     if "current" in has:
-        yield "sensor", "current", "LED current", _measurement("current", "mA") | DIAGNOSTIC
+        yield Entity(
+            "sensor", "current", "LED current",
+            "In mA, as calculated from `circuit`.", _measurement("current", "mA") | DIAGNOSTIC,
+        )  # fmt: skip
     yield from (_for_setting(each) for each in all_settings() if each.key in has)
     for feature, status in _sensors():
         if status.sensor and (feature in has or not feature):
-            title = status.sensor.device_class
-            yield "sensor", snake_case(status.dbus), title, _measurement(*status.sensor)
+            key, title = snake_case(status.dbus), status.sensor.device_class
+            yield Entity("sensor", key, title, status.help, _measurement(*status.sensor))

@@ -3,11 +3,9 @@
 import asyncio
 import math
 import os
-import re
 import signal
 import socket
 import time
-import xml.etree.ElementTree as ET
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -19,7 +17,6 @@ from harness import (
     NAME,
     PANEL,
     PROPERTIES,
-    REPO,
     TV,
     Light,
     Signals,
@@ -74,31 +71,6 @@ def test_busctl_gdbus_and_dbus_send(daemon):
     assert "in  u fade_ms" in tool("gdbus", "introspect", "-e", "-d", NAME, "-o", path)
     manager = ("org.freedesktop.DBus.ObjectManager", "GetManagedObjects")
     assert tool("busctl", "--user", "call", NAME, ROOT, *manager).count('"Chip"') == 4
-
-
-def test_the_manual_matches_introspection(daemon):
-    xml = daemon["tv"].call("Introspect", interface="org.freedesktop.DBus.Introspectable")
-    live = set()
-    for member in ET.fromstring(xml).find(f"interface[@name='{INTERFACE}']"):
-        name = member.get("name")
-        if member.tag == "property":
-            access = "writable" if member.get("access") == "readwrite" else ""
-            live.add((name, member.get("type"), access))
-            continue
-        ins, outs = (
-            ", ".join(
-                f"{arg.get('type')} {arg.get('name')}"
-                for arg in member
-                if arg.get("direction", "in") == direction
-            )
-            for direction in ("in", "out")
-        )
-        live.add((f"{name}({ins})" + f" → {outs}" * bool(outs), "", ""))
-    manual = (REPO / "docs/dbus.md").read_text().split("## Errors")[0]
-    assert (
-        set(re.findall(r"(?m)^\| `([^`]+)` \|(?: `([\w{}()]+)`(?:, (writable))? \|)?", manual))
-        == live
-    )
 
 
 def test_mistakes_get_standard_errors_and_change_nothing(daemon):

@@ -1,24 +1,33 @@
-"""The manual's samples, links and lists of keys, against the program."""
+"""The manual's samples, links, generated parts and lists of keys, against the program."""
 
+import os
 import re
+import runpy
 import shlex
 import tomllib
+from asyncio import sleep
+from types import SimpleNamespace
 
 import pytest
-from harness import REPO, run
+from harness import REPO, run, toml
 from models_of_pi import PI_4, Board
+from simulated import Bench
 
 from backlightd import config
+from backlightd.bus.interface import BACKLIGHT_PROPERTIES
 from backlightd.chips import CHIPS
-from backlightd.cli.admin import check, doctor, pins, placeholder, running
+from backlightd.cli import ctl
+from backlightd.cli.admin import check
+from backlightd.decision.request import Request, Source, Touch
 from backlightd.errors import ConfigError
+from backlightd.mqtt import commands, entities
 from backlightd.parse.table import Table
 from backlightd.rules import RULES
 
-PAGES = [REPO / "README.md", *sorted(REPO.glob("docs/*.md"))]
+PAGES = [REPO / "README.md", *sorted(REPO.glob("docs/*.md")), REPO / "tests/README.md"]
 MAN_PAGE = REPO / "etc/man/backlightd.toml.5"
 COMMANDS = "docs/commands.md"
-CONFIG = "/etc/backlightd/backlightd.toml"
+TROUBLESHOOTING, EASYSCALE = "docs/troubleshooting.md", "docs/easyscale.md"
 
 
 def blocks(page, language):
@@ -42,24 +51,11 @@ def configuration(page):
     return blocks(page, "toml")[0]
 
 
-def test_check_doctor_and_pins_print_what_is_shown(tmp_path, monkeypatch, capsys):
-    board = Board(tmp_path, monkeypatch, capsys).boot(PI_4)
-    for name, content in (("type", "cpu-thermal"), ("temp", 45_000)):
-        board.put(f"class/thermal/thermal_zone0/{name}", content)
-    monkeypatch.setattr(placeholder, "obstacle", lambda: None)  # it asks this machine's kernel
-    served = {"Name": "panel", "State": "on", "Faults": [], "Notices": []}
-    served["Statistics"] = {"realtime": 1}  # which simulated pins never ask for
-    monkeypatch.setattr(running, "_ask", lambda timeout_s: {"panel": served})
+def test_check_prints_what_is_shown(tmp_path, monkeypatch, capsys):
+    Board(tmp_path, monkeypatch, capsys).boot(PI_4)
     (path := tmp_path / "c").write_text(configuration(COMMANDS))
-    for (command,), shown in samples(COMMANDS, "backlightd"):
-        if command == "doctor":
-            doctor.doctor(str(path))
-        elif command == "pins":
-            pins.pins(config.load(str(path)))
-        else:
-            check.check(str(path), quiet=False)
-        printed = "".join(capsys.readouterr()).replace(str(path), CONFIG)
-        assert re.fullmatch(re.escape(shown).replace("…\\\n", "(?s:.*)"), printed), printed
+    check.check(str(path), quiet=False)
+    assert samples(COMMANDS, "backlightd") == [(["check"], "".join(capsys.readouterr()))]
 
 
 def test_backlightctl_prints_what_is_shown(start):
@@ -67,6 +63,65 @@ def test_backlightctl_prints_what_is_shown(start):
     for words, shown in samples(COMMANDS, "backlightctl"):
         done = daemon.ctl(*words)
         assert done.stdout + done.stderr == shown
+
+
+def properties(bench):
+    return {name: bench[name] for name in BACKLIGHT_PROPERTIES}
+
+
+async def test_why_it_is_dark_on_a_kiosks_night(wall, capsys):
+    wall.set("21:59")
+    (kiosk,) = config.parse(tomllib.loads(configuration("docs/kiosk.md")), "file").backlights
+    bench = await Bench(kiosk)
+    await sleep(5 * 3600 + 200)
+    bench.light.submit(Request(Source("input", "Goodix TouchScreen"), Touch(float("inf"))))
+    await sleep(10)
+    client = SimpleNamespace(call=lambda name, method: bench.light.call(method))
+    for words, shown in samples(TROUBLESHOOTING, "backlightctl"):
+        ctl._report(client, [properties(bench)], ctl.read(words))
+        assert capsys.readouterr().out == shown
+
+
+def test_the_decoder_prints_what_is_shown(start, tmp_path):
+    wires = tmp_path / "wires.vcd"
+    keys = {"chip": "tps61165", "easyscale": "GPIO17"}
+    start(toml(panel=keys), "--simulate", "--vcd", wires).stop()
+    wires.write_text(wires.read_text().replace("panel_CTRL", "D0"))
+    run("sigrok-cli", "-I", "vcd", "-i", wires, "-o", tmp_path / "capture.sr")
+    env = os.environ | {"SIGROKDECODE_DIR": str(REPO / "sigrok")}
+    for words, shown in samples(EASYSCALE, "sigrok-cli"):
+        assert run("sigrok-cli", *words, env=env, cwd=tmp_path).stdout.startswith(shown)
+
+
+def test_no_other_console_sample_goes_untested():
+    found = {
+        (str(page.relative_to(REPO)), program)
+        for page in PAGES
+        for program in re.findall(r"(?m)^\$ (?:sudo )?(\S+)", "".join(blocks(page, "console")))
+    }
+    assert found == {
+        (COMMANDS, "backlightd"),
+        (COMMANDS, "backlightctl"),
+        (TROUBLESHOOTING, "backlightctl"),
+        (EASYSCALE, "sigrok-cli"),
+    }
+
+
+def test_the_generated_parts_are_current():
+    tool = runpy.run_path(REPO / "tools/write_docs.py")
+    assert list(tool["outdated"]()) == [], "run: .venv/bin/python tools/write_docs.py"
+    text = "".join(page.read_text() for page in [*PAGES, *REPO.glob("etc/man/*")])
+    assert sorted(name for _, name in tool["PART"].findall(text)) == sorted(tool["PARTS"])
+
+
+def test_every_member_of_the_interface_has_its_help():
+    assert not re.search(r"(?m)\| \|$", (REPO / "docs/dbus.md").read_text())
+
+
+async def test_the_manual_has_every_mqtt_command_and_key_of_the_state():
+    state = entities._state(properties(await Bench({"chip": "kernel"})), kept_awake=False)
+    named = set(re.findall(r"`(\w+)`", (REPO / "docs/home-assistant.md").read_text()))
+    assert (commands.PARSERS.keys() | state.keys()) - named == set()
 
 
 def anchors(page):
@@ -112,9 +167,6 @@ def test_the_man_page_has_every_key_and_valid_examples(every_key):
 
 
 def test_the_manual_has_every_key(every_key):
-    text = "".join(
-        (REPO / f"docs/{page}.md").read_text() for page in ("configuration", "kiosk", "handheld")
-    )
-    assert (
-        every_key - set(re.findall(r"\w+", " ".join(re.findall(r"`+[^`]+`+|## .*", text)))) == set()
-    )
+    text = (REPO / "docs/configuration.md").read_text()
+    named = re.findall(r"\w+", " ".join(re.findall(r"`+[^`]+`+|## .*", text)))
+    assert every_key - set(named) == set()
