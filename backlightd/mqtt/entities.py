@@ -123,7 +123,7 @@ def _state(light: Properties, kept_awake: bool) -> dict[str, object]:
         "current": light["CurrentMilliamps"] if "current" in light["Features"] else None,
         "woken_by": who or None,
         "woken_by_source": source or None,
-        **{each.label: _rounded(light[each.dbus]) for each in all_settings()},
+        **{each.label: _value(light, each) for each in all_settings()},
         **{
             snake_case(each.dbus): None if light[each.dbus] == each.absent else light[each.dbus]
             for _, each in _sensors()
@@ -131,7 +131,11 @@ def _state(light: Properties, kept_awake: bool) -> dict[str, object]:
     }
 
 
-def _rounded(value: object) -> object:
+def _value(light: Properties, setting: Setting) -> object:
+    """Return a setting's value, or None for one that the file has taken away."""
+    if setting.group and setting.key not in light["InFile"]:
+        return None  # its entity stays for a moment, and would refuse a value out of its range
+    value = light[setting.dbus]
     return round(value, 2) if isinstance(value, float) else value
 
 

@@ -8,7 +8,7 @@ from . import Rule
 
 DIM = Setting(
     "dim", Percent(0, 100), default=100.0, dbus="Dim",
-    help="A hard limit for scripts to set. 100 means no limit.",
+    help="A hard limit for scripts to set, until the service stops. 100 means no limit.",
     is_common=False, lasts_a_boot=False, fades=True, undo="undim",
 )  # fmt: skip
 

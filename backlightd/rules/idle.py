@@ -28,7 +28,7 @@ DIM_AFTER = Setting(
 )  # fmt: skip
 DIM_TO = Setting(
     "idle.dim_to", Percent(0.01, 100), default=10.0, dbus="DimTo",
-    help="The brightness of a dimmed panel.",
+    help="The highest brightness of a dimmed panel.",
 )  # fmt: skip
 OFF_AFTER = Setting(
     "idle.off_after", Timeout(), default=0.0, dbus="OffAfter", needs_input=True,

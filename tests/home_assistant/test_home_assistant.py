@@ -193,6 +193,7 @@ async def scenes(hass, daemon, bridge):
     assert (panel.Power, panel.EffectiveBrightness) == (True, 80)
     await until(lambda: hass.states.get(WOKEN_BY).attributes["source"] == "program")
     panel.call("ResetIdle")
+    await shows("number.kitchen_panel_off_after", "0.0")
 
     # Saved under a night level of 20, with every light and number.
     await asyncio.to_thread(daemon.reload, toml(panel=KIOSK | {"schedule": {'"0:00"': 20}}))

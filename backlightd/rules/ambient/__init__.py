@@ -53,7 +53,7 @@ def _show_corrections(corrections: Points) -> str:
 
 AUTO = Setting(
     "auto", Switch(), default=True, dbus="AutoBrightness", absent=False,
-    help="Whether the light sensor sets `Preset`. Switching it on clears the corrections.",
+    help="Whether the light sensor sets the preset. Switching it on clears the corrections.",
     title="automatic brightness",
 )  # fmt: skip
 LUX = Status(
