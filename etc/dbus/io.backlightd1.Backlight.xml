@@ -325,7 +325,7 @@
   <!--
     Dim:
 
-    A hard limit for scripts to set. 100 means no limit. It takes 0 to 100.
+    A hard limit for scripts to set, until the service stops. 100 means no limit. It takes 0 to 100.
   -->
   <property name="Dim" type="d" access="readwrite"/>
   <!--
@@ -337,7 +337,7 @@
   <!--
     AutoBrightness:
 
-    Whether the light sensor sets `Preset`. Switching it on clears the corrections. Where it does
+    Whether the light sensor sets the preset. Switching it on clears the corrections. Where it does
     not apply, it is false.
   -->
   <property name="AutoBrightness" type="b" access="readwrite"/>
@@ -363,7 +363,7 @@
   <!--
     DimTo:
 
-    The brightness of a dimmed panel. It takes 0.01 to 100.
+    The highest brightness of a dimmed panel. It takes 0.01 to 100.
   -->
   <property name="DimTo" type="d" access="readwrite"/>
   <!--
