@@ -120,6 +120,20 @@ def test_a_planted_fault_is_named(start, keys, board, step, words):
         assert rig.SHORT not in daemon["a"].Faults, "pulling XFLT down is no short"
 
 
+def test_a_good_board_meets_require_although_the_room_dips_once(start, monkeypatch):
+    read, rooms = light._read, iter([300, 255])  # the second reading is of the dimmest level
+
+    def read_in_that_room(subject, scene):
+        rig.ctl(f"lux {next(rooms, 300)}")
+        return read(subject, scene)
+
+    monkeypatch.setattr(light, "_read", read_in_that_room)
+    rig.ctl("glow 0 2000")
+    daemon = start(toml(a=KEYPAD | {"ambient": AMBIENT}))
+    steps = selftest(daemon, "--require", "dark", "--require", "dimmest", "--require", "half")
+    assert not named(steps, "failed") and "300 lx at dark" in steps["dark"]
+
+
 def test_a_latched_short_is_named_first_and_is_not_fed(start):
     rig.xflt(rig.SHORT)
     daemon = start(toml(a=TV))
