@@ -114,7 +114,7 @@ def test_the_xml_is_the_live_interface_and_gdbus_codegen_takes_it(start, tmp_pat
 
     light = start(toml(a=KEYPAD), "--simulate")["a"]
     live = light.call("Introspect", interface="org.freedesktop.DBus.Introspectable")
-    assert canonical(XML.read_text()) == canonical(live), "run tools/write_interface.py"
+    assert canonical(XML.read_text()) == canonical(live), "run tools/write_docs.py"
     env = os.environ | {"PATH": os.defpath}  # it runs on the system's Python
     done = run("gdbus-codegen", "--generate-c-code=stubs", XML, cwd=tmp_path, env=env)
     assert done.stderr == "" and "call_set_brightness_sync" in (tmp_path / "stubs.h").read_text()
