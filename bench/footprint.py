@@ -81,7 +81,7 @@ def with_every_rule():
     installed.systemctl("stop")
     installed.drop_in("WatchdogSec=0")
     rig.ctl("backlight 255")
-    set_power(ac_online="off", usb_online="off", battery_status="discharging")
+    set_power(ac_online="on", battery_status="charging")  # a battery that is in use is polled
     quiet = WEEK_SUN_AND_KEYS | HANDHELD | {"mirror": "rig"}
 
     def wake_ups_in_30_s(**backlights):
@@ -97,7 +97,7 @@ def with_every_rule():
         display.enable(True)
         run("udevadm", "settle")
         count = wake_ups_in_30_s(panel=PANEL | quiet)
-        report("wake-ups in 30 s with every rule that does not poll", count, most=0)
+        report("wake-ups in 30 s on mains, with every rule that does not poll", count, most=0)
         count = wake_ups_in_30_s(panel=PANEL | quiet | {"display": Display.NAME})
         report("  with display too, which looks 120 times", count, most=121)
         count = wake_ups_in_30_s(panel=PANEL | quiet | {"display": Display.NAME} | SENSORS, b0=HMI)
