@@ -113,12 +113,13 @@ class Decider:
     def apply(self, request: Request, now: Moment) -> Decision:
         """Apply a request. Raise InvalidValue, having changed nothing, if its value is wrong."""
         state, brightness = self.state, self.state.brightness
-        self._check(request.change, now)
+        view = self.view(now.time, now.unix_time)
+        self._check(request.change, view)
         old_values, old_hold, old_percents = self._tracked_values(), brightness.hold, self._percents
         was_waiting = self._waits_for_a_person()
         was_lit = state.lasting_target().lit if state.controls.timed_wake else now.target.lit
 
-        applied = list(self._apply(request, now))
+        applied = list(self._apply(request, now, view))
         self._collect_ceilings(now)
         if not state.lasting_target().lit:
             brightness.panel_is_dark()
@@ -151,22 +152,22 @@ class Decider:
         )
         return Decision(target, fade_s, text if is_news else None)
 
-    def _check(self, change: Change, now: Moment) -> None:
+    def _check(self, change: Change, view: View) -> None:
         if isinstance(change, SetZones):
             if len(change.zones) != (count := len(self.state.controls.zones)):
                 raise InvalidValue(f"Zones takes {count} value(s) here, not {len(change.zones)}.")
             for zone in change.zones:
                 check_range("A zone", zone, 0, 100)
-        view = self.view(now.time, now.unix_time)
         for rule in self._rules:
             rule.check(change, view)
         if isinstance(change, Set):
             change.setting.check(change.value)
 
-    def _apply(self, request: Request, now: Moment, by: Logic | None = None) -> Iterator[Request]:
+    def _apply(
+        self, request: Request, now: Moment, view: View, by: Logic | None = None
+    ) -> Iterator[Request]:
         """Apply a request and all that follow from it, and yield each. `by` is its rule, if any."""
         simple = parts(request, self.state, now)
-        view = self.view(now.time, now.unix_time)
         others = [rule for rule in self._rules if rule is not by]
         following = [(each, rule) for rule in others if (each := _tell(rule, request, view))]
         self.state.update(request, now.time)
@@ -174,15 +175,16 @@ class Decider:
             self._ceilings_dropped = request.change.drop_ceilings
         yield request
         for change in simple:
-            yield from self._apply(request._replace(change=change), now, by)
+            yield from self._apply(Request(request.source, change, request.fade_s), now, view, by)
         for each, rule in following:
-            yield from self._apply(each, now, by=rule)
+            yield from self._apply(each, now, view, by=rule)
 
     def _follow_the_settings(self) -> float:
         """Work out the settings in force, and return the first idle timeout."""
         self._settings = self.state.overrides.values
         for rule in self._rules:
-            self._settings = {**self._settings, **rule.stand_ins()}
+            if stand_ins := rule.stand_ins():
+                self._settings = {**self._settings, **stand_ins}
         return min((rule.idle_after_s(self._settings) for rule in self._rules), default=math.inf)
 
     def _collect_ceilings(self, now: Moment) -> None:

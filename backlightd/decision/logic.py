@@ -76,7 +76,7 @@ class Logic:
         return None
 
     def on_request(self, request: Request, view: View) -> Request | None:
-        """See any other request before it is applied, and each part of a compound one.
+        """See any other request, and each part of a compound one. `view` is from before it.
 
         A request that it returns is applied in the same decision.
         """

@@ -7,6 +7,7 @@ the saved state, the history, `backlightctl` and Home Assistant all work from th
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..errors import InvalidValue
@@ -41,12 +42,12 @@ class Setting:
     needs_input: bool = False  # a value other than 0 darkens the panel until user activity
     undo: str = ""  # a command of backlightctl that sets the default
 
-    @property
+    @cached_property
     def group(self) -> str:
         """The part of the key before the dot, or "" if it has none."""
         return self.key.rpartition(".")[0]
 
-    @property
+    @cached_property
     def name(self) -> str:
         return self.key.rpartition(".")[2]
 
