@@ -150,8 +150,7 @@ def test_an_inhibitor_lasts_until_it_is_dropped_or_its_caller_leaves(start):
 
 @pytest.mark.parametrize("member", ["SetLevel", "GetAll"])
 def test_20000_pipelined_calls_are_all_answered(start, member):
-    # With frames shorter than a turn, their number would measure the host's speed.
-    daemon = start(toml(panel=PANEL | {"pulse": "50 µs"}), "--simulate")
+    daemon = start(toml(panel=PANEL), "--simulate")
     light, count = daemon["panel"], 20_000
     changes = Signals(daemon.bus.address, "PropertiesChanged")
     before = memory_kib(daemon.process.pid, "VmHWM")
@@ -169,7 +168,6 @@ def test_20000_pipelined_calls_are_all_answered(start, member):
     assert memory_kib(daemon.process.pid, "VmHWM") - before < 4096
     if member == "SetLevel":
         assert light.Level == 500
-        assert light.call("GetStatistics")["frames_sent"] < count / 10
         assert 0 < len(changes.drain()) < count / 10
 
 

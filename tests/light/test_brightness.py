@@ -139,3 +139,14 @@ async def test_idle_means_no_timers(keys):
 def test_a_list_for_the_curve_points_to_the_light_sensors_table():
     with pytest.raises(ConfigError, match="use points in the table ambient"):
         parse(KEYPAD | {"curve": [[0, 10], [100, 50]]})
+
+
+async def test_requests_that_come_faster_than_frames_do_not_queue():
+    bench, count, replies = await Bench(PANEL | {"pulse": "50 µs"}), 5000, []
+    for number in range(count):
+        bench.light.set_level(1 + number % 500)
+        bench.driver.when_applied(replies.append)
+        await sleep(0.0002)
+    await sleep(0.01)
+    assert (replies, bench.model.code) == ([None] * count, 500)
+    assert len(bench.model.frames) < count / 10
