@@ -26,13 +26,14 @@ BOOTS = {
     "slow-board": on_the_test_kernel("easyscale.py", "slow", options=["--shift", "3"]),
     "faults": on_the_test_kernel("faults.py", options=["--systemd"]),
     "loaded": on_the_test_kernel("faults.py", "loaded", options=["--systemd"]),
+    "unkind": on_the_test_kernel("faults.py", "unkind", options=["--systemd"]),
     "guard": on_the_test_kernel("guard.py", options=["--systemd"]),
     "idle": on_the_test_kernel("idle.py"),
     "mqtt": on_the_test_kernel("mqtt.py"),
     "boot": ["tests/vm/boot.py", *INSTALLED_AT_BOOT, "--", "sh", "-c", AFTER_THE_BOOT],
     "pi": ["make", "--silent", "test-pi", "ARGS=--script bench/pi.py"],
 }
-ALONE = ("faults", "guard")  # their worst times follow the host's load
+ALONE = ("faults", "unkind", "guard")  # their worst times follow the host's load
 
 
 def boot(name):

@@ -11,6 +11,8 @@ from harness import run
 def fresh_board(request):
     if not request.node.get_closest_marker("boot"):  # it judges what came before
         rig.reset()
+        for history in Path("/run/backlightd").glob("history-*"):
+            history.unlink()
     yield
     rig.ctl("stall 0 1")
 
