@@ -17,7 +17,8 @@ static PyObject *py_wait(PyObject *Py_UNUSED(self), PyObject *args)
 	if (!PyArg_ParseTuple(args, "iiKp", &s.fd, &cancel, &s.flags, &active))
 		return NULL;
 	Py_BEGIN_ALLOW_THREADS
-	wait_for(&s, active, cancel, POLL_EVERY_MS);
+	if (!wait_for(&s, active, cancel, POLL_EVERY_MS))
+		configure(&s);
 	Py_END_ALLOW_THREADS
 	return s.error ? fail(s.error) : Py_NewRef(Py_None);
 }

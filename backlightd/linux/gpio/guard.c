@@ -263,8 +263,10 @@ static int run_command(struct message request)
 		page->may_cut_early = request.value;
 		return 0;
 	case CONFIGURE:
-		xflt.flags = page->line_flags = request.flags;
-		configure(&xflt);
+		if (request.flags != xflt.flags) {
+			xflt.flags = page->line_flags = request.flags;
+			configure(&xflt);
+		}
 		return 0;
 	case REPORT_ACTIVITY:
 		page->report_activity = true;

@@ -21,6 +21,7 @@
 struct sense {
 	int fd, error;
 	unsigned long long flags; /* its polarity and bias */
+	bool is_armed; /* its interrupt is enabled */
 	unsigned int seed; /* for the random waits */
 };
 
@@ -37,6 +38,7 @@ static inline void configure(struct sense *s)
 {
 	int error = set_interrupt(s, 0);
 
+	s->is_armed = false;
 	if (error)
 		s->error = error;
 }
@@ -47,7 +49,8 @@ static inline void configure(struct sense *s)
  *
  * The interrupt is disabled again after the first edge. A toggling XFLT raises 80,000 interrupts a
  * second. That leaves a slow board so little time that Python would need most of a second to
- * disable them, so it is done here.
+ * disable them, so it is done here. It stays enabled if `other` ends the wait, because enabling it
+ * waits for a kernel thread that is not real-time, and the line is not watched meanwhile.
  *
  * Many lines have no interrupt, such as most of an Allwinner's. Those are read every `poll_ms`.
  */
@@ -57,17 +60,21 @@ static inline bool wait_for(struct sense *s, bool active, int other, int poll_ms
 	struct gpio_v2_line_event stale[16];
 	bool in_state;
 
-	while (poll(fds, 1, 0) > 0 && read(s->fd, stale, sizeof(stale)) > 0)
-		;
-	if (set_interrupt(s, active ? GPIO_V2_LINE_FLAG_EDGE_RISING : GPIO_V2_LINE_FLAG_EDGE_FALLING))
-		configure(s);
-	else
-		poll_ms = -1;
+	if (!s->is_armed) {
+		while (poll(fds, 1, 0) > 0 && read(s->fd, stale, sizeof(stale)) > 0)
+			;
+		s->is_armed = !set_interrupt(s, active ? GPIO_V2_LINE_FLAG_EDGE_RISING
+						       : GPIO_V2_LINE_FLAG_EDGE_FALLING);
+		if (!s->is_armed)
+			configure(s);
+	}
 	while (!(in_state = read_line(s->fd, &s->error) == active) && !s->error &&
-	       poll(fds, 2, poll_ms) < 1)
+	       poll(fds, 2, s->is_armed ? -1 : poll_ms) < 1)
 		;
+	if (!in_state && !fds[0].revents)
+		return false;
 	configure(s);
-	return in_state || fds[0].revents;
+	return true;
 }
 
 /* Reads the line after a random wait of up to `jitter`, so that no wave can alias. */
