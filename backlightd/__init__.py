@@ -4,4 +4,4 @@ The Python names in this package are not a public API: see README.md. docs/archi
 the layers.
 """
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"

@@ -11,7 +11,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from backlightd.cli.admin.mqtt import try_the_broker
-from backlightd.errors import BacklightError
+from backlightd.common.errors import BacklightError
 
 HOST = "127.0.0.1"
 BASE = "backlightd/kitchen"

@@ -12,8 +12,9 @@ from types import SimpleNamespace
 
 from harness import INTERFACE, REPO, toml
 
-from backlightd import alarm, config
+from backlightd import config
 from backlightd.bus.interface import BACKLIGHT_PROPERTIES, METHODS
+from backlightd.common import alarm
 from backlightd.daemon.running import Running
 from backlightd.decision import request
 from backlightd.light.driver import Ending

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from dbus_next.errors import DBusError
 
-from ..alarm import spawn
+from ..common.alarm import spawn
 from .codec import Received
 from .connection import Connection, NoBus
 

@@ -20,7 +20,7 @@ from jeepney import (
 )
 from jeepney.io.blocking import open_dbus_connection
 
-from ..errors import BacklightError, InvalidValue
+from ..common.errors import BacklightError, InvalidValue
 from . import (
     INTERFACE,
     NAME,

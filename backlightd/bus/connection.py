@@ -53,8 +53,8 @@ from dbus_next.constants import MessageFlag, MessageType
 from dbus_next.errors import AuthError, DBusError, InvalidAddressError
 from dbus_next.message import Message
 
-from ..alarm import Event
-from ..errors import BacklightError
+from ..common.alarm import Event
+from ..common.errors import BacklightError
 from . import STANDARD_ERROR, TIMEOUT_S, address, codec, unreachable_message
 from .codec import Received
 from .turns import Turns

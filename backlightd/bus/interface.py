@@ -11,10 +11,10 @@ from enum import Enum, auto
 from functools import partial
 from typing import Any, NamedTuple
 
+from ..common.errors import InvalidValue, printable
 from ..decision import request
 from ..decision.request import Change, Request, Source
 from ..decision.setting import Action, Setting, Status, reset_method
-from ..errors import InvalidValue, printable
 from ..light.backlight import Backlight
 from ..light.driver import Driver
 from ..rules import all_rules, rule_class

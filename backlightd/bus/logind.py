@@ -12,8 +12,8 @@ from contextlib import ExitStack, suppress
 
 from dbus_next.errors import DBusError
 
-from ..alarm import Alarm
-from ..logs import log
+from ..common.alarm import Alarm
+from ..common.logs import log
 from .codec import Received
 from .connection import Connection, NoBus
 

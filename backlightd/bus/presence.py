@@ -11,10 +11,10 @@ from contextlib import closing
 from dbus_next.constants import NameFlag, RequestNameReply
 from dbus_next.errors import DBusError
 
-from ..alarm import Backoff, cancel, spawn
-from ..errors import AlreadyRunning
+from ..common.alarm import Backoff, cancel, spawn
+from ..common.errors import AlreadyRunning
+from ..common.logs import log
 from ..linux.service.systemd import is_our_manager
-from ..logs import log
 from . import NAME
 from .connection import Connection, NoBus, Unreachable, connect
 from .logind import Suspend, follow_idle_inhibitors, follow_sleep

@@ -8,9 +8,9 @@ import json
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from ..alarm import spawn
+from ..common.alarm import spawn
+from ..common.errors import BacklightError
 from ..decision.request import Source
-from ..errors import BacklightError
 from ..light.driver import Driver
 
 if TYPE_CHECKING:  # it is loaded at the first self-test

@@ -44,11 +44,11 @@ from typing import Any
 from dbus_next.errors import DBusError
 from dbus_next.signature import Variant
 
-from ..alarm import now, spawn
+from ..common.alarm import now, spawn
+from ..common.errors import BacklightError, InvalidValue
+from ..common.logs import log
 from ..decision.request import MQTT, Inhibit, Request, Source
-from ..errors import BacklightError, InvalidValue
 from ..light.driver import STOPPING, Driver, Waiter
-from ..logs import log
 from . import (
     INTERFACE,
     NAME,

@@ -7,7 +7,7 @@ To add a chip, start with `base.py`.
 import re
 from importlib import import_module
 
-from ..errors import ConfigError, suggestion
+from ..common.errors import ConfigError, suggestion
 from ..parse import values
 from .base import Chip
 

@@ -56,13 +56,13 @@ from contextlib import suppress
 from enum import Enum, auto
 from typing import Any, ClassVar, NamedTuple
 
-from ..alarm import cancel, now, spawn
-from ..errors import HardwareError
+from ..common.alarm import cancel, now, spawn
+from ..common.errors import HardwareError
+from ..common.scale import Scale, Setpoint
+from ..hardware.pins import Frame, Pin
 from ..parse.table import Table
-from ..pins import Frame, Pin
 from .circuit import Circuit
 from .easyscale import EasyScale
-from .scale import Scale, Setpoint
 from .terminals import Device, Dimmer, Driven, GuardedSense, Host, Sense, Supply, Switch, Terminal
 from .wiring import DeviceWiring, DimmerWiring, DrivenWiring, EasyScaleWiring, SwitchWiring, Wiring
 

@@ -34,11 +34,11 @@ EasyScale mode, provided that the chip has kept its power. docs/easyscale.md has
 import asyncio
 from collections.abc import Callable
 
-from ..alarm import now
-from ..errors import NoAck, TimingError
+from ..common.alarm import now
+from ..common.errors import NoAck, TimingError
+from ..hardware.pins import Board, Claim, EasyScalePin, Frame, Kind, Outcome, Sent, Timing
 from ..parse import addresses, values
 from ..parse.table import Table
-from ..pins import Board, Claim, EasyScalePin, Frame, Kind, Outcome, Sent, Timing
 from .terminals import Driven, Host
 from .wiring import EasyScaleWiring
 

@@ -30,9 +30,9 @@ from enum import Enum, auto
 from functools import partial
 from typing import NamedTuple
 
-from ..errors import HardwareError
+from ..common.errors import HardwareError
+from ..hardware.pins import Board, Claim, InputPin, OutputPin
 from ..parse.addresses import identity
-from ..pins import Board, Claim, InputPin, OutputPin
 from .wiring import Wiring
 
 

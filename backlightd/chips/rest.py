@@ -4,11 +4,11 @@ That is the case from the board's reset until the daemon starts, and after the d
 pull resistors then decide the level of each pin. This module assumes those of a Raspberry Pi.
 """
 
-from .. import boards
+from ..hardware import boards
+from ..hardware.pins import Address, Kind
 from ..parse.addresses import identity
 from ..parse.table import Table
 from ..parse.values import show
-from ..pins import Address, Kind
 from .wiring import DimmerWiring, DrivenWiring, EasyScaleWiring, SwitchWiring, Wiring
 
 

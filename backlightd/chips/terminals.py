@@ -10,9 +10,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable
 from typing import Generic, NamedTuple, TypeVar
 
-from ..errors import HardwareError
-from ..parse.addresses import identity
-from ..pins import (
+from ..common.errors import HardwareError
+from ..common.scale import PWM_STEPS
+from ..hardware.pins import (
     Board,
     Claim,
     InputPin,
@@ -23,9 +23,9 @@ from ..pins import (
     Shown,
     holder_name,
 )
+from ..parse.addresses import identity
 from .faults import SUPPLY_CUT
 from .rail import Guarding, Rail, Rails, RailUser
-from .scale import PWM_STEPS
 from .wiring import DeviceWiring, DimmerWiring, SenseWiring, SwitchWiring, TerminalWiring, Wiring
 
 W = TypeVar("W", bound=TerminalWiring)

@@ -13,10 +13,10 @@ A chip's `read` builds its `Wiring` with the functions at the end of this module
 import math
 from typing import NamedTuple
 
+from ..common.scale import PWM_STEPS, Scale
+from ..hardware.pins import Address, Kind, Timing
 from ..parse import addresses, values
 from ..parse.table import Table
-from ..pins import Address, Kind, Timing
-from .scale import PWM_STEPS, Scale
 
 SUPPLY_KEYS = ("supply", "supply_delay")
 SHORTEST_PULSE_NS = 20  # the Raspberry Pi's pwm-pio refuses anything under 15 ns

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable
 from functools import wraps
 
-from ..errors import printable, reason
+from ..common.errors import printable, reason
 
 # Exit codes.
 FAILED, USAGE, NOT_RUNNING, NO_SUCH_BACKLIGHT, DENIED = 1, 2, 3, 4, 5

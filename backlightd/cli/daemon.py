@@ -5,13 +5,14 @@ import os
 from argparse import Namespace
 from collections.abc import Callable
 
-from .. import config, logs
-from ..config_file import STATE_DIR, ConfigFile, copies_of_the_service
+from .. import config
+from ..common import logs
+from ..config.last_good import STATE_DIR, ConfigFile, copies_of_the_service
 from ..daemon import Daemon
+from ..hardware.pins import Board
 from ..linux.board import LinuxBoard
 from ..linux.service import instance, systemd
 from ..linux.service.keeper import Keeper
-from ..pins import Board
 from . import CONFIG
 
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import TypeVar
 
-from ..errors import BacklightError, printable
+from ..common.errors import BacklightError, printable
 from . import write
 from .interruptions import Interruptions
 

@@ -6,7 +6,7 @@ import sys
 from argparse import Namespace
 from contextlib import suppress
 
-from ..errors import AlreadyRunning, BacklightError, ConfigError, reason
+from ..common.errors import AlreadyRunning, BacklightError, ConfigError, reason
 from . import (
     ALREADY_RUNNING,
     BAD_CONFIG,
@@ -114,7 +114,7 @@ def _run_daemon(args: Namespace) -> None:
 
 
 def _run_bridge(path: str, session: bool) -> None:
-    from .. import logs
+    from ..common import logs
     from ..mqtt.settings import load, read_password
 
     settings = load(path)

@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, NoReturn
 
 from .. import __version__
-from ..errors import printable
+from ..common.errors import printable
 from . import USAGE, write
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from ..bus.client import Client, Properties
-from ..measurements import Description, FaultLines, LineLevels, TestFrame, Wire
+from ..hardware.measurements import Description, FaultLines, LineLevels, TestFrame, Wire
 
 DIMMEST = 1e-6  # a brightness, in percent, that gives the lowest level of any chip
 

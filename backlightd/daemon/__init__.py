@@ -11,7 +11,7 @@ Start. The panel is dark until the first write, so everything else comes after t
 
 1. Create the backlights, and wait for their first writes. After a restart, they take over the pins
    and the notes of the previous daemon.
-2. Meanwhile, keep a copy of the configuration as the last good one (../config_file.py).
+2. Meanwhile, keep a copy of the configuration as the last good one (../config/last_good.py).
 3. Import the D-Bus code, connect to the bus, and start to feed the watchdog.
 4. Tell systemd that we are ready, once we own our name on the bus or after `BUS_TIMEOUT_S`.
 
@@ -43,14 +43,14 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
-from ..alarm import Alarm, cancel, now, spawn
+from ..common.alarm import Alarm, cancel, now, spawn
+from ..common.errors import BacklightError, ConfigError, reason
+from ..common.logs import log
 from ..config import MAX_BACKLIGHTS, BacklightSettings, Config
-from ..config_file import USING_LAST_GOOD, ConfigFile
-from ..errors import BacklightError, ConfigError, reason
+from ..config.last_good import USING_LAST_GOOD, ConfigFile
+from ..hardware.pins import Board
 from ..linux.service.keeper import Keeper
 from ..linux.service.systemd import is_our_manager, notify, watchdog_s
-from ..logs import log
-from ..pins import Board
 from .backlights import Backlights
 
 RELOAD_REFUSED = "The last reload failed, and changed nothing; run backlightd check."

@@ -27,11 +27,13 @@ import asyncio
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
-from ..alarm import Event
 from ..chips.rail import Rails, guarded_lines, is_guarded
+from ..common.alarm import Event
+from ..common.errors import HardwareError
+from ..common.logs import log
 from ..config import BacklightSettings, Config
 from ..decision.request import DAEMON, Request, Suspend
-from ..errors import HardwareError
+from ..hardware.pins import Address, Board
 from ..light.backlight import Backlight
 from ..light.driver import Driver, Ending
 from ..light.history import History
@@ -39,10 +41,8 @@ from ..light.neighbours import Neighbours
 from ..linux.service.instance import RUN
 from ..linux.service.keeper import Keeper, Wanted
 from ..linux.service.systemd import notify
-from ..logs import log
 from ..memory import NOTE, Snapshot
 from ..memory.store import Store
-from ..pins import Address, Board
 from ..rules import stored_keys
 from .running import Running
 

@@ -4,10 +4,11 @@ import asyncio
 from contextlib import suppress
 from typing import Any
 
-from ..alarm import cancel, spawn
 from ..chips.rail import Rails
+from ..common.alarm import cancel, spawn
 from ..config import BacklightSettings
 from ..decision.request import DAEMON, Exit, Report, Request
+from ..hardware.pins import Board
 from ..light.backlight import Backlight
 from ..light.driver import Driver, Ending
 from ..light.history import History
@@ -15,7 +16,6 @@ from ..light.link import Link
 from ..light.neighbours import Neighbours
 from ..memory import NOTE, Memory, Snapshot
 from ..memory.store import Record, Store
-from ..pins import Board
 from ..rules import Rule, make_rules
 
 # How long the first write waits for the rules' first readings. A stuck sensor must not keep the

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..chips.scale import Scale, Setpoint, lightness, luminance
+from ..common.scale import Scale, Setpoint, lightness, luminance
 
 
 class Output(NamedTuple):

@@ -23,7 +23,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ..errors import InvalidValue
+from ..common.errors import InvalidValue
 from .compound import parts
 from .curve import Output
 from .logic import Ceiling, Logic, View

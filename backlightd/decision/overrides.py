@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-from ..errors import InvalidValue
+from ..common.errors import InvalidValue
 from .saved import Snapshot, Stored
 from .setting import Setting, Values
 

@@ -11,7 +11,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
-from ..errors import InvalidValue
+from ..common.errors import InvalidValue
 from .setting import Action, Setting
 
 LONGEST_WAKE_S = 86400

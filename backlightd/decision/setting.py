@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..errors import InvalidValue
+from ..common.errors import InvalidValue
 from .kinds import Kind
 
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ..decision.activity import GRABBED_DEVICE
-from ..pins import Address
+from ..hardware.pins import Address
 
 
 class ActivitySettings(NamedTuple):

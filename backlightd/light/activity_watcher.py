@@ -11,12 +11,12 @@ import asyncio
 import math
 from contextlib import AsyncExitStack, suppress
 
-from ..alarm import Alarm, Backoff, Timer, now
+from ..common.alarm import Alarm, Backoff, Timer, now
+from ..common.errors import AwaitingUdev, HardwareError
 from ..decision.activity import GRABBED_DEVICE
 from ..decision.request import DAEMON, Presence, Request, Several, Source, Touch, Wake
-from ..errors import AwaitingUdev, HardwareError
-from ..inputs import Inputs, InputUser
-from ..pins import Address, Board, Claim
+from ..hardware.inputs import Inputs, InputUser
+from ..hardware.pins import Address, Board, Claim
 from .activity_settings import ActivitySettings
 from .backlight import Backlight
 from .neighbours import Neighbours

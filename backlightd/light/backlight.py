@@ -2,19 +2,19 @@
 
 from collections.abc import Mapping
 
-from ..alarm import Alarm, Event, Timer, now, unix_time
 from ..chips import chip_class
 from ..chips.base import OutsideChange
 from ..chips.faults import POWER_CYCLE
 from ..chips.parts.kernel import lights_a_screen
-from ..chips.scale import Scale, Setpoint
+from ..common.alarm import Alarm, Event, Timer, now, unix_time
+from ..common.logs import backlight_log
+from ..common.scale import Scale, Setpoint
 from ..decision import overrides
 from ..decision.curve import Curve, Output
 from ..decision.decider import Decider
 from ..decision.logic import Logic, View
 from ..decision.request import DAEMON, DEVICE_WRITE, FAULT, Report, Request, SetPower, Write
 from ..decision.state import Moment
-from ..logs import backlight_log
 from ..memory import Memory
 from .fade import FadeState
 from .history import NOT_KNOWN, History

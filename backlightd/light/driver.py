@@ -43,15 +43,12 @@ from collections.abc import Awaitable, Callable, Collection
 from contextlib import suppress
 from enum import Enum, auto
 
-from ..alarm import Backoff, RetryGate, now, spawn
 from ..chips.base import PriorState
 from ..chips.faults import KINDS, NO_ACK, NO_REALTIME, POWER_CYCLE
 from ..chips.rail import Rails
-from ..chips.scale import Setpoint
 from ..chips.terminals import Host
-from ..decision.curve import Output
-from ..decision.request import DAEMON, FAULT, Report, Request, Source
-from ..errors import (
+from ..common.alarm import Backoff, RetryGate, now, spawn
+from ..common.errors import (
     AwaitingUdev,
     BacklightError,
     Faulted,
@@ -60,7 +57,10 @@ from ..errors import (
     NotFound,
     TimingError,
 )
-from ..pins import Board
+from ..common.scale import Setpoint
+from ..decision.curve import Output
+from ..decision.request import DAEMON, FAULT, Report, Request, Source
+from ..hardware.pins import Board
 from . import kept_level
 from .backlight import HARDWARE, Backlight
 from .phases import TRANSITIONS, Phase, Trigger

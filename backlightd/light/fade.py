@@ -15,7 +15,7 @@ short fade time. The second leg goes on to 20, and ends when the original fade w
 
 from typing import NamedTuple
 
-from ..alarm import now
+from ..common.alarm import now
 from ..decision.curve import Curve, Output
 from ..decision.saved import Snapshot
 

@@ -12,6 +12,7 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from ..common.errors import printable
 from ..decision.request import (
     FAULT,
     Change,
@@ -24,7 +25,6 @@ from ..decision.request import (
     Source,
 )
 from ..decision.saved import is_number
-from ..errors import printable
 from ..memory.slots import Place, SlotFile
 
 LENGTH = 200  # how many records are kept

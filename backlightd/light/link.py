@@ -5,11 +5,11 @@ from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from typing import ParamSpec, TypeVar
 
-from ..alarm import Alarm, Backoff, RetryGate
+from ..common.alarm import Alarm, Backoff, RetryGate
+from ..common.errors import HardwareError
 from ..decision.logic import Ceiling, View
 from ..decision.request import Reading, Request, Source
-from ..errors import HardwareError
-from ..pins import Board
+from ..hardware.pins import Board
 from .activity_settings import ActivitySettings
 from .activity_watcher import ActivityWatcher
 from .backlight import Backlight

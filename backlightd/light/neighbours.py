@@ -5,7 +5,7 @@ same devices with another backlight. For example, a dark keyboard light must not
 typed at a lit panel.
 """
 
-from ..alarm import Event
+from ..common.alarm import Event
 
 
 class Neighbours:

@@ -40,9 +40,9 @@ state, but must not call a method that changes it.
 from collections.abc import Collection
 from enum import Enum, auto
 
-from ..alarm import HEALTHY_S, Event, Timer, now
 from ..chips.faults import FET_SHORT, KINDS, NO_ACK, POWER_CYCLE, PROTECTION, SUPPLY_CUT
-from ..logs import Adapter
+from ..common.alarm import HEALTHY_S, Event, Timer, now
+from ..common.logs import Adapter
 from ..memory import Snapshot, digest
 from .settings import LightSettings
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from ..chips import all_keys, chip_class, chip_name, rest, title
 from ..chips.circuit import Analysis, Circuit
-from ..chips.scale import Scale
 from ..chips.wiring import DimmerWiring, Wiring
+from ..common.scale import Scale
 from ..parse import values
 from ..parse.table import Table
 

@@ -18,14 +18,14 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from .. import __version__
-from ..alarm import Timer, now
 from ..chips.easyscale import EasyScale
-from ..chips.scale import Setpoint
 from ..chips.terminals import Sense, Switch
+from ..common.alarm import Timer, now
+from ..common.errors import BacklightError, Faulted, InvalidValue
+from ..common.scale import Setpoint
 from ..decision.request import Request, Source, Trial, check_range
-from ..errors import BacklightError, Faulted, InvalidValue
-from ..measurements import Description, FaultLines, LineLevels, TestFrame, Wire
-from ..pins import Outcome, Reading
+from ..hardware.measurements import Description, FaultLines, LineLevels, TestFrame, Wire
+from ..hardware.pins import Outcome, Reading
 from .driver import Driver, Job
 from .protection import NOT_RETRIED, settings_digest
 

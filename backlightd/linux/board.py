@@ -9,10 +9,9 @@ from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager, suppress
 from typing import TYPE_CHECKING, TypeVar
 
-from ..errors import HardwareError
-from ..logs import log
-from ..parse.addresses import LEDS
-from ..pins import (
+from ..common.errors import HardwareError
+from ..common.logs import log
+from ..hardware.pins import (
     Charge,
     Claim,
     EasyScalePin,
@@ -23,13 +22,14 @@ from ..pins import (
     PwmPin,
     Timing,
 )
+from ..parse.addresses import LEDS
 from .events.hotplug import hotplug, power_changes
 from .pin import LinuxPin, failure
 from .service import instance
 from .service.keeper import Keeper
 
 if TYPE_CHECKING:
-    from ..inputs import HeldKeys, Inputs, InputUser, KeyUser, Lids, LidUser
+    from ..hardware.inputs import HeldKeys, Inputs, InputUser, KeyUser, Lids, LidUser
     from .devices.display import Connector
 
 T = TypeVar("T", bound=LinuxPin)

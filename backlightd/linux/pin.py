@@ -12,8 +12,8 @@ from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from typing import TypeVar
 
-from ..errors import AwaitingUdev, HardwareError, reason
-from ..pins import Address, Claim, Kind, Pin
+from ..common.errors import AwaitingUdev, HardwareError, reason
+from ..hardware.pins import Address, Claim, Kind, Pin
 from .service.keeper import Keeper
 
 T = TypeVar("T")

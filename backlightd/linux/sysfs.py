@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from glob import iglob
 
-from ..errors import printable
+from ..common.errors import printable
 
 ROOT = "/sys"
 PAGE = 4096  # the most that an attribute holds

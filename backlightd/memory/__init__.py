@@ -24,7 +24,7 @@ from collections.abc import Iterable
 from typing import Protocol
 
 from ..decision.saved import Snapshot, Stored, digest
-from ..pins import Notes
+from ..hardware.pins import Notes
 from .settling import Settling
 from .store import OWN_KEYS, Record
 

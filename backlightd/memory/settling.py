@@ -17,7 +17,7 @@ from collections.abc import Callable
 from operator import lt
 from typing import Any
 
-from ..alarm import Timer, now
+from ..common.alarm import Timer, now
 from ..decision.saved import Snapshot
 
 SETTLE_S = 2.0  # a lower value is saved after it has stayed unchanged for this long

@@ -20,11 +20,11 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from ..alarm import Alarm, now, spawn
+from ..common.alarm import Alarm, now, spawn
+from ..common.errors import reason
+from ..common.logs import log
 from ..decision.saved import Snapshot, Stored, is_number
-from ..errors import reason
 from ..linux.atomic import write_atomically
-from ..logs import log
 from ..parse.file import read_bytes
 
 VERSION = 1

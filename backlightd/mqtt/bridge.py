@@ -52,8 +52,8 @@ from paho.mqtt.client import MQTTMessage
 
 from ..bus import BRIDGE_PROCESS
 from ..bus.client import Client, NotRunning, Properties, Watcher
-from ..errors import BacklightError
-from ..logs import log
+from ..common.errors import BacklightError
+from ..common.logs import log
 from . import entities
 from .commands import Commands, execute, keep_awake
 from .errors import BrokerError

@@ -16,7 +16,7 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from ..errors import reason
+from ..common.errors import reason
 from . import tls
 from .errors import BrokerError as BrokerError
 from .errors import Refused

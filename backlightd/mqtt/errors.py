@@ -1,6 +1,6 @@
 """The errors of a connection to the broker."""
 
-from ..errors import BacklightError
+from ..common.errors import BacklightError
 
 
 class BrokerError(BacklightError):

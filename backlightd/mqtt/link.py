@@ -44,8 +44,8 @@ from time import monotonic
 
 from paho.mqtt.client import MQTTMessage
 
+from ..common.logs import log
 from ..linux.service.systemd import notify
-from ..logs import log
 from . import CONNECTED
 from .broker import Broker
 from .echoes import Echoes

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from ..errors import ConfigError, reason
+from ..common.errors import ConfigError, reason
 from ..parse import values
 from ..parse.file import PLAIN, read_bytes, read_toml
 from ..parse.table import Findings, Table

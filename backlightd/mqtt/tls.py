@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from ..errors import reason
+from ..common.errors import reason
 from .errors import BrokerError, Refused
 from .settings import MqttSettings, key_file_advice
 

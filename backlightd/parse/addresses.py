@@ -6,8 +6,8 @@ with a message that gives the cause and the fix.
 
 import re
 
-from .. import boards
-from ..pins import Address, Kind
+from ..hardware import boards
+from ..hardware.pins import Address, Kind
 from . import values
 from .values import quote
 

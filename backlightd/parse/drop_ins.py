@@ -8,7 +8,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
-from ..errors import ConfigError, reason
+from ..common.errors import ConfigError, reason
 from .file import File, parse_toml
 
 T = TypeVar("T")

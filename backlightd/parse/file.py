@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from charset_normalizer import from_bytes
 
-from ..errors import ConfigError, reason
+from ..common.errors import ConfigError, reason
 from .hints import for_syntax
 
 MAX_BYTES = 256 * 1024  # for a file and its drop-ins together

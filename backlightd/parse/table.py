@@ -15,8 +15,8 @@ to suggest what was meant. So a reader should ask for every key that it supports
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeVar, cast
 
-from ..errors import suggestion
-from ..pins import Address
+from ..common.errors import suggestion
+from ..hardware.pins import Address
 from . import addresses, hints, values
 from .drop_ins import origin_of
 from .file import File

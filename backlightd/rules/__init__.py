@@ -16,7 +16,7 @@ from ..decision import overrides
 from ..decision.logic import Logic
 from ..decision.saved import Stored
 from ..decision.setting import FrozenValues, Setting, Values
-from ..pins import Address
+from ..hardware.pins import Address
 
 if TYPE_CHECKING:
     from ..light.link import Link

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
+from ..common.errors import HardwareError, NotFound
 from ..decision.logic import Ceiling, View
 from ..decision.request import Source
 from ..decision.saved import Snapshot
 from ..decision.setting import Values
-from ..errors import HardwareError, NotFound
+from ..hardware.pins import Address, Charge, Kind
 from ..parse import values
-from ..pins import Address, Charge, Kind
 from . import Rule, read_values
 from .idle import DIM_AFTER, OFF_AFTER
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from ..decision.logic import Ceiling, View
 from ..decision.request import Request, Source, Unblank, asks_for_light
 from ..decision.saved import Snapshot
+from ..hardware.pins import Address, Kind
 from ..parse import values
-from ..pins import Address, Kind
 from . import Rule
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ from ..decision.kinds import Percent, Timeout
 from ..decision.logic import Ceiling, View
 from ..decision.request import Source
 from ..decision.setting import Setting, Status, Values
+from ..hardware.pins import Address, Kind
 from ..light.activity_settings import ActivitySettings
 from ..parse import addresses, values
-from ..pins import Address, Kind
 from . import Rule, read_values
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 from ..decision.logic import Ceiling, View
 from ..decision.request import Request, Source, Wake
 from ..decision.saved import Snapshot
-from ..inputs import NO_LID_SWITCH, LidUser
+from ..hardware.inputs import NO_LID_SWITCH, LidUser
+from ..hardware.pins import Address, Kind
 from ..parse import values
-from ..pins import Address, Kind
 from . import Rule
 
 if TYPE_CHECKING:

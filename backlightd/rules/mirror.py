@@ -7,10 +7,10 @@ The device shows the brightness and the power without the hard limits.
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
+from ..common.errors import AwaitingUdev, HardwareError, NotFound
 from ..decision.request import DEVICE_WRITE, Request, SetPower, Source, Write
-from ..errors import AwaitingUdev, HardwareError, NotFound
+from ..hardware.pins import Address, Claim, KernelBacklight, Kind, Shown
 from ..parse import addresses
-from ..pins import Address, Claim, KernelBacklight, Kind, Shown
 from . import Rule
 
 if TYPE_CHECKING:

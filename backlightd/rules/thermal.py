@@ -7,8 +7,8 @@ from ..decision.logic import Ceiling, View
 from ..decision.request import Source
 from ..decision.saved import Snapshot
 from ..decision.setting import Status
+from ..hardware.pins import Address, Kind
 from ..parse import values
-from ..pins import Address, Kind
 from . import Rule
 
 if TYPE_CHECKING:

@@ -9,12 +9,11 @@ from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import AbstractContextManager, asynccontextmanager, nullcontext
 from typing import Any
 
-from ..alarm import Event, now
+from ..common.alarm import Event, now
+from ..common.errors import HardwareError
 from ..config import BacklightSettings
-from ..errors import HardwareError
-from ..inputs import HeldKeys, Inputs, InputUser, KeyUser, Lids, LidUser
-from ..parse.addresses import identity
-from ..pins import (
+from ..hardware.inputs import HeldKeys, Inputs, InputUser, KeyUser, Lids, LidUser
+from ..hardware.pins import (
     Address,
     Charge,
     Claim,
@@ -26,6 +25,7 @@ from ..pins import (
     PwmPin,
     Timing,
 )
+from ..parse.addresses import identity
 from .models import MODELS, Model
 from .pins import Mishaps, SimBacklight, SimDevice, SimEasyScale, SimOutput, SimPwm
 from .sense import SimInput

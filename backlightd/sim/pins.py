@@ -10,10 +10,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
-from ..errors import HardwareError
-from ..linux.easyscale.pace import DEFAULT_PULSE_NS
-from ..linux.easyscale.slots import SLOTS_PER_BYTE, UART_BAUD, UART_DETECTION, uart_bytes
-from ..pins import (
+from ..common.errors import HardwareError
+from ..hardware.pins import (
     Address,
     EasyScalePin,
     Frame,
@@ -27,6 +25,8 @@ from ..pins import (
     Shown,
     Timing,
 )
+from ..linux.easyscale.pace import DEFAULT_PULSE_NS
+from ..linux.easyscale.slots import SLOTS_PER_BYTE, UART_BAUD, UART_DETECTION, uart_bytes
 from .models import Model
 from .wires import HIGH, LOW, US, Trace, Wave, now_ns
 

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from typing import cast
 
-from ..alarm import cancel, now, spawn
-from ..pins import Address, InputPin, OutputPin, Reading
+from ..common.alarm import cancel, now, spawn
+from ..hardware.pins import Address, InputPin, OutputPin, Reading
 from .pins import Mishaps, SimOutput, SimPin
 from .wires import HIGH, Trace, Wave
 

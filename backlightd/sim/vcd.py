@@ -7,7 +7,7 @@ from itertools import islice, pairwise
 from time import monotonic_ns
 from typing import TextIO
 
-from ..logs import log
+from ..common.logs import log
 from .board import SimBoard, Simulator
 from .wires import LOW, MS, Trace
 

@@ -10,7 +10,7 @@ from simulated import Bench
 
 from backlightd import config
 from backlightd.cli.admin.check import check
-from backlightd.errors import Faulted
+from backlightd.common.errors import Faulted
 from backlightd.light.driver import Ending
 
 FEEDBACK = {"chip": "tps61165", "feedback": {"line": "pwmchip0:0", "dark_duty": 80}, "enable": "A"}

@@ -9,10 +9,10 @@ from harness import KEYPAD, TV, without
 from simulated import Bench
 
 from backlightd import config
-from backlightd.alarm import now
 from backlightd.chips.rail import Guarding, Rail
+from backlightd.common.alarm import now
+from backlightd.common.errors import ConfigError
 from backlightd.daemon.backlights import Backlights
-from backlightd.errors import ConfigError
 from backlightd.light.driver import Ending
 from backlightd.sim.board import Simulator
 from backlightd.sim.wires import LOW, now_ns

@@ -11,7 +11,7 @@ from wirings import FOUR, TPS61165, WIRINGS, every_wiring
 
 from backlightd.chips.parts.tps61163 import Tps61163
 from backlightd.chips.parts.tps61165 import Tps61165
-from backlightd.errors import HardwareError, NoAck, TimingError
+from backlightd.common.errors import HardwareError, NoAck, TimingError
 from backlightd.light.driver import Ending
 from backlightd.linux.easyscale.slots import uart_bytes
 from backlightd.sim.pins import Stall

@@ -18,8 +18,8 @@ from backlightd.bus.interface import BACKLIGHT_PROPERTIES
 from backlightd.chips import CHIPS
 from backlightd.cli import ctl
 from backlightd.cli.admin import check
+from backlightd.common.errors import ConfigError
 from backlightd.decision.request import Request, Source, Touch
-from backlightd.errors import ConfigError
 from backlightd.mqtt import commands, entities
 from backlightd.parse.table import Table
 from backlightd.rules import RULES

@@ -15,8 +15,8 @@ from terminal import CTRL_C, Terminal
 from backlightd import config
 from backlightd.cli import main
 from backlightd.cli.selftest import easyscale, fault_lines, light, probe
-from backlightd.measurements import Description, FaultLines, LineLevels
-from backlightd.measurements import TestFrame as Frame
+from backlightd.hardware.measurements import Description, FaultLines, LineLevels
+from backlightd.hardware.measurements import TestFrame as Frame
 
 SELF_TEST = "io.backlightd1.SelfTest"
 

@@ -7,10 +7,10 @@ import os
 import random
 from enum import Enum
 
-from backlightd.alarm import Event, now
-from backlightd.errors import HardwareError, NotFound
+from backlightd.common.alarm import Event, now
+from backlightd.common.errors import HardwareError, NotFound
+from backlightd.hardware.pins import Claim, InputPin, Kind, OutputPin, Pin
 from backlightd.linux.pin import explain
-from backlightd.pins import Claim, InputPin, Kind, OutputPin, Pin
 from backlightd.sim.board import SimBoard
 
 # What drivers answer: an I2C bus, a device that is going, a line with no interrupt, and so on.

@@ -6,7 +6,7 @@ import os
 import shutil
 import time
 
-from backlightd.alarm import Event
+from backlightd.common.alarm import Event
 from backlightd.linux import sysfs
 from backlightd.linux.board import LinuxBoard
 from backlightd.linux.service import instance

@@ -17,8 +17,8 @@ from failing import Failure, How
 from harness import INTERFACE, PROPERTIES, toml
 
 from backlightd import config
-from backlightd.alarm import now
 from backlightd.bus.service import Service
+from backlightd.common.alarm import now
 from backlightd.daemon.backlights import Backlights
 
 FLASH = 0.1  # WCAG 2.3.1: a flash is a pair of opposing changes of a tenth of the full light

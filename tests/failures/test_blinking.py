@@ -10,8 +10,8 @@ from failing import Failure, How, SimulatedRig
 from harness import HMI, KEYPAD, PANEL, TV
 from life import RULES, Life
 
-from backlightd.alarm import now
-from backlightd.pins import Outcome
+from backlightd.common.alarm import now
+from backlightd.hardware.pins import Outcome
 from backlightd.sim.board import SimNotes
 from backlightd.sim.pins import Stall
 from backlightd.sim.wires import LOW, MS

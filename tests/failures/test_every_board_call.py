@@ -7,7 +7,7 @@ from life import RULES, assert_every_call_may_fail
 from wirings import WIRINGS
 
 from backlightd import rules
-from backlightd.pins import Charge
+from backlightd.hardware.pins import Charge
 
 SECOND = TV | {"pwm": "pwmchip0:0", "enable": "GPIO23", "fault": "GPIO24"}
 SETUPS = {name: {"a": keys} for name, keys in WIRINGS.items()}

@@ -9,9 +9,9 @@ from fake_sysfs import PWM, SysfsRig
 from harness import HMI, KEYPAD, TV
 from life import RULES, fail_every_call
 
-from backlightd.alarm import RetryGate
 from backlightd.chips.base import Chip
 from backlightd.chips.rail import Guarding, Rail
+from backlightd.common.alarm import RetryGate
 from backlightd.light.driver import Driver
 from backlightd.linux import sysfs
 from backlightd.rules.thermal import Thermal

@@ -11,8 +11,8 @@ import pytest
 from devices import Input
 from evdev import ecodes as e
 
-from backlightd.alarm import cancel
-from backlightd.inputs import InputUser, KeyUser
+from backlightd.common.alarm import cancel
+from backlightd.hardware.inputs import InputUser, KeyUser
 from backlightd.linux.input.device import Device, InputHub
 from backlightd.linux.input.keys import Keyboard, KeyHub
 

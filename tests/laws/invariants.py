@@ -9,8 +9,8 @@ from contextlib import contextmanager
 
 from judge import LAG_S, Broken
 
-from backlightd.alarm import now
 from backlightd.cli.ctl import views
+from backlightd.common.alarm import now
 
 HEAT_WITHIN_S = 2
 LIMITS = {25: 100, 70: 60, 90: 20, None: 20}  # by temperature, from the manual's straight line

@@ -15,11 +15,11 @@ from simulated import JumpingLoop
 from world import CHIPS, PWM, RULES, World
 
 from backlightd import config
-from backlightd.alarm import now
 from backlightd.bus.interface import BACKLIGHT_PROPERTIES
 from backlightd.bus.service import SIGNAL_GAP_S
 from backlightd.cli.ctl import views
-from backlightd.pins import Charge
+from backlightd.common.alarm import now
+from backlightd.hardware.pins import Charge
 from backlightd.sim.wires import HIGH, LOW
 
 one_of = st.sampled_from

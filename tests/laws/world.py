@@ -18,12 +18,12 @@ from judge import Broken
 from simulated import Wall
 
 from backlightd import config
-from backlightd.alarm import Event, now
 from backlightd.bus.interface import BACKLIGHT_PROPERTIES
 from backlightd.bus.service import Service
+from backlightd.common.alarm import Event, now
+from backlightd.common.errors import HardwareError
 from backlightd.daemon.backlights import Backlights
 from backlightd.decision.request import Choose, ChooseLevel, Hold, SetPreset, Step, TurnOn, Write
-from backlightd.errors import HardwareError
 from backlightd.sim.board import SimBoard, SimNotes
 
 PWM, EN, FAULT = "pwmchip0:0", "GPIO5", "GPIO6"

@@ -11,8 +11,8 @@ import pytest
 from harness import HMI, KEYPAD, PANEL, TV
 from simulated import Bench, parse, settings
 
+from backlightd.common.errors import ConfigError, InvalidValue
 from backlightd.decision.curve import Curve
-from backlightd.errors import ConfigError, InvalidValue
 
 TPS61165 = {"chip": "tps61165", "easyscale": "GPIO4"}
 LINEAR = KEYPAD | {"curve": "linear"}

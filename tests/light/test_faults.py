@@ -9,11 +9,11 @@ import pytest
 from harness import HMI, TV, without
 from simulated import Bench
 
-from backlightd.alarm import now
 from backlightd.chips.parts import xflt
-from backlightd.errors import Faulted, HardwareError
+from backlightd.common.alarm import now
+from backlightd.common.errors import Faulted, HardwareError
+from backlightd.hardware.pins import Reading
 from backlightd.light.protection import Protection
-from backlightd.pins import Reading
 from backlightd.sim.wires import LOW, now_ns
 
 SHORT = "fet-short-or-overheat"

@@ -7,10 +7,10 @@ from evdev import ecodes
 from harness import KEYPAD
 from simulated import Bench
 
+from backlightd.common.errors import InvalidValue
 from backlightd.decision.request import MQTT, Request, TurnOn
-from backlightd.errors import InvalidValue
+from backlightd.hardware.pins import Charge
 from backlightd.light.driver import Ending
-from backlightd.pins import Charge
 
 HOUR = 3600
 LINEAR = KEYPAD | {"curve": "linear", "min_level": 4, "default_brightness": 80, "keys": {}}

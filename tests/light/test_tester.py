@@ -10,7 +10,7 @@ from harness import HMI, KEYPAD, TV
 from simulated import PROGRAM, Bench
 from wirings import TPS61165, every_wiring
 
-from backlightd.errors import BacklightError, Faulted
+from backlightd.common.errors import BacklightError, Faulted
 from backlightd.light import tester as testers
 from backlightd.sim.pins import Stall
 from backlightd.sim.wires import HIGH, LOW, US

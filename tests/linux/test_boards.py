@@ -9,11 +9,11 @@ from harness import KEYPAD, PANEL, REPO, toml
 from models_of_pi import MODELS, PI_4, PI_5, Board
 
 from backlightd.cli.admin import check
-from backlightd.errors import HardwareError
+from backlightd.common.errors import HardwareError
+from backlightd.hardware.pins import Address, Claim, Kind
 from backlightd.linux.devices import sensors
 from backlightd.linux.devices.pwm import SysfsPwm
 from backlightd.linux.find import config_txt, gpio, pwm, uart
-from backlightd.pins import Address, Claim, Kind
 
 every_model = pytest.mark.parametrize("model", MODELS)
 

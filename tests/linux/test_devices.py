@@ -2,7 +2,7 @@
 
 import pytest
 
-from backlightd.errors import HardwareError
+from backlightd.common.errors import HardwareError
 from backlightd.linux import sysfs
 from backlightd.linux.devices import power_supply
 

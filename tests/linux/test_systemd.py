@@ -5,7 +5,7 @@ import socket
 import sys
 from types import SimpleNamespace
 
-from backlightd import logs
+from backlightd.common import logs
 from backlightd.linux.service.systemd import notify
 
 

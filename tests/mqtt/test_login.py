@@ -10,7 +10,7 @@ import pytest
 from harness import BIN, run, until
 from mosquitto import HOST, PASSWORD, Bridge, Listener, Mosquitto, free_port, problems
 
-from backlightd.errors import ConfigError
+from backlightd.common.errors import ConfigError
 from backlightd.mqtt import settings
 
 BROKER = f'broker = "mqtt://{HOST}:1"\n'

@@ -14,7 +14,7 @@ from simulated import settings
 from backlightd import config
 from backlightd.chips import all_keys, chip_class
 from backlightd.cli.admin.check import check
-from backlightd.errors import ConfigError
+from backlightd.common.errors import ConfigError
 from backlightd.parse import values
 
 EXAMPLES = sorted(REPO.glob("etc/examples/*.toml"))

@@ -8,7 +8,7 @@ import pytest
 from harness import BIN, KEYPAD, TV, run, toml, until
 
 from backlightd import config
-from backlightd.errors import ConfigError
+from backlightd.common.errors import ConfigError
 
 
 @pytest.fixture

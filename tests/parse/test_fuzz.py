@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from backlightd import config
 from backlightd.cli.admin import check
-from backlightd.errors import ConfigError
+from backlightd.common.errors import ConfigError
 from backlightd.parse import addresses, times, values
 
 EXAMPLES = [each.read_text() for each in sorted(REPO.glob("etc/examples/*.toml"))]

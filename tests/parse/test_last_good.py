@@ -6,9 +6,9 @@ import shutil
 import pytest
 from harness import KEYPAD, toml
 
-from backlightd import config_file
-from backlightd.config_file import ConfigFile
-from backlightd.errors import ConfigError
+from backlightd.common.errors import ConfigError
+from backlightd.config import last_good as config_file
+from backlightd.config.last_good import ConfigFile
 
 TYPO = "max_level = = 1"
 

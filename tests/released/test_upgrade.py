@@ -13,7 +13,7 @@ import pytest
 from simulated import Bench
 
 from backlightd import config
-from backlightd.chips.scale import Setpoint
+from backlightd.common.scale import Setpoint
 from backlightd.light.driver import Ending
 from backlightd.linux.service.keeper import Keeper
 from backlightd.sim.board import SimNotes

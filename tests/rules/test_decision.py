@@ -13,7 +13,7 @@ from backlightd.decision.curve import Curve, Output
 from backlightd.decision.decider import Decider
 from backlightd.decision.request import Choose, Reading, Request, Source
 from backlightd.decision.state import Moment
-from backlightd.pins import Charge
+from backlightd.hardware.pins import Charge
 from backlightd.rules import make_rules
 
 PERSON = Source("program", "a person")

@@ -11,9 +11,9 @@ from simulated import Bench
 
 from backlightd import config
 from backlightd.cli.admin import relight
-from backlightd.errors import ConfigError
+from backlightd.common.errors import ConfigError
+from backlightd.hardware.pins import Charge
 from backlightd.linux import sysfs
-from backlightd.pins import Charge
 
 BATTERY = {"limit": 60, "low": 15, "low_limit": 20}
 BRIGHT = KEYPAD | {"default_brightness": 80}

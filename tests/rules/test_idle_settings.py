@@ -8,7 +8,7 @@ import pytest
 from harness import KEYPAD, toml
 from simulated import Bench
 
-from backlightd.errors import InvalidValue
+from backlightd.common.errors import InvalidValue
 
 IDLE = {"dim_after": "2 min", "off_after": "5 min"}
 

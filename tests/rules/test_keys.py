@@ -7,8 +7,8 @@ from evdev import ecodes as e
 from harness import KEYPAD
 from simulated import Bench, parse
 
-from backlightd.alarm import now
-from backlightd.errors import ConfigError
+from backlightd.common.alarm import now
+from backlightd.common.errors import ConfigError
 
 UP, DOWN = e.KEY_BRIGHTNESSUP, e.KEY_BRIGHTNESSDOWN
 LIGHT = KEYPAD | {"default_brightness": 80, "keys": {"toggle": "KEY_F1"}}

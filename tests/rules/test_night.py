@@ -6,7 +6,7 @@ import pytest
 from harness import KEYPAD, toml
 from simulated import Bench
 
-from backlightd.errors import InvalidValue
+from backlightd.common.errors import InvalidValue
 
 HOUR = 3600
 LIGHT = KEYPAD | {"default_brightness": 80}

@@ -13,7 +13,7 @@ from simulated import Bench
 
 from backlightd import config
 from backlightd.cli.admin.check import check
-from backlightd.errors import ConfigError
+from backlightd.common.errors import ConfigError
 from backlightd.parse.times import days, time_in_a_day
 from backlightd.rules.schedule import place
 from backlightd.rules.schedule import table as reading

@@ -13,14 +13,14 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from ...alarm import Timer, now
-from ...logs import log
+from ...common.alarm import Timer, now
+from ...common.logs import log
+from ...common.scale import Scale, luminance
+from ...hardware.pins import Address, Shown
 from ...parse import addresses, values
 from ...parse.table import Table
-from ...pins import Address, Shown
 from ..base import Chip, OutsideChange, PriorState
 from ..circuit import Circuit
-from ..scale import Scale, luminance
 from ..terminals import Device, Host
 from ..wiring import DeviceWiring, Wiring
 

@@ -5,10 +5,10 @@ kernel driver show that it has the TPS61165's pins, frame, detection and shutdow
 0.2 V reference and its PWM range are assumed to be the TPS61165's too.
 """
 
+from ...common.scale import Scale
 from ...parse.table import Table
 from ..circuit import Circuit
 from ..easyscale import KEYS, easyscale, uses_easyscale
-from ..scale import Scale
 from ..wiring import SUPPLY_KEYS, Wiring
 from . import tps61165
 

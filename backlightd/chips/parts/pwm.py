@@ -1,11 +1,11 @@
 """The chip "pwm": any LED driver with a PWM input."""
 
+from ...common.scale import PWM_STEPS, Scale
 from ...parse import values
 from ...parse.table import Table
 from ..base import Chip
 from ..circuit import Circuit
 from ..faults import PROTECTION
-from ..scale import PWM_STEPS, Scale
 from ..wiring import (
     SHORTEST_PULSE_NS,
     SUPPLY_KEYS,

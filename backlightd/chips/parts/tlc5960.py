@@ -37,13 +37,13 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
 
-from ...logs import log
+from ...common.logs import log
+from ...common.scale import PWM_STEPS, Scale, Setpoint
 from ...parse import values
 from ...parse.table import Table
 from ..base import Chip, Monitor, PriorState, try_all
 from ..circuit import Circuit
 from ..faults import FET_SHORT
-from ..scale import PWM_STEPS, Scale, Setpoint
 from ..terminals import GuardedSense, Host
 from ..wiring import SUPPLY_KEYS, DimmerWiring, SenseWiring, Wiring, dimmer, sense, supply, switch
 from . import tlc5960_circuit, vadj, xflt

@@ -7,14 +7,14 @@ Numbers in comments are sections of the datasheet, revision D. Mainly 7.3 to 7.6
 apply.
 """
 
+from ...common.scale import PWM_STEPS, Scale
+from ...hardware.pins import Frame
 from ...parse import values
 from ...parse.table import Table
-from ...pins import Frame
 from ..base import Chip
 from ..boost import Boost
 from ..circuit import Circuit
 from ..easyscale import KEYS, easyscale, uses_easyscale
-from ..scale import PWM_STEPS, Scale
 from ..wiring import SUPPLY_KEYS, Wiring, dimmer, supply, switch
 
 PWM_HZ = values.quantity("Hz", 10e3, 100e3)  # 7.3

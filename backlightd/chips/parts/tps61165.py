@@ -15,15 +15,15 @@ import asyncio
 import math
 from typing import ClassVar
 
+from ...common.scale import PWM_STEPS, Scale, Setpoint
+from ...hardware.pins import Frame
 from ...parse import values
 from ...parse.table import Table
 from ...parse.values import show
-from ...pins import Frame
 from ..base import Chip
 from ..boost import Boost
 from ..circuit import Circuit
 from ..easyscale import KEYS, easyscale, uses_easyscale
-from ..scale import PWM_STEPS, Scale, Setpoint
 from ..wiring import SUPPLY_KEYS, Wiring, dimmer, supply, switch
 
 PWM_HZ = values.quantity("Hz", 5e3, 100e3)  # Recommended Operating Conditions

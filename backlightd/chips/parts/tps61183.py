@@ -9,6 +9,7 @@ Numbers in comments are sections of the datasheet, revision D. Mainly 6.3, 6.5, 
 
 import math
 
+from ...common.scale import PWM_STEPS, Scale
 from ...parse import values
 from ...parse.table import Table
 from ...parse.values import show
@@ -16,7 +17,6 @@ from ..base import Chip
 from ..boost import Boost
 from ..circuit import Circuit
 from ..faults import ISOLATED, PROTECTION
-from ..scale import PWM_STEPS, Scale
 from ..wiring import SUPPLY_KEYS, Wiring, dimmer, sense, steady_senses, supply, switch
 
 LOWEST_HZ, HIGHEST_HZ, HIGHEST_DIRECT_HZ = 100, 22e3, 50e3  # 6.3

@@ -28,11 +28,11 @@ and iHVM's speed from the circuit.
 import asyncio
 import math
 
-from ...alarm import now
+from ...common.alarm import now
+from ...common.scale import PWM_STEPS
 from ...parse import values
 from ...parse.table import Table
 from ..leds import LedString
-from ..scale import PWM_STEPS
 from ..terminals import Dimmer
 from ..wiring import Wiring, dimmer
 from .tlc5960_circuit import LINEAR_FROM, LOWEST_HELD_V, OPEN_V, Headroom

@@ -37,8 +37,8 @@ import math
 from collections.abc import Callable
 from enum import Enum, auto
 
-from ...alarm import now
-from ...pins import InputPin, Reading
+from ...common.alarm import now
+from ...hardware.pins import InputPin, Reading
 
 HEALTHY = "healthy"
 UNREAD = "unread"  # the known code before the first reading; no reading ever gives it

@@ -11,9 +11,9 @@ from functools import partial
 from ... import config
 from ...chips import chip_class, rest, title
 from ...chips.rail import is_guarded
-from ...chips.scale import Setpoint
-from ...config_file import NO_BACKLIGHT, ConfigFile, copies_of_the_service
-from ...errors import ConfigError
+from ...common.errors import ConfigError
+from ...common.scale import Setpoint
+from ...config.last_good import NO_BACKLIGHT, ConfigFile, copies_of_the_service
 from ...light.settings import LightSettings
 from ...parse.addresses import LEDS
 from ...parse.drop_ins import warnings_of_ignored

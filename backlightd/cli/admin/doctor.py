@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ... import config
-from ...errors import BacklightError, listing
+from ...common.errors import BacklightError, listing
+from ...hardware.pins import Kind
 from ...linux.find import gpio, pwm, raspberry_pi, uart
-from ...pins import Kind
 from .. import CONFIG, FAILED, say, write
 from . import check, installation, inventory, lookup, neighbours, placeholder, running
 from .findings import Findings

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from ...errors import BacklightError, reason
+from ...common.errors import BacklightError, reason
 
 
 @dataclass

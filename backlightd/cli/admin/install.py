@@ -14,7 +14,7 @@ from pathlib import Path
 
 from ... import config
 from ...bus import INTERFACE
-from ...errors import BacklightError, ConfigError
+from ...common.errors import BacklightError, ConfigError
 from .. import complain, say
 from . import placeholder
 from .relight import relight

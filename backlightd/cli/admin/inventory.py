@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from ...errors import listing
+from ...common.errors import listing
 from ...linux.devices import backlight, display, power_supply, sensors
 from ...linux.find import gpio, pwm, raspberry_pi, uart
 from ...linux.find import input as inputs

@@ -3,15 +3,15 @@
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from ... import boards
+from ...common.errors import HardwareError, NotFound
 from ...config import Config
-from ...errors import HardwareError, NotFound
-from ...inputs import NO_LID_SWITCH
+from ...hardware import boards
+from ...hardware.inputs import NO_LID_SWITCH
+from ...hardware.pins import Address, Kind
 from ...linux.devices import backlight, display, power_supply, sensors
 from ...linux.find import config_txt, gpio, pwm, raspberry_pi, uart
 from ...linux.find import input as inputs
 from ...parse.addresses import identity
-from ...pins import Address, Kind
 from . import placeholder
 
 AUDIO_CLASH = (

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ... import config
-from ...errors import BacklightError
+from ...common.errors import BacklightError
 from ...mqtt import CONNECTED
 from ...mqtt.settings import SERVICE_USER, MqttSettings, key_file_advice, load, read_password
 from .. import CONFIG, MQTT_CONFIG, complain, say

@@ -9,11 +9,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from ... import boards
+from ...common.errors import HardwareError
 from ...config import Config
-from ...errors import HardwareError
+from ...hardware import boards
+from ...hardware.pins import Address, Kind
 from ...linux.find import gpio, pwm, raspberry_pi, uart
-from ...pins import Address, Kind
 from .. import say
 
 

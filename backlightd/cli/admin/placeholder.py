@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ... import __version__, config
-from ...errors import BacklightError, HardwareError
+from ...common.errors import BacklightError, HardwareError
 from ...linux.devices import display
 from .. import say
 from .system import CONFIG, DATA, PACKAGED, put, run

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ... import config
 from ...chips.parts.kernel import scale_of
-from ...errors import BacklightError, reason
+from ...common.errors import BacklightError, reason
 from ...light.settings import LightSettings
 from ...linux import sysfs
 from ...linux.devices import backlight

@@ -6,10 +6,10 @@ from contextlib import closing, suppress
 from ...bus.client import Client, NotRunning, Properties
 from ...chips import chip_class
 from ...chips.faults import KINDS, NO_REALTIME
-from ...chips.scale import Setpoint
+from ...common.errors import BacklightError
+from ...common.scale import Setpoint
 from ...config import BacklightSettings, Config
-from ...errors import BacklightError
-from ...pins import Kind
+from ...hardware.pins import Kind
 from .findings import Findings
 from .system import has_systemd
 

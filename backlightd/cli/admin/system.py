@@ -6,7 +6,7 @@ import subprocess
 import sysconfig
 from pathlib import Path
 
-from ...errors import BacklightError
+from ...common.errors import BacklightError
 from ...linux.atomic import write_atomically
 
 # The files that are shipped inside the Python package: units, udev rules, man pages and so on.

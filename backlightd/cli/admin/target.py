@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from ...errors import BacklightError
+from ...common.errors import BacklightError
 from .. import complain, say
 from .system import DATA, SCRIPTS, run
 

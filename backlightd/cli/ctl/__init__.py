@@ -12,7 +12,7 @@ from contextlib import closing, suppress
 from typing import Literal
 
 from ...bus.client import Client, Denied, NoAnswer, NotRunning, Properties
-from ...errors import BacklightError, InvalidValue
+from ...common.errors import BacklightError, InvalidValue
 from .. import (
     DENIED,
     FAILED,

@@ -9,8 +9,8 @@ from time import monotonic
 from typing import Any, NamedTuple
 
 from ...bus.client import Client, Properties, Watcher
+from ...common.errors import BacklightError
 from ...decision.setting import Setting, reset_method
-from ...errors import BacklightError
 from ...linux.find import input as input_devices
 from ...rules import all_rules, all_settings
 from .. import complain

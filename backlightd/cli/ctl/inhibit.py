@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 
 from ...bus.client import Client, Denied, NotRunning, Properties
-from ...errors import BacklightError, reason
+from ...common.errors import BacklightError, reason
 from .. import complain
 
 CANNOT_RUN, NOT_FOUND, KILLED = 126, 127, 128  # a shell's exit codes; KILLED + N is for signal N

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ...errors import suggestion
+from ...common.errors import suggestion
 from ...parse import values
 from ..parser import Parser
 

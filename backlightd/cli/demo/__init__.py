@@ -20,9 +20,9 @@ from pathlib import Path
 
 from ...bus import INTERFACE, NAME, ROOT
 from ...bus.client import Client, NotRunning
-from ...config_file import ConfigFile
+from ...common.errors import BacklightError
+from ...config.last_good import ConfigFile
 from ...daemon import Daemon
-from ...errors import BacklightError
 from ...sim.board import Simulator
 from ...sim.vcd import recording
 from ..admin.system import SCRIPTS

@@ -7,8 +7,8 @@ import textwrap
 from itertools import pairwise
 
 from ...bus.client import Client
+from ...common.errors import BacklightError
 from ...daemon import Daemon
-from ...errors import BacklightError
 from ...light.backlight import Backlight
 from ...parse.values import show
 from ...sim.board import Simulator

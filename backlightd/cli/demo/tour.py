@@ -5,10 +5,10 @@ import textwrap
 from collections.abc import Callable
 from statistics import fmean
 
-from ...alarm import now
 from ...bus.client import Client
+from ...common.alarm import now
+from ...common.errors import BacklightError
 from ...daemon import Daemon
-from ...errors import BacklightError
 from ...light.backlight import Backlight
 from ...sim.board import Simulator
 from ...sim.models import Model

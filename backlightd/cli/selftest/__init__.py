@@ -31,7 +31,7 @@ from ... import config
 from ...bus.client import Client
 from ...chips import title
 from ...chips.wiring import EasyScaleWiring
-from ...errors import BacklightError, ConfigError, InvalidValue, listing
+from ...common.errors import BacklightError, ConfigError, InvalidValue, listing
 from ...linux.gpio.probe import Probe
 from ...parse import addresses
 from ...parse.drop_ins import merge

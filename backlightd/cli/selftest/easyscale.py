@@ -7,9 +7,9 @@ The acknowledge is counted on the real frames that set the level again after eac
 from statistics import median
 
 from ...chips.wiring import EasyScaleWiring
-from ...errors import BacklightError
-from ...measurements import TestFrame
-from ...pins import Kind
+from ...common.errors import BacklightError
+from ...hardware.measurements import TestFrame
+from ...hardware.pins import Kind
 from .step import HALF, Step, Subject
 
 BATCHES = 12  # of 25 test frames, each followed by one real frame

@@ -12,8 +12,8 @@ from collections.abc import Iterator
 
 from ...chips.faults import FET_SHORT, ISOLATED, KINDS
 from ...chips.wiring import SenseWiring
+from ...hardware.measurements import LineLevels
 from ...linux.gpio.probe import Probe, has_pull_resistors
-from ...measurements import LineLevels
 from .step import Result, Step, Subject
 
 STEADY = 0.002  # a line is steady if no more than this share of its samples differ

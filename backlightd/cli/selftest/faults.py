@@ -6,7 +6,7 @@ other step has to look out for them, and none can excuse one.
 
 from ...chips import chip_class
 from ...chips.faults import KINDS
-from ...chips.scale import Setpoint
+from ...common.scale import Setpoint
 from .step import HALF, Step, Subject
 
 NAME = "faults"

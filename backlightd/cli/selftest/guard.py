@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from ...chips.wiring import SenseWiring
-from ...errors import BacklightError
+from ...common.errors import BacklightError
 from .step import HALF, Step, Subject
 
 GROUNDING_TIMEOUT_S = 20.0

@@ -9,7 +9,7 @@ person is asked about any scene that the sensor cannot judge.
 import math
 from typing import NamedTuple
 
-from ...errors import BacklightError
+from ...common.errors import BacklightError
 from ..remote_tester import DIMMEST
 from .step import HALF, Scene, Step, Subject
 

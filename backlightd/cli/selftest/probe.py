@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...chips.wiring import DeviceWiring, DimmerWiring, DrivenWiring, EasyScaleWiring
+from ...hardware.pins import Kind
 from ...linux.gpio.probe import SAMPLE_NS, Probe, is_on_the_processor
-from ...pins import Kind
 from .step import HALF, Result, Scene, Step, Subject
 
 SETTLES_S = 0.05  # a new duty takes effect when the period ends, and 50 Hz is the slowest

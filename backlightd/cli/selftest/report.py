@@ -8,7 +8,7 @@ from contextlib import suppress
 from importlib import metadata
 
 from ... import __version__
-from ...errors import printable
+from ...common.errors import printable
 from ...linux.find import raspberry_pi
 from .. import write
 from .step import RESULTS, Step

@@ -25,7 +25,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ... import config
-from ...errors import BacklightError, ConfigError
+from ...common.errors import BacklightError, ConfigError
 from ...linux.find import config_txt
 from ...parse.drop_ins import with_drop_ins
 from ...parse.file import read_files, read_toml

@@ -1,6 +1,6 @@
 """Offers to set the brightness from the board's light sensor, by adding an `ambient` table."""
 
-from ...errors import HardwareError
+from ...common.errors import HardwareError
 from ...linux.devices import sensors
 from ..dialogue import Dialogue
 from .draft import Draft, line

@@ -1,8 +1,8 @@
 """Offers the changes to a Raspberry Pi's config.txt that PWM needs."""
 
-from ... import boards
+from ...hardware import boards
+from ...hardware.pins import Kind
 from ...linux.find import config_txt, pwm, raspberry_pi
-from ...pins import Kind
 from ..dialogue import Dialogue
 from . import storage
 from .changes import Change

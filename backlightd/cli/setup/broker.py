@@ -5,7 +5,7 @@ import re
 import tempfile
 from pathlib import Path
 
-from ...errors import BacklightError
+from ...common.errors import BacklightError
 from ...mqtt.settings import load, read_password
 from ..admin import mqtt
 from ..admin.system import run

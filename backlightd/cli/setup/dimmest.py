@@ -9,10 +9,10 @@ from contextlib import closing
 
 from ...bus.client import Client, Properties
 from ...chips.parts.kernel import scale_of
-from ...chips.scale import Scale
+from ...common.errors import BacklightError, reason
+from ...common.scale import Scale
 from ...config import BacklightSettings
 from ...decision.curve import Curve
-from ...errors import BacklightError, reason
 from ...linux.devices import backlight
 from ..dialogue import Dialogue
 from ..remote_tester import RemoteTester

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from ...errors import HardwareError
+from ...common.errors import HardwareError
 from ...linux import sysfs
 from ...linux.devices import backlight, display
 from ..admin import placeholder

@@ -6,8 +6,8 @@ import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from ...common.errors import BacklightError, ConfigError, printable
 from ...config import BacklightSettings, Config, parse
-from ...errors import BacklightError, ConfigError, printable
 from ...parse.drop_ins import merge, origin_of
 from ...parse.file import File
 from . import editing

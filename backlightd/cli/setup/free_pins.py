@@ -1,7 +1,7 @@
 """Finds the GPIOs and PWM channels that are free, so that `setup` can suggest and check them."""
 
-from ... import boards
-from ...errors import BacklightError, listing
+from ...common.errors import BacklightError, listing
+from ...hardware import boards
 from ...linux.find import gpio, pwm, raspberry_pi
 
 # The GPIOs to suggest, best first. On a Raspberry Pi they are all low from reset, so they do not

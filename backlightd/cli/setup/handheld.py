@@ -3,9 +3,9 @@
 Each is offered only if the board has that device, and the configuration does not use it yet.
 """
 
+from ...hardware.pins import Kind
 from ...linux.devices import backlight
 from ...linux.find.names import matches
-from ...pins import Kind
 from ..dialogue import Dialogue
 from .draft import Draft, line
 from .equipment import Equipment

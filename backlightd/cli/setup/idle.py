@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from ...common.errors import BacklightError
 from ...decision.setting import Values
-from ...errors import BacklightError
 from ...rules.idle import DIM_AFTER, OFF_AFTER
 from ..dialogue import Dialogue, is_no
 from .draft import Draft, line

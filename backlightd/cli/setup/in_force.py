@@ -9,8 +9,8 @@ from contextlib import closing, suppress
 from typing import Any
 
 from ...bus.client import Client, Properties
+from ...common.errors import BacklightError
 from ...decision.setting import Setting, Values
-from ...errors import BacklightError
 
 
 class InForce:

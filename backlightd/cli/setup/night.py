@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
+from ...common.errors import BacklightError
 from ...decision.setting import Setting
-from ...errors import BacklightError
 from ...parse import times, values
 from ...rules.schedule.night import FROM, LEVEL, UNTIL
 from ..dialogue import Dialogue, is_no

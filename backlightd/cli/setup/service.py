@@ -5,8 +5,8 @@ from contextlib import closing
 from pathlib import Path
 
 from ...bus.client import Client
-from ...config_file import USING_LAST_GOOD
-from ...errors import BacklightError
+from ...common.errors import BacklightError
+from ...config.last_good import USING_LAST_GOOD
 from ..admin.installation import USER, can_read, parts_of
 from ..admin.system import run
 

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from ...errors import BacklightError
+from ...common.errors import BacklightError
 from ...linux import sysfs
 from ...linux.find import config_txt, raspberry_pi
 

@@ -11,9 +11,9 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from ...errors import HardwareError, NotFound, not_found
+from ...common.errors import HardwareError, NotFound, not_found
+from ...hardware.pins import Claim, KernelBacklight, Shown
 from ...parse.addresses import LEDS
-from ...pins import Claim, KernelBacklight, Shown
 from .. import sysfs
 from ..events.hotplug import removals
 from ..find.names import matches

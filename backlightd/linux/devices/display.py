@@ -4,7 +4,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from ...errors import HardwareError, not_found
+from ...common.errors import HardwareError, not_found
 from .. import sysfs
 from ..find.names import matches
 

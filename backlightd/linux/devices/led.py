@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack, suppress
 
-from ...pins import Shown
+from ...hardware.pins import Shown
 from ..service.exit_plan import write_step
 from .backlight import SysfsLight
 

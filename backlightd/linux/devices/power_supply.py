@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ...errors import HardwareError, NotFound, not_found
-from ...pins import Charge
+from ...common.errors import HardwareError, NotFound, not_found
+from ...hardware.pins import Charge
 from .. import sysfs
 from ..find.names import matches
 

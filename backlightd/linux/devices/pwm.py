@@ -6,9 +6,9 @@ import threading
 import time
 from contextlib import suppress
 
-from ... import boards
-from ...errors import HardwareError, listing, reason
-from ...pins import Claim, PwmPin
+from ...common.errors import HardwareError, listing, reason
+from ...hardware import boards
+from ...hardware.pins import Claim, PwmPin
 from .. import sysfs
 from ..find import pwm
 from ..find.pwm import Channel

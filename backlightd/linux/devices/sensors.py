@@ -5,7 +5,7 @@ import math
 import re
 from pathlib import Path
 
-from ...errors import HardwareError, not_found, reason
+from ...common.errors import HardwareError, not_found, reason
 from .. import sysfs
 from ..sysfs import text
 

@@ -1,8 +1,8 @@
 """EasyScale on a GPIO. This module chooses the timing, and _edges.c makes the edges."""
 
-from ... import boards
-from ...errors import HardwareError
-from ...pins import Claim, EasyScalePin, Frame, Outcome, Sent, Timing
+from ...common.errors import HardwareError
+from ...hardware import boards
+from ...hardware.pins import Claim, EasyScalePin, Frame, Outcome, Sent, Timing
 from ..gpio.output import DrivenGpio
 from ..gpio.realtime import warn_of_no_priority
 from ..service.keeper import Keeper, set_line

@@ -7,8 +7,8 @@ import os
 import termios
 from contextlib import suppress
 
-from ...errors import HardwareError
-from ...pins import Address, Claim, EasyScalePin, Frame, Outcome, Sent
+from ...common.errors import HardwareError
+from ...hardware.pins import Address, Claim, EasyScalePin, Frame, Outcome, Sent
 from ..find import uart
 from ..pin import KeptPin, failure
 from ..service.keeper import Keeper

@@ -5,9 +5,9 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from ...alarm import Alarm
-from ...errors import reason
-from ...logs import log
+from ...common.alarm import Alarm
+from ...common.errors import reason
+from ...common.logs import log
 from ..service.keeper import Keeper
 from . import _events, inotify
 

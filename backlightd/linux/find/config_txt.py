@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from ...boards import CONFIG_TXT_SECTIONS
+from ...hardware.boards import CONFIG_TXT_SECTIONS
 from .. import sysfs
 from . import raspberry_pi
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import gpiod
 
-from ... import boards
-from ...errors import HardwareError, NotFound, listing, not_found
+from ...common.errors import HardwareError, NotFound, listing, not_found
+from ...hardware import boards
+from ...hardware.pins import Address, Kind
 from ...parse.addresses import chip_and_offset
-from ...pins import Address, Kind
 from ..pin import failure
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ...errors import not_found
+from ...common.errors import not_found
 from .. import sysfs
 from .names import matches
 

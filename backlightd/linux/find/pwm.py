@@ -4,8 +4,8 @@ import os
 from contextlib import suppress
 from typing import NamedTuple
 
-from ... import boards
-from ...errors import HardwareError, NotFound, listing, not_found
+from ...common.errors import HardwareError, NotFound, listing, not_found
+from ...hardware import boards
 from ...parse.addresses import chip_and_offset
 from .. import sysfs
 from . import raspberry_pi

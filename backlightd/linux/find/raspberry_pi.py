@@ -6,7 +6,7 @@ import struct
 from collections.abc import Iterator
 from contextlib import suppress
 
-from ...boards import PWM_FUNCTIONS, PWM_OVERLAYS, RASPBERRY_PIS, RaspberryPi
+from ...hardware.boards import PWM_FUNCTIONS, PWM_OVERLAYS, RASPBERRY_PIS, RaspberryPi
 from .. import sysfs
 
 TREE = "firmware/devicetree/base"  # the service cannot see /proc/device-tree

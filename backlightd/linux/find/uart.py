@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ...errors import NotFound, not_found
+from ...common.errors import NotFound, not_found
 from .. import sysfs
 from . import raspberry_pi
 

@@ -43,8 +43,8 @@ import socket
 from collections.abc import Callable
 from contextlib import suppress
 
-from ...errors import HardwareError
-from ...logs import log
+from ...common.errors import HardwareError
+from ...common.logs import log
 from ..pin import LinuxPin
 from ..service import guard_process as process
 from ..service.guard_process import MESSAGE, TIMEOUT_S

@@ -9,8 +9,8 @@ from typing import TypeVar, cast
 
 from gpiod.line import Direction
 
-from ...logs import log
-from ...pins import Claim, InputPin, OutputPin, Reading
+from ...common.logs import log
+from ...hardware.pins import Claim, InputPin, OutputPin, Reading
 from ..find.gpio import find
 from ..pin import LinuxPin
 from ..service.keeper import Keeper, fault_line_name

@@ -7,8 +7,8 @@ from typing import Any, Protocol
 import gpiod
 from gpiod.line import Bias, Direction, Drive, Value
 
-from ...errors import HardwareError
-from ...pins import Address, Claim, OutputPin
+from ...common.errors import HardwareError
+from ...hardware.pins import Address, Claim, OutputPin
 from ..find.gpio import Line, busy, find
 from ..pin import KeptPin
 from ..service.exit_plan import gpio_step

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from gpiod.line import Direction, Edge
 
-from ...errors import HardwareError
-from ...pins import Address, Claim, Kind
+from ...common.errors import HardwareError
+from ...hardware.pins import Address, Claim, Kind
 from .. import sysfs
 from ..find import gpio, pwm, raspberry_pi, uart
 from ..pin import failure

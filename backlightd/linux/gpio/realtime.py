@@ -2,7 +2,7 @@
 
 from threading import Lock
 
-from ...logs import log
+from ...common.logs import log
 
 PRIORITY = 60  # above threaded interrupt handlers, which run at 50
 

@@ -47,8 +47,8 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
-from ...alarm import Alarm, now
-from ...inputs import InputUser
+from ...common.alarm import Alarm, now
+from ...hardware.inputs import InputUser
 from ..events import inotify
 from ..find.input import is_named
 from . import events

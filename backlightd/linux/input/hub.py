@@ -14,9 +14,9 @@ from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from contextlib import ExitStack, asynccontextmanager, contextmanager
 from typing import Generic, Protocol, Self, TypeVar
 
-from ...alarm import Alarm, spawn
-from ...errors import HardwareError
-from ...inputs import InputUser, KeyUser, LidUser
+from ...common.alarm import Alarm, spawn
+from ...common.errors import HardwareError
+from ...hardware.inputs import InputUser, KeyUser, LidUser
 from ..events import inotify, udev
 from ..events.hotplug import hotplug
 from ..find import input as find

@@ -10,8 +10,8 @@ from typing import ClassVar
 
 from evdev import ecodes as e
 
-from ...alarm import Alarm
-from ...inputs import KeyUser
+from ...common.alarm import Alarm
+from ...hardware.inputs import KeyUser
 from ..find.input import is_named
 from . import events
 from .hub import Hub

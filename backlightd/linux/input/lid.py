@@ -6,8 +6,8 @@ from contextlib import suppress
 
 from evdev import ecodes as e
 
-from ...alarm import Alarm
-from ...inputs import LidUser
+from ...common.alarm import Alarm
+from ...hardware.inputs import LidUser
 from ..find.input import lid_switches
 from .hub import Hub
 from .node import Node

@@ -13,7 +13,7 @@ import subprocess
 from contextlib import ExitStack, suppress
 from typing import NamedTuple
 
-from ...errors import HardwareError, reason
+from ...common.errors import HardwareError, reason
 from ..atomic import write_atomically
 from . import systemd
 from .instance import RUN

@@ -8,7 +8,7 @@ import fcntl
 import os
 from contextlib import ExitStack, suppress
 
-from ...errors import AlreadyRunning
+from ...common.errors import AlreadyRunning
 
 RUN = "/run/backlightd"
 

@@ -55,8 +55,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from ...hardware.pins import Address, Kind
 from ...parse.addresses import identity
-from ...pins import Address, Kind
 from . import systemd
 from .exit_plan import ExitPlan
 from .guard_process import dismiss

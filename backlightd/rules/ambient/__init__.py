@@ -30,8 +30,8 @@ from ...decision.logic import Ceiling, View
 from ...decision.request import Call, Request, Set, SetPreset, Several, Source
 from ...decision.saved import Snapshot, Stored, digest, is_number
 from ...decision.setting import Action, Sensor, Setting, Status
+from ...hardware.pins import Address, Kind
 from ...parse import values
-from ...pins import Address, Kind
 from .. import Rule
 from .points import Points, brightness_at, corrected, shifted, with_correction
 from .steady import SteadyLight, differ

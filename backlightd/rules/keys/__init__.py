@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
+from ...common.errors import suggestion
 from ...decision.request import Source
-from ...errors import suggestion
+from ...hardware.pins import Address, Kind
 from ...parse import values
-from ...pins import Address, Kind
 from .. import Rule
 from .presses import Binding, Presses
 

@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 from ...decision.request import Request, SetPower, Source, Step, TurnOn
-from ...inputs import HeldKeys, KeyUser
+from ...hardware.inputs import HeldKeys, KeyUser
 
 if TYPE_CHECKING:
     from ...light.link import Link

@@ -18,11 +18,11 @@ from collections.abc import Iterable
 from functools import partial
 from typing import TYPE_CHECKING
 
+from ...common.errors import InvalidValue
 from ...decision.logic import LIMIT_IN_THE_DARK, Ceiling, View
 from ...decision.request import Change, Request, Set, Source
 from ...decision.saved import Snapshot
 from ...decision.setting import Values
-from ...errors import InvalidValue
 from .. import Rule
 from . import night, place
 from .table import FADE_S, ScheduleConfig, explain, read

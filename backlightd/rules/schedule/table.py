@@ -162,7 +162,7 @@ def _warn_of_crossings(
 
 def explain(config: ScheduleConfig) -> Iterator[tuple[str, str]]:
     """Yield rows for `check`: the entries if all days are alike, or else the coming week."""
-    from ...alarm import unix_time  # imported late, as it loads asyncio
+    from ...common.alarm import unix_time  # imported late, as it loads asyncio
 
     timetable = config.timetable
     if len(set(timetable.week)) == 1 and not timetable.place:

@@ -24,7 +24,7 @@ from contextlib import AbstractAsyncContextManager, AbstractContextManager
 from enum import Enum, IntEnum
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-from .errors import HardwareError
+from ..common.errors import HardwareError
 
 if TYPE_CHECKING:  # most backlights use no input device, and each import slows the start
     from .inputs import HeldKeys, Inputs, InputUser, KeyUser, Lids, LidUser

@@ -9,14 +9,14 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
-from .errors import ConfigError
-from .light.settings import LightSettings, read_light
-from .parse.drop_ins import merge, origin_of, with_drop_ins
-from .parse.file import File, read_files
-from .parse.table import Findings, Table
-from .parse.times import time_of_day
-from .pins import Address
-from .rules import RULES, RuleSettings, read_rules, rule_class
+from ..common.errors import ConfigError
+from ..hardware.pins import Address
+from ..light.settings import LightSettings, read_light
+from ..parse.drop_ins import merge, origin_of, with_drop_ins
+from ..parse.file import File, read_files
+from ..parse.table import Findings, Table
+from ..parse.times import time_of_day
+from ..rules import RULES, RuleSettings, read_rules, rule_class
 
 MAX_BACKLIGHTS = 128
 

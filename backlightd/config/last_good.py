@@ -17,11 +17,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from .config import Config, from_files, read
-from .errors import ConfigError
-from .linux.atomic import write_atomically
-from .linux.service.instance import RUN
-from .parse.file import File
+from ..common.errors import ConfigError
+from ..linux.atomic import write_atomically
+from ..linux.service.instance import RUN
+from ..parse.file import File
+from . import Config, from_files, read
 
 STATE_DIR = "/var/lib/backlightd"
 COPY = "last-good.json"
