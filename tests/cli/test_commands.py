@@ -10,7 +10,7 @@ from harness import BIN, KEYPAD, NO_BUS, REPO, TV, run, toml, without
 
 from backlightd import __version__
 from backlightd.cli import arguments
-from backlightd.cli.ctl import request
+from backlightd.cli.ctl import declared, request
 
 EXAMPLES = len(list(REPO.glob("etc/examples/*.toml")))
 
@@ -24,6 +24,7 @@ def test_man_pages_and_completion_know_every_command_and_option(name, page, modu
     options = {each for action in actions for each in action.option_strings if len(each) > 2}
     commands = {each for action in actions for each in action.choices or ()}
     commands |= set(getattr(module, "COMMANDS", ()))
+    commands |= declared.commands().keys() if module is request else set()
     manual = run("groff", "-man", "-ww", "-Tascii", "-P-cbou", REPO / "etc/man" / page)
     assert manual.stderr == ""
     assert options | commands <= set(re.findall(r"[\w-]+", manual.stdout))
