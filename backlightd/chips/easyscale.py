@@ -25,7 +25,7 @@ sends that pulse before any frame to a chip that is not awake.
 A pause grows by `resync` with each failed try. If the line was left low, the pause is the chip's
 rest time instead, and the next send wakes the chip again. Restarting a lit chip makes it blink, so
 it needs the host's leave (law 9). Without that, the third miss shuts nothing down, and a chip that
-a stall has shut down stays dark, with a TimingError.
+a stall has shut down stays dark, with RestartMustWait.
 
 So when `drive` returns, a frame within the datasheet's timing has carried the level to a chip in
 EasyScale mode, provided that the chip has kept its power. docs/easyscale.md has the details.
@@ -35,7 +35,7 @@ import asyncio
 from collections.abc import Callable
 
 from ..common.alarm import now
-from ..common.errors import NoAck, TimingError
+from ..common.errors import NoAck, RestartMustWait, TimingError
 from ..hardware.pins import Board, Claim, EasyScalePin, Frame, Kind, Outcome, Sent, Timing
 from ..parse import addresses, values
 from ..parse.table import Table
@@ -155,7 +155,7 @@ class EasyScale(Driven[EasyScaleWiring, EasyScalePin]):
             if is_lit and not self._awake:
                 is_lit = False
                 if not self._host.may_restart():
-                    raise TimingError(f"Stalls keep shutting the chip down; {TIMING_ADVICE}")
+                    raise RestartMustWait(f"Stalls keep shutting the chip down; {TIMING_ADVICE}")
             tries += len(outcomes)
             if outcomes[-1] in (Outcome.NO_ACK, Outcome.NO_PULL_UP):
                 misses += 1

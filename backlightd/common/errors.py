@@ -44,6 +44,10 @@ class TimingError(BacklightError):
     kind = "Timing"
 
 
+class RestartMustWait(TimingError):
+    """A stall has shut an EasyScale chip down, and it may not be restarted yet (law 9)."""
+
+
 class NoAck(BacklightError):
     """The chip did not acknowledge an EasyScale frame, despite retries."""
 

@@ -55,6 +55,7 @@ from ..common.errors import (
     HardwareError,
     NoAck,
     NotFound,
+    RestartMustWait,
     TimingError,
 )
 from ..common.scale import Setpoint
@@ -125,6 +126,7 @@ class Driver:
         self._failed = bool(found.get("running")) and not found.get("lit")
         board.notes.write("running", True)
         self._waiters: list[Waiter] = []
+        self._restart_is_due = False  # after a stall, as soon as the gate allows
         self._job: Job | None = None
         self._phase = Phase.CLOSED
         self._clear_after_reset = False  # the next reset also clears the faults
@@ -163,7 +165,7 @@ class Driver:
 
         On success the chip shows the present target, a newer target, or the current step of a
         running fade. If the chip was restarted after a fault, the call is delayed until its fault
-        outputs have been read again.
+        outputs have been read again. It also waits for a restart after a stall.
         """
         if self._ending:
             waiter(STOPPING)
@@ -311,9 +313,14 @@ class Driver:
         self.busy_since = now()
         error, delay_s = await self._attempt(job, urgent=bool(waiters or self._ending))
         self.busy_since = None
-        if self.light.protection.is_unconfirmed and self.chip.lit and not error:
+        self._restart_is_due = isinstance(error, RestartMustWait) or (
+            self._restart_is_due and isinstance(error, _TooSoon)
+        )
+        is_unconfirmed = self.light.protection.is_unconfirmed and self.chip.lit and not error
+        if is_unconfirmed or self._restart_is_due:
             if not self._ending:
-                # The result is not known until the fault outputs have been read again.
+                # The result is not known until the fault outputs have been read again, or until
+                # the chip has been restarted.
                 self._waiters[:0] = waiters
                 return delay_s
             error = STOPPING

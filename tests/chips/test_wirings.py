@@ -1,5 +1,6 @@
 """Every wiring, judged by chip models that see only the wires."""
 
+import asyncio
 import random
 from asyncio import sleep
 from itertools import cycle, product
@@ -234,3 +235,16 @@ async def test_a_call_overtaken_by_exit_is_not_told_that_it_succeeded():
     await bench.driver.stop(Ending.DARK)
     assert isinstance(answers[0], HardwareError)
     assert bench.model.mode() == "shutdown"
+
+
+async def test_a_reply_waits_for_a_restart_that_has_to_back_off():
+    bench, loop = (
+        await Bench({"chip": "tps61163", "easyscale": "GPIO4"}),
+        asyncio.get_running_loop(),
+    )
+    began = loop.time()
+    for level in range(100, 105):
+        bench.board.mishaps.stalls.append(Stall(2, LOW, 3 * MS))
+        loop.call_later(0.5, bench.light.wake)  # which must not end the wait
+        assert (await bench.level(level), bench.model.code) == (None, level)
+    assert loop.time() - began > 1 + 2 + 4 + 5
