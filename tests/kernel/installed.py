@@ -10,6 +10,7 @@ from pathlib import Path
 
 import rig
 from harness import BIN, HMI, KEYPAD, PANEL, TV, Light, is_serving, run, toml, until
+from jeepney import DBusErrorResponse
 from jeepney.io.blocking import open_dbus_connection
 
 PREFIX = Path("/opt/backlightd")
@@ -105,6 +106,18 @@ def as_service(*command):
     return run(*words, check=False).returncode == 0
 
 
+class LightOfTheService(Light):
+    def call(self, *args, **options):
+        """Waits through a restart, as the manual tells a client to."""
+        try:
+            return super().call(*args, **options)
+        except DBusErrorResponse as error:
+            if error.name != "org.freedesktop.DBus.Error.ServiceUnknown":
+                raise
+        until(lambda: is_serving(self.connection), every_s=0.1)
+        return super().call(*args, **options)
+
+
 class Service:
     def __init__(self):
         self.connection = open_dbus_connection("SYSTEM")
@@ -129,7 +142,7 @@ class Service:
         self.wait()
 
     def __getitem__(self, name):
-        return Light(self.connection, name)
+        return LightOfTheService(self.connection, name)
 
     def journal(self):
         words = ("-u", "backlightd", "-ojson", "-q", f"--after-cursor={self.cursor}")
