@@ -9,8 +9,8 @@ SYSTEMD_PACKAGES := libsystemd-dev pkg-config
 TEST_PACKAGES := dbus-daemon dbus-bin systemd libglib2.0-bin git sigrok-cli groff-base ngspice \
 	tzdata mosquitto openssl libglib2.0-dev-bin libsystemd-dev
 # CI runs every other file of tests/kernel, so a new file is in CI unless it is added here.
-KERNEL_REST := $(patsubst %,tests/kernel/test_%.py,boot desktop handheld history input input_hub \
-	keys mqtt pins service setup)
+KERNEL_REST := $(patsubst %,tests/kernel/test_%.py,board boot clock desktop handheld history input \
+	input_hub keys kiosk light_sensor mqtt musl pi_display pins selftest service setup)
 # The kernel's builds choose their own jobs.
 unexport MAKEFLAGS
 
