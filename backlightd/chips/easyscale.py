@@ -113,6 +113,7 @@ class EasyScale(Driven[EasyScaleWiring, EasyScalePin]):
         self._encode = encode
         self._rest_s = rest_s
         self._awake = False
+        self._failed = False  # the last frame, so the next one counts as resent
         self._counts = dict.fromkeys(COUNTS, 0)
 
     def statistics(self) -> dict[str, int]:
@@ -141,16 +142,15 @@ class EasyScale(Driven[EasyScaleWiring, EasyScalePin]):
         """
         frame = self._encode(level, self.wiring.ack)
         tries = misses = 0
-        failed, is_lit = False, self._awake
+        is_lit = self._awake
         while tries < TRIES:
             is_early = not self._awake
-            outcomes = await self._send(frame, again=failed)
-            failed = outcomes[-1] not in (Outcome.SENT, Outcome.ACKNOWLEDGED)
+            outcomes = await self._send(frame)
             if is_early and outcomes[-1] is Outcome.SENT:
                 # This outlasts the detection window, as `resync` is at least 1 ms.
                 await asyncio.sleep(self.wiring.timing.resync_ns / 1e9)
                 continue
-            if not failed:
+            if not self._failed:
                 return
             if is_lit and not self._awake:
                 is_lit = False
@@ -192,11 +192,12 @@ class EasyScale(Driven[EasyScaleWiring, EasyScalePin]):
             await asyncio.sleep(self.wiring.timing.resync_ns / 1e9)
         return sent
 
-    async def _send(self, frame: Frame, again: bool) -> list[Outcome]:
-        """Send a frame, and count its outcomes. `again` means that the previous send failed."""
+    async def _send(self, frame: Frame) -> list[Outcome]:
+        """Send a frame, and count its outcomes."""
         outcomes, left_low, *_ = await self.pin.send(frame, wake=not self._awake)
         self._awake = not left_low
-        self._counts["frames_resent"] += len(outcomes) if again else len(outcomes) - 1
+        self._counts["frames_resent"] += len(outcomes) if self._failed else len(outcomes) - 1
+        self._failed = outcomes[-1] not in (Outcome.SENT, Outcome.ACKNOWLEDGED)
         for outcome in outcomes:
             for key in COUNTED_AS[outcome]:
                 self._counts[key] += 1
