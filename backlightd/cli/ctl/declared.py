@@ -139,6 +139,8 @@ def status_rows(light: Properties) -> Iterator[tuple[str, str]]:
     """Yield the rules' rows of `backlightctl status`: what is not as usual."""
     for rule in all_rules().values():
         for each in rule.settings:
+            if each.undo:  # The row "light" names that command, if the setting limits the light.
+                continue
             in_file = light["InFile"].get(each.key)
             if not each.group and light[each.dbus] != each.when_absent:
                 yield each.name, describe(light, each)
