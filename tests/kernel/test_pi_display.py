@@ -59,7 +59,7 @@ def test_the_example_is_visible_and_no_modeset_lights_it(start, display):
     light.set("Power", True)
     rig.set_clock("02:00:00")
     shows(0)
-    assert (modesets(), light.State, light.Brightness) == ({0}, "off", 80)
+    assert (modesets(), light.State, light.Preset) == ({0}, "off", 80)
 
     daemon.stop()  # and as at boot, where the device is at 255 until the panel is enabled
     display.enable(False)
@@ -121,7 +121,7 @@ def test_tools_under_a_ceiling(start):
     brightnessctl("set", "+5%")
     until(lambda: light.EffectiveBrightness > 20)
     time.sleep(0.3)
-    assert (levels()[-1], light.Brightness) == (night + 13, 80)
+    assert (levels()[-1], light.Preset) == (night + 13, 80)
     brightnessctl("set", night)
 
     def written(level):
@@ -134,7 +134,7 @@ def test_tools_under_a_ceiling(start):
             saved = int((DEVICE / "brightness").read_text())
             written(other)
             written(saved)
-            assert (light.Brightness, levels()[-1]) == (80, saved)
+            assert (light.Preset, levels()[-1]) == (80, saved)
     daemon.stop()
     assert daemon.saved("panel").get("brightness", 80) == 80
 
