@@ -200,7 +200,7 @@ def test_the_idle_inhibitors_of_logind_keep_it_awake(service):
         assert other.stdout.readline()
         light.becomes("off")
         with subprocess.Popen([words[0], "--what=idle", *words[1:]], **pipes):
-            until(lambda: rig.duty(0))
+            until(lambda: rig.duty(0) and not light.Fading)
             rig.ctl("clear")
             run("systemctl", "restart", "backlightd")
             until(lambda: light.KeptAwakeBy == ["sh: a film"])
