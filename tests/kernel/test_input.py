@@ -165,6 +165,8 @@ def test_it_stays_lit_while_it_may_not_read_the_devices(service, screen):
     run("setfacl", "-b", screen.path)
     light = service.start(toml(a=KEYPAD))["a"]
     until(lambda: rig.duty(0))
+    # For 2 s after a node has changed, udev may yet grant access, so there is nothing to say.
+    until(lambda: time.time() - os.stat(screen.path).st_ctime > 2)
     rig.ctl("clear")
     said = run("backlightctl", "idle", "off_after", "2s").stderr
     assert "may not be read, so the panel does not idle" in said and light.Notices[0] in said
