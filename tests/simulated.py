@@ -15,6 +15,7 @@ from harness import INTERFACE, REPO, toml
 from backlightd import config
 from backlightd.bus.interface import BACKLIGHT_PROPERTIES, METHODS
 from backlightd.common import alarm
+from backlightd.common.alarm import now
 from backlightd.daemon.running import Running
 from backlightd.decision import request
 from backlightd.light.driver import Ending
@@ -24,6 +25,7 @@ from backlightd.linux.events import clock
 from backlightd.memory.store import Store
 from backlightd.sim.board import SimBoard
 from backlightd.sim.models import MODELS
+from backlightd.sim.wires import LOW, now_ns
 
 
 class JumpingLoop(asyncio.SelectorEventLoop):
@@ -239,3 +241,14 @@ class Bench:
     def changes(self, label):
         """Seconds and duty."""
         return [(ns / 1e9, wave.duty) for ns, wave in self.board.wires[label].history]
+
+
+async def glitch(bench, seconds):
+    """Something other than the chip holds XFLT low, whatever is done to the chip."""
+    wire, until = bench.board.wires["XFLT"], now() + seconds
+    hold = lambda time: now() < until and wire.set(LOW)  # noqa: E731
+    wire.listeners.append(hold)
+    wire.set(LOW)
+    await asyncio.sleep(seconds)
+    wire.listeners.remove(hold)
+    bench.model.changed("", now_ns())

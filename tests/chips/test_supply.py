@@ -6,7 +6,7 @@ from asyncio import sleep
 
 import pytest
 from harness import KEYPAD, TV, without
-from simulated import Bench
+from simulated import Bench, glitch
 
 from backlightd import config
 from backlightd.chips.rail import Guarding, Rail
@@ -15,7 +15,7 @@ from backlightd.common.errors import ConfigError
 from backlightd.daemon.backlights import Backlights
 from backlightd.light.driver import Ending
 from backlightd.sim.board import Simulator
-from backlightd.sim.wires import LOW, now_ns
+from backlightd.sim.wires import LOW
 
 SHORT = "fet-short-or-overheat"
 SECOND = TV | {"pwm": "pwmchip0:0", "enable": "GPIO23", "fault": "GPIO24"}
@@ -155,17 +155,6 @@ async def test_a_planted_break_of_the_interlock_is_caught(plant, judge, monkeypa
     plant(monkeypatch)
     with pytest.raises(AssertionError):
         await judge()
-
-
-async def glitch(bench, seconds):
-    """Something other than the chip holds XFLT low, whatever is done to the chip."""
-    wire, until = bench.board.wires["XFLT"], now() + seconds
-    hold = lambda time: now() < until and wire.set(LOW)  # noqa: E731
-    wire.listeners.append(hold)
-    wire.set(LOW)
-    await sleep(seconds)
-    wire.listeners.remove(hold)
-    bench.model.changed("", now_ns())
 
 
 @pytest.mark.parametrize("seed", range(20))

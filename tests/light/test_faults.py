@@ -7,14 +7,12 @@ from asyncio import sleep
 
 import pytest
 from harness import HMI, TV, without
-from simulated import Bench
+from simulated import Bench, glitch
 
 from backlightd.chips.parts import xflt
-from backlightd.common.alarm import now
 from backlightd.common.errors import Faulted, HardwareError
 from backlightd.hardware.pins import Reading
 from backlightd.light.protection import Protection
-from backlightd.sim.wires import LOW, now_ns
 
 SHORT = "fet-short-or-overheat"
 SECOND = TV | {"pwm": "pwmchip0:0", "enable": "GPIO23", "fault": "GPIO24"}
@@ -67,17 +65,6 @@ async def test_a_short_at_power_on_does_not_wait_for_the_supply_delay():
 def fed_ms(bench):
     times = [time for time, _ in bench.changes("supply")]
     return [round(1000 * (off - on), 1) for on, off in zip(times[::2], times[1::2], strict=False)]
-
-
-async def glitch(bench, seconds):
-    """Something other than the chip holds XFLT low, whatever is done to the chip."""
-    wire, until = bench.board.wires["XFLT"], now() + seconds
-    hold = lambda time: now() < until and wire.set(LOW)  # noqa: E731
-    wire.listeners.append(hold)
-    wire.set(LOW)
-    await sleep(seconds)
-    wire.listeners.remove(hold)
-    bench.model.changed("", now_ns())
 
 
 async def test_a_clear_while_the_line_is_still_low_feeds_nothing():
