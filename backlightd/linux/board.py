@@ -6,7 +6,7 @@ delays the moment when the light comes on.
 
 import asyncio
 from collections.abc import Callable
-from contextlib import AbstractAsyncContextManager, suppress
+from contextlib import AbstractAsyncContextManager, ExitStack, suppress
 from typing import TYPE_CHECKING, TypeVar
 
 from ..common.errors import HardwareError
@@ -48,12 +48,12 @@ class LinuxBoard:
         self.notes = keeper.notes(wiring)
         self._keeper = keeper
         self._marked: set[str] = set()  # the names given to `instance.mark_backlight`
+        self._marks = ExitStack()
         self._connector: Connector | None = None
 
     def close(self, hand_over: bool) -> None:
         self._keeper.close_notes(self.notes, hand_over)
-        for name in self._marked:
-            instance.mark_backlight(name, False)
+        self._marks.close()
         self._close_the_connector()
 
     async def _open(self, make: Callable[..., T], claim: Claim, *args: object) -> T:
@@ -108,7 +108,7 @@ class LinuxBoard:
         name = claim.address.name
         if name not in self._marked:  # even while it is missing, as it may appear at any moment
             self._marked.add(name)
-            instance.mark_backlight(name, True)
+            instance.mark_backlight(name, self._marks)
         if name.startswith(LEDS):
             from .devices.led import SysfsLed
 

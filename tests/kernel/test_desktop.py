@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import signal
 import subprocess
 import time
 from pathlib import Path
@@ -10,7 +11,7 @@ from pathlib import Path
 import pytest
 import rig
 from harness import KEYPAD, REPO, run, toml, until
-from installed import CONFIG, PREFIX, as_user, systemctl
+from installed import CONFIG, PREFIX, as_user, drop_in, show, signal_the_daemon, systemctl
 
 pytestmark = pytest.mark.systemd
 
@@ -90,6 +91,19 @@ def test_a_device_that_vanishes_and_returns_is_not_restored_by_systemd(light):
     systemctl("stop")  # and the check is real: with no daemon, it does restore
     run("systemctl", "restart", unit)
     device_shows(10)
+
+
+def test_a_killed_daemon_leaves_the_device_to_systemd(light):
+    unit = "systemd-backlight@backlight:rig.service"
+    run("udevadm", "settle")
+    run("systemctl", "stop", unit)
+    run("systemctl", "start", unit)
+    assert run("systemctl", "is-active", unit, check=False).stdout == "inactive\n"
+    drop_in("Restart=no")
+    signal_the_daemon(signal.SIGKILL)
+    until(lambda: show("MainPID") == "0")
+    run("systemctl", "start", unit)
+    assert run("systemctl", "is-active", unit, check=False).stdout == "active\n"
 
 
 def test_the_module_serves_brightnessctl_light_and_logind(service):

@@ -7,6 +7,7 @@ connects to the bus.
 import fcntl
 import os
 from contextlib import ExitStack, suppress
+from pathlib import Path
 
 from ...common.errors import AlreadyRunning
 
@@ -45,15 +46,16 @@ def claim(real_pins: bool, state_dir: str | None) -> ExitStack:
         return stack.pop_all()
 
 
-def mark_backlight(name: str, ours: bool) -> None:
-    """Create or remove the file that marks a kernel backlight or LED as controlled by the daemon.
+def mark_backlight(name: str, stack: ExitStack) -> None:
+    """Mark a kernel backlight or LED as controlled by the daemon, until `stack` is closed.
 
-    A systemd drop-in keeps systemd-backlight from restoring its own level to a marked device.
+    A systemd drop-in keeps systemd-backlight from restoring its own level to a marked device. The
+    mark is a lock on a file, so it also ends when the daemon is killed.
     """
     # The file is named like systemd-backlight's unit instances: backlight:NAME, or leds:NAME.
     marker = f"{RUN}/{name.replace('/', ':') if '/' in name else f'backlight:{name}'}"
     with suppress(OSError):
-        if ours:
-            open(marker, "w").close()
-        else:
-            os.unlink(marker)
+        Path(marker).unlink(missing_ok=True)  # it may be root's, from a daemon that was run by hand
+        fd = os.open(marker, os.O_RDONLY | os.O_CREAT | os.O_EXCL, 0o600)
+        stack.callback(os.close, fd)
+        fcntl.flock(fd, fcntl.LOCK_EX)
