@@ -17,15 +17,11 @@ ALREADY_RUNNING, BAD_CONFIG = 69, 78  # as in sysexits.h
 INTERRUPTED = 130  # 128 + SIGINT, as a shell reports it
 CONFIG, MQTT_CONFIG = "/etc/backlightd/backlightd.toml", "/etc/backlightd/mqtt.toml"
 
-# The libraries that we import: the name to install, by the name of the module. A system image may
-# have been built without one of them.
+# The name to install, for each library whose module has another name.
 LIBRARIES = {
-    "gpiod": "gpiod",
     "serial": "pyserial",
-    "evdev": "evdev",
-    "jeepney": "jeepney",
     "dbus_next": "dbus-next",
-    "tomlkit": "tomlkit",
+    "charset_normalizer": "charset-normalizer",
 }
 
 _write_errors: dict[int, OSError] = {}  # by file descriptor
@@ -75,9 +71,11 @@ def command(main: Callable[[], int]) -> Callable[[], int]:
         program = os.path.basename(sys.argv[0])
         try:
             code = main()
-        except ModuleNotFoundError as missing:
-            if not (library := LIBRARIES.get(str(missing.name).partition(".")[0])):
+        except ModuleNotFoundError as missing:  # an image may even lack a part of Python itself
+            module = str(missing.name).partition(".")[0]
+            if module == "backlightd":
                 raise
+            library = LIBRARIES.get(module, module)
             complain(program, f"this needs the Python library {library}; install it")
             return FAILED
         except KeyboardInterrupt:

@@ -91,6 +91,8 @@ def test_it_works_with_only_pyc_files(tmp_path):
         ("jeepney", "jeepney", ["backlightctl", "get"]),
         ("jeepney", "jeepney", ["backlightd", "selftest", "--yes"]),
         ("evdev", "evdev", ["backlightd", "check", REPO / "etc/examples/handheld.toml"]),
+        ("charset_normalizer", "charset-normalizer", ["backlightd", "check", "file"]),
+        ("tomllib", "tomllib", ["backlightd", "check", "file"]),
         ("dbus_next", "dbus-next", ["backlightd", "--simulate", "--session", "--config", "file"]),
     ],
 )
