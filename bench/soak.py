@@ -1,4 +1,7 @@
-"""A year of a kiosk's life, with the waiting taken out. Nothing that the daemon holds may grow."""
+"""A year of a kiosk's life, with the waiting taken out. Nothing that the daemon holds may grow.
+
+SOAK_DAYS sets another length. The second half is judged.
+"""
 
 import os
 import random
@@ -11,7 +14,8 @@ from devices import Input
 from harness import PANEL, REPO, TV, Light, held_by, memory_kib, toml, until
 from jeepney.io.blocking import open_dbus_connection
 
-DAYS, HALF_WAY, VISITORS_AN_HOUR = 365, 182, 4
+DAYS = int(os.environ.get("SOAK_DAYS", 365))
+HALF_WAY, VISITORS_AN_HOUR = DAYS // 2, 4
 HOUR_S = 3600
 POINTS = [[0, 10], [1000, 100]]
 rng = random.Random(1)
@@ -74,7 +78,7 @@ with running(config(0)) as daemon:
     for day in range(1, DAYS + 1):
         a_day(day)
         sizes.append(memory_kib(pid) / 1024)
-        if day in (1, HALF_WAY) or day % 30 == 0:
+        if day in (1, HALF_WAY) or day % 15 == 0:
             report(f"resident memory on day {day}", sizes[-1], "MiB")
         if day == HALF_WAY:
             before = held()

@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-PASSED_ON = ("HOME", "PYTHONPATH", "PYTEST_ADDOPTS", "WALK_STEPS", "WALK_SEED")
+PASSED_ON = ("HOME", "PYTHONPATH", "PYTEST_ADDOPTS", "WALK_STEPS", "WALK_SEED", "SOAK_DAYS")
 NINE_P = "-t 9p -o trans=virtio,version=9p2000.L,msize=262144"
 
 # The guest sees the host's files read-only under a throw-away overlay, and none of its units.
