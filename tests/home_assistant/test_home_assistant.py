@@ -198,6 +198,8 @@ async def scenes(hass, daemon, bridge):
     # Saved under a night level of 20, with every light and number.
     await asyncio.to_thread(daemon.reload, toml(panel=KIOSK | {"schedule": {'"0:00"': 20}}))
     await shows(LIGHT, "on", brightness=51)
+    # That schedule has no night to change, so those entities go after a moment.
+    await until(lambda: "number.kitchen_panel_night_level" not in home.ours())
     await home.flash_within_a_scene(*(e for e in home.ours() if e.startswith(("light", "number"))))
     await until(lambda: panel.EffectiveBrightness == 20)
     assert (panel.Preset, panel.Hold) == (80, -1)
