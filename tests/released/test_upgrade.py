@@ -14,7 +14,9 @@ from simulated import Bench
 
 from backlightd import config
 from backlightd.common.scale import Setpoint
+from backlightd.daemon.backlights import _wanted
 from backlightd.light.driver import Ending
+from backlightd.linux.service import systemd
 from backlightd.linux.service.keeper import Keeper
 from backlightd.sim.board import SimNotes
 from backlightd.sim.wires import HIGH
@@ -99,6 +101,19 @@ async def test_what_held_it_down_is_lifted_in_the_usual_way(what, wall):
     bench = await (await left_by_the_release(FROM_0_4[what], wall))
     bench.light.set_dim(100) if "script" in what else bench.board.touch()
     assert bench["EffectiveBrightness"] == 80
+
+
+def test_the_guard_that_0_4_0_started_is_taken_over_and_not_ended(monkeypatch):
+    # The names under which that release stored the pins, the notes and the guard of this case.
+    names = ["GPIO-e2959eee", "GPIO-e741f56d", "notes1-895a8e23"]
+    names += ["guard1-line-91c9887b", "guard1-link-91c9887b"]
+    stored = dict(zip(names, range(100, 105), strict=True))
+    monkeypatch.setattr(systemd, "stored_fds", lambda: stored)
+    (tv,) = wanted = _wanted(config.parse(tomllib.loads(FROM_0_4["zones"]["config"]), "test.toml"))
+    keeper = Keeper()
+    keeper.rename_old_guards(wanted)
+    assert keeper.unwanted(wanted) == []
+    assert [keeper.inherit(name) for name in tv.guard_names(*tv.guarded)] == [103, 104]
 
 
 OLDER = {
