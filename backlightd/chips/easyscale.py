@@ -161,6 +161,7 @@ class EasyScale(Driven[EasyScaleWiring, EasyScalePin]):
                 misses += 1
                 if misses == MISSES_BEFORE_RESTART and self._host.may_restart():
                     is_lit = False
+                    self._counts["restarts"] += self._awake
                     await self.release()
             # Pause after the last try too, so that the chip is ready for the next call's frame.
             await self._pause(tries)
@@ -196,6 +197,7 @@ class EasyScale(Driven[EasyScaleWiring, EasyScalePin]):
         """Send a frame, and count its outcomes."""
         outcomes, left_low, *_ = await self.pin.send(frame, wake=not self._awake)
         self._awake = not left_low
+        self._counts["restarts"] += left_low
         self._counts["frames_resent"] += len(outcomes) if self._failed else len(outcomes) - 1
         self._failed = outcomes[-1] not in (Outcome.SENT, Outcome.ACKNOWLEDGED)
         for outcome in outcomes:
@@ -208,7 +210,6 @@ class EasyScale(Driven[EasyScaleWiring, EasyScalePin]):
         if self._awake:
             await asyncio.sleep(tries * self.wiring.timing.resync_ns / 1e9)
         else:
-            self._counts["restarts"] += 1
             await asyncio.sleep(self._rest_s)
 
     def _explain(self, outcome: Outcome) -> str:

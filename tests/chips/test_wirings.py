@@ -140,6 +140,14 @@ async def test_a_chip_that_is_deaf_in_the_window_still_gets_its_level(keys, more
     assert {bench.model.receivers[each].code for each in heard_by} == {bench["Level"]}
 
 
+async def test_a_restart_that_has_to_wait_is_counted_too():
+    bench = await Bench(PANEL)
+    for level in (20, 21, 22):
+        bench.board.mishaps.stalls.append(Stall(2, LOW, 3 * MS))
+        assert await bench.level(level) is None
+    assert bench.driver.chip.statistics()["restarts"] == 3
+
+
 @pytest.mark.parametrize("keys", [PANEL, TPS61165])
 async def test_late_frames_are_resent_but_not_for_ever(keys):
     bench = await Bench(keys)
