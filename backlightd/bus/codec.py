@@ -6,12 +6,18 @@ is decoded here, cheaply, and dbus-next decodes a body only when it is needed.
 Names follow the D-Bus specification's "Message Format". The bus has validated every message, so
 nothing is validated again. Unknown header fields and flags are valid, and are ignored here, whereas
 dbus-next fails on them.
+
+dbus-next makes a new reader or writer for each message, and each holds a table of its own methods.
+That is a reference cycle, which only the garbage collector frees. It may not do so for a million
+calls, while memory grows. So this module deletes each table after use.
 """
 
 import struct
 from functools import lru_cache
 from typing import Any
 
+import dbus_next.message
+from dbus_next._private.marshaller import Marshaller
 from dbus_next._private.unmarshaller import Unmarshaller
 from dbus_next.signature import SignatureTree
 
@@ -60,7 +66,18 @@ def _unmarshal(raw: bytes, order: int, signature: str, offset: int) -> tuple[lis
     reader: Any = Unmarshaller(None)
     reader.buf, reader.endian, reader.offset = raw, order, offset
     found = [reader.read_argument(each) for each in SignatureTree(signature).types]
+    del reader.readers
     return found, reader.offset
+
+
+class _Marshaller(Marshaller):
+    def marshall(self) -> Any:
+        data = super().marshall()  # type: ignore[no-untyped-call]
+        del self.writers
+        return data
+
+
+dbus_next.message.Marshaller = _Marshaller  # type: ignore[attr-defined]
 
 
 def _fields(raw: bytes, order: int) -> dict[int, Any]:

@@ -290,22 +290,25 @@ class Service:
         else:
             result = method.run(driver, *args)
         answer = (_signature(method.gives), result) if method.gives else ("",)
-
-        def finish(error: BacklightError | None = None) -> None:
-            if not error:
-                bus.reply(call, *answer)
-            elif error is STOPPING and self._reload_done:
-                # The driver that replaces this one will show the same target, so wait for that.
-                self._reload_done.add_done_callback(lambda _: self._when_applied(call.path, finish))
-            else:
-                _refuse(bus, call, error)
-
+        finish = partial(self._finish, bus, call, answer)
         if not driver or method.reply is Reply.AT_ONCE:
-            finish()
+            finish(None)
         elif method.reply is Reply.WHEN_SHOWN_UNLESS_FADING and args[-1]:
             finish(driver.known_error())
         else:
             driver.when_applied(finish)
+
+    def _finish(
+        self, bus: Connection, call: Received, answer: tuple[Any, ...], error: BacklightError | None
+    ) -> None:
+        if not error:
+            bus.reply(call, *answer)
+        elif error is STOPPING and self._reload_done:
+            # The driver that replaces this one will show the same target, so wait for that.
+            again = partial(self._finish, bus, call, answer)
+            self._reload_done.add_done_callback(lambda _: self._when_applied(call.path, again))
+        else:
+            _refuse(bus, call, error)
 
     def _when_applied(self, path: str, waiter: Waiter) -> None:
         if path in self._drivers:

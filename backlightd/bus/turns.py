@@ -48,6 +48,8 @@ class CallQueue:
         if not self._blocks or len(self._blocks[-1]) > BLOCK_BYTES:
             self._blocks.append(bytearray())
         self._blocks[-1] += call.raw
+        if len(self._blocks[-1]) > BLOCK_BYTES:
+            self._blocks[-1] = self._blocks[-1].copy()  # without the spare room that it grew
         self.size += len(call.raw)
 
     def pop_oldest(self) -> Received:
