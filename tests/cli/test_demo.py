@@ -97,5 +97,5 @@ def test_the_readmes_picture_is_of_this_demo(tmp_path):
     def words(path):
         return re.findall(r"[A-Za-z]{2}\w*", " ".join(ElementTree.parse(path).getroot().itertext()))
 
-    run(BIN / "python", REPO / "tools/draw_demo.py", tmp_path / "demo.svg")
+    run(BIN / "python", REPO / "tools/draw_demo.py", tmp_path / "demo.svg", cwd=tmp_path)
     assert set(words(REPO / "docs/demo.svg")) <= set(words(tmp_path / "demo.svg")), "make drawings"

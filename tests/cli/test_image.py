@@ -5,10 +5,12 @@ import re
 import shutil
 import sys
 import xml.etree.ElementTree as ET
+from pathlib import Path
 
 import pytest
 from harness import BIN, INTERFACE, KEYPAD, NO_BUS, REPO, run, toml
 
+import backlightd
 from backlightd.cli.admin import install
 
 XML = REPO / f"etc/dbus/{INTERFACE}.xml"
@@ -74,7 +76,7 @@ def test_an_image_gets_the_users(tmp_path):
 
 
 def test_it_works_with_only_pyc_files(tmp_path):
-    shutil.copytree(REPO / "backlightd", tmp_path / "backlightd")
+    shutil.copytree(Path(backlightd.__file__).parent, tmp_path / "backlightd")  # with its C built
     run(sys.executable, "-m", "compileall", "-b", "-q", "backlightd", cwd=tmp_path)
     for source in tmp_path.rglob("*.py"):
         source.unlink()
