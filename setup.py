@@ -7,7 +7,7 @@ from glob import glob
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
-MODULES = ["easyscale._edges", "gpio._watch", "events._events"]  # in backlightd.linux
+MODULES = ["easyscale._edges", "gpio._watch", "_descriptors"]  # in backlightd.linux
 PROGRAMS = {"backlightd-guard": "gpio/guard.c", "backlightd-off": "service/off.c"}
 HEADERS = glob("backlightd/linux/include/*.h")
 BIND_NOW = "-Wl,-z,now"  # no symbol is looked up in the middle of a frame or a cut

@@ -1,7 +1,7 @@
 """The pins, sensors and services of a real Linux board. `sim` is the simulated counterpart.
 
 Start with board.py, which implements `pins.Board` from the rest. pin.py has the base classes of all
-real pins, and sysfs.py reads files in /sys.
+real pins, sysfs.py reads files in /sys, and _descriptors.c makes descriptors that Python cannot.
 
   Folder      Holds
   devices/    Devices in sysfs: PWM, kernel backlights, LEDs, sensors, batteries and displays.

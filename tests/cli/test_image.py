@@ -5,7 +5,6 @@ import re
 import shutil
 import sys
 import xml.etree.ElementTree as ET
-from pathlib import Path
 
 import pytest
 from harness import BIN, INTERFACE, KEYPAD, NO_BUS, REPO, run, toml
@@ -76,7 +75,7 @@ def test_an_image_gets_the_users(tmp_path):
 
 
 def test_it_works_with_only_pyc_files(tmp_path):
-    shutil.copytree(Path(backlightd.__file__).parent, tmp_path / "backlightd")  # with its C built
+    shutil.copytree(backlightd.__path__[0], tmp_path / "backlightd")  # with its C built
     run(sys.executable, "-m", "compileall", "-b", "-q", "backlightd", cwd=tmp_path)
     for source in tmp_path.rglob("*.py"):
         source.unlink()

@@ -12,13 +12,15 @@ from harness import BIN, INTERFACE, KEYPAD, PROPERTIES, REPO, run, toml, until
 from jeepney import DBusErrorResponse
 from mosquitto import HOST, Bridge, Listener, Mosquitto
 
+import backlightd
+
 PANEL = KEYPAD | {"default_brightness": 80}
 
 
 @pytest.fixture
 def with_the_rule(tmp_path, monkeypatch):
     package = tmp_path / "source/backlightd"
-    shutil.copytree(REPO / "backlightd", package, ignore=shutil.ignore_patterns("data"))
+    shutil.copytree(backlightd.__path__[0], package, ignore=shutil.ignore_patterns("data"))
     page = (REPO / "docs/architecture.md").read_text().partition("## Adding a rule")[2]
     (package / "rules/cap.py").write_text(re.search(r"(?s)```python\n(.*?)```", page)[1])
     registry = package / "rules/__init__.py"

@@ -8,8 +8,9 @@ from contextlib import ExitStack, contextmanager
 from ...common.alarm import Alarm
 from ...common.errors import reason
 from ...common.logs import log
+from .. import _descriptors
 from ..service.keeper import Keeper
-from . import _events, inotify
+from . import inotify
 
 NEVER = 0  # as a time for `wall_timer`
 # After a resume, programs run again a little before the kernel counts the suspend. This is how long
@@ -20,7 +21,7 @@ COUNTED_WITHIN_S = 0.5
 @contextmanager
 def wall_timer(unix_time: int, callback: Callable[[], None]) -> Iterator[None]:
     """While entered, call back once: at that time, when the clock is set, or after a resume."""
-    loop, fd = asyncio.get_running_loop(), _events.wall_timer(unix_time)
+    loop, fd = asyncio.get_running_loop(), _descriptors.wall_timer(unix_time)
 
     def fired() -> None:
         loop.remove_reader(fd)

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import cache
 
-from . import _events
+from .. import _descriptors
 
 # As in sys/inotify.h
 MODIFY, ATTRIB, CLOSE_WRITE, OPEN = 0x2, 0x4, 0x8, 0x20
@@ -20,7 +20,7 @@ MOVED_TO, CREATE, DELETE = 0x80, 0x100, 0x200
 OVERFLOW, IGNORED = 0x4000, 0x8000  # events were lost; the watched file has gone
 EVENT = struct.Struct("iIII")  # struct inotify_event: watch, mask, cookie, and the name's length
 
-_instance = cache(_events.inotify)
+_instance = cache(_descriptors.inotify)
 _lock = threading.Lock()  # for the instance and `_watches`, which any thread may use
 _watches: dict[int, list["Watch"]] = {}  # the kernel has one number for all watches on a file
 
@@ -37,7 +37,7 @@ class Watch:
         self._listener: tuple[asyncio.AbstractEventLoop, Callable[[], None]] | None = None
         with _lock:
             _hand_out_events()  # the earlier ones are not for this watch
-            self._number = _events.add_watch(_instance(), os.fsencode(path), events)
+            self._number = _descriptors.add_watch(_instance(), os.fsencode(path), events)
             _watches.setdefault(self._number, []).append(self)
 
     @contextmanager
@@ -69,7 +69,7 @@ class Watch:
             if not _watches[self._number]:
                 del _watches[self._number]
                 with suppress(OSError):  # the kernel drops the watch of a file that has gone
-                    _events.remove_watch(_instance(), self._number)
+                    _descriptors.remove_watch(_instance(), self._number)
 
     def _take(self, mask: int) -> None:
         if mask & (self._events | OVERFLOW | IGNORED):

@@ -14,6 +14,7 @@ from contextlib import ExitStack, suppress
 from typing import NamedTuple
 
 from ...common.errors import HardwareError, reason
+from .. import _descriptors
 from ..atomic import write_atomically
 from . import systemd
 from .instance import RUN
@@ -108,7 +109,7 @@ def _make_page(setup: Setup) -> int:
         write_atomically(path, content, 0o644)
         return os.open(path, os.O_RDWR)
     except OSError:  # a user who runs the daemon by hand may not write there
-        fd = os.memfd_create("backlightd-guard")
+        fd = _descriptors.memory_file()
         os.write(fd, content)
         return fd
 

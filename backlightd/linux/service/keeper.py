@@ -57,6 +57,7 @@ from typing import Any, NamedTuple
 
 from ...hardware.pins import Address, Kind
 from ...parse.addresses import identity
+from .. import _descriptors
 from . import systemd
 from .exit_plan import ExitPlan
 from .guard_process import dismiss
@@ -167,7 +168,7 @@ class Page:
         self.name = name
         self.pins_in_doubt = False
         if fd is None:
-            fd = os.memfd_create("backlightd")
+            fd = _descriptors.memory_file()
             systemd.store(name, fd)
         self.fd = fd
         self.found = _read(fd)

@@ -1,7 +1,8 @@
-/* The Python extension for timerfd and inotify. _events.pyi documents it. */
-#include "../include/extension.h"
+/* The Python extension for timerfd, inotify and memfd. _descriptors.pyi documents it. */
+#include "include/extension.h"
 
 #include <sys/inotify.h>
+#include <sys/mman.h>
 #include <sys/timerfd.h>
 
 /* Returns the descriptor to Python. If setting it up failed, closes it and raises OSError. */
@@ -59,21 +60,29 @@ static PyObject *py_remove_watch(PyObject *Py_UNUSED(self), PyObject *args)
 	Py_RETURN_NONE;
 }
 
+static PyObject *py_memory_file(PyObject *Py_UNUSED(self), PyObject *Py_UNUSED(args))
+{
+	int fd = memfd_create("backlightd", MFD_CLOEXEC);
+
+	return result(fd, fd < 0);
+}
+
 static PyMethodDef methods[] = {
 	{ "wall_timer", py_wall_timer, METH_VARARGS, NULL },
 	{ "inotify", py_inotify, METH_NOARGS, NULL },
 	{ "add_watch", py_add_watch, METH_VARARGS, NULL },
 	{ "remove_watch", py_remove_watch, METH_VARARGS, NULL },
+	{ "memory_file", py_memory_file, METH_NOARGS, NULL },
 	{ 0 },
 };
 
 static struct PyModuleDef module = {
 	PyModuleDef_HEAD_INIT,
-	.m_name = "_events",
+	.m_name = "_descriptors",
 	.m_methods = methods,
 };
 
-PyMODINIT_FUNC PyInit__events(void)
+PyMODINIT_FUNC PyInit__descriptors(void)
 {
 	return PyModule_Create(&module);
 }

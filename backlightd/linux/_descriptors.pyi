@@ -1,4 +1,4 @@
-"""Descriptors that Python 3.11 cannot make, from _events.c. A failure raises OSError."""
+"""Descriptors that Python 3.11 cannot make, from _descriptors.c. A failure raises OSError."""
 
 def wall_timer(seconds: int, /) -> int:
     """Return a timerfd that becomes readable at that Unix time, where 0 is never.
@@ -14,3 +14,6 @@ def add_watch(instance: int, path: bytes, mask: int, /) -> int:
 
 def remove_watch(instance: int, number: int, /) -> None:
     """End a watch."""
+
+def memory_file() -> int:
+    """Return a new, empty memfd. A Python that was built for an old C library has no such call."""
