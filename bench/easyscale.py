@@ -101,7 +101,8 @@ def under_stalls(chip, stall):
     report("  until it was corrected, at worst", longest_ms, "ms", 5 + int(stall.split()[0]) / 1000)
     report("  frames resent", counts["frames_resent"])
     report("  chip restarts", counts["restarts"])
-    report("  shutdowns on the wire", len(verdicts[0].shutdowns))
+    during_the_calls = [ns for ns in verdicts[0].shutdowns if calls[0][1] < ns < calls[-1][2]]
+    report("  shutdowns on the wire", len(during_the_calls))
     report("  the longest call", max(end - began for _, began, end in calls) / 1e6, "ms")
     baseline(chip, 500, stall)
 
