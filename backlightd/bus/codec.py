@@ -8,8 +8,8 @@ nothing is validated again. Unknown header fields and flags are valid, and are i
 dbus-next fails on them.
 
 dbus-next makes a new reader or writer for each message, and each holds a table of its own methods.
-That is a reference cycle, which only the garbage collector frees. It may not do so for a million
-calls, while memory grows. So this module deletes each table after use.
+That is a reference cycle, which only the garbage collector frees. It may not do so for many
+thousand calls, while memory grows. So this module deletes each table after use.
 """
 
 import struct
