@@ -90,6 +90,7 @@ def faults():
 
 def short_while(condition):
     """Returns the time to the cut, and whether the supply stayed off under a latch."""
+    service["second"].becomes("on")  # after the last short, its restart may have had to wait
     rig.ctl("clear")
     with condition() as lasts_s:
         time.sleep(lasts_s * rng.random())
