@@ -145,4 +145,6 @@ def test_two_dimmers_do_not_lose_the_brightness(kind, backlight):
             for who in order:
                 wakers[who]()
                 time.sleep(2)
+                if who == "they":  # swayidle runs backlightctl, which is slow under emulation
+                    until(lambda: light.Dim == 100 and not light.Fading, every_s=0.2)
             assert (first, order, shown(), round(light.Brightness)) == (first, order, 80, 80)
