@@ -193,8 +193,8 @@ def test_status_shows_a_hold_a_correction_who_keeps_it_awake_and_the_wire(start)
     status = daemon.ctl("status").stdout
     assert "run: backlightctl resume\n  preset     40%" in status
     assert "corrected  40% at 100 lx; to clear that, run: backlightctl auto on" in status
-    # No parent is named if it is process 1, as in a container.
-    assert re.search(r"awake      kept so by \S+( from .*)?: a film\\x1b", status)
+    parent = "" if os.getppid() == 1 else " from .*"  # process 1, as in a container, is not named
+    assert re.search(rf"awake      kept so by \S+{parent}: a film\\x1b", status)
     assert re.search(r"wire       level (299\d|300\d)\n", status)
     daemon.ctl("undim")
     daemon.ctl("set", "25")
